@@ -1,0 +1,1 @@
+"""Planning, acknowledging and running OpenFlow updates. Nothing here needs Django."""

@@ -1,0 +1,82 @@
+"""Taking values out of a tree while collecting every problem, not just the first."""
+
+from collections.abc import Callable, Collection
+from typing import TypeVar
+
+from updater.formats.errors import BadValueError, InputError, Problem, quoted, unknown
+from updater.formats.tree import Node
+
+T = TypeVar("T")
+
+
+class Checker:
+    """Each method notes what is wrong and returns what can still be used."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self._problems: dict[Problem, None] = {}
+
+    def problem(self, line: int, cause: str) -> None:
+        self._problems[Problem(self.file, line, cause)] = None
+
+    def finish(self) -> None:
+        if self._problems:
+            raise InputError(self._problems)
+
+    def items(self, node: Node | None, what: str) -> list[Node]:
+        if node is None or node.is_null:
+            return []
+        if node.children is None or node.is_mapping:
+            self.problem(node.line, f"{what} must be a list")
+            return []
+        return node.children
+
+    def pairs(self, node: Node | None, what: str) -> list[tuple[Node, Node]]:
+        """The keys and values of a mapping whose keys are the user's own names."""
+        if node is None or node.is_null:
+            return []
+        if node.children is None or not node.is_mapping:
+            self.problem(node.line, f"{what} must be a mapping of 'key: value'")
+            return []
+        pairs: dict[str, tuple[Node, Node]] = {}
+        for key, value in zip(node.children[::2], node.children[1::2], strict=True):
+            if not key.text:
+                self.problem(key.line, f"a key in {what} must be a name")
+            elif key.text in pairs:
+                first = pairs[key.text][0].line
+                self.problem(key.line, f"{quoted(key.text)} is already given on line {first}")
+            else:
+                pairs[key.text] = (key, value)
+        return list(pairs.values())
+
+    def record(
+        self, node: Node | None, what: str, required: Collection[str], optional: Collection[str]
+    ) -> dict[str, Node]:
+        """The values of a mapping with fixed keys."""
+        found = {}
+        for key, value in self.pairs(node, what):
+            name = key.text.lower()
+            if name in found:
+                self.problem(key.line, f"{quoted(name)} is given twice")
+            elif name in required or name in optional:
+                found[name] = value
+            else:
+                self.problem(key.line, unknown("key", key.text, [*required, *optional]))
+        if node is not None and (node.is_mapping or node.is_null):
+            for name in required:
+                if name not in found or found[name].is_null:
+                    self.problem(node.line, f"{what} needs {name!r}")
+        return found
+
+    def value(self, node: Node | None, what: str, parse: Callable[[str], T]) -> T | None:
+        if node is None or node.is_null:
+            return None
+        if node.children is not None:
+            self.problem(node.line, f"{what} must be a single value, not a list or mapping")
+            return None
+        try:
+            return parse(node.text)
+        except BadValueError as error:
+            for cause in error.causes:
+                self.problem(node.line, cause)
+            return None

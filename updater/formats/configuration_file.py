@@ -1,0 +1,161 @@
+"""Configuration files, in YAML or JSON."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from updater.formats.checker import Checker
+from updater.formats.errors import BadValueError, quoted, unknown
+from updater.formats.match_syntax import format_match, parse_match
+from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.formats.text import read_text
+from updater.formats.topology_file import read_topology, topology_document
+from updater.formats.tree import Node, parse_tree
+from updater.formats.values import parse_number, parse_rate, parse_seconds
+from updater.network.configuration import Configuration, Demand, Settings, TagField
+from updater.network.index import MatchIndex
+from updater.network.rule import Rule, RuleKey
+from updater.network.topology import Topology
+
+_TOPOLOGY = ("switches", "links", "hosts")
+_SECTIONS = (*_TOPOLOGY, "rules", "settings", "demands", "properties")
+_TIMES = {"drain_delay": "drain_seconds", "max_lag": "lag_seconds", "settle_time": "settle_seconds"}
+_HIGHEST_TAG = {TagField.VLAN: 4094, TagField.DSCP: 63}
+
+
+def _read_rules(check: Checker, nodes: list[Node]) -> tuple[Rule, ...]:
+    """One switch's rules. Identical ones merge."""
+    kept: dict[RuleKey, tuple[Rule, int]] = {}
+    levels: dict[int, MatchIndex[tuple[Rule, int]]] = defaultdict(MatchIndex)
+    for node in nodes:
+        if node.is_null:
+            check.problem(node.line, "the rule is empty")
+        rule = check.value(node, "a rule", parse_rule)
+        if rule is None:
+            continue
+        if rule.is_own:
+            check.problem(node.line, "cookies that begin with 0xc07e are reserved for Cutover")
+        if rule.key in kept:
+            twin, line = kept[rule.key]
+            if twin != rule:
+                check.problem(
+                    node.line, f"conflicts with the rule on line {line}: same priority and match"
+                )
+            continue
+        level = levels[rule.priority]
+        rivals = [line for r, line in level.overlapping(rule.match) if r.actions != rule.actions]
+        if rivals:
+            check.problem(
+                node.line,
+                f"conflicts with the rule on line {min(rivals)}: some packets match both, at the "
+                f"same priority ({rule.priority}), and the actions differ",
+            )
+        kept[rule.key] = (rule, node.line)
+        level.add(rule.match, kept[rule.key])
+    return tuple(rule for rule, _ in kept.values())
+
+
+def _parse_tag_field(text: str) -> TagField:
+    try:
+        return TagField(text.lower())
+    except ValueError:
+        raise BadValueError(f"tag_field is {' or '.join(TagField)}, not {quoted(text)}") from None
+
+
+def _read_settings(check: Checker, node: Node | None) -> Settings:
+    keys = check.record(node, "settings", [], ["tag_field", "tag_value", *_TIMES])
+    field = check.value(keys.get("tag_field"), "tag_field", _parse_tag_field) or TagField.VLAN
+    tag = check.value(
+        keys.get("tag_value"),
+        "tag_value",
+        lambda text: parse_number(text, "tag_value", _HIGHEST_TAG[field], lowest=1),
+    )
+    times = {name: check.value(keys.get(key), key, parse_seconds) for key, name in _TIMES.items()}
+    return Settings(field, tag, **{name: time for name, time in times.items() if time is not None})
+
+
+def _read_demand(check: Checker, node: Node, topology: Topology) -> Demand | None:
+    keys = check.record(node, "a demand", ["from", "match", "rate"], [])
+    host = check.value(keys.get("from"), "from", str)
+    match = check.value(keys.get("match"), "match", parse_match)
+    rate = check.value(keys.get("rate"), "rate", parse_rate)
+    if host is not None and host not in topology.hosts:
+        check.problem(keys["from"].line, unknown("host", host, topology.hosts))
+    return None if host is None or match is None or rate is None else Demand(host, match, rate)
+
+
+def parse_configuration(
+    text: str, file: str, current: Configuration | None = None
+) -> Configuration:
+    """Read a configuration, or raise InputError with all its problems.
+
+    A file without a topology takes that of `current`, and its settings too unless it has its own.
+    """
+    check = Checker(file)
+    root = parse_tree(text, file)
+    sections = check.record(root, "a configuration", [], _SECTIONS)
+    settings = _read_settings(check, sections.get("settings"))
+    if sections.keys() & _TOPOLOGY:
+        topology = read_topology(check, sections)
+        if not topology.switches:
+            check.problem(root.line, "the topology has no 'switches'")
+    elif current is not None and "rules" in sections:
+        topology = current.topology
+        settings = settings if "settings" in sections else current.settings
+    else:
+        topology = Topology({})
+        if root.is_mapping and current is None:
+            check.problem(root.line, "no network is defined yet, so the file needs 'switches'")
+        elif root.is_mapping:
+            check.problem(root.line, "the file has neither 'switches' nor 'rules'")
+
+    rules = {}
+    for key, node in check.pairs(sections.get("rules"), "rules"):
+        if topology.switches and key.text not in topology.switches:
+            check.problem(key.line, unknown("switch", key.text, topology.switches))
+        rules[key.text] = _read_rules(check, check.items(node, f"the rules of {quoted(key.text)}"))
+    demands = [
+        _read_demand(check, node, topology)
+        for node in check.items(sections.get("demands"), "demands")
+    ]
+    properties = {}
+    for key, node in check.pairs(sections.get("properties"), "properties"):
+        if node.is_null:
+            check.problem(key.line, f"property {quoted(key.text)} needs a formula")
+        properties[key.text] = check.value(node, "a property", str) or ""
+    check.finish()
+    return Configuration(topology, rules, settings, tuple(filter(None, demands)), properties)
+
+
+def read_configuration(path: Path, current: Configuration | None = None) -> Configuration:
+    return parse_configuration(read_text(path), str(path), current)
+
+
+def format_configuration(configuration: Configuration) -> str:
+    """A complete JSON file that reads back as the same configuration."""
+    settings = configuration.settings
+    document: dict[str, Any] = {
+        **topology_document(configuration.topology),
+        "settings": {
+            "tag_field": settings.tag_field,
+            "tag_value": settings.tag_value,
+            **{key: f"{getattr(settings, name):.9f}" for key, name in _TIMES.items()},
+        },
+        "rules": {
+            switch: [format_rule(rule) for rule in rules]
+            for switch, rules in configuration.rules.items()
+        },
+        "demands": [
+            {"from": d.host, "match": format_match(d.match), "rate": f"{d.rate_bps}bps"}
+            for d in configuration.demands
+        ],
+        "properties": dict(configuration.properties),
+    }
+    return json.dumps(document, indent=1, ensure_ascii=False)
+
+
+def needs_current_network(text: str, file: str) -> bool:
+    """Whether the file has rules and leaves the topology to the network's current configuration."""
+    sections = Checker(file).record(parse_tree(text, file), "a configuration", [], _SECTIONS)
+    return "rules" in sections and not sections.keys() & _TOPOLOGY

@@ -1,0 +1,42 @@
+"""What is wrong with a user's file."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    file: str
+    line: int | None
+    cause: str
+
+    def __str__(self) -> str:
+        place = self.file if self.line is None else f"{self.file}:{self.line}"
+        return f"{place}: {self.cause}"
+
+
+class InputError(Exception):
+    """Every problem found in a file, in the order of their lines."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = sorted(problems, key=lambda problem: problem.line or 0)
+        super().__init__("\n".join(map(str, self.problems)))
+
+
+class BadValueError(ValueError):
+    """Everything that is wrong with one value. The caller knows its file and line."""
+
+    def __init__(self, *causes: str) -> None:
+        self.causes = causes
+        super().__init__("; ".join(causes))
+
+
+def quoted(text: str) -> str:
+    """A user's text, made short and safe to show in a terminal."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name[:60].lower(), list(known), n=1)
+    return f"unknown {what} {quoted(name)}" + (f"; did you mean {close[0]!r}?" if close else "")

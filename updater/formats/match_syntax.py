@@ -1,0 +1,207 @@
+"""Matches in ovs-ofctl syntax, in and out."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+from updater.formats.errors import BadValueError, quoted, unknown
+from updater.formats.values import format_masked, parse_masked, parse_number, parse_port
+from updater.network import fields as f
+from updater.network.actions import ReservedPort
+from updater.network.fields import FIELDS, Field
+from updater.network.match import ANY, Match
+
+PROTOCOLS: dict[str, tuple[int, int | None]] = {
+    "ip": (f.IPV4, None),
+    "ipv6": (f.IPV6, None),
+    "arp": (f.ARP, None),
+    "tcp": (f.IPV4, f.TCP),
+    "udp": (f.IPV4, f.UDP),
+    "sctp": (f.IPV4, f.SCTP),
+    "icmp": (f.IPV4, f.ICMP),
+    "tcp6": (f.IPV6, f.TCP),
+    "udp6": (f.IPV6, f.UDP),
+    "sctp6": (f.IPV6, f.SCTP),
+    "icmp6": (f.IPV6, f.ICMPV6),
+}
+_PROTOCOL_NAMES = {numbers: name for name, numbers in PROTOCOLS.items()}
+TRANSPORTS = {"tcp": f.TCP, "udp": f.UDP, "sctp": f.SCTP}
+
+FIELD_NAMES: dict[str, Field] = {
+    **FIELDS,
+    "eth_src": f.DL_SRC,
+    "eth_dst": f.DL_DST,
+    "eth_type": f.DL_TYPE,
+    "ip_src": f.NW_SRC,
+    "ip_dst": f.NW_DST,
+    "ip_proto": f.NW_PROTO,
+    "ip_ecn": f.NW_ECN,
+    "nw_tos": f.IP_DSCP,
+    "dl_vlan": f.VLAN_VID,
+    "vlan_tci": f.VLAN_VID,
+    "dl_vlan_pcp": f.VLAN_PCP,
+    "icmpv6_type": f.ICMP_TYPE,
+    "icmpv6_code": f.ICMP_CODE,
+    **{f"{name}_src": f.TP_SRC for name in TRANSPORTS},
+    **{f"{name}_dst": f.TP_DST for name in TRANSPORTS},
+}
+_IN_ARP = {"nw_src": "arp_spa", "nw_dst": "arp_tpa", "nw_proto": "arp_op"}
+_UNSUPPORTED = re.compile(
+    r"metadata|tun_\w+|tunnel_id|mpls\w*|x*reg\d+|ct_\w+|nd_\w+|tcp_flags|(nw|ip)_frag|nw_ttl"
+    r"|pkt_mark|conj_id|rarp|(idle|hard)_timeout|send_flow_rem|check_overlap|reset_counts"
+)
+
+HAS_VLAN = ANY.where(f.VLAN_VID, f.VLAN_PRESENT, f.VLAN_PRESENT)
+NO_VLAN = ANY.where(f.VLAN_VID, 0)
+
+
+def split_terms(text: str) -> list[str]:
+    """The lower-case terms between commas or spaces."""
+    if " " in text or not text.isascii():
+        text = re.sub(r"\s*(=|->|/)\s*", r"\1", text)
+    return text.lower().replace(",", " ").split()
+
+
+def unknown_term(what: str, name: str, known: Iterable[str]) -> str:
+    if _UNSUPPORTED.fullmatch(name):
+        return f"{quoted(name)} is not supported"
+    return unknown(what, name, known)
+
+
+def parse_tos(text: str) -> int:
+    """The DSCP in a type-of-service byte."""
+    tos = parse_number(text, "nw_tos", 255)
+    if tos & 3:
+        raise BadValueError(f"nw_tos must be a multiple of 4, not {text}; nw_ecn has the low bits")
+    return tos >> 2
+
+
+def missing_prerequisite(name: str, match: Match) -> str | None:
+    """What must be added to `match` before the field of this name means anything."""
+    field = FIELD_NAMES[name]
+    if not field.dl_types:
+        return None
+    family = name.partition("_")[0]
+    only = f.ICMPV6 if family == "icmpv6" else TRANSPORTS.get(family)
+    proto = match.exact(f.NW_PROTO)
+    if f.applies(field, match.exact(f.DL_TYPE), proto) and only in (None, proto):
+        return None
+    choices = [
+        protocol
+        for protocol, (dl_type, proto) in PROTOCOLS.items()
+        if f.applies(field, dl_type, proto)
+        and only in (None, proto)
+        and (proto is None or field.nw_protos)
+    ]
+    return f"{name} needs {' or '.join(choices)} in the match"
+
+
+def canonical_vlan(match: Match) -> Match:
+    """Every way to say "no VLAN header" becomes `NO_VLAN`."""
+    if not match.overlaps(HAS_VLAN):
+        if match.value & f.VLAN_BITS:
+            raise BadValueError(
+                "a VLAN match without the present bit (0x1000) matches no packet; use dl_vlan"
+            )
+        return match.without(f.VLAN_BITS).narrowed(NO_VLAN)
+    if match.mask & f.VLAN_PCP.bits and not HAS_VLAN.covers(match):
+        raise BadValueError("a VLAN priority needs dl_vlan or the present bit (0x1000)")
+    return match
+
+
+def _parse_tci(text: str) -> Match:
+    value_text, slash, mask_text = text.partition("/")
+    value = parse_number(value_text, "vlan_tci", 0xFFFF)
+    mask = parse_number(mask_text, "the mask of vlan_tci", 0xFFFF) if slash else 0xFFFF
+    if mask >> 13 not in (0, 7):
+        raise BadValueError("vlan_tci must match all three priority bits or none")
+    return ANY.where(f.VLAN_VID, value, mask & 0x1FFF).where(f.VLAN_PCP, value >> 13, mask >> 13)
+
+
+@lru_cache(maxsize=65536)
+def _parse_term(name: str, text: str | None) -> Match:
+    if name in PROTOCOLS:
+        if text is not None:
+            raise BadValueError(f"{name} takes no value")
+        dl_type, proto = PROTOCOLS[name]
+        match = ANY.where(f.DL_TYPE, dl_type)
+        return match if proto is None else match.where(f.NW_PROTO, proto)
+    if name not in FIELD_NAMES:
+        known = [*FIELD_NAMES, *PROTOCOLS, "priority", "cookie", "table", "actions"]
+        raise BadValueError(unknown_term("field", name, known))
+    if not text:
+        raise BadValueError(f"{name} needs a value")
+    field = FIELD_NAMES[name]
+    match name:
+        case "in_port":
+            return ANY.where(field, parse_port(text))
+        case "nw_tos":
+            return ANY.where(field, parse_tos(text))
+        case "vlan_tci":
+            return _parse_tci(text)
+        case "dl_vlan" if text in ("0xffff", "65535"):
+            return NO_VLAN
+        case "dl_vlan":
+            return ANY.where(field, f.VLAN_PRESENT | parse_number(text, name, 0xFFF))
+        case "dl_vlan_pcp" | "vlan_pcp":
+            return HAS_VLAN.where(field, parse_number(text, name, 7))
+    return ANY.where(field, *parse_masked(field, text))
+
+
+def match_from_terms(terms: list[str]) -> Match:
+    is_arp = any(re.fullmatch(r"arp|(dl|eth)_type=(0x0*806|2054)", term) for term in terms)
+    match = ANY
+    names: list[str] = []
+    causes: list[str] = []
+    for term in terms:
+        name, equals, text = term.partition("=")
+        name = _IN_ARP.get(name, name) if is_arp else name
+        try:
+            part = _parse_term(name, text if equals else None)
+        except BadValueError as error:
+            causes += error.causes
+            continue
+        if not part.overlaps(match):
+            causes.append(f"{quoted(term)} contradicts an earlier part of the match")
+            continue
+        match = match.narrowed(part)
+        if name in FIELD_NAMES:
+            names.append(name)
+    causes += filter(None, (missing_prerequisite(name, match) for name in names))
+    if causes:
+        raise BadValueError(*causes)
+    return canonical_vlan(match)
+
+
+def parse_match(text: str) -> Match:
+    return match_from_terms(split_terms(text))
+
+
+def _format_vlan(match: Match) -> list[str]:
+    vid, pcp = match.exact(f.VLAN_VID), match.exact(f.VLAN_PCP)
+    if vid:
+        return [f"dl_vlan={vid & 0xFFF}"] + ([] if pcp is None else [f"dl_vlan_pcp={pcp}"])
+    value, mask = (f.VLAN_PCP.get(bits) << 13 | f.VLAN_VID.get(bits) for bits in match)
+    return [f"vlan_tci=0x{value:04x}/0x{mask:04x}"]
+
+
+def format_match(match: Match) -> str:
+    """The canonical spelling. It is empty for the match that accepts everything."""
+    dl_type, proto = match.exact(f.DL_TYPE), match.exact(f.NW_PROTO)
+    terms = []
+    for numbers, said in (
+        ((dl_type or 0, proto), f.DL_TYPE.bits | f.NW_PROTO.bits),
+        ((dl_type or 0, None), f.DL_TYPE.bits),
+    ):
+        if numbers in _PROTOCOL_NAMES:
+            terms.append(_PROTOCOL_NAMES[numbers])
+            match = match.without(said)
+            break
+    for field, value, mask in match.fields():
+        if field is f.VLAN_VID:
+            terms += _format_vlan(match)
+        elif field is f.IN_PORT and value == ReservedPort.LOCAL:
+            terms.append("in_port=LOCAL")
+        elif field is not f.VLAN_PCP:
+            terms.append(f"{field.name}={format_masked(field, value, mask)}")
+    return ",".join(terms)

@@ -1,0 +1,1 @@
+"""Frozen values: topology, match, action, rule, configuration, packet and message."""

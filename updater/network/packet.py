@@ -1,0 +1,128 @@
+"""Packets, as header bits and as Ethernet frames."""
+
+import struct
+from dataclasses import dataclass
+
+from updater.network import fields as f
+from updater.network.actions import Rewrite
+from updater.network.fields import Field
+
+_Layout = tuple[tuple[Field | int, int], ...]
+"""A protocol header as `(field or constant, width in bits)`."""
+
+_TTL = 64
+_ETHERNET: _Layout = ((f.DL_DST, 48), (f.DL_SRC, 48))
+_ARP: _Layout = (
+    *((1, 16), (f.IPV4, 16), (6, 8), (4, 8), (f.ARP_OP, 16)),
+    *((f.ARP_SHA, 48), (f.ARP_SPA, 32), (f.ARP_THA, 48), (f.ARP_TPA, 32)),
+)
+_PORTS: _Layout = ((f.TP_SRC, 16), (f.TP_DST, 16))
+_ICMP: _Layout = ((f.ICMP_TYPE, 8), (f.ICMP_CODE, 8), (0, 48))
+
+
+def _ipv4(length: int = 0, checksum: int = 0) -> _Layout:
+    return (
+        *((0x45, 8), (f.IP_DSCP, 6), (f.NW_ECN, 2), (20 + length, 16), (0, 32)),
+        *((_TTL, 8), (f.NW_PROTO, 8), (checksum, 16), (f.NW_SRC, 32), (f.NW_DST, 32)),
+    )
+
+
+def _ipv6(length: int = 0) -> _Layout:
+    return (
+        *((6, 4), (f.IP_DSCP, 6), (f.NW_ECN, 2), (f.IPV6_LABEL, 20), (length, 16)),
+        *((f.NW_PROTO, 8), (_TTL, 8), (f.IPV6_SRC, 128), (f.IPV6_DST, 128)),
+    )
+
+
+def _transport(header: int, length: int = 0) -> _Layout:
+    dl_type, proto = f.DL_TYPE.get(header), f.NW_PROTO.get(header)
+    if f.applies(f.ICMP_TYPE, dl_type, proto):
+        return _ICMP
+    if proto == f.TCP:
+        return (*_PORTS, (0, 64), (0x5010, 16), (0, 48))
+    if proto == f.UDP:
+        return (*_PORTS, (8 + length, 16), (0, 16))
+    return (*_PORTS, (0, 64)) if proto == f.SCTP else ()
+
+
+def _write(layout: _Layout, header: int) -> bytes:
+    number = size = 0
+    for part, width in layout:
+        number = number << width | (part if isinstance(part, int) else part.get(header))
+        size += width
+    return number.to_bytes(size // 8)
+
+
+def _read(layout: _Layout, header: int, data: bytes) -> tuple[int, bytes]:
+    left = sum(width for _, width in layout)
+    size = left // 8
+    if len(data) < size:
+        raise ValueError("the frame is cut short")
+    number = int.from_bytes(data[:size])
+    for part, width in layout:
+        left -= width
+        if not isinstance(part, int):
+            header |= (number >> left & part.ones) << part.offset
+    return header, data[size:]
+
+
+def _checksum(data: bytes) -> int:
+    return -int.from_bytes(data) % 0xFFFF
+
+
+@dataclass(frozen=True, slots=True)
+class Packet:
+    """A packet's header fields (`in_port` is 0) and what follows them.
+
+    Frames carry no transport checksum: they are for switches to forward, never for hosts to read.
+    """
+
+    header: int
+    payload: bytes = b""
+    inner_vlans: tuple[int, ...] = ()
+    """The VLAN bits of each header under the outermost."""
+
+    def as_rewrite(self) -> Rewrite:
+        beneath = tuple((bits, f.VLAN_BITS) for bits in self.inner_vlans)
+        return Rewrite(self.header, f.ALL_BITS, beneath)
+
+    def rewritten(self, rewrite: Rewrite) -> "Packet":
+        """The packet that `as_rewrite()` has become after some actions."""
+        inner = tuple(bits for bits, _ in rewrite.beneath if bits)
+        return Packet(rewrite.value, self.payload, inner)
+
+    def to_frame(self) -> bytes:
+        header, body = self.header, self.payload
+        dl_type = f.DL_TYPE.get(header)
+        if dl_type in (f.IPV4, f.IPV6):
+            body = _write(_transport(header, len(body)), header) + body
+        if dl_type == f.IPV4:
+            checksum = _checksum(_write(_ipv4(len(body)), header))
+            body = _write(_ipv4(len(body), checksum), header) + body
+        elif dl_type == f.IPV6:
+            body = _write(_ipv6(len(body)), header) + body
+        elif dl_type == f.ARP:
+            body = _write(_ARP, header) + body
+        vlans = b"".join(
+            struct.pack("!HH", f.DOT1Q, f.VLAN_PCP.get(bits) << 13 | f.VLAN_VID.get(bits) & 0xFFF)
+            for bits in (header, *self.inner_vlans)
+            if f.VLAN_VID.get(bits) & f.VLAN_PRESENT
+        )
+        return _write(_ETHERNET, header) + vlans + dl_type.to_bytes(2) + body
+
+    @classmethod
+    def from_frame(cls, frame: bytes) -> "Packet":
+        """Read a frame without IP options. Raises ValueError if it is cut short."""
+        header, rest = _read(_ETHERNET, 0, frame)
+        vlans = []
+        while int.from_bytes(rest[:2]) in (f.DOT1Q, f.DOT1AD):
+            vlan, rest = _read(((0, 16), (f.VLAN_PCP, 3), (f.VLAN_VID, 13)), 0, rest)
+            vlans.append(vlan | f.VLAN_VID.put(0, f.VLAN_PRESENT))
+        header, rest = _read(((f.DL_TYPE, 16),), header | (vlans[0] if vlans else 0), rest)
+        dl_type = f.DL_TYPE.get(header)
+        if dl_type == f.ARP:
+            header, rest = _read(_ARP, header, rest)
+        elif dl_type in (f.IPV4, f.IPV6):
+            header, rest = _read(_ipv4() if dl_type == f.IPV4 else _ipv6(), header, rest)
+            header, rest = _read(_transport(header), header, rest)
+        return cls(header, rest, tuple(vlans[1:]))

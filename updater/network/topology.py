@@ -1,0 +1,70 @@
+"""Switches, the links between them and the hosts at their edge."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+
+class Port(NamedTuple):
+    switch: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.switch}:{self.number}"
+
+
+@dataclass(frozen=True, slots=True)
+class Switch:
+    dpid: int
+    table_size: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    ends: tuple[Port, Port]
+    capacity_bps: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Host:
+    at: Port
+    ip: str | None = None
+
+
+@dataclass(frozen=True)
+class Topology:
+    """A port on no link is an edge port, whether or not a host is named there."""
+
+    switches: Mapping[str, Switch]
+    links: tuple[Link, ...] = ()
+    hosts: Mapping[str, Host] = field(default_factory=dict)
+
+    @cached_property
+    def peers(self) -> Mapping[str, Mapping[int, Port]]:
+        """For each switch, the far end of each of its link ports."""
+        peers: dict[str, dict[int, Port]] = {name: {} for name in self.switches}
+        for link in self.links:
+            for near, far in (link.ends, link.ends[::-1]):
+                peers[near.switch][near.number] = far
+        return peers
+
+    def during_change_from(self, old: "Topology") -> "Topology":
+        """The cabling to assume while an update leads from `old` to this topology.
+
+        What this one leaves out is still there until the update ends, unless this one has given
+        the same dpid or port to something else.
+        """
+        dpids = {switch.dpid for switch in self.switches.values()}
+        switches = dict(self.switches)
+        for name, switch in old.switches.items():
+            if switch.dpid not in dpids:
+                switches.setdefault(name, switch)
+        taken = {end for link in self.links for end in link.ends}
+        taken |= {host.at for host in self.hosts.values()}
+        leaving = tuple(
+            link
+            for link in old.links
+            if all(end.switch in switches and end not in taken for end in link.ends)
+        )
+        return Topology(switches, self.links + leaving, self.hosts)
