@@ -1,0 +1,1 @@
+"""What rules do to packets: header sets, traces and traffic classes."""

@@ -1,0 +1,152 @@
+"""Traffic classes: the packets that an update may touch, split by the paths that they take.
+
+A class is a match less some holes. Its packets are followed through both configurations as one.
+Each rule on the way that only some of them match makes a hole, which is followed in its turn.
+Classes may overlap, and together they hold every packet that meets a changed rule.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from updater.analysis.slots import Slot
+from updater.analysis.visits import Outputs, SwitchView, Visit
+from updater.analysis.witness import may_have_header
+from updater.network.actions import UNTOUCHED, SetField, written_bits
+from updater.network.fields import IN_PORT, VLAN_BITS, Field
+from updater.network.index import MatchIndex, widest
+from updater.network.match import ANY, Match
+from updater.network.topology import Topology
+
+Trace = Mapping[Visit, tuple[Visit, ...]]
+"""Each visit, with those that follow it. Multicast makes it a tree, and a loop a cycle."""
+
+
+@dataclass(frozen=True, eq=False)
+class TrafficClass:
+    entry: Visit
+    old: Trace
+    new: Trace
+    forks: tuple[Visit, ...]
+    """Where the two traces part. A fork that several copies of a packet reach is listed twice."""
+
+    def holes(self) -> set[Match]:
+        return {hole for visit in (*self.old, *self.new) for hole in visit.holes}
+
+    def meets(self, visit: Visit, match: Match) -> bool:
+        """Whether some packet of the class may be in `match` when it makes this visit."""
+        if not match.overlaps(visit.headers):
+            return False
+        part = self.entry.headers.narrowed(match.without(visit.headers.mask))
+        return may_have_header(part, self._hole_index.overlapping(part))
+
+    @cached_property
+    def _hole_index(self) -> MatchIndex[Match]:
+        return MatchIndex((hole, hole) for hole in self.holes())
+
+
+def following(trace: Trace, starts: Iterable[Visit]) -> set[Visit]:
+    """`starts` and every visit after them."""
+    seen = set(starts)
+    pending = list(seen)
+    while pending:
+        for visit in trace[pending.pop()]:
+            if visit not in seen:
+                seen.add(visit)
+                pending.append(visit)
+    return seen
+
+
+def _forks(entry: Visit, old: Trace) -> tuple[Visit, ...]:
+    arrivals: dict[Visit, int] = defaultdict(int)
+    pending = [entry]
+    while pending:
+        visit = pending.pop()
+        arrivals[visit] += 1
+        if arrivals[visit] <= 2 and not visit.differs:
+            pending += old[visit]
+    return tuple(v for v, count in arrivals.items() if v.differs for _ in range(min(count, 2)))
+
+
+class Classifier:
+    def __init__(self, topology: Topology, slots: Mapping[str, list[Slot]]) -> None:
+        self._peers = topology.peers
+        self._slots = [slot for table in slots.values() for slot in table]
+        self._views = {
+            name: SwitchView(name, table, set(self._peers[name])) for name, table in slots.items()
+        }
+
+    def entries(self) -> list[tuple[str, Match]]:
+        """Switches and headers that hold every entering packet which can meet a changed rule."""
+        at_edge = MatchIndex(
+            (slot.match, slot)
+            for slot in self._slots
+            if slot.match.exact(IN_PORT) not in self._peers[slot.switch]
+        )
+        return sorted(
+            {
+                (slot.switch, headers.narrowed(slot.match))
+                for headers in self._changed_headers()
+                for slot in at_edge.overlapping(headers)
+            }
+        )
+
+    def _changed_headers(self) -> list[Match]:
+        """The changed rules' matches, widened to all that a rewrite could turn into them."""
+        written: dict[Field, MatchIndex[int]] = defaultdict(MatchIndex)
+        always = IN_PORT.bits
+        rules = (rule for slot in self._slots for rule in (slot.old, slot.new) if rule)
+        for action in {action for rule in rules for action in rule.actions}:
+            if written_bits(action) & VLAN_BITS:
+                always |= VLAN_BITS
+            elif isinstance(action, SetField):
+                written[action.field].add(ANY.where(action.field, action.value), action.value)
+        return widest(
+            slot.match.without(
+                always | sum(f.bits for f, to in written.items() if to.overlapping(slot.match))
+            )
+            for slot in self._slots
+            if slot.changed
+        )
+
+    def classes(self) -> Iterator[TrafficClass]:
+        pending = self.entries()[::-1]
+        seen = set(pending)
+        while pending:
+            switch, headers = pending.pop()
+            traffic = self._follow(switch, headers)
+            holes = traffic.holes()
+            if not holes or may_have_header(headers, holes):
+                yield traffic
+            for hole in sorted(holes):
+                part = (switch, headers.narrowed(hole))
+                if part not in seen:
+                    seen.add(part)
+                    pending.append(part)
+
+    def _follow(self, switch: str, headers: Match) -> TrafficClass:
+        entry = self._views[switch].visit(headers, UNTOUCHED)
+        old: dict[Visit, tuple[Visit, ...]] = {}
+        new: dict[Visit, tuple[Visit, ...]] = {}
+        for trace in (old, new):
+            pending = [entry]
+            while pending:
+                visit = pending.pop()
+                if visit in trace:
+                    continue
+                if trace is new and visit in old and not visit.differs:
+                    trace[visit] = old[visit]
+                else:
+                    outputs = visit.old_outputs if trace is old else visit.new_outputs
+                    trace[visit] = self._next(visit.switch, headers, outputs)
+                pending += trace[visit]
+        return TrafficClass(entry, old, new, _forks(entry, old))
+
+    def _next(self, switch: str, headers: Match, outputs: Outputs) -> tuple[Visit, ...]:
+        peers = self._peers[switch]
+        return tuple(
+            self._views[far.switch].visit(rewrite.of(headers).where(IN_PORT, far.number), rewrite)
+            for port, rewrite in outputs
+            if (far := peers.get(port))
+        )

@@ -1,0 +1,1 @@
+"""The update graph and the mechanisms that build it."""

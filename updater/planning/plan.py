@@ -1,0 +1,203 @@
+"""A plan: a graph of steps in which every order is safe."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import Any
+
+from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.network.rule import Rule, RuleKey, Tables
+
+
+class PlanningError(Exception):
+    """There is no plan. The message says why, and what the operator can change."""
+
+
+class Consistency(StrEnum):
+    PER_PACKET = "per-packet"
+    EVENTUAL = "eventual"
+
+
+class Kind(StrEnum):
+    ADD = "add"
+    MODIFY = "modify"
+    DELETE = "delete"
+    DELAY = "delay"
+    ALL = "all"
+    ANY = "any"
+
+
+class Stage(StrEnum):
+    """What a step is for. Stages explain a plan; only `Step.after` orders it."""
+
+    MAKE_ROOM = "make-room"
+    GUARD = "guard"
+    COPY = "copy"
+    STAMP = "stamp"
+    PREPARE = "prepare"
+    REDIRECT = "redirect"
+    REWRITE = "rewrite"
+    CLEAN = "clean"
+    UNSTAMP = "unstamp"
+    UNCOPY = "uncopy"
+    RESTORE = "restore"
+
+    @property
+    def description(self) -> str:
+        return _STAGE_DESCRIPTIONS[self]
+
+
+_STAGE_DESCRIPTIONS = {
+    Stage.MAKE_ROOM: "Move the highest rules down to free priorities",
+    Stage.GUARD: "Drop packets that arrive already tagged",
+    Stage.COPY: "Install a tagged copy of the new rules",
+    Stage.STAMP: "Tag packets at the edge",
+    Stage.PREPARE: "Lay down rules that move no traffic yet",
+    Stage.REDIRECT: "Change the rules where old and new paths part",
+    Stage.REWRITE: "Rewrite the rules that the tagged copy stands in for",
+    Stage.CLEAN: "Change or remove rules that traffic has left",
+    Stage.UNSTAMP: "Stop tagging",
+    Stage.UNCOPY: "Remove the tagged copy and its guards",
+    Stage.RESTORE: "Move the highest rules back up",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """It may start once all of `after` are done; an `any` step, once one is."""
+
+    id: int
+    kind: Kind
+    stage: Stage
+    after: tuple[int, ...] = ()
+    switch: str | None = None
+    rule: Rule | None = None
+    seconds: float | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        document: dict[str, Any] = {"id": self.id, "kind": self.kind, "stage": self.stage}
+        if self.rule is not None:
+            document |= {"switch": self.switch, "rule": format_rule(self.rule)}
+        if self.seconds is not None:
+            document["seconds"] = self.seconds
+        return document | {"after": list(self.after)}
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> "Step":
+        return cls(
+            document["id"],
+            Kind(document["kind"]),
+            Stage(document["stage"]),
+            tuple(document["after"]),
+            document.get("switch") or None,
+            parse_rule(document["rule"]) if document.get("rule") else None,
+            document.get("seconds"),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Path:
+    hops: tuple[tuple[str, str], ...]
+    """Each link crossed, as the ports at its near and far end."""
+    exits: tuple[str, ...]
+    """The edge ports at which packets leave. With none, they are dropped or loop."""
+    loops: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Move:
+    """Traffic that enters at one switch and goes from one path to another."""
+
+    switch: str
+    examples: tuple[str, ...]
+    classes: int
+    old: Path
+    new: Path
+    tagged: bool
+    at_host: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SwitchSummary:
+    """The difference on one switch. `peak` bounds its rules in any order, probe rules included."""
+
+    before: int
+    after: int
+    added: int
+    modified: int
+    deleted: int
+    temporary: int
+    peak: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    consistency: Consistency
+    steps: tuple[Step, ...]
+    """Each step comes after those that it waits for."""
+    start: str
+    """The digest of the tables that the plan starts from."""
+    switches: Mapping[str, SwitchSummary]
+    moves: tuple[Move, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def digest(self) -> str:
+        return steps_digest(self.start, self.steps)
+
+    def summary(self) -> dict[str, Any]:
+        """All but the steps themselves, ready for JSON."""
+        changes = Counter(step.stage for step in self.steps if step.rule)
+        waits = Counter(step.stage for step in self.steps if step.kind is Kind.DELAY)
+        return {
+            "consistency": self.consistency,
+            "digest": self.digest,
+            "start": self.start,
+            "counts": {
+                name: sum(getattr(switch, name) for switch in self.switches.values())
+                for name in ("added", "modified", "deleted", "temporary")
+            }
+            | {"changes": changes.total()},
+            "stages": [
+                {"stage": s, "description": s.description, "changes": changes[s], "waits": waits[s]}
+                for s in Stage
+                if changes[s]
+            ],
+            "switches": {name: asdict(switch) for name, switch in self.switches.items()},
+            "moves": [asdict(move) for move in self.moves],
+            "warnings": list(self.warnings),
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        return self.summary() | {"steps": [step.to_json() for step in self.steps]}
+
+
+def _digest(document: object) -> str:
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+
+
+def tables_digest(tables: Tables) -> str:
+    return _digest(
+        {name: sorted(map(format_rule, rules)) for name, rules in tables.items() if rules}
+    )
+
+
+def steps_digest(start: str, steps: Iterable[Step]) -> str:
+    return _digest([start, [step.to_json() for step in steps]])
+
+
+def tables_after(tables: Tables, steps: Iterable[Step]) -> dict[str, dict[RuleKey, Rule]]:
+    """What the switches hold once these steps are done, in this order."""
+    held = {name: {rule.key: rule for rule in rules} for name, rules in tables.items()}
+    for step in steps:
+        if step.switch and step.rule:
+            table = held.setdefault(step.switch, {})
+            if step.kind is Kind.DELETE:
+                del table[step.rule.key]
+            else:
+                table[step.rule.key] = step.rule
+    return held

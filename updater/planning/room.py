@@ -1,0 +1,32 @@
+"""Freeing the top priorities of a table for helper rules."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from updater.network.rule import HELPER_COOKIE, Tables
+from updater.planning.plan import PlanningError
+
+
+def lowered(old: Tables, new: Tables, ceilings: Mapping[str, int]) -> tuple[Tables, Tables]:
+    """Both configurations with no priority above its switch's ceiling, and the same behaviour."""
+    results = (dict(old), dict(new))
+    for switch, ceiling in ceilings.items():
+        moved: dict[int, int] = {}
+        priorities = {rule.priority for tables in results for rule in tables.get(switch, ())}
+        for priority in sorted(priorities, reverse=True):
+            if priority <= ceiling - len(moved):
+                break
+            moved[priority] = ceiling - len(moved)
+        if min(moved.values(), default=ceiling) < 0:
+            raise PlanningError(
+                f"{switch} uses {len(priorities)} different priorities, which leaves too few for "
+                "the tagged copy that this update needs; make the change in smaller updates"
+            )
+        for tables in results:
+            tables[switch] = [
+                replace(rule, priority=moved[rule.priority], cookie=HELPER_COOKIE)
+                if rule.priority in moved
+                else rule
+                for rule in tables.get(switch, ())
+            ]
+    return results

@@ -1,0 +1,107 @@
+"""Which traffic is tagged, and what that asks of the plain rules."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from updater.analysis.classes import TrafficClass, following
+from updater.analysis.slots import Slot
+from updater.analysis.visits import Visit
+from updater.network.fields import IN_PORT
+from updater.network.index import MatchIndex, widest
+from updater.network.match import Match
+from updater.network.topology import Topology
+from updater.planning.ordering import Orderer
+
+
+@dataclass
+class Scope:
+    stamped: dict[str, list[Match]] = field(default_factory=lambda: defaultdict(list))
+    """What each switch tags as it enters."""
+    bypassed: dict[str, list[Match]] = field(default_factory=lambda: defaultdict(list))
+    """Old packets from links that must pass a stamp by.
+
+    No rule can say "any port that is not a link", so a stamp for all edge ports matches the link
+    ports too. It would move a packet that has already left its new path.
+    """
+    frozen: set[Slot] = field(default_factory=set)
+    """Changes that wait until the last untagged packet is gone."""
+    needed: set[Slot] = field(default_factory=set)
+    """Changes that must be done before the tagging stops."""
+    classes: set[TrafficClass] = field(default_factory=set)
+
+
+_Stamps = dict[str, MatchIndex[Match]]
+
+
+def _met(stamps: _Stamps, traffic: TrafficClass, visit: Visit) -> list[Match]:
+    return [s for s in stamps[visit.switch].overlapping(visit.headers) if traffic.meets(visit, s)]
+
+
+def _exposed(traffic: TrafficClass) -> list[Visit]:
+    """The old visits at which a stamp would give a packet a mixture of both traces."""
+    harmless = {traffic.entry}
+    visit = traffic.entry
+    while not visit.differs and len(traffic.old[visit]) == 1:
+        (visit,) = traffic.old[visit]
+        harmless.add(visit)
+    harmless -= following(traffic.old, traffic.old[visit])
+    return [
+        visit
+        for visit in traffic.old
+        if visit not in harmless and any(v.differs for v in following(traffic.old, [visit]))
+    ]
+
+
+def scope_of(
+    unordered: Iterable[TrafficClass], changed: Sequence[TrafficClass], orderer: Orderer
+) -> Scope:
+    """Tag `unordered`, and with it each changed class that would run into one of the stamps."""
+    scope = Scope()
+    stamps: _Stamps = defaultdict(MatchIndex)
+    joining = list(unordered)
+    while joining:
+        latest: _Stamps = defaultdict(MatchIndex)
+        for traffic in sorted(joining, key=lambda t: t.entry.headers.mask.bit_count()):
+            scope.classes.add(traffic)
+            switch, headers = traffic.entry.switch, traffic.entry.headers
+            if not stamps[switch].covering(headers):
+                stamps[switch].add(headers, headers)
+                latest[switch].add(headers, headers)
+                scope.stamped[switch].append(headers)
+        joining = [
+            traffic
+            for traffic in changed
+            if traffic not in scope.classes
+            and any(_met(latest, traffic, visit) for visit in {*traffic.old, *traffic.new})
+        ]
+
+    for traffic in scope.classes:
+        for visit in traffic.old:
+            scope.frozen.update(orderer.switchover(visit).disturbing)
+        for visit in traffic.new:
+            scope.needed.update(orderer.switchover(visit).settling)
+        for visit in _exposed(traffic):
+            scope.bypassed[visit.switch] += (
+                stamp.where(IN_PORT, IN_PORT.get(visit.headers.value))
+                for stamp in _met(stamps, traffic, visit)
+            )
+    return scope
+
+
+def whole_scope(
+    entries: Iterable[tuple[str, Match]], changes: Iterable[Slot], topology: Topology
+) -> Scope:
+    """Tag all traffic that may meet a change: plain two-phase, which needs no classes."""
+    scope = Scope(frozen=set(changes))
+    scope.needed = scope.frozen
+    for switch, headers in entries:
+        scope.stamped[switch].append(headers)
+    for switch, stamped in scope.stamped.items():
+        scope.bypassed[switch] = [
+            headers.where(IN_PORT, port)
+            for headers in widest(stamped)
+            if headers.exact(IN_PORT) is None
+            for port in topology.peers[switch]
+        ]
+    return scope

@@ -1,0 +1,39 @@
+"""Changing one table so that each packet meets its old rule or its new one.
+
+Overlapping rules are written from high priority to low, and then deleted from low to high.
+"""
+
+from collections.abc import Hashable, Mapping
+
+from updater.analysis.slots import Slot
+from updater.network.index import MatchIndex
+from updater.network.match import Match
+from updater.planning.graph import Graph
+from updater.planning.plan import Stage, Step
+
+
+class TableOrder:
+    """Steps on one table. Each waits for the earlier ones of other levels that overlap it."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._earlier: MatchIndex[tuple[int, Hashable]] = MatchIndex()
+
+    def append(self, node: int, match: Match, level: Hashable) -> bool:
+        """Returns whether the step has to wait."""
+        waits = [first for first, other in self._earlier.overlapping(match) if other != level]
+        for first in waits:
+            self._graph.order(first, node)
+        self._earlier.add(match, (node, level))
+        return bool(waits)
+
+
+def in_table_order(slots: Mapping[str, list[Slot]], stage: Stage) -> tuple[Step, ...]:
+    """Every change, with no order between switches."""
+    graph = Graph()
+    for table in slots.values():
+        order = TableOrder(graph)
+        writes = [slot for slot in table if slot.changed and slot.new]
+        for slot in writes + [slot for slot in reversed(table) if not slot.new]:
+            order.append(graph.settle(slot, stage), slot.match, (slot.priority, not slot.new))
+    return graph.steps()

@@ -1,0 +1,105 @@
+"""How a version tag is written into a packet, matched and taken out again."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+
+from updater.formats.match_syntax import format_match
+from updater.formats.rule_syntax import format_rule
+from updater.network import fields as f
+from updater.network.actions import Action, PopVlan, PushVlan, SetField
+from updater.network.configuration import Settings, TagField
+from updater.network.match import ANY, Match
+from updater.network.rule import Rule
+from updater.planning.plan import PlanningError
+
+_BITS = {TagField.VLAN: f.VLAN_BITS, TagField.DSCP: f.IP_DSCP.bits}
+
+
+class Tag(ABC):
+    put_on: tuple[Action, ...]
+    take_off: tuple[Action, ...]
+    mark: Match
+    guards: tuple[Match, ...]
+    """Together, every packet that carries the tag."""
+    warning: str
+
+    @abstractmethod
+    def check(self, headers: Match) -> None:
+        """Raise PlanningError if some of these packets cannot carry the tag."""
+
+    @abstractmethod
+    def unreadable(self, copies: Iterable[Match]) -> list[Match]:
+        """Tagged packets that one switch's copies could take for something that they are not."""
+
+
+class VlanTag(Tag):
+    def __init__(self, vid: int) -> None:
+        self.put_on = (PushVlan(), SetField(f.VLAN_VID, f.VLAN_PRESENT | vid))
+        self.take_off = (PopVlan(),)
+        self.mark = ANY.where(f.VLAN_VID, f.VLAN_PRESENT | vid)
+        self.guards = (self.mark,)
+        self.warning = (
+            f"Some traffic crosses the links in VLAN {vid} during this update, and is 4 bytes "
+            "longer. If hosts send VLAN headers of their own, the switches must read past two."
+        )
+
+    def check(self, headers: Match) -> None:
+        """Every Ethernet frame can carry a VLAN header."""
+
+    def unreadable(self, copies: Iterable[Match]) -> list[Match]:
+        # A switch that reads one VLAN header takes a second for the Ethernet type. Such a packet
+        # would miss an access rule for IP and hit a catch-all below it.
+        if len({bool(match.mask & f.DL_TYPE.bits) for match in copies}) < 2:
+            return []
+        return [self.mark.where(f.DL_TYPE, inner) for inner in (f.DOT1Q, f.DOT1AD)]
+
+
+class DscpTag(Tag):
+    def __init__(self, dscp: int) -> None:
+        self.put_on = (SetField(f.IP_DSCP, dscp),)
+        self.take_off = (SetField(f.IP_DSCP, 0),)
+        self.mark = ANY.where(f.IP_DSCP, dscp)
+        self.guards = tuple(self.mark.where(f.DL_TYPE, version) for version in (f.IPV4, f.IPV6))
+        self.warning = (
+            f"Some traffic crosses the links with DSCP {dscp} during this update, "
+            "and leaves the network with DSCP 0."
+        )
+
+    def check(self, headers: Match) -> None:
+        if headers.exact(f.DL_TYPE) not in (f.IPV4, f.IPV6):
+            raise PlanningError(
+                f"this update needs a version tag on traffic that is not all IP "
+                f"({format_match(headers) or 'any packet'}), which has no DSCP. Set "
+                "'settings: {tag_field: vlan}' if no rule uses VLANs, or make the change in "
+                "smaller updates"
+            )
+
+    def unreadable(self, copies: Iterable[Match]) -> list[Match]:
+        return []
+
+
+def choose_tag(settings: Settings, rules: Iterable[tuple[str, Rule]]) -> Tag:
+    """The tag that the settings name. Raises PlanningError if one of the rules uses its field."""
+    users: dict[TagField, tuple[str, Rule]] = {}
+    for switch, rule in rules:
+        for field, bits in _BITS.items():
+            if field not in users and rule.uses(bits):
+                users[field] = (switch, rule)
+    if settings.tag_field not in users:
+        return (VlanTag if settings.tag_field is TagField.VLAN else DscpTag)(settings.tag)
+
+    switch, rule = users[settings.tag_field]
+    free = [field for field in TagField if field not in users]
+    if rule.is_own:
+        advice = "An update that did not finish left that rule. Resume that update first"
+    elif free:
+        advice = f"Set 'settings: {{tag_field: {free[0]}}}' in the new configuration"
+    else:
+        advice = (
+            f"Rules use every choice of tag_field ({', '.join(TagField)}), so make the change in "
+            "smaller updates, each of which moves a path at one switch"
+        )
+    raise PlanningError(
+        f"this update needs a version tag in the {settings.tag_field} field, but {switch} uses "
+        f"that field itself, in {format_rule(rule)}. {advice}"
+    )
