@@ -1,0 +1,1 @@
+"""Finding out when a change works in the data plane. State machines without I/O."""

@@ -1,0 +1,117 @@
+"""Everything that goes to the switches, and matching what comes back to who sent it."""
+
+import secrets
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from updater.acks.probes import Sighting
+from updater.network.clock import Clock
+from updater.network.messages import (
+    Barrier,
+    BarrierReply,
+    FlowMod,
+    FromSwitch,
+    PacketIn,
+    PacketOut,
+    Refusal,
+    ToSwitch,
+)
+from updater.network.packet import Packet
+from updater.network.rule import Rule
+from updater.network.topology import Port, Topology
+
+BARRIER_DEADLINE_SECONDS = 30.0
+_CHANGES_PER_BARRIER = 16
+_TOKEN_SECONDS = 10.0
+_MAGIC = b"cutover probe "
+_PAYLOAD_BYTES = len(_MAGIC) + 16
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    """Whom to tell what became of a flow-mod. A lying switch may refuse it after its barrier."""
+
+    answered: Callable[[], None]
+    refused: Callable[[str], None]
+    lost: Callable[[str], None]
+
+
+class Courier:
+    def __init__(self, topology: Topology, clock: Clock, xids: Iterator[int]) -> None:
+        self._peers = topology.peers
+        self._clock = clock
+        self._xids = xids
+        self._outbox: list[tuple[str, ToSwitch]] = []
+        self._unfenced: dict[str, list[Receipt]] = {}
+        self._fenced: dict[tuple[str, int], list[Receipt]] = {}
+        self._refusable: dict[tuple[str, int], Receipt] = {}
+        self._heard_at: dict[str, float] = {}
+        self._tokens: dict[bytes, Callable[[Sighting], None]] = {}
+        self._token_ages: deque[tuple[float, bytes]] = deque()
+
+    def flow_mod(self, switch: str, rule: Rule, delete: bool, receipt: Receipt) -> None:
+        xid = next(self._xids)
+        self._outbox.append((switch, FlowMod(xid, rule, delete)))
+        self._refusable[switch, xid] = receipt
+        self._unfenced.setdefault(switch, []).append(receipt)
+        if len(self._unfenced[switch]) == _CHANGES_PER_BARRIER:
+            self._fence(switch)
+
+    def probe(self, entry: Sighting, seen: Callable[[Sighting], None]) -> None:
+        """Have the neighbour send a probe, under a token that no one can guess."""
+        while self._token_ages and self._token_ages[0][0] < self._clock.now - _TOKEN_SECONDS:
+            del self._tokens[self._token_ages.popleft()[1]]
+        payload = _MAGIC + secrets.token_bytes(_PAYLOAD_BYTES - len(_MAGIC))
+        self._tokens[payload] = seen
+        self._token_ages.append((self._clock.now, payload))
+        sender = self._peers[entry.port.switch][entry.port.number]
+        frame = Packet(entry.header, payload).to_frame()
+        self._outbox.append((sender.switch, PacketOut(sender.number, frame)))
+
+    def take_messages(self) -> list[tuple[str, ToSwitch]]:
+        for switch in list(self._unfenced):
+            self._fence(switch)
+        messages, self._outbox = self._outbox, []
+        return messages
+
+    def receive(self, switch: str, message: FromSwitch) -> None:
+        match message:
+            case BarrierReply(xid):
+                self._heard_at[switch] = self._clock.now
+                for receipt in self._fenced.pop((switch, xid), ()):
+                    receipt.answered()
+            case Refusal(xid, reason) if (switch, xid) in self._refusable:
+                self._refusable.pop((switch, xid)).refused(reason)
+            case PacketIn(port, frame):
+                try:
+                    packet = Packet.from_frame(frame)
+                except ValueError:
+                    return
+                if seen := self._tokens.get(packet.payload[:_PAYLOAD_BYTES]):
+                    seen(Sighting(Port(switch, port), packet.header))
+
+    def give_up(self, switch: str, reason: str) -> None:
+        """No reply that this switch still owes will count."""
+        receipts = self._unfenced.pop(switch, [])
+        for key in [key for key in self._fenced if key[0] == switch]:
+            receipts += self._fenced.pop(key)
+        for receipt in receipts:
+            receipt.lost(reason)
+
+    def _fence(self, switch: str) -> None:
+        xid = next(self._xids)
+        self._outbox.append((switch, Barrier(xid)))
+        self._fenced[switch, xid] = self._unfenced.pop(switch)
+        self._clock.call_later(BARRIER_DEADLINE_SECONDS, self._check_barrier, switch, xid)
+
+    def _check_barrier(self, switch: str, xid: int) -> None:
+        if (switch, xid) not in self._fenced:
+            return
+        heard_at = self._heard_at.get(switch)
+        if heard_at is not None and heard_at + BARRIER_DEADLINE_SECONDS > self._clock.now:
+            self._clock.call_at(
+                heard_at + BARRIER_DEADLINE_SECONDS, self._check_barrier, switch, xid
+            )
+        else:
+            self.give_up(switch, f"{switch} answered no barrier for {BARRIER_DEADLINE_SECONDS:g} s")

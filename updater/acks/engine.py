@@ -1,0 +1,98 @@
+"""Sending changes and acknowledging them, for one update across all its switches."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import count
+
+from updater.acks.catching import Catching
+from updater.acks.courier import Courier
+from updater.acks.states import AckState, Change, Report, Technique
+from updater.acks.switch_acks import Shared, SwitchAcks
+from updater.network.clock import Clock
+from updater.network.configuration import Settings
+from updater.network.index import MatchIndex
+from updater.network.messages import FromSwitch, ToSwitch
+from updater.network.rule import FlowTable, Tables
+from updater.network.topology import Topology
+
+
+@dataclass(frozen=True)
+class AckSetup:
+    topology: Topology
+    settings: Settings
+    marks: Mapping[str, int]
+    technique: Technique = Technique.AUTO
+
+
+class AckEngine:
+    """Events and the time go in; `advance` hands out the messages and reports that follow.
+
+    Each submitted change ends in one report: an ack, a failure, or `WAITING` if another's failure
+    kept it from being sent. `tables` must be all that the switches hold, probe rules included.
+    """
+
+    def __init__(
+        self, setup: AckSetup, tables: Tables, now: float, xids: Iterator[int] | None = None
+    ) -> None:
+        names = setup.topology.switches
+        held = {name: FlowTable(tables.get(name, ())) for name in names}
+        self._clock = Clock(now)
+        self._courier = Courier(setup.topology, self._clock, xids or count(1))
+        self._catching = Catching(
+            setup.topology, held, setup.marks, setup.settings, self._clock, self._courier
+        )
+        self._reports: list[Report] = []
+        self._failed = False
+        shared = Shared(
+            setup.settings,
+            self._clock,
+            self._courier,
+            self._catching,
+            held,
+            self._report,
+            changing={name: MatchIndex() for name in names},
+            probing={name: MatchIndex() for name in names},
+        )
+        self._switches = {name: SwitchAcks(name, setup.technique, shared) for name in names}
+        self._catching.install()
+
+    @property
+    def wake_at(self) -> float | None:
+        """When `advance` must be called even if nothing has happened."""
+        return self._clock.next_due
+
+    @property
+    def settled(self) -> bool:
+        """Whether the standing probe rules are as they will stay."""
+        return self._catching.settled
+
+    def submit(self, changes: Iterable[Change]) -> None:
+        for change in changes:
+            if self._failed:
+                self._report(Report(change.id, AckState.WAITING))
+            else:
+                self._switches[change.switch].submit(change)
+
+    def receive(self, switch: str, message: FromSwitch, now: float) -> None:
+        self._clock.now = max(self._clock.now, now)
+        self._courier.receive(switch, message)
+
+    def disconnected(self, switch: str) -> None:
+        """Void what was pending. The switch takes no part in this update again."""
+        reason = f"{switch} disconnected"
+        self._courier.give_up(switch, reason)
+        self._catching.forget(switch)
+        self._switches[switch].fail(reason)
+
+    def advance(self, now: float) -> tuple[list[tuple[str, ToSwitch]], list[Report]]:
+        self._clock.catch_up(now)
+        for switch in self._switches.values():
+            if self._failed:
+                switch.withdraw()
+            switch.pump()
+        reports, self._reports = self._reports, []
+        return self._courier.take_messages(), reports
+
+    def _report(self, report: Report) -> None:
+        self._failed |= report.state.is_failure
+        self._reports.append(report)

@@ -1,0 +1,56 @@
+"""What can be known about a change, and the ways to find it out."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from updater.network.rule import Rule
+
+
+class Technique(StrEnum):
+    AUTO = "auto"
+    GENERAL = "general"
+    TIMEOUT = "timeout"
+    BARRIER = "barrier"
+
+    @property
+    def probes(self) -> bool:
+        return self in (Technique.AUTO, Technique.GENERAL)
+
+
+class AckState(StrEnum):
+    WAITING = "waiting"
+    SENT = "sent"
+    CONFIRMED = "confirmed"
+    """The data plane was seen to follow the change."""
+    ASSUMED = "assumed"
+    """Released by a timer, or by the barrier of a switch that is not known to be honest."""
+    REFUSED = "refused"
+    UNKNOWN = "unknown"
+    """It may or may not have taken effect."""
+
+    @property
+    def is_ack(self) -> bool:
+        return self in (AckState.CONFIRMED, AckState.ASSUMED)
+
+    @property
+    def is_failure(self) -> bool:
+        return self in (AckState.REFUSED, AckState.UNKNOWN)
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    id: int
+    switch: str
+    rule: Rule
+    delete: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """News of one change. `seconds` counts from when it was sent."""
+
+    id: int
+    state: AckState
+    technique: Technique | None = None
+    seconds: float | None = None
+    note: str = ""

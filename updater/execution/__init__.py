@@ -1,0 +1,1 @@
+"""Walking a plan. State machines without I/O."""

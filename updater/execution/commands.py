@@ -1,0 +1,62 @@
+"""What a worker asks of the controller, and what it hears back.
+
+`channel` names the conversation, and every answer goes to it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from updater.acks.engine import AckSetup
+from updater.acks.states import Change, Report
+from updater.network.rule import Tables
+
+
+@dataclass(frozen=True)
+class ReadTables:
+    """Answered with `TablesRead`. It changes nothing on the switches."""
+
+    channel: str
+    dpids: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Open:
+    """Read the tables for an update. Any update that is still open is cut off."""
+
+    channel: str
+    setup: AckSetup
+
+
+@dataclass(frozen=True)
+class Submit:
+    """The first of these, even an empty one, also puts the standing probe rules in place."""
+
+    channel: str
+    changes: tuple[Change, ...]
+
+
+@dataclass(frozen=True)
+class Close:
+    channel: str
+
+
+@dataclass(frozen=True)
+class TablesRead:
+    """Whole tables only. Each switch that is missing is in `problems`."""
+
+    tables: Tables
+    problems: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Reports:
+    reports: tuple[Report, ...]
+
+
+@dataclass(frozen=True)
+class Closed:
+    """The channel has no open update: it was closed or cut off, or the controller is a new one."""
+
+
+Command = ReadTables | Open | Submit | Close
+Answer = TablesRead | Reports | Closed

@@ -1,0 +1,79 @@
+"""Walking a plan: each step is released as soon as its own predecessors are done."""
+
+from collections import defaultdict, deque
+from collections.abc import Collection, Sequence
+
+from updater.acks.states import AckState, Change, Report
+from updater.network.clock import Clock
+from updater.planning.plan import Kind, Step
+
+
+class Executor:
+    """Reports and the time go in, changes to send come out.
+
+    After a failure nothing more is released. Every order of a plan is safe, so it can rest there.
+    """
+
+    def __init__(self, steps: Sequence[Step], done: Collection[int] = ()) -> None:
+        self._clock = Clock()
+        self._left = {step.id for step in steps if step.id not in done}
+        self._followers: dict[int, list[Step]] = defaultdict(list)
+        self._awaited: dict[int, int] = {}
+        self._ready: deque[Step] = deque()
+        self._out: set[int] = set()
+        self._passed: list[int] = []
+        self.failure: Report | None = None
+        for step in steps:
+            if step.id in done:
+                continue
+            undone = [first for first in step.after if first not in done]
+            for first in undone:
+                self._followers[first].append(step)
+            is_any = step.kind is Kind.ANY and step.after
+            self._awaited[step.id] = int(len(undone) == len(step.after)) if is_any else len(undone)
+            if not self._awaited[step.id]:
+                self._ready.append(step)
+
+    @property
+    def wake_at(self) -> float | None:
+        return None if self.failure else self._clock.next_due
+
+    @property
+    def ended(self) -> bool:
+        """Whether all is done, or a step has failed and all that was under way has reported."""
+        return not (self._out if self.failure else self._left)
+
+    def take(self, report: Report) -> None:
+        if report.state.is_failure:
+            self.failure = self.failure or report
+        if report.id in self._out and report.state is not AckState.SENT:
+            self._out.remove(report.id)
+            if report.state.is_ack:
+                self._complete(report.id)
+
+    def advance(self, now: float) -> tuple[list[Change], list[int]]:
+        """The changes to send now, and the ids of the delays and joins that have just passed."""
+        self._clock.catch_up(now)
+        changes = []
+        while self._ready and not self.failure:
+            step = self._ready.popleft()
+            if step.switch and step.rule:
+                self._out.add(step.id)
+                changes.append(Change(step.id, step.switch, step.rule, step.kind is Kind.DELETE))
+            elif step.seconds:
+                self._clock.call_later(step.seconds, self._pass, step.id)
+            else:
+                self._pass(step.id)
+        passed, self._passed = self._passed, []
+        return changes, passed
+
+    def _pass(self, step_id: int) -> None:
+        self._passed.append(step_id)
+        self._complete(step_id)
+
+    def _complete(self, step_id: int) -> None:
+        self._left.remove(step_id)
+        for step in self._followers.pop(step_id, ()):
+            self._awaited[step.id] -= 1
+            if not self._awaited[step.id]:
+                self._ready.append(step)
