@@ -1,0 +1,1 @@
+"""Networks to try updates on: emulated switches, virtual time and Open vSwitch."""

@@ -1,0 +1,96 @@
+"""Emulated switches that hold rules, forward packets and may lie."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from random import Random
+
+from updater.lab.cabling import Cabling
+from updater.lab.faults import HONEST, Behaviour, ControlPlane
+from updater.network.actions import ReservedPort, run_actions
+from updater.network.clock import Clock
+from updater.network.fields import IN_PORT
+from updater.network.messages import (
+    Barrier,
+    BarrierReply,
+    FlowMod,
+    FromSwitch,
+    PacketIn,
+    PacketOut,
+    Refusal,
+    TableReply,
+    TableRequest,
+    ToSwitch,
+)
+from updater.network.packet import Packet
+from updater.network.rule import FlowTable
+from updater.network.topology import Port, Topology
+from updater.openflow.codec import TABLE_FULL
+
+
+def forward(table: FlowTable, in_port: int, packet: Packet) -> list[tuple[int, Packet]]:
+    rule = table.lookup(IN_PORT.put(packet.header, in_port))
+    copies = run_actions(rule.actions, in_port, packet.as_rewrite()) if rule else ()
+    return [(port, packet.rewritten(rewrite)) for port, rewrite in copies]
+
+
+class EmulatedSwitch:
+    def __init__(self, name: str, cabling: Cabling, control: ControlPlane) -> None:
+        self.name = name
+        self.table = FlowTable()
+        """The data plane."""
+        self.table_size = cabling.topology.switches[name].table_size
+        self.to_controller: Callable[[FromSwitch], None] = lambda _: None
+        self.on_active: Callable[[FlowMod], None] = lambda _: None
+        self._cabling = cabling
+        self._control = control
+
+    def obey(self, message: ToSwitch) -> None:
+        reply = self.to_controller
+        match message:
+            case FlowMod(_, rule):
+                self._control.change(rule.key, partial(self._activate, message))
+            case Barrier(xid):
+                self._control.barrier(partial(reply, BarrierReply(xid)))
+            case TableRequest(xid):
+                self._control.after_changes(lambda: reply(TableReply(xid, tuple(self.table))))
+            case PacketOut(port, frame):
+                self._cabling.leave(Port(self.name, port), Packet.from_frame(frame))
+
+    def handle(self, in_port: int, packet: Packet) -> None:
+        for port, copy in forward(self.table, in_port, packet):
+            if port == ReservedPort.CONTROLLER:
+                self.to_controller(PacketIn(in_port, copy.to_frame()))
+            else:
+                self._cabling.leave(Port(self.name, port), copy)
+
+    def _activate(self, change: FlowMod) -> None:
+        if change.delete:
+            self.table.discard(change.rule.key)
+        elif len(self.table) == self.table_size and not self.table.get(change.rule.key):
+            self.to_controller(Refusal(change.xid, TABLE_FULL))
+            return
+        else:
+            self.table.put(change.rule)
+        self.on_active(change)
+
+
+class EmulatedNetwork(Cabling):
+    def __init__(
+        self,
+        topology: Topology,
+        clock: Clock,
+        behaviours: Mapping[str, Behaviour] | None = None,
+        delay_seconds: float = 0.001,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(topology, clock, delay_seconds)
+        random = Random(seed)
+        self.switches = {
+            name: EmulatedSwitch(
+                name, self, ControlPlane((behaviours or {}).get(name, HONEST), clock, random)
+            )
+            for name in topology.switches
+        }
+
+    def enter(self, port: Port, packet: Packet) -> None:
+        self.switches[port.switch].handle(port.number, packet)

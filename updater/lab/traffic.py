@@ -1,0 +1,146 @@
+"""Steady test traffic, and what became of each packet."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from itertools import count
+from typing import NamedTuple
+
+from updater.formats.match_syntax import parse_match
+from updater.lab.cabling import Cabling
+from updater.lab.emulator import forward
+from updater.network.configuration import Configuration
+from updater.network.packet import Packet
+from updater.network.rule import FlowTable
+from updater.network.topology import Port
+
+_MAGIC = b"traffic "
+_TICK_SECONDS = 0.004
+
+
+class Flow(NamedTuple):
+    port: Port
+    header: int
+
+    @classmethod
+    def of(cls, port: Port, fields: str) -> "Flow":
+        """`fields` is a match in ovs-ofctl syntax. What it leaves free is 0."""
+        return cls(port, parse_match(fields).value)
+
+
+class Journey(NamedTuple):
+    """The links that a packet's copies crossed, and the edge ports and headers they left with."""
+
+    flow: Flow
+    hops: frozenset[Port]
+    exits: frozenset[tuple[Port, int]]
+
+
+@dataclass(slots=True)
+class _Travelling:
+    flow: Flow
+    sent_at: float
+    hops: list[Port] = field(default_factory=list)
+    exits: list[tuple[Port, int]] = field(default_factory=list)
+
+
+class Traffic:
+    """Sends the flows' packets in turn until stopped."""
+
+    def __init__(self, cabling: Cabling, flows: Sequence[Flow], packets_per_second: float) -> None:
+        self.strays: list[tuple[Port, Packet]] = []
+        """What reached an edge port and is none of this traffic, such as a probe."""
+        self._cabling = cabling
+        self._flows = flows
+        self._per_tick = packets_per_second * _TICK_SECONDS
+        self._owed = 0.0
+        self._numbers = count()
+        self._travelling: dict[bytes, _Travelling] = {}
+        self._running = True
+        cabling.taps.append(self._see)
+        self._tick()
+
+    def stop(self) -> None:
+        self._running = False
+
+    def collect(self, older_than_seconds: float = 0.0) -> Counter[Journey]:
+        """The journeys of the packets sent that long ago. Each is handed out once."""
+        cutoff = self._cabling.clock.now - older_than_seconds
+        over = [key for key, packet in self._travelling.items() if packet.sent_at <= cutoff]
+        return Counter(
+            Journey(packet.flow, frozenset(packet.hops), frozenset(packet.exits))
+            for packet in map(self._travelling.pop, over)
+        )
+
+    def _tick(self) -> None:
+        if not self._running:
+            return
+        clock = self._cabling.clock
+        self._owed += self._per_tick
+        while self._owed >= 1:
+            self._owed -= 1
+            number = next(self._numbers)
+            flow = self._flows[number % len(self._flows)]
+            payload = _MAGIC + number.to_bytes(16)
+            self._travelling[payload] = _Travelling(flow, clock.now)
+            self._cabling.enter(flow.port, Packet(flow.header, payload))
+        clock.call_later(_TICK_SECONDS, self._tick)
+
+    def _see(self, port: Port, packet: Packet) -> None:
+        on_link = port.number in self._cabling.topology.peers[port.switch]
+        travelling = self._travelling.get(packet.payload)
+        if travelling and on_link:
+            travelling.hops.append(port)
+        elif travelling:
+            travelling.exits.append((port, packet.header))
+        elif not on_link and not packet.payload.startswith(_MAGIC):
+            self.strays.append((port, packet))
+
+
+class Verdict(StrEnum):
+    FINE = "fine"
+    LOST = "lost"
+    """It was dropped where no configuration drops it."""
+    MIXED = "mixed"
+    """It arrived by a path, or with a header, that no one configuration gives it."""
+
+
+class Expectation:
+    """The journeys that one configuration gives."""
+
+    def __init__(self, configuration: Configuration) -> None:
+        self._peers = configuration.topology.peers
+        self._tables = {name: FlowTable(configuration.rules.get(name, ())) for name in self._peers}
+        self._journeys: dict[Flow, Journey] = {}
+
+    def journey(self, flow: Flow) -> Journey:
+        if flow not in self._journeys:
+            hops, exits = set(), set()
+            pending = [(flow.port, Packet(flow.header))]
+            seen = set(pending)
+            while pending:
+                port, packet = pending.pop()
+                table = self._tables.get(port.switch) or FlowTable()
+                for number, copy in forward(table, port.number, packet):
+                    far = self._peers[port.switch].get(number)
+                    if far is None:
+                        exits.add((Port(port.switch, number), copy.header))
+                        continue
+                    hops.add(Port(port.switch, number))
+                    if (far, copy) not in seen:
+                        seen.add((far, copy))
+                        pending.append((far, copy))
+            self._journeys[flow] = Journey(flow, frozenset(hops), frozenset(exits))
+        return self._journeys[flow]
+
+
+def judge(journeys: Counter[Journey], allowed: Iterable[Expectation]) -> Counter[Verdict]:
+    expectations = list(allowed)
+    verdicts: Counter[Verdict] = Counter()
+    for journey, packets in journeys.items():
+        if any(expected.journey(journey.flow) == journey for expected in expectations):
+            verdicts[Verdict.FINE] += packets
+        else:
+            verdicts[Verdict.MIXED if journey.exits else Verdict.LOST] += packets
+    return verdicts

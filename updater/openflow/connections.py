@@ -1,0 +1,158 @@
+"""Switch connections, kept by os-ken and reported as plain events."""
+
+import contextlib
+import logging
+import socket
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from queue import SimpleQueue
+from typing import Any
+
+from os_ken import cfg
+from os_ken.base.app_manager import AppManager, OSKenApp
+from os_ken.controller import ofp_event
+from os_ken.controller.controller import Datapath
+from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from os_ken.controller.ofp_handler import OFPHandler
+from os_ken.ofproto import ofproto_parser, ofproto_v1_3, ofproto_v1_3_parser
+
+from updater.network.messages import FromSwitch
+from updater.openflow.codec import decode
+
+log = logging.getLogger(__name__)
+
+_ECHO_SECONDS = 5
+_MISSED_ECHOES = 3
+
+
+class Connection:
+    """One switch's connection. Sending never blocks, so a stalled switch holds up no other."""
+
+    def __init__(self, datapath: Any) -> None:
+        self.dpid: int = datapath.id
+        self._datapath = datapath
+        self._outgoing: SimpleQueue[bytes | None] = SimpleQueue()
+        threading.Thread(target=self._write, daemon=True).start()
+
+    def send(self, data: bytes) -> None:
+        self._outgoing.put(data)
+
+    def close(self) -> None:
+        self._outgoing.put(None)
+        _hang_up(self._datapath)
+
+    def _write(self) -> None:
+        while (data := self._outgoing.get()) is not None:
+            self._datapath.send(data)
+
+
+@dataclass(frozen=True, slots=True)
+class Connected:
+    connection: Connection
+
+
+@dataclass(frozen=True, slots=True)
+class Disconnected:
+    connection: Connection
+
+
+@dataclass(frozen=True, slots=True)
+class Received:
+    connection: Connection
+    message: FromSwitch
+
+
+ConnectionEvent = Connected | Disconnected | Received
+
+
+def _hang_up(datapath: Any) -> None:
+    with contextlib.suppress(OSError):
+        datapath.socket.shutdown(socket.SHUT_RDWR)
+
+
+def _parse_or_hang_up(datapath: Any, *message: Any) -> Any:
+    """os-ken skips what it cannot parse, so a table could be read with a part missing."""
+    try:
+        return ofproto_v1_3_parser.msg_parser(datapath, *message)
+    except Exception:
+        log.warning("closing the connection from %s: malformed message", datapath.address)
+        _hang_up(datapath)
+        raise
+
+
+class CutoverApp(OSKenApp):
+    OFP_VERSIONS = (ofproto_v1_3.OFP_VERSION,)
+
+    def __init__(self, post: Callable[[ConnectionEvent], None]) -> None:
+        super().__init__()
+        self._post = post
+        self._connections: dict[Any, Connection] = {}
+
+    @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
+    def on_state(self, event: Any) -> None:
+        datapath = event.datapath
+        if event.state == MAIN_DISPATCHER:
+            self._connections[datapath] = Connection(datapath)
+            self._post(Connected(self._connections[datapath]))
+        elif connection := self._connections.pop(datapath, None):
+            connection.close()
+            self._post(Disconnected(connection))
+
+    @set_ev_cls(
+        [
+            ofp_event.EventOFPBarrierReply,
+            ofp_event.EventOFPPacketIn,
+            ofp_event.EventOFPErrorMsg,
+            ofp_event.EventOFPFlowStatsReply,
+        ],
+        MAIN_DISPATCHER,
+    )
+    def on_message(self, event: Any) -> None:
+        connection = self._connections.get(event.msg.datapath)
+        try:
+            message = decode(event.msg)
+        except Exception:
+            _hang_up(event.msg.datapath)
+            raise
+        if connection and message:
+            self._post(Received(connection, message))
+
+
+def accept_switches(listener: socket.socket, post: Callable[[ConnectionEvent], None]) -> None:
+    """Serve switches in the background. os-ken's state is global, so do this once a process."""
+    threading.Thread(target=_accept, args=(listener, post), daemon=True).start()
+
+
+def _accept(listener: socket.socket, post: Callable[[ConnectionEvent], None]) -> None:
+    # All of os-ken's threads descend from this one, which makes them daemons too.
+    cfg.CONF.set_override("echo_request_interval", _ECHO_SECONDS)
+    cfg.CONF.set_override("maximum_unreplied_echo_requests", _MISSED_ECHOES)
+    ofproto_parser.register_msg_parser(ofproto_v1_3.OFP_VERSION)(_parse_or_hang_up)
+    manager = AppManager.get_instance()
+    # The handler is never started: it would open a listener of its own, on every interface.
+    manager.instantiate(OFPHandler)
+    manager.instantiate(CutoverApp, post).start()
+    while True:
+        try:
+            peer, address = listener.accept()
+        except ConnectionError:
+            continue
+        threading.Thread(target=_serve, args=(peer, address)).start()
+
+
+class _PromptDatapath(Datapath):
+    def _recv_loop(self) -> None:
+        try:
+            super()._recv_loop()
+        finally:
+            # os-ken would report the loss only once its sleeping sender and echo threads had ended.
+            self.close()
+            self.send(b"", close_socket=True)
+
+
+def _serve(peer: socket.socket, address: object) -> None:
+    try:
+        _PromptDatapath(peer, address).serve()
+    except Exception as error:
+        log.warning("the connection from %s ended: %s", address, error)

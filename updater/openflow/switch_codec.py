@@ -1,0 +1,138 @@
+"""A switch's side of the wire, for the lab. os-ken has the structures but not these messages."""
+
+import struct
+from collections.abc import Iterator
+
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+from updater.formats.errors import BadValueError
+from updater.network.messages import (
+    Barrier,
+    BarrierReply,
+    FlowMod,
+    FromSwitch,
+    PacketIn,
+    PacketOut,
+    Refusal,
+    TableReply,
+    TableRequest,
+    ToSwitch,
+)
+from updater.network.rule import Rule
+from updater.openflow.codec import PROTOCOL, TABLE_FULL
+from updater.openflow.rules import decode_rule, encode_instructions, encode_match
+
+_HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
+_PART_BYTES = 32_000
+
+
+def _message(kind: int, xid: int, body: bytes = b"") -> bytes:
+    return _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
+
+
+HELLO = _message(ofp.OFPT_HELLO, 0)
+
+
+def split_messages(buffer: bytearray) -> Iterator[bytes]:
+    """Take each whole message off the front of the buffer."""
+    while len(buffer) >= _HEADER.size:
+        length = max(_HEADER.unpack_from(buffer)[2], _HEADER.size)
+        if len(buffer) < length:
+            return
+        message = bytes(buffer[:length])
+        del buffer[:length]
+        yield message
+
+
+def _multipart(xid: int, kind: int, body: bytes = b"", more: bool = False) -> bytes:
+    head = struct.pack(ofp.OFP_MULTIPART_REPLY_PACK_STR, kind, ofp.OFPMPF_REPLY_MORE * more)
+    return _message(ofp.OFPT_MULTIPART_REPLY, xid, head + body)
+
+
+def _error(xid: int, kind: int, code: int) -> bytes:
+    return _message(ofp.OFPT_ERROR, xid, struct.pack(ofp.OFP_ERROR_MSG_PACK_STR, kind, code))
+
+
+def decode_request(data: bytes, dpid: int) -> ToSwitch | bytes:
+    """The request, or the bytes that answer it without troubling the switch."""
+    version, kind, length, xid = _HEADER.unpack_from(data)
+    body = data[_HEADER.size :]
+    match kind:
+        case ofp.OFPT_HELLO | ofp.OFPT_SET_CONFIG | ofp.OFPT_ECHO_REPLY:
+            return b""
+        case ofp.OFPT_ECHO_REQUEST:
+            return _message(ofp.OFPT_ECHO_REPLY, xid, body)
+        case ofp.OFPT_FEATURES_REQUEST:
+            features = struct.pack(ofp.OFP_SWITCH_FEATURES_PACK_STR, dpid, 0, 1, 0, 1, 0)
+            return _message(ofp.OFPT_FEATURES_REPLY, xid, features)
+        case ofp.OFPT_BARRIER_REQUEST:
+            return Barrier(xid)
+        case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_FLOW:
+            return TableRequest(xid)
+        case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_PORT_DESC:
+            return _multipart(xid, ofp.OFPMP_PORT_DESC)
+        case ofp.OFPT_PACKET_OUT:
+            _, _, actions_length = struct.unpack_from(ofp.OFP_PACKET_OUT_PACK_STR, body)
+            action = parser.OFPAction.parser(data, ofp.OFP_PACKET_OUT_SIZE)
+            if isinstance(action, parser.OFPActionOutput) and action.len == actions_length:
+                return PacketOut(action.port, data[ofp.OFP_PACKET_OUT_SIZE + actions_length :])
+        case ofp.OFPT_FLOW_MOD:
+            wire = parser.OFPFlowMod.parser(PROTOCOL, version, kind, length, xid, data)
+            if wire.command not in (ofp.OFPFC_ADD, ofp.OFPFC_DELETE_STRICT):
+                return _error(xid, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_BAD_COMMAND)
+            try:
+                return FlowMod(xid, decode_rule(wire), wire.command == ofp.OFPFC_DELETE_STRICT)
+            except BadValueError:
+                return _error(xid, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_UNKNOWN)
+    return _error(xid, ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_TYPE)
+
+
+def _flow_statistics(rule: Rule) -> bytes:
+    tail = bytearray()
+    encode_match(rule.match).serialize(tail, 0)
+    for instruction in encode_instructions(rule):
+        instruction.serialize(tail, len(tail))
+    length = ofp.OFP_FLOW_STATS_0_SIZE + len(tail)
+    head = (length, rule.table, 0, 0, rule.priority, 0, 0, 0, rule.cookie, 0, 0)
+    return struct.pack(ofp.OFP_FLOW_STATS_0_PACK_STR, *head) + tail
+
+
+def encode_reply(message: FromSwitch) -> bytes:
+    match message:
+        case BarrierReply(xid):
+            return _message(ofp.OFPT_BARRIER_REPLY, xid)
+        case Refusal(xid, reason):
+            code = ofp.OFPFMFC_TABLE_FULL if reason == TABLE_FULL else ofp.OFPFMFC_UNKNOWN
+            return _error(xid, ofp.OFPET_FLOW_MOD_FAILED, code)
+        case PacketIn(port, frame):
+            head = (ofp.OFP_NO_BUFFER, len(frame), ofp.OFPR_ACTION, 0, 0)
+            body = bytearray(struct.pack(ofp.OFP_PACKET_IN_PACK_STR, *head))
+            parser.OFPMatch(in_port=port).serialize(body, len(body))
+            return _message(ofp.OFPT_PACKET_IN, 0, bytes(body) + b"\0\0" + frame)
+        case TableReply(xid, rules):
+            parts, body = [], bytearray()
+            for rule in rules:
+                if len(body) > _PART_BYTES:
+                    parts.append(_multipart(xid, ofp.OFPMP_FLOW, bytes(body), more=True))
+                    body.clear()
+                body += _flow_statistics(rule)
+            return b"".join([*parts, _multipart(xid, ofp.OFPMP_FLOW, bytes(body), message.more)])
+
+
+def flow_mod_key(data: bytes) -> bytes | None:
+    """For a flow-mod, bytes that are the same for every change of one rule."""
+    if data[1] != ofp.OFPT_FLOW_MOD:
+        return None
+    match_start = ofp.OFP_FLOW_MOD_SIZE - ofp.OFP_MATCH_SIZE
+    match_length = int.from_bytes(data[match_start + 2 : match_start + 4])
+    return data[24:25] + data[30:32] + data[match_start : match_start + match_length]
+
+
+def barrier_xid(data: bytes) -> int | None:
+    _, kind, _, xid = _HEADER.unpack_from(data)
+    return int(xid) if kind == ofp.OFPT_BARRIER_REQUEST else None
+
+
+def is_read(data: bytes) -> bool:
+    return bool(data[1] == ofp.OFPT_MULTIPART_REQUEST)
