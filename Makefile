@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+NPM := cd frontend && PATH="$(BIN):$$PATH" npm
+FRONTEND := $(wildcard frontend/src/*) frontend/package-lock.json
+
+.PHONY: install demo test lint bench pin
+
+install: .venv/installed
+
+# ARGS="--http 127.0.0.1:8080" moves the demo to another port.
+demo: install
+	@CUTOVER_DATA="$${CUTOVER_DATA:-.data/demo}" exec .venv/bin/cutover demo $(ARGS)
+
+test: lint
+	.venv/bin/pytest $(ARGS)
+
+lint: .venv/installed-dev
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports --no-cache
+	$(NPM) run --silent check
+
+bench: .venv/installed-dev
+	.venv/bin/python -m benchmarks
+
+.venv/bin/pip:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Cutover needs Python 3.11 or later")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: requirements.txt pyproject.toml $(FRONTEND) | .venv/bin/pip
+	@echo "Installing Cutover into .venv"
+	@.venv/bin/pip install --quiet --disable-pip-version-check -r requirements.txt -e .
+	@touch $@
+
+.venv/installed-dev: requirements-dev.txt .venv/installed
+	.venv/bin/pip install --quiet --disable-pip-version-check -r requirements-dev.txt
+	$(NPM) ci --silent
+	@touch $@
+
+# Writes the two requirements files anew from pyproject.toml.
+pin: | .venv/bin/pip
+	.venv/bin/pip install --quiet uv
+	.venv/bin/uv pip compile --quiet --no-header --no-annotate --universal --python-version 3.11 pyproject.toml -o requirements.txt
+	.venv/bin/uv pip compile --quiet --no-header --no-annotate --universal --python-version 3.11 pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt

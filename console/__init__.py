@@ -1,0 +1,1 @@
+"""The Django project: the web console, the worker and the command line."""

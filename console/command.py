@@ -1,0 +1,67 @@
+"""What all of Cutover's commands share: exit statuses, errors and `--json`."""
+
+import json
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from django.core.management.base import BaseCommand, CommandParser
+
+from updater.formats.errors import InputError
+
+FAILED = 1
+BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+class ExitError(Exception):
+    """End the command with this message and exit status."""
+
+    def __init__(self, message: str, status: int = FAILED) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class CutoverCommand(BaseCommand):
+    requires_system_checks = ()
+    suppressed_base_arguments = {  # noqa: RUF012
+        *("--version", "--verbosity", "--settings", "--pythonpath", "--traceback"),
+        *("--no-color", "--force-color"),
+    }
+    prints_json: ClassVar[bool] = True
+
+    def create_parser(self, prog_name: str, subcommand: str, **kwargs: Any) -> CommandParser:
+        parser = super().create_parser(prog_name, subcommand, **kwargs)
+        if self.prints_json:
+            parser.add_argument("--json", action="store_true", help="print one JSON object")
+        return parser
+
+    def run(self, options: Mapping[str, Any]) -> None:
+        raise NotImplementedError
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        self.as_json = bool(options.get("json"))
+        self._printed = False
+        try:
+            self.run(options)
+        except (ExitError, InputError) as error:
+            if self.as_json and not self._printed:
+                self.print_json({"state": "failed", "errors": str(error).splitlines()})
+            self.stderr.write(str(error), style_func=str)
+            sys.exit(error.status if isinstance(error, ExitError) else BAD_INPUT)
+        except KeyboardInterrupt:
+            sys.exit(_INTERRUPTED)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(FAILED)
+
+    def print_json(self, document: Mapping[str, Any]) -> None:
+        self._printed = True
+        self.stdout.write(json.dumps(document))
+
+    def say(self, text: str) -> None:
+        """Words for a person, which under `--json` go to standard error."""
+        stream = self.stderr if self.as_json else self.stdout
+        stream.write(text, style_func=str)
+        stream.flush()

@@ -1,0 +1,1 @@
+"""An emulated network under traffic, to try the console on."""

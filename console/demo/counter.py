@@ -1,0 +1,41 @@
+"""Counting what becomes of the demo's packets."""
+
+import json
+from collections import Counter, defaultdict
+from datetime import timedelta
+from functools import cache
+
+from django.utils import timezone
+
+from console.demo.views import COUNTER_KEY
+from console.runtime import bus
+from console.updates.models import State, Update
+from updater.lab.traffic import Expectation, Journey, Verdict, judge
+
+_AFTERMATH = timedelta(seconds=2)
+"""How long the configuration before an update stays acceptable: barriers end one too soon."""
+
+
+@cache
+def _expectation(update_id: int) -> Expectation:
+    return Expectation(Update.objects.get(pk=update_id).configuration.value())
+
+
+class PacketCounter:
+    """Judges packets by the configurations that may be in force, and charges the latest update."""
+
+    def __init__(self, first: Update) -> None:
+        self._first = first
+        self._counts: dict[int, Counter[Verdict]] = defaultdict(Counter)
+
+    def count(self, journeys: Counter[Journey]) -> None:
+        started = Update.objects.filter(pk__gte=self._first.pk, fence__gt=0)
+        in_force = []
+        for update in started.exclude(state=State.STALE).order_by("-decided_at"):
+            in_force.append(update.pk)
+            ended = update.finished_at if update.state == State.DONE else None
+            if ended and ended < timezone.now() - _AFTERMATH:
+                break
+        self._counts[in_force[0]] += judge(journeys, map(_expectation, in_force))
+        total = sum(self._counts.values(), Counter[Verdict]())
+        bus.redis().set(COUNTER_KEY, json.dumps({"total": total, "updates": self._counts}))

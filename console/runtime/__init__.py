@@ -1,0 +1,1 @@
+"""The processes, and the Redis streams between them."""

@@ -1,0 +1,54 @@
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+from django.contrib.auth.models import User
+from django.core.management.base import CommandParser
+
+from console import paths
+from console.command import CutoverCommand
+from console.runtime.data_folder import claim_data_folder, new_login
+from console.runtime.listening import Address, address_of, listen, parse_address
+from console.runtime.supervisor import Supervisor
+
+
+class Command(CutoverCommand):
+    help = "Set up the data folder and run the console, the worker, the controller and Redis."
+    prints_json = False
+    default_openflow = "127.0.0.1:6653"
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        for option, default, purpose in (
+            ("--http", "127.0.0.1:8000", "where the console listens"),
+            ("--openflow", self.default_openflow, "where switches connect"),
+        ):
+            parser.add_argument(
+                option,
+                type=parse_address,
+                default=default,
+                metavar="HOST:PORT",
+                help=f"{purpose} (default {default})",
+            )
+
+    def run(self, options: Mapping[str, Any]) -> None:
+        with (
+            claim_data_folder(),
+            listen(options["http"], "--http") as http,
+            listen(options["openflow"], "--openflow") as openflow,
+            Supervisor() as supervisor,
+        ):
+            self.before_start()
+            supervisor.start(http, openflow, options["http"].url_host)
+            self.supervise(supervisor, address_of(http), address_of(openflow))
+
+    def before_start(self) -> None:
+        paths.DEMO_MARK.unlink(missing_ok=True)
+
+    def supervise(self, supervisor: Supervisor, http: Address, openflow: Address) -> NoReturn:
+        if not User.objects.exists():
+            self.say(f"{new_login()} (shown only once)")
+        self.say_ready(http, openflow)
+        while True:
+            supervisor.pause(0.2)
+
+    def say_ready(self, http: Address, openflow: Address) -> None:
+        self.say(f"ready: console at http://{http.reachable}/ and OpenFlow at {openflow}")

@@ -1,0 +1,1 @@
+"""Uploading, planning, approving and running updates."""

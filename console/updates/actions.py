@@ -1,0 +1,99 @@
+"""What operators do to updates. The pages and the command line both come here."""
+
+from django.db import transaction
+from django.utils import timezone
+
+from console.updates import tasks
+from console.updates.live import nudge
+from console.updates.models import Configuration, State, Update
+from console.updates.staleness import overtaken
+from updater.acks.states import Technique
+from updater.formats.configuration_file import parse_configuration
+from updater.planning.plan import Consistency
+
+
+class RefusedError(Exception):
+    """The action was not taken. The message says why."""
+
+
+def upload(
+    source: str, name: str, author: str, consistency: Consistency, technique: Technique
+) -> Update:
+    """Store a configuration and have it planned. Raises InputError, and then stores nothing."""
+    current = Update.objects.current()
+    parse_configuration(source, name, current.configuration.without_rules() if current else None)
+    with transaction.atomic():
+        update = Update.objects.create(
+            configuration=Configuration.objects.create(name=name[-255:], source=source),
+            consistency=consistency,
+            technique=technique,
+            author=author,
+        )
+    tasks.plan.delay(update.pk)
+    return update
+
+
+def plan_again(update: Update, author: str) -> Update:
+    """A new update for the same file, from what the switches hold now."""
+    configuration = update.configuration
+    options = Consistency(update.consistency), Technique(update.technique)
+    return upload(configuration.source, configuration.name, author, *options)
+
+
+def approve(update: Update, digest: str, approver: str) -> None:
+    """Start the plan that has this digest."""
+    with transaction.atomic():
+        update.refresh_from_db()
+        plan = update.find_plan()
+        if update.state != State.PLANNED or plan is None:
+            raise RefusedError(_not_open(update))
+        if digest != plan.digest:
+            raise RefusedError("That is not the digest of this update's plan. Look at it again.")
+        _require_idle()
+        row = Update.objects.filter(pk=update.pk)
+        if reason := overtaken(plan):
+            row.change(state=State.STALE, reason=reason)
+        else:
+            row.change(state=State.APPROVED, decided_by=approver, decided_at=timezone.now())
+    nudge(update.pk)
+    if reason:
+        raise RefusedError(reason)
+    tasks.run.delay(update.pk)
+
+
+def reject(update: Update, person: str) -> None:
+    row = Update.objects.filter(pk=update.pk, state__in=(State.PLANNING, State.PLANNED))
+    if not row.change(
+        state=State.REJECTED, reason="", decided_by=person, decided_at=timezone.now()
+    ):
+        update.refresh_from_db()
+        raise RefusedError(_not_open(update))
+    nudge(update.pk)
+
+
+def resume(update: Update) -> None:
+    """Carry on with a failed update, from its last acks and under its first approval."""
+    with transaction.atomic():
+        update.refresh_from_db()
+        plan = update.find_plan()
+        if update.state != State.FAILED or plan is None:
+            raise RefusedError("Only an update that failed while it ran can be resumed.")
+        _require_idle()
+        if reason := overtaken(plan):
+            raise RefusedError(reason)
+        Update.objects.filter(pk=update.pk).change(
+            state=State.APPROVED, reason="", finished_at=None
+        )
+    nudge(update.pk)
+    tasks.run.delay(update.pk)
+
+
+def _require_idle() -> None:
+    if running := Update.objects.active():
+        raise RefusedError(f"Update {running.pk} is running, and only one runs at a time.")
+
+
+def _not_open(update: Update) -> str:
+    if update.state == State.STALE:
+        return update.reason
+    return f"Update {update.pk} is not waiting for a decision: it is {update.state}."

@@ -1,0 +1,42 @@
+from typing import Any
+
+from django import forms
+
+from updater.acks.states import Technique
+from updater.formats.text import MAX_FILE_BYTES, decode
+from updater.planning.plan import Consistency
+
+CONSISTENCY_LABELS = {
+    Consistency.PER_PACKET: "Per-packet: each packet takes its whole old or its whole new path",
+    Consistency.EVENTUAL: "Eventual: no guarantee while the switches change",
+}
+TECHNIQUE_LABELS = {
+    Technique.AUTO: "Automatic: probe each rule, and wait out the lag where no probe is possible",
+    Technique.TIMEOUT: "Timeout: wait out the longest lag after each barrier",
+    Technique.BARRIER: "Plain barriers: believe the switch (unsafe if it answers early)",
+}
+
+
+class UploadForm(forms.Form):
+    file = forms.FileField(required=False, allow_empty_file=True)
+    text = forms.CharField(required=False, strip=False, widget=forms.Textarea)
+    name = forms.CharField(required=False, max_length=255, widget=forms.HiddenInput)
+    consistency = forms.TypedChoiceField(
+        choices=CONSISTENCY_LABELS, coerce=Consistency, initial=Consistency.PER_PACKET
+    )
+    technique = forms.TypedChoiceField(
+        choices=TECHNIQUE_LABELS, coerce=Technique, initial=Technique.AUTO
+    )
+
+    def clean(self) -> dict[str, Any]:
+        data = self.cleaned_data
+        if data.get("file") is None and not data.get("text", "").strip() and not self.errors:
+            raise forms.ValidationError("Choose a file, or paste a configuration.")
+        return data
+
+    def source(self) -> tuple[str, str]:
+        """The text and its name. A file comes before what was pasted. Raises InputError."""
+        if (file := self.cleaned_data["file"]) is not None:
+            return decode(file.read(MAX_FILE_BYTES + 1), file.name), file.name
+        name = self.cleaned_data["name"] or "pasted"
+        return decode(self.cleaned_data["text"].encode(), name), name

@@ -1,0 +1,116 @@
+"""One worker's right to run an update, and its record of the run."""
+
+import time
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import Any, Self
+
+from django.db import transaction
+from django.db.models import F, Q
+from django.utils import timezone
+
+from console.updates.live import nudge
+from console.updates.models import Ack, Plan, State, Update
+from console.updates.staleness import overtaken
+from updater.acks.states import AckState, Report
+
+LEASE = timedelta(seconds=5)
+_RENEW_SECONDS = 1.0
+
+
+class LeaseLostError(Exception):
+    """Another worker has taken the update over."""
+
+
+class Ledger:
+    """Each write names the lease's fencing number, so a former holder writes nothing."""
+
+    def __init__(self, update: Update) -> None:
+        self.update = update
+        self._row = Update.objects.filter(pk=update.pk, fence=update.fence, state=State.RUNNING)
+        self._written_at = time.monotonic()
+
+    @classmethod
+    def claim(cls, update_id: int) -> Self | None:
+        now = timezone.now()
+        free = Q(state=State.APPROVED) | Q(state=State.RUNNING, lease_until__lt=now)
+        with transaction.atomic():
+            row = Update.objects.filter(free, pk=update_id)
+            if not row.change(state=State.RUNNING, fence=F("fence") + 1, lease_until=now + LEASE):
+                return None
+            ledger = cls(Update.objects.get(pk=update_id))
+        nudge(update_id)
+        return ledger
+
+    def progress(self) -> tuple[set[int], set[int]]:
+        """The steps that are done, and those that were released and may or may not be."""
+        states = dict(self.update.acks.values_list("number", "state"))
+        done = {number for number, state in states.items() if AckState(state).is_ack}
+        return done, states.keys() - done
+
+    def renew(self) -> None:
+        if time.monotonic() - self._written_at > _RENEW_SECONDS:
+            self._write()
+
+    def say(self, reason: str) -> None:
+        if reason != self.update.reason:
+            self.update.reason = reason
+            self._write(reason=reason)
+            nudge(self.update.pk)
+        self.renew()
+
+    def release(self, changes: Iterable[int], passed: Iterable[int]) -> None:
+        """Note the changes that are about to be sent, and the delays and joins that are over."""
+        acks = [Ack(number=n, state=AckState.WAITING) for n in changes]
+        acks += (Ack(number=n, state=AckState.CONFIRMED, technique=Ack.NO_RULE) for n in passed)
+        self._store(acks)
+
+    def record(self, reports: Iterable[Report]) -> None:
+        self._store(
+            [
+                Ack(
+                    number=r.id,
+                    state=r.state,
+                    technique=r.technique or "",
+                    seconds=r.seconds,
+                    note=r.note,
+                )
+                for r in reports
+            ]
+        )
+
+    def _store(self, acks: list[Ack]) -> None:
+        if not acks:
+            self.renew()
+            return
+        with transaction.atomic():
+            self._write()
+            revision = self._row.values_list("revision", flat=True).get()
+            for ack in acks:
+                ack.update_id, ack.revision = self.update.pk, revision
+            Ack.objects.bulk_create(
+                {ack.number: ack for ack in acks}.values(),
+                update_conflicts=True,
+                unique_fields=("update", "number"),
+                update_fields=("state", "technique", "seconds", "note", "revision"),
+            )
+        nudge(self.update.pk)
+
+    def end(self, state: State, reason: str = "") -> None:
+        changed = [self.update.pk]
+        with transaction.atomic():
+            self._write(state=state, reason=reason, finished_at=timezone.now())
+            revision = Update.objects.values_list("revision", flat=True).get(pk=self.update.pk)
+            unanswered = self.update.acks.filter(state=AckState.SENT)
+            unanswered.update(state=AckState.UNKNOWN, note="no ack was heard", revision=revision)
+            for plan in Plan.objects.filter(update__state=State.PLANNED).only("base"):
+                if stale := overtaken(plan):
+                    Update.objects.filter(pk=plan.pk).change(state=State.STALE, reason=stale)
+                    changed.append(plan.pk)
+        for update_id in changed:
+            nudge(update_id)
+
+    def _write(self, **fields: Any) -> None:
+        if not self._row.change(lease_until=timezone.now() + LEASE, **fields):
+            raise LeaseLostError
+        self._written_at = time.monotonic()

@@ -1,0 +1,205 @@
+"""The only record of what was uploaded, planned, approved and acknowledged.
+
+Rules and configurations are stored as text in the formats that users write, which never break.
+"""
+
+from typing import Any
+
+from django.db import models
+from django.db.models import Count, F
+from django.urls import reverse
+
+from updater.acks.states import AckState
+from updater.formats.configuration_file import parse_configuration
+from updater.formats.rule_syntax import parse_rule
+from updater.network import configuration as values
+from updater.network.rule import Tables
+from updater.planning import plan as plans
+
+
+class Configuration(models.Model):
+    name = models.CharField(max_length=255)
+    source = models.TextField(help_text="As uploaded.")
+    resolved = models.TextField(blank=True, help_text="Complete and canonical, once planned.")
+    network = models.TextField(blank=True, help_text="The same without the rules.")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def value(self) -> values.Configuration:
+        return parse_configuration(self.resolved, self.name)
+
+    def without_rules(self) -> values.Configuration:
+        return parse_configuration(self.network, self.name)
+
+
+class State(models.TextChoices):
+    PLANNING = "planning", "Planning"
+    PLANNED = "planned", "Needs approval"
+    APPROVED = "approved", "Starting"
+    RUNNING = "running", "Running"
+    DONE = "done", "Done"
+    FAILED = "failed", "Failed"
+    REJECTED = "rejected", "Rejected"
+    STALE = "stale", "Stale"
+
+
+ACTIVE_STATES = (State.APPROVED, State.RUNNING)
+BUSY_STATES = (State.PLANNING, *ACTIVE_STATES)
+
+
+class UpdateQuerySet(models.QuerySet["Update"]):
+    def brief(self) -> "UpdateQuerySet":
+        """With the configuration's name, and without its text."""
+        texts = (f"configuration__{name}" for name in ("source", "resolved", "network"))
+        return self.select_related("configuration").defer(*texts)
+
+    def current(self) -> "Update | None":
+        """The update whose configuration the network was last brought to."""
+        return self.filter(state=State.DONE).brief().order_by("finished_at").last()
+
+    def active(self) -> "Update | None":
+        return self.filter(state__in=ACTIVE_STATES).first()
+
+    def change(self, **fields: Any) -> int:
+        """Update the rows, and count one more revision for those who watch them."""
+        return self.update(revision=F("revision") + 1, **fields)
+
+
+class Update(models.Model):
+    """A plan with its approval and its run. Every change of state is a conditional UPDATE."""
+
+    configuration = models.OneToOneField(Configuration, models.PROTECT)
+    consistency = models.CharField(max_length=20)
+    technique = models.CharField(max_length=20)
+    state = models.CharField(max_length=20, choices=State, default=State.PLANNING)
+    reason = models.TextField(blank=True, help_text="What it waits for, or why it ended.")
+    bad_input = models.BooleanField(default=False, help_text="No plan fits the configuration.")
+    author = models.CharField(max_length=150)
+    decided_by = models.CharField(max_length=150, blank=True)
+    created_at = models.DateTimeField(auto_now_add=True)
+    decided_at = models.DateTimeField(null=True)
+    finished_at = models.DateTimeField(null=True)
+    revision = models.PositiveIntegerField(default=0)
+    lease_until = models.DateTimeField(null=True)
+    fence = models.PositiveIntegerField(default=0, help_text="Counts the workers that ran it.")
+
+    objects = UpdateQuerySet.as_manager()
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(
+                models.Value(True),
+                condition=models.Q(state__in=ACTIVE_STATES),
+                name="one_update_at_a_time",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"update {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("update", args=[self.pk])
+
+    @property
+    def seconds(self) -> float | None:
+        """From approval to the end."""
+        if self.decided_at and self.finished_at:
+            return (self.finished_at - self.decided_at).total_seconds()
+        return None
+
+    def find_plan(self) -> "Plan | None":
+        return Plan.objects.defer("start").filter(update=self).first()
+
+    def ack_counts(self) -> dict[str, int]:
+        """The rule changes in each state."""
+        plan = self.find_plan()
+        counts = dict.fromkeys(map(str, AckState), 0)
+        acks = self.acks.exclude(technique=Ack.NO_RULE).values_list("state")
+        counts.update(acks.annotate(Count("id")))
+        counts[AckState.WAITING] += (plan.changes if plan else 0) - sum(counts.values())
+        return counts
+
+
+class Plan(models.Model):
+    """Written once, with its steps and differences."""
+
+    update = models.OneToOneField(Update, models.CASCADE, primary_key=True)
+    base = models.ForeignKey(Update, models.PROTECT, null=True, related_name="+")
+    digest = models.CharField(max_length=64)
+    network = models.TextField(help_text="The topology and settings while the update runs.")
+    start = models.JSONField(help_text="The rules that each switch held, conflicting or not.")
+    marks = models.JSONField(help_text="The DSCP that each switch catches.")
+    summary = models.JSONField()
+
+    def __str__(self) -> str:
+        return self.digest[:12]
+
+    @property
+    def changes(self) -> int:
+        return int(self.summary["counts"]["changes"])
+
+    def network_value(self) -> values.Configuration:
+        return parse_configuration(self.network, str(self))
+
+    def start_value(self) -> Tables:
+        return {switch: list(map(parse_rule, rules)) for switch, rules in self.start.items()}
+
+    def step_values(self) -> list[plans.Step]:
+        rows = self.steps.order_by("number")
+        return [
+            plans.Step.from_json({"id": row["number"], **row})
+            for row in rows.values("number", "kind", "stage", "switch", "rule", "seconds", "after")
+        ]
+
+
+class Step(models.Model):
+    plan = models.ForeignKey(Plan, models.CASCADE, related_name="steps")
+    number = models.PositiveIntegerField()
+    kind = models.CharField(max_length=20)
+    stage = models.CharField(max_length=20)
+    switch = models.CharField(max_length=64, blank=True)
+    rule = models.TextField(blank=True)
+    seconds = models.FloatField(null=True)
+    after = models.JSONField()
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=("plan", "number"), name="one_step"),)
+
+    def __str__(self) -> str:
+        return f"step {self.number}"
+
+
+class Difference(models.Model):
+    """One rule that is not the same before and after. An empty side has no such rule."""
+
+    plan = models.ForeignKey(Plan, models.CASCADE, related_name="differences")
+    switch = models.CharField(max_length=64)
+    position = models.PositiveIntegerField(help_text="Counts from 0 on each switch.")
+    old = models.TextField(blank=True)
+    new = models.TextField(blank=True)
+
+    def __str__(self) -> str:
+        return self.new or self.old
+
+
+class Ack(models.Model):
+    """What is known of a step. The row is written before the step is sent."""
+
+    NO_RULE = "none"
+    """The technique of a delay or a join."""
+
+    update = models.ForeignKey(Update, models.CASCADE, related_name="acks")
+    number = models.PositiveIntegerField()
+    state = models.CharField(max_length=20)
+    technique = models.CharField(max_length=20, blank=True)
+    seconds = models.FloatField(null=True)
+    note = models.TextField(blank=True)
+    revision = models.PositiveIntegerField(help_text="The update's, when this last changed.")
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=("update", "number"), name="one_ack"),)
+        indexes = (models.Index(fields=("update", "revision"), name="ack_news"),)
+
+    def __str__(self) -> str:
+        return f"step {self.number}: {self.state}"

@@ -1,0 +1,78 @@
+"""The worker's second job: walk an approved plan and record its acks."""
+
+import time
+
+from console.runtime import bus
+from console.updates.ledger import Ledger
+from console.updates.models import Plan, State
+from console.updates.staleness import drifted
+from console.updates.switches import SwitchError, await_switches, read_tables
+from updater.acks.engine import AckSetup
+from updater.acks.states import Report, Technique
+from updater.execution.commands import Close, Closed, Open, Reports, Submit
+from updater.execution.drift import find_drift
+from updater.execution.executor import Executor
+from updater.formats.rule_syntax import format_rule
+from updater.planning.plan import Step, steps_digest, tables_digest
+
+_POLL_SECONDS = 0.5
+
+
+def run_plan(ledger: Ledger) -> tuple[State, str]:
+    """Start the update, or carry on from its last acks. Returns how it ended, and why."""
+    plan = Plan.objects.get(update=ledger.update)
+    network, start, steps = plan.network_value(), plan.start_value(), plan.step_values()
+    if steps_digest(tables_digest(start), steps) != plan.digest:
+        return State.STALE, "The stored plan is not the one that was approved."
+
+    await_switches(network.topology.switches, ledger.say)
+    setup = AckSetup(
+        network.topology, network.settings, plan.marks, Technique(ledger.update.technique)
+    )
+    conversation = bus.Conversation()
+    try:
+        held = read_tables(conversation, Open(conversation.channel, setup), ledger.renew)
+        done, in_doubt = ledger.progress()
+        if differences := find_drift(start, held, steps, done, in_doubt):
+            return State.FAILED if done or in_doubt else State.STALE, drifted(differences)
+        executor = Executor(steps, done)
+        _walk(executor, conversation, ledger)
+    finally:
+        conversation.send(Close(conversation.channel))
+    while _hear(executor, conversation, ledger, _POLL_SECONDS):
+        pass
+    if executor.failure:
+        return State.FAILED, _explain(executor.failure, steps)
+    return State.DONE, ""
+
+
+def _walk(executor: Executor, conversation: bus.Conversation, ledger: Ledger) -> None:
+    conversation.send(Submit(conversation.channel, ()))
+    while True:
+        changes, passed = executor.advance(time.monotonic())
+        ledger.release((change.id for change in changes), passed)
+        if changes:
+            conversation.send(Submit(conversation.channel, tuple(changes)))
+        if executor.ended:
+            return
+        wait = _POLL_SECONDS if executor.wake_at is None else executor.wake_at - time.monotonic()
+        if not _hear(executor, conversation, ledger, min(wait, _POLL_SECONDS)):
+            raise SwitchError("The controller no longer knows this update.")
+
+
+def _hear(
+    executor: Executor, conversation: bus.Conversation, ledger: Ledger, seconds: float
+) -> bool:
+    """Take in the reports that arrive, and return whether the conversation is still open."""
+    answers = conversation.receive(seconds)
+    reports = [r for answer in answers if isinstance(answer, Reports) for r in answer.reports]
+    for report in reports:
+        executor.take(report)
+    ledger.record(reports)
+    return Closed() not in answers
+
+
+def _explain(failure: Report, steps: list[Step]) -> str:
+    step = next(step for step in steps if step.id == failure.id)
+    rule = format_rule(step.rule) if step.rule else ""
+    return f"Step {step.id}, {step.kind} {rule}: {failure.note}."

@@ -1,0 +1,133 @@
+"""Plans and updates as a terminal shows them."""
+
+import getpass
+import os
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from django.core.management.base import CommandParser
+from tqdm import tqdm
+
+from console import paths
+from console.command import BAD_INPUT, FAILED, CutoverCommand, ExitError
+from console.runtime import bus
+from console.runtime.data_folder import require_database
+from console.updates.models import ACTIVE_STATES, State, Update
+from updater.acks.states import AckState
+from updater.planning.plan import Consistency
+
+_POLL_SECONDS = 0.05
+_OUTAGE_SECONDS = 30
+
+
+def add_consistency_option(parser: CommandParser) -> None:
+    parser.add_argument(
+        "--consistency",
+        choices=list(map(str, Consistency)),
+        default=Consistency.PER_PACKET.value,
+        help="the guarantee while the switches change (default per-packet)",
+    )
+
+
+def describe_plan(summary: Mapping[str, Any]) -> str:
+    counts = summary["counts"]
+    if not counts["changes"]:
+        head = "Nothing to change: the switches already hold these rules."
+    else:
+        head = (
+            f"Plan {summary['digest'][:12]} ({summary['consistency']}): {counts['added']} to add, "
+            f"{counts['modified']} to modify, {counts['deleted']} to delete, "
+            f"{counts['temporary']} temporary"
+        )
+    stages = (f"{stage['changes']:8}  {stage['description']}" for stage in summary["stages"])
+    return "\n".join([head, *stages, *(f"Note: {warning}" for warning in summary["warnings"])])
+
+
+def person() -> str:
+    try:
+        return f"{getpass.getuser()} (terminal)"
+    except (KeyError, OSError):
+        return f"uid {os.getuid()} (terminal)"
+
+
+def require_serve() -> None:
+    require_database()
+    if bus.connected_switches() is None:
+        raise ExitError(f"'cutover serve' is not running on {paths.DATA}")
+
+
+class UpdateCommand(CutoverCommand):
+    """A command that follows an update through the database, as the pages do."""
+
+    def wait(self, update: Update, states: tuple[State, ...], tick: Callable[[], None]) -> None:
+        """Return once the update is in none of these states."""
+        said, last_seen_up = "", time.monotonic()
+        while True:
+            update.refresh_from_db(
+                fields=("state", "reason", "bad_input", "decided_at", "finished_at")
+            )
+            tick()
+            if update.state not in states:
+                return
+            if update.reason and update.reason != said:
+                self.stderr.write(said := update.reason, style_func=str)
+            if bus.connected_switches() is not None:
+                last_seen_up = time.monotonic()
+            elif time.monotonic() - last_seen_up > _OUTAGE_SECONDS:
+                raise ExitError(f"'cutover serve' has stopped; {update} carries on when it starts")
+            time.sleep(_POLL_SECONDS)
+
+    def await_plan(self, update: Update) -> None:
+        self.wait(update, (State.PLANNING,), lambda: None)
+
+    def follow(self, update: Update) -> None:
+        """Show a progress bar until the update has ended."""
+        total = sum(update.ack_counts().values())
+        layout = "{percentage:3.0f}%|{bar}| {n}/{total} rules [{elapsed}{postfix}]"
+        counted_at = 0.0
+        with tqdm(total=total, bar_format=layout, disable=not total or self.as_json) as bar:
+
+            def tick() -> None:
+                nonlocal counted_at
+                if time.monotonic() - counted_at < 0.25 and update.state in ACTIVE_STATES:
+                    return
+                counted_at = time.monotonic()
+                counts = update.ack_counts()
+                confirmed, assumed = counts[AckState.CONFIRMED], counts[AckState.ASSUMED]
+                bar.set_postfix_str(f"{confirmed} confirmed, {assumed} assumed", refresh=False)
+                bar.update(confirmed + assumed - bar.n)
+
+            try:
+                self.wait(update, ACTIVE_STATES, tick)
+            except KeyboardInterrupt:
+                self.stderr.write(f"\n{update} goes on; 'cutover status --wait' follows it")
+                raise
+
+    def conclude(self, update: Update) -> None:
+        """Print where the update stands, and exit with the status that goes with it."""
+        update.refresh_from_db()
+        counts, plan = update.ack_counts(), update.find_plan()
+        if self.as_json:
+            self.print_json(
+                {
+                    "id": update.pk,
+                    "state": update.state,
+                    "reason": update.reason,
+                    "file": update.configuration.name,
+                    "consistency": update.consistency,
+                    "ack": update.technique,
+                    "digest": plan.digest if plan else None,
+                    "counts": plan.summary["counts"] if plan else None,
+                    "acks": counts,
+                    "seconds": update.seconds,
+                }
+            )
+        else:
+            took = "" if update.seconds is None else f" after {update.seconds:.1f} s"
+            tally = "".join(f", {count} {state}" for state, count in counts.items() if count)
+            self.say(
+                f"Update {update.pk} ({update.configuration.name}): {update.state}{took}{tally}"
+            )
+        if update.state in (State.FAILED, State.STALE):
+            raise ExitError(update.reason, BAD_INPUT if update.bad_input else FAILED)

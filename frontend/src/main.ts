@@ -1,0 +1,15 @@
+import { showCounter } from "./counter";
+import { drawNetwork } from "./drawing";
+import { followUpdate } from "./update";
+import { watchUploadForm } from "./upload";
+
+const widgets: Record<string, (element: HTMLElement) => unknown> = {
+  "[data-counter]": showCounter,
+  "[data-drawing]": drawNetwork,
+  "[data-update]": followUpdate,
+  "[data-upload]": watchUploadForm,
+};
+
+for (const [selector, start] of Object.entries(widgets)) {
+  for (const element of document.querySelectorAll<HTMLElement>(selector)) start(element);
+}
