@@ -9,13 +9,16 @@ from console.updates.staleness import drifted
 from console.updates.switches import SwitchError, await_switches, read_tables
 from updater.acks.engine import AckSetup
 from updater.acks.states import Report, Technique
-from updater.execution.commands import Close, Closed, Open, Reports, Submit
+from updater.execution.commands import Close, Closed, Open, ReadTables, Reports, Submit
 from updater.execution.drift import find_drift
 from updater.execution.executor import Executor
 from updater.formats.rule_syntax import format_rule
+from updater.network.configuration import Configuration
+from updater.network.rule import Tables
 from updater.planning.plan import Step, steps_digest, tables_digest
 
 _POLL_SECONDS = 0.5
+_READ_BACK_SECONDS = 5
 
 
 def run_plan(ledger: Ledger) -> tuple[State, str]:
@@ -34,7 +37,7 @@ def run_plan(ledger: Ledger) -> tuple[State, str]:
         held = read_tables(conversation, Open(conversation.channel, setup), ledger.renew)
         done, in_doubt = ledger.progress()
         if differences := find_drift(start, held, steps, done, in_doubt):
-            return State.FAILED if done or in_doubt else State.STALE, drifted(differences)
+            return State.FAILED if done or in_doubt else State.STALE, drifted(differences, "Stale:")
         executor = Executor(steps, done)
         _walk(executor, conversation, ledger)
     finally:
@@ -43,7 +46,25 @@ def run_plan(ledger: Ledger) -> tuple[State, str]:
         pass
     if executor.failure:
         return State.FAILED, _explain(executor.failure, steps)
+    if differences := _read_back(network, start, steps, ledger):
+        return State.FAILED, drifted(differences, "Every step was acknowledged, but")
     return State.DONE, ""
+
+
+def _read_back(
+    network: Configuration, start: Tables, steps: list[Step], ledger: Ledger
+) -> list[str]:
+    """How the changed switches differ from the configuration, once they have had their lag."""
+    dpids = {s.switch: network.topology.switches[s.switch].dpid for s in steps if s.switch}
+    deadline = time.monotonic() + network.settings.lag_seconds + _READ_BACK_SECONDS
+    conversation = bus.Conversation()
+    while True:
+        held = read_tables(conversation, ReadTables(conversation.channel, dpids), ledger.renew)
+        differences = find_drift(start, held, steps, done={step.id for step in steps})
+        if not differences or time.monotonic() > deadline:
+            return differences
+        ledger.renew()
+        time.sleep(0.1)
 
 
 def _walk(executor: Executor, conversation: bus.Conversation, ledger: Ledger) -> None:

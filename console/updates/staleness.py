@@ -18,8 +18,8 @@ def overtaken(plan: Plan) -> str:
     )
 
 
-def drifted(differences: Sequence[str]) -> str:
-    lines = ["The plan is stale: the switches no longer hold the rules that it expects."]
+def drifted(differences: Sequence[str], lead: str) -> str:
+    lines = [f"{lead} the switches do not hold the rules that the plan expects."]
     lines += differences[:_DIFFERENCES_SHOWN]
     if len(differences) > _DIFFERENCES_SHOWN:
         lines.append(f"{len(differences) - _DIFFERENCES_SHOWN} more rules differ.")

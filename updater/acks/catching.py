@@ -13,6 +13,8 @@ from updater.network.rule import FlowTable, Rule
 from updater.network.topology import Port, Topology
 
 _LINK_TRIES = 4
+_LINK_TRIES_FOR_NEW_RULE = 20
+"""A switch that lags longer than it should is where probes matter most."""
 
 _Check = tuple[Port, int]
 """A port at which probes enter, and an IP version."""
@@ -43,6 +45,7 @@ class Catching:
         self._unsettled: dict[str, set[Rule]] = {switch: set() for switch in tables}
         self._tried: dict[_Check, bool | None] = {}
         self._ready: set[str] = set()
+        self._written: set[str] = set()
         self.maker = ProbeMaker(
             topology, tables, marks, lambda *check: bool(self._tried.get(check))
         )
@@ -79,6 +82,17 @@ class Catching:
                 self._ready.add(switch)
         return switch in self._ready
 
+    def dead_links(self, switch: str) -> list[Port]:
+        """The switch's link ports at which no probe arrived, from one side or the other."""
+        return [
+            Port(switch, number)
+            for number, far in self._peers[switch].items()
+            if not all(
+                any(self._tried.get((end, version)) for version in IP_VERSIONS)
+                for end in (Port(switch, number), far)
+            )
+        ]
+
     def forget(self, switch: str) -> None:
         """The switch is gone, and can neither send nor catch."""
         for number, far in self._peers[switch].items():
@@ -93,6 +107,7 @@ class Catching:
             self._tables[switch].discard(rule.key)
             settle()
 
+        self._written.add(switch)
         self._unsettled[switch].add(rule)
         answered = partial(self._clock.call_later, self._settings.lag_seconds, settle)
         self._courier.flow_mod(switch, rule, delete, Receipt(answered, fail, fail))
@@ -101,10 +116,12 @@ class Catching:
         port, version = check
         mark = self._marks.get(port.switch)
         has_rule = mark is not None and self._tables[port.switch].get(catch_rule(mark, version).key)
-        entry = self.maker.link_probe(port, version) if has_rule else None
+        entry = self.maker.link_probe(port, version, harmless=True) if has_rule else None
         self._tried[check] = None if entry else False
         if entry:
-            self._try(entry, _LINK_TRIES)
+            self._try(
+                entry, _LINK_TRIES_FOR_NEW_RULE if port.switch in self._written else _LINK_TRIES
+            )
 
     def _try(self, entry: Sighting, tries: int) -> None:
         check = (entry.port, DL_TYPE.get(entry.header))
@@ -117,6 +134,4 @@ class Catching:
             conclude(False)
         elif self._tried[check] is None:
             self._courier.probe(entry, lambda seen: conclude(seen == entry))
-            self._clock.call_later(
-                max(self._settings.drain_seconds, 0.1), self._try, entry, tries - 1
-            )
+            self._clock.call_later(self._courier.flight_seconds, self._try, entry, tries - 1)

@@ -24,6 +24,7 @@ from updater.network.topology import Port, Topology
 BARRIER_DEADLINE_SECONDS = 30.0
 _CHANGES_PER_BARRIER = 16
 _TOKEN_SECONDS = 10.0
+_LONGEST_ROUND_TRIP_SECONDS = 2.0
 _MAGIC = b"cutover probe "
 _PAYLOAD_BYTES = len(_MAGIC) + 16
 
@@ -38,7 +39,12 @@ class Receipt:
 
 
 class Courier:
-    def __init__(self, topology: Topology, clock: Clock, xids: Iterator[int]) -> None:
+    def __init__(
+        self, topology: Topology, clock: Clock, xids: Iterator[int], drain_seconds: float
+    ) -> None:
+        self.round_trip_seconds = 0.0
+        """Of recent probes. It rises at once and falls slowly."""
+        self._drain_seconds = drain_seconds
         self._peers = topology.peers
         self._clock = clock
         self._xids = xids
@@ -47,8 +53,13 @@ class Courier:
         self._fenced: dict[tuple[str, int], list[Receipt]] = {}
         self._refusable: dict[tuple[str, int], Receipt] = {}
         self._heard_at: dict[str, float] = {}
-        self._tokens: dict[bytes, Callable[[Sighting], None]] = {}
-        self._token_ages: deque[tuple[float, bytes]] = deque()
+        self._tokens: dict[bytes, tuple[float, Callable[[Sighting], None]]] = {}
+        self._token_ages: deque[bytes] = deque()
+
+    @property
+    def flight_seconds(self) -> float:
+        """How long to allow a probe before taking it for gone."""
+        return max(self._drain_seconds, 0.1, 2 * self.round_trip_seconds)
 
     def flow_mod(self, switch: str, rule: Rule, delete: bool, receipt: Receipt) -> None:
         xid = next(self._xids)
@@ -60,11 +71,12 @@ class Courier:
 
     def probe(self, entry: Sighting, seen: Callable[[Sighting], None]) -> None:
         """Have the neighbour send a probe, under a token that no one can guess."""
-        while self._token_ages and self._token_ages[0][0] < self._clock.now - _TOKEN_SECONDS:
-            del self._tokens[self._token_ages.popleft()[1]]
+        oldest = self._clock.now - _TOKEN_SECONDS
+        while self._token_ages and self._tokens[self._token_ages[0]][0] < oldest:
+            del self._tokens[self._token_ages.popleft()]
         payload = _MAGIC + secrets.token_bytes(_PAYLOAD_BYTES - len(_MAGIC))
-        self._tokens[payload] = seen
-        self._token_ages.append((self._clock.now, payload))
+        self._tokens[payload] = (self._clock.now, seen)
+        self._token_ages.append(payload)
         sender = self._peers[entry.port.switch][entry.port.number]
         frame = Packet(entry.header, payload).to_frame()
         self._outbox.append((sender.switch, PacketOut(sender.number, frame)))
@@ -88,7 +100,10 @@ class Courier:
                     packet = Packet.from_frame(frame)
                 except ValueError:
                     return
-                if seen := self._tokens.get(packet.payload[:_PAYLOAD_BYTES]):
+                if sent := self._tokens.get(packet.payload[:_PAYLOAD_BYTES]):
+                    sent_at, seen = sent
+                    took = min(self._clock.now - sent_at, _LONGEST_ROUND_TRIP_SECONDS)
+                    self.round_trip_seconds = max(took, 0.8 * self.round_trip_seconds + 0.2 * took)
                     seen(Sighting(Port(switch, port), packet.header))
 
     def give_up(self, switch: str, reason: str) -> None:

@@ -37,7 +37,9 @@ class AckEngine:
         names = setup.topology.switches
         held = {name: FlowTable(tables.get(name, ())) for name in names}
         self._clock = Clock(now)
-        self._courier = Courier(setup.topology, self._clock, xids or count(1))
+        self._courier = Courier(
+            setup.topology, self._clock, xids or count(1), setup.settings.drain_seconds
+        )
         self._catching = Catching(
             setup.topology, held, setup.marks, setup.settings, self._clock, self._courier
         )

@@ -80,9 +80,17 @@ class ProbeMaker:
     catches: Callable[[Port, int], bool]
     """Whether a probe of this IP version is known to be caught when it enters at this port."""
 
-    def link_probe(self, port: Port, version: int) -> Sighting | None:
-        """A packet that the switch at `port` catches there."""
+    def link_probe(self, port: Port, version: int, harmless: bool = False) -> Sighting | None:
+        """A packet that the switch at `port` catches there.
+
+        With `harmless`, it is if possible one that no other rule there would forward.
+        """
         match = self._marked(ANY, port, version, self.marks[port.switch])
+        if harmless:
+            rules = self.tables[port.switch].overlapping(match)
+            header = _real_header(match, [rule.match for rule in rules if not is_standing(rule)])
+            if header is not None:
+                return Sighting(port, header)
         rivals = [rule.match for rule in self._rivals_of_catch(port.switch, match)]
         header = _real_header(match, rivals)
         return None if header is None else Sighting(port, header)

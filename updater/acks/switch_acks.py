@@ -4,13 +4,14 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
 
 from updater.acks.catching import Catching
 from updater.acks.courier import Courier, Receipt
+from updater.acks.escort import Escort
+from updater.acks.pacer import PROBED_AT_ONCE, Pacer
 from updater.acks.probes import Probe
 from updater.acks.states import AckState, Change, Report, Technique
-from updater.acks.watch import SilenceWatch, Watch
+from updater.acks.watch import Finding, SilenceWatch, Watch
 from updater.network.clock import Clock
 from updater.network.configuration import Settings
 from updater.network.fields import ALL_BITS, DL_TYPE
@@ -20,8 +21,6 @@ from updater.network.rule import MAX_PRIORITY, FlowTable
 
 PROBE_DEADLINE_SECONDS = 10.0
 """On top of the longest lag."""
-_PROBE_INTERVAL_SECONDS = 0.02
-_PROBED_AT_ONCE = 30
 _UNANSWERED_AT_ONCE = 256
 
 
@@ -31,7 +30,6 @@ class Pending:
     watch: Watch | None = None
     note: str = ""
     sent_at: float | None = None
-    probed_since: float | None = None
     state: AckState = AckState.WAITING
     held: list[Callable[[], None]] = field(default_factory=list)
     """What to call once this change is acknowledged and its probes are gone."""
@@ -67,8 +65,9 @@ class SwitchAcks:
         self._open: dict[Pending, None] = {}
         self._unanswered: set[Pending] = set()
         self._baselines: set[Pending] = set()
-        self._watched: dict[Pending, Watch] = {}
-        self._ticking = False
+        deadline = shared.settings.lag_seconds + PROBE_DEADLINE_SECONDS
+        self._pacer = Pacer(shared.clock, shared.courier, deadline)
+        self._escort = Escort(shared.clock, shared.courier)
         self._gone = ""
 
     def submit(self, change: Change) -> None:
@@ -90,19 +89,14 @@ class SwitchAcks:
         while (
             self._queue
             and len(self._unanswered) < _UNANSWERED_AT_ONCE
-            and len(self._baselines) < _PROBED_AT_ONCE
+            and len(self._baselines) < PROBED_AT_ONCE
             and ready(self._switch)
         ):
             pending = self._queue.popleft()
             if pending in self._open:
                 self._admit(pending)
-        for pending, watch in list(islice(self._watched.items(), _PROBED_AT_ONCE)):
-            if pending.probed_since is None:
-                pending.probed_since = self._clock.now
-                watch.attempt()
-        if self._watched and not self._ticking:
-            self._ticking = True
-            self._clock.call_later(_PROBE_INTERVAL_SECONDS, self._tick)
+        self._pacer.pump()
+        self._escort.depart()
 
     def _admit(self, pending: Pending) -> None:
         rule = pending.change.rule
@@ -113,6 +107,8 @@ class SwitchAcks:
                 self._switch, self._table.get(rule.key), after
             )
             probe, pending.note = (None, found) if isinstance(found, str) else (found, "")
+            if probe is None and (dead := self._shared.catching.dead_links(self._switch)):
+                pending.note += f"; no test probe crossed the link at {dead[0]}"
         footprint = self._footprint(probe)
         if blocker := self._blocker(pending, footprint):
             blocker.held.append(partial(self._queue.append, pending))
@@ -160,8 +156,7 @@ class SwitchAcks:
             self._shared.probing[switch].remove(packet, (pending, floor))
 
     def _watch(self, pending: Pending, probe: Probe) -> Watch | None:
-        flight = max(self._shared.settings.drain_seconds, 0.1)
-        common = (probe, self._clock, self._shared.courier, flight, partial(self._judged, pending))
+        common = (probe, self._clock, self._shared.courier)
         if not probe.by_silence:
             return Watch(*common)
         target = min(probe.before - probe.after)
@@ -170,7 +165,7 @@ class SwitchAcks:
         )
         inward, onward = link_probe(probe.entry.port), link_probe(target.port)
         if inward and onward:
-            return SilenceWatch(*common, target, (inward, onward))
+            return SilenceWatch(*common, self._escort, target, (inward, onward))
         pending.note = "no control probe can follow the same path"
         return None
 
@@ -198,7 +193,7 @@ class SwitchAcks:
         if pending not in self._open:
             return
         if pending.watch:
-            self._watched[pending] = pending.watch
+            self._pacer.add(pending.watch, partial(self._found, pending))
         elif self._technique is Technique.BARRIER:
             note = "the switch is not known to answer barriers honestly"
             self._finish(pending, AckState.ASSUMED, Technique.BARRIER, note)
@@ -211,28 +206,19 @@ class SwitchAcks:
             lag, self._finish, pending, AckState.ASSUMED, Technique.TIMEOUT, note
         )
 
-    def _judged(self, pending: Pending, confirmed: bool) -> None:
-        del self._watched[pending]
-        if confirmed:
+    def _found(self, pending: Pending, finding: Finding) -> None:
+        if finding is Finding.ACTIVE:
             settle = self._shared.settings.settle_seconds
             self._clock.call_later(
                 settle, self._finish, pending, AckState.CONFIRMED, Technique.GENERAL, ""
             )
-        else:
+        elif finding is Finding.NO_PROOF:
             self._wait_out(pending, "a control probe was lost, so silence proves nothing")
-
-    def _tick(self) -> None:
-        self._ticking = False
-        deadline = self._shared.settings.lag_seconds + PROBE_DEADLINE_SECONDS
-        for pending, watch in list(islice(self._watched.items(), _PROBED_AT_ONCE)):
-            if pending.probed_since is None:
-                continue
-            if self._clock.now - pending.probed_since < deadline:
-                watch.attempt()
-            else:
-                saw = "still follow the old rule" if watch.saw_old_rule else "do not come back"
-                note = f"{self._switch} accepted the change, but after {deadline:g} s probes {saw}"
-                self._finish(pending, AckState.UNKNOWN, Technique.GENERAL, note)
+        else:
+            saw = "follow the old rule" if finding is Finding.STILL_OLD else "do not come back"
+            waited = f"after {self._pacer.deadline_seconds:g} s"
+            note = f"{self._switch} accepted the change, but {waited} probes still {saw}"
+            self._finish(pending, AckState.UNKNOWN, Technique.GENERAL, note)
 
     def _refused(self, pending: Pending, reason: str) -> None:
         note = f"{self._switch} refused it: {reason}"
@@ -247,13 +233,12 @@ class SwitchAcks:
         if pending not in self._open:
             return
         del self._open[pending]
-        self._watched.pop(pending, None)
         self._unanswered.discard(pending)
         pending.state = state
         seconds = None if pending.sent_at is None else self._clock.now - pending.sent_at
         self._shared.report(Report(pending.change.id, state, technique, seconds, note))
         if pending.watch:
-            pending.watch.stop()
+            self._pacer.discard(pending.watch)
         if state.is_ack:
             clear_at = pending.watch.in_flight_until if pending.watch else 0
             self._clock.call_at(clear_at, self._release, pending)

@@ -1,38 +1,38 @@
 """Probing one change until the data plane shows it."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from functools import partial
 
 from updater.acks.courier import Courier
+from updater.acks.escort import Controls, Escort
 from updater.acks.probes import Probe, Sighting
 from updater.network.clock import Clock
 
 _BASELINE_TRIES = 3
-_SILENT_ROUNDS = 6
+_SILENT_ROUNDS = 5
+
+
+class Finding(Enum):
+    ACTIVE = auto()
+    NO_PROOF = auto()
+    """Probes are being lost, so their silence means nothing."""
+    STILL_OLD = auto()
+    NO_ANSWER = auto()
 
 
 class Watch:
-    """Waits for a sighting that only the new rule explains.
+    """Waits for a sighting that only the new rule explains."""
 
-    `on_verdict` hears True on that evidence, and False if probing turns out to prove nothing.
-    """
-
-    def __init__(
-        self,
-        probe: Probe,
-        clock: Clock,
-        courier: Courier,
-        flight_seconds: float,
-        on_verdict: Callable[[bool], None],
-    ) -> None:
+    def __init__(self, probe: Probe, clock: Clock, courier: Courier) -> None:
         self.probe = probe
+        self.on_finding: Callable[[Finding], None] = lambda _: None
         self.saw_old_rule = False
+        self.attempted_at: float | None = None
         self.in_flight_until = 0.0
         """After this, no probe is on its way to the switch."""
         self._clock = clock
         self._courier = courier
-        self._flight_seconds = flight_seconds
-        self._on_verdict = on_verdict
         self._sent = 0
         self._over = False
 
@@ -40,22 +40,23 @@ class Watch:
         self._over = True
 
     def attempt(self) -> None:
+        self.attempted_at = self._clock.now
         self._send(self._judge)
+
+    def conclude(self, finding: Finding) -> None:
+        if not self._over:
+            self._over = True
+            self.on_finding(finding)
 
     def _judge(self, seen: Sighting) -> None:
         if seen in self.probe.before:
             self.saw_old_rule |= seen not in self.probe.after
         elif seen in self.probe.after:
-            self._conclude(True)
-
-    def _conclude(self, verdict: bool) -> None:
-        if not self._over:
-            self._over = True
-            self._on_verdict(verdict)
+            self.conclude(Finding.ACTIVE)
 
     def _send(self, then: Callable[[Sighting], None]) -> None:
         self._sent += 1
-        self.in_flight_until = self._clock.now + self._flight_seconds
+        self.in_flight_until = self._clock.now + self._courier.flight_seconds
         self._courier.probe(self.probe.entry, partial(self._arrived, self._sent, then))
 
     def _arrived(self, serial: int, then: Callable[[Sighting], None], seen: Sighting) -> None:
@@ -65,11 +66,10 @@ class Watch:
 
 
 class SilenceWatch(Watch):
-    """Waits for a probe to stop arriving, which alone proves nothing.
+    """Waits for a probe to stop arriving at `target`, which alone proves nothing.
 
-    The probe must be seen before the change is sent. Afterwards, in each round, one control probe
-    follows it into the switch, and then another goes from there to where the probe used to arrive.
-    Had the probe been forwarded, it would be ahead of both. One lost control ends the watch.
+    It must be seen there before the change is sent, and afterwards stay away several times in a
+    row while the control probes behind it arrive.
     """
 
     def __init__(
@@ -77,17 +77,16 @@ class SilenceWatch(Watch):
         probe: Probe,
         clock: Clock,
         courier: Courier,
-        flight_seconds: float,
-        on_verdict: Callable[[bool], None],
+        escort: Escort,
         target: Sighting,
-        controls: tuple[Sighting, Sighting],
+        controls: Controls,
     ) -> None:
-        super().__init__(probe, clock, courier, flight_seconds, on_verdict)
+        super().__init__(probe, clock, courier)
+        self._escort = escort
         self._target = target
         self._controls = controls
         self._has_baseline: bool | None = None
-        self._round = 0
-        self._awaited: tuple[int, int] | None = None
+        self._in_round = False
         self._silent_rounds = 0
 
     def take_baseline(self, then: Callable[[bool], None], tries: int = _BASELINE_TRIES) -> None:
@@ -102,38 +101,29 @@ class SilenceWatch(Watch):
             conclude(False)
         elif self._has_baseline is None:
             self._send(lambda seen: conclude(True) if seen == self._target else None)
-            self._clock.call_later(self._flight_seconds, self.take_baseline, then, tries - 1)
+            self._clock.call_later(
+                self._courier.flight_seconds, self.take_baseline, then, tries - 1
+            )
 
     def attempt(self) -> None:
-        if self._awaited is None and not self._over:
-            self._round += 1
+        if not self._in_round and not self._over:
+            self._in_round = True
             self._silent_rounds += 1
-            self._send(self._judge)
-            self._send_control(0)
+            super().attempt()
+            self._escort.follow(self._controls, self._round_over)
 
     def _judge(self, seen: Sighting) -> None:
         if seen == self._target:
             self.saw_old_rule = True
             self._silent_rounds = 0
 
-    def _send_control(self, leg: int) -> None:
-        stage = self._awaited = (self._round, leg)
-        self._courier.probe(self._controls[leg], partial(self._control_arrived, stage))
-        self._clock.call_later(4 * self._flight_seconds, self._check_control, stage)
-
-    def _check_control(self, stage: tuple[int, int]) -> None:
-        if self._awaited == stage:
-            self._conclude(False)
-
-    def _control_arrived(self, stage: tuple[int, int], seen: Sighting) -> None:
-        if self._awaited != stage or seen != self._controls[stage[1]]:
+    def _round_over(self, controls_arrived: bool) -> None:
+        self._in_round = False
+        if not controls_arrived or self._escort.has_lost_one:
+            self.conclude(Finding.NO_PROOF)
             return
-        if stage[1] == 0:
-            self.in_flight_until = self._clock.now
-            self._send_control(1)
-            return
-        self._awaited = None
+        self.in_flight_until = self._clock.now
         if self._silent_rounds >= _SILENT_ROUNDS:
-            self._conclude(True)
+            self.conclude(Finding.ACTIVE)
         elif self._silent_rounds:
             self.attempt()

@@ -31,8 +31,12 @@ class TrafficClass:
     forks: tuple[Visit, ...]
     """Where the two traces part. A fork that several copies of a packet reach is listed twice."""
 
+    @property
+    def visits(self) -> set[Visit]:
+        return {*self.old, *self.new}
+
     def holes(self) -> set[Match]:
-        return {hole for visit in (*self.old, *self.new) for hole in visit.holes}
+        return {hole for visit in self.visits for hole in visit.holes}
 
     def meets(self, visit: Visit, match: Match) -> bool:
         """Whether some packet of the class may be in `match` when it makes this visit."""

@@ -30,7 +30,7 @@ def find_drift(
             if rule == wanted.get(key) or rule == allowed.get(key):
                 continue
             if rule is None:
-                differences.append(f"{switch} no longer holds {format_rule(wanted[key])}")
+                differences.append(f"{switch} lacks {format_rule(wanted[key])}")
             else:
-                differences.append(f"{switch} now holds {format_rule(rule)}")
+                differences.append(f"{switch} holds {format_rule(rule)}")
     return differences

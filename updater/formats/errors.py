@@ -38,5 +38,7 @@ def quoted(text: str) -> str:
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(name[:60].lower(), list(known), n=1)
+    typed = name[:60].lower()
+    close = difflib.get_close_matches(typed, list(known))
+    close.sort(key=lambda word: sorted(word) != sorted(typed))  # Swapped letters are likeliest.
     return f"unknown {what} {quoted(name)}" + (f"; did you mean {close[0]!r}?" if close else "")

@@ -97,13 +97,13 @@ def missing_prerequisite(name: str, match: Match) -> str | None:
 
 
 def canonical_vlan(match: Match) -> Match:
-    """Every way to say "no VLAN header" becomes `NO_VLAN`."""
+    """Check the VLAN bits. A match for no VLAN header loses its priority, as on the wire."""
     if not match.overlaps(HAS_VLAN):
         if match.value & f.VLAN_BITS:
             raise BadValueError(
                 "a VLAN match without the present bit (0x1000) matches no packet; use dl_vlan"
             )
-        return match.without(f.VLAN_BITS).narrowed(NO_VLAN)
+        return match.without(f.VLAN_PCP.bits)
     if match.mask & f.VLAN_PCP.bits and not HAS_VLAN.covers(match):
         raise BadValueError("a VLAN priority needs dl_vlan or the present bit (0x1000)")
     return match

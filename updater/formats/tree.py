@@ -14,6 +14,11 @@ from updater.formats.text import UNDECODABLE
 MAX_DEPTH = 20
 MAX_VALUES = 5_000_000
 
+_HINTS = (
+    ("```", "leave out the Markdown fence"),
+    ("//", "comments begin with #, not //"),
+    ("\t", "indent with spaces, not tabs"),
+)
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -73,6 +78,10 @@ class _Builder:
             self.refuse(parent.line, f"the file holds more than {MAX_VALUES:,} values")
 
 
+def _hint(lines: list[str]) -> str:
+    return next((f"; {hint}" for sign, hint in _HINTS for line in lines if sign in line), "")
+
+
 def parse_tree(text: str, file: str) -> Node:
     builder = _Builder(file)
     try:
@@ -83,9 +92,7 @@ def parse_tree(text: str, file: str) -> Node:
         cause = f"not valid YAML or JSON: {error.problem}"
         if error.context_mark and error.context_mark.line != line:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
-        if text.split("\n")[line:][:1] and "\t" in text.split("\n")[line]:
-            cause += "; indent with spaces, not tabs"
-        builder.refuse(line + 1, cause)
+        builder.refuse(line + 1, cause + _hint(text.split("\n")[max(line - 1, 0) : line + 1]))
     except (yaml.YAMLError, UnicodeError):
         bad = yaml.reader.Reader.NON_PRINTABLE.search(text)
         line = text.count("\n", 0, bad.start() if bad else 0)

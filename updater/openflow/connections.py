@@ -40,7 +40,8 @@ class Connection:
 
     def close(self) -> None:
         self._outgoing.put(None)
-        _hang_up(self._datapath)
+        with contextlib.suppress(OSError):
+            self._datapath.socket.shutdown(socket.SHUT_RDWR)
 
     def _write(self) -> None:
         while (data := self._outgoing.get()) is not None:
@@ -66,19 +67,14 @@ class Received:
 ConnectionEvent = Connected | Disconnected | Received
 
 
-def _hang_up(datapath: Any) -> None:
-    with contextlib.suppress(OSError):
-        datapath.socket.shutdown(socket.SHUT_RDWR)
-
-
 def _parse_or_hang_up(datapath: Any, *message: Any) -> Any:
     """os-ken skips what it cannot parse, so a table could be read with a part missing."""
     try:
         return ofproto_v1_3_parser.msg_parser(datapath, *message)
     except Exception:
         log.warning("closing the connection from %s: malformed message", datapath.address)
-        _hang_up(datapath)
-        raise
+        datapath.close()
+        return None
 
 
 class CutoverApp(OSKenApp):
@@ -95,9 +91,8 @@ class CutoverApp(OSKenApp):
         if event.state == MAIN_DISPATCHER:
             self._connections[datapath] = Connection(datapath)
             self._post(Connected(self._connections[datapath]))
-        elif connection := self._connections.pop(datapath, None):
-            connection.close()
-            self._post(Disconnected(connection))
+        else:
+            self._drop(datapath)
 
     @set_ev_cls(
         [
@@ -113,10 +108,15 @@ class CutoverApp(OSKenApp):
         try:
             message = decode(event.msg)
         except Exception:
-            _hang_up(event.msg.datapath)
+            self._drop(event.msg.datapath)
             raise
         if connection and message:
             self._post(Received(connection, message))
+
+    def _drop(self, datapath: Any) -> None:
+        if connection := self._connections.pop(datapath, None):
+            connection.close()
+            self._post(Disconnected(connection))
 
 
 def accept_switches(listener: socket.socket, post: Callable[[ConnectionEvent], None]) -> None:

@@ -72,7 +72,7 @@ class Orderer:
             return None
         direct: set[Edge] = set()
         drained: set[Edge] = set()
-        for visit in {*traffic.old, *traffic.new}:
+        for visit in traffic.visits:
             if not visit.differs or visit in traffic.forks:
                 direct.update(self.switchover(visit).order)
         for fork in traffic.forks:

@@ -1,8 +1,9 @@
 """Which traffic is tagged, and what that asks of the plain rules."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from updater.analysis.classes import TrafficClass, following
 from updater.analysis.slots import Slot
@@ -31,11 +32,19 @@ class Scope:
     classes: set[TrafficClass] = field(default_factory=set)
 
 
-_Stamps = dict[str, MatchIndex[Match]]
+_Matches = dict[str, MatchIndex[Match]]
 
 
-def _met(stamps: _Stamps, traffic: TrafficClass, visit: Visit) -> list[Match]:
-    return [s for s in stamps[visit.switch].overlapping(visit.headers) if traffic.meets(visit, s)]
+def _include(index: _Matches, listed: dict[str, list[Match]], switch: str, match: Match) -> None:
+    if not index[switch].covering(match):
+        index[switch].add(match, match)
+        listed[switch].append(match)
+
+
+def _met(index: _Matches, traffic: TrafficClass, visits: Iterable[Visit]) -> Iterator[Match]:
+    for visit in visits:
+        found = index[visit.switch].overlapping(visit.headers)
+        yield from (match for match in found if traffic.meets(visit, match))
 
 
 def _exposed(traffic: TrafficClass) -> list[Visit]:
@@ -56,36 +65,39 @@ def _exposed(traffic: TrafficClass) -> list[Visit]:
 def scope_of(
     unordered: Iterable[TrafficClass], changed: Sequence[TrafficClass], orderer: Orderer
 ) -> Scope:
-    """Tag `unordered`, and with it each changed class that would run into one of the stamps."""
+    """Tag `unordered`, and with it each changed class that the helper rules would lead astray."""
     scope = Scope()
-    stamps: _Stamps = defaultdict(MatchIndex)
+    stamps: _Matches = defaultdict(MatchIndex)
+    bypasses: _Matches = defaultdict(MatchIndex)
+    exposed = cache(_exposed)
     joining = list(unordered)
+    passing: list[TrafficClass] = []
     while joining:
-        latest: _Stamps = defaultdict(MatchIndex)
         for traffic in sorted(joining, key=lambda t: t.entry.headers.mask.bit_count()):
             scope.classes.add(traffic)
-            switch, headers = traffic.entry.switch, traffic.entry.headers
-            if not stamps[switch].covering(headers):
-                stamps[switch].add(headers, headers)
-                latest[switch].add(headers, headers)
-                scope.stamped[switch].append(headers)
-        joining = [
+            _include(stamps, scope.stamped, traffic.entry.switch, traffic.entry.headers)
+        for traffic in scope.classes:
+            for visit in exposed(traffic):
+                for stamp in _met(stamps, traffic, [visit]):
+                    on_link = stamp.where(IN_PORT, IN_PORT.get(visit.headers.value))
+                    _include(bypasses, scope.bypassed, visit.switch, on_link)
+        passing = [
             traffic
             for traffic in changed
-            if traffic not in scope.classes
-            and any(_met(latest, traffic, visit) for visit in {*traffic.old, *traffic.new})
+            if traffic not in scope.classes and any(_met(stamps, traffic, traffic.visits))
+        ]
+        joining = [
+            traffic
+            for traffic in passing
+            if any(_met(stamps, traffic, exposed(traffic)))
+            or any(_met(bypasses, traffic, traffic.visits))
         ]
 
-    for traffic in scope.classes:
-        for visit in traffic.old:
-            scope.frozen.update(orderer.switchover(visit).disturbing)
-        for visit in traffic.new:
-            scope.needed.update(orderer.switchover(visit).settling)
-        for visit in _exposed(traffic):
-            scope.bypassed[visit.switch] += (
-                stamp.where(IN_PORT, IN_PORT.get(visit.headers.value))
-                for stamp in _met(stamps, traffic, visit)
-            )
+    for visit in {visit for traffic in scope.classes for visit in traffic.old}:
+        scope.frozen.update(orderer.switchover(visit).disturbing)
+    # A class that is only passing keeps its own order, but should not fall back to its old path.
+    for visit in {visit for traffic in (*scope.classes, *passing) for visit in traffic.new}:
+        scope.needed.update(orderer.switchover(visit).settling)
     return scope
 
 
