@@ -10,6 +10,7 @@ from updater.formats.configuration_file import parse_configuration, read_configu
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
+SHARED_DATA = ROOT.parent / "shared" / "data"
 
 
 def configuration(document):
@@ -25,7 +26,22 @@ def example_document(name):
 
 
 def shared_data(name):
-    path = ROOT.parent / "shared" / "data" / name
+    path = SHARED_DATA / name
     if not path.exists():
         pytest.skip(f"the outside data set {name} is not beside this checkout")
     return path
+
+
+def reroute(document, random):
+    """Move 60 routes to another link, withdraw 20 and announce one."""
+    rules = {switch: list(table) for switch, table in document["rules"].items()}
+    routers = [switch for switch in rules if not switch.startswith("lan")]
+    ends = [end.split(":") for link in document["links"] for end in link]
+    for turn in range(80):
+        switch = random.choice(routers)
+        rule = rules[switch].pop(random.randrange(len(rules[switch]) - 1))
+        port = random.choice([port for name, port in ends if name == switch])
+        if turn < 60:
+            rules[switch].insert(0, f"{rule.split('actions=')[0]}actions=output:{port}")
+    rules["bbra"].append("priority=25,ip,nw_dst=198.51.100.0/24,actions=output:14")
+    return rules

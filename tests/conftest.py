@@ -1,0 +1,42 @@
+import os
+import shutil
+from contextlib import closing
+
+import pytest
+
+from tests.support.stack import Stack
+from updater.lab.ovs import OvsSandbox, ovs_is_installed
+from updater.lab.realtime import RealTime
+
+
+def require(present, what):
+    """A missing tool is a skip on a laptop, and a failure under CI."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+
+
+@pytest.fixture
+def lab():
+    with closing(RealTime()) as lab:
+        yield lab
+
+
+@pytest.fixture
+def ovs():
+    require(ovs_is_installed(), "Open vSwitch")
+    with closing(OvsSandbox()) as sandbox:
+        yield sandbox
+
+
+@pytest.fixture
+def stack(tmp_path):
+    with closing(Stack(tmp_path)) as stack:
+        yield stack
+    assert "Traceback" not in stack.log.read_text()
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    require(path, "Chromium")
+    return path

@@ -1,0 +1,49 @@
+"""Pages and actions on a real database. The worker's tasks are run by hand, without switches."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from console.updates import actions, planning, tasks
+from console.updates.ledger import Ledger
+from console.updates.models import State
+from tests.support.networks import EXAMPLES
+from updater.acks.states import Technique
+from updater.planning.plan import Consistency
+
+
+@pytest.fixture
+def queued(monkeypatch, db):
+    """The ids that each task was queued with."""
+    queued = SimpleNamespace(plan=[], run=[])
+    monkeypatch.setattr(tasks.plan, "delay", queued.plan.append)
+    monkeypatch.setattr(tasks.run, "delay", queued.run.append)
+    return queued
+
+
+@pytest.fixture
+def planned(queued, monkeypatch):
+    """Makes an update that waits for approval, planned from empty switches."""
+    monkeypatch.setattr(planning, "await_switches", lambda switches, say: frozenset())
+    monkeypatch.setattr(planning, "read_tables", lambda _, read: dict.fromkeys(read.dpids, ()))
+
+    def planned(text=None, name="detour.yaml"):
+        text = text or (EXAMPLES / "triangle/detour.yaml").read_text()
+        update = actions.upload(text, name, "admin", Consistency.PER_PACKET, Technique.AUTO)
+        tasks.plan(update.pk)
+        update.refresh_from_db()
+        return update
+
+    return planned
+
+
+@pytest.fixture
+def ended(planned):
+    def ended(state=State.DONE):
+        update = planned()
+        actions.approve(update, update.plan.digest, "admin")
+        Ledger.claim(update.pk).end(state)
+        update.refresh_from_db()
+        return update
+
+    return ended

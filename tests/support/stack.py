@@ -1,0 +1,94 @@
+"""The real `cutover` command, run as a user would run it."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+from updater.formats.configuration_file import format_configuration
+from updater.network.configuration import Configuration
+
+MANAGE = [sys.executable, str(Path(__file__).parents[2] / "manage.py")]
+ANY_PORTS = ("--http", "127.0.0.1:0", "--openflow", "127.0.0.1:0")
+
+
+def start(data, *arguments, **options):
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    env = os.environ | {"CUTOVER_DATA": str(data)}
+    return subprocess.Popen([*MANAGE, *map(str, arguments)], env=env, text=True, **pipes | options)
+
+
+def cutover(data, *arguments, stdin=""):
+    with start(data, *arguments) as process:
+        try:
+            output, errors = process.communicate(stdin)
+        finally:
+            process.kill()
+    return subprocess.CompletedProcess(arguments, process.returncode, output, errors)
+
+
+def eventually(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not come about in time"
+        time.sleep(0.05)
+    return result
+
+
+class Stack:
+    """`serve` or `demo`, in a process group of its own."""
+
+    def __init__(self, folder, command="serve", options=ANY_PORTS):
+        self.folder = folder
+        self.data = folder / "data"
+        self.log = folder / "serve.log"
+        with self.log.open("w") as log:
+            self.process = self.start(command, *options, stderr=log, start_new_session=True)
+        for line in self.process.stdout:
+            if login := re.search(r"as (\w+) with password (\w+)", line):
+                self.login = login.groups()
+            if ready := re.match(r"ready.* http://(\S+)/ .* (\S+):(\d+)", line):
+                self.url, self.openflow = f"http://{ready[1]}", (ready[2], int(ready[3]))
+                self.options = ("--http", ready[1], "--openflow", f"{ready[2]}:{ready[3]}")
+                return
+        self.close()
+        raise AssertionError(f"{command} did not start: {self.log.read_text()}")
+
+    def processes(self):
+        parent = psutil.Process(self.process.pid)
+        return [parent, *parent.children(recursive=True)]
+
+    def start(self, *arguments, **options):
+        return start(self.data, *arguments, **options)
+
+    def run(self, *arguments, stdin=""):
+        return cutover(self.data, *arguments, stdin=stdin)
+
+    def file(self, configuration):
+        if not isinstance(configuration, Configuration):
+            return configuration
+        path = self.folder / "configuration.json"
+        path.write_text(format_configuration(configuration))
+        return path
+
+    def apply(self, configuration, *options):
+        """Apply a file or a Configuration, which must work, and return what `--json` prints."""
+        result = self.run("apply", self.file(configuration), "--yes", "--json", *options)
+        assert result.returncode == 0, result.stderr + self.log.read_text()
+        return json.loads(result.stdout)
+
+    def status(self, *options):
+        return json.loads(self.run("status", "--json", *options).stdout)
+
+    def close(self, how=signal.SIGINT):
+        """By default as Ctrl-C does: a signal to the whole group."""
+        if self.process.poll() is None:
+            os.killpg(self.process.pid, how)
+        self.process.communicate(timeout=20)
+        return self.process.returncode

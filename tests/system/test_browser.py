@@ -1,0 +1,140 @@
+"""The whole journey in Chromium, against the demo's real worker and controller."""
+
+import re
+from contextlib import closing
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
+
+from tests.support.networks import EXAMPLES
+from tests.support.stack import Stack
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+def demo(tmp_path):
+    with closing(Stack(tmp_path, "demo")) as demo:
+        yield demo
+    assert "Traceback" not in demo.log.read_text()
+
+
+@pytest.fixture
+def page(chromium, demo):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        page = browser.new_context(base_url=demo.url).new_page()
+        errors = []
+        page.on("pageerror", errors.append)
+        page.goto("/")
+        page.get_by_label("Username").fill(demo.login[0])
+        page.get_by_label("Password").fill(demo.login[1])
+        press(page, "Log in")
+        expect(page.get_by_text("Every switch is connected")).to_be_visible()
+        yield page
+        assert errors == []
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).click()
+
+
+def preview(page, example, technique="auto"):
+    page.goto("/updates/new/")
+    page.get_by_label("Configuration file").set_input_files(EXAMPLES / "demo" / f"{example}.yaml")
+    page.get_by_label("Acks").select_option(technique)
+    press(page, "Preview the plan")
+    expect(page.locator("#plan")).to_be_visible()
+
+
+def count(page, state):
+    return page.locator(f"[data-count={state}] b")
+
+
+def packets_when_done(page):
+    expect(page.locator("#state")).to_have_text("Done")
+    page.wait_for_timeout(1500)  # The counter judges packets half a second after they set out.
+    cells = (page.locator(f"[data-verdict={name}]") for name in ("fine", "lost", "mixed"))
+    return [int(cell.inner_text().replace(",", "")) for cell in cells]
+
+
+def test_upload_preview_approve_and_watch_then_see_barriers_lose_packets(page):
+    page.get_by_role("link", name="New update").first.click()
+    page.get_by_label("Or paste it").fill("rules:\n  west:\n    - nw_dst=10.1.1.1,actions=drop")
+    press(page, "Preview the plan")
+    expect(page.get_by_role("alert")).to_contain_text("pasted:3: nw_dst needs ip in the match")
+
+    preview(page, "2-detour")
+    expect(page.locator(".moves label").first).to_contain_text("New: west:3 → south1:2")
+    expect(page.locator(".canvas canvas").first).to_be_visible()
+    page.locator("#diff summary", has_text="south1").click()
+    expect(page.locator("#diff details[open]")).to_contain_text(
+        "+ priority=100,ip,nw_dst=10.1.1.0/24"
+    )
+    expect(page.locator(".step .ack").first).to_have_text("waiting")
+
+    press(page, "Approve and run")
+    fine, lost, mixed = packets_when_done(page)
+    assert (fine > 0, lost, mixed) == (True, 0, 0)
+    expect(count(page, "confirmed")).to_have_text("72")
+    expect(page.locator(".rows .step").first).to_have_text(
+        re.compile(r"confirmedgeneral[\d.]+ m?s")
+    )
+
+    preview(page, "1-north")
+    press(page, "Approve and run")
+    assert packets_when_done(page)[1:] == [0, 0]
+    preview(page, "2-detour", "barrier")
+    press(page, "Approve and run")
+    assert packets_when_done(page)[1] > 0
+    expect(count(page, "assumed")).to_have_text("72")
+
+
+def test_a_reload_or_a_dropped_connection_loses_no_ack(page, demo):
+    page.add_init_script(
+        """const Real = WebSocket;
+        window.WebSocket = function (url) {
+          return window.socket = new Real(window.away ? url + "-refused" : url);
+        };"""
+    )
+    preview(page, "3-south")
+    press(page, "Approve and run")
+    expect(count(page, "sent")).not_to_have_text("0")
+    page.reload()
+    expect(page.locator("#live")).to_have_text("Live")
+
+    page.evaluate("window.away = true; window.socket.close()")
+    expect(page.locator("#live")).to_contain_text("Not live")
+    acks = demo.status("--wait")["acks"]
+    expect(page.locator("#state")).to_have_text("Running")
+    page.evaluate("window.away = false")
+
+    assert packets_when_done(page)[1:] == [0, 0]
+    for state in ("waiting", "sent", "confirmed", "assumed"):
+        expect(count(page, state)).to_have_text(str(acks[state]))
+    page.get_by_label("Filter by state").select_option("assumed")
+    page.get_by_role("searchbox").fill("east copy")
+    expect(page.locator(".rows .step").first).to_contain_text("a probe would reach a host")
+
+
+def test_a_waiting_plan_goes_stale_on_screen_and_can_be_made_again(page, demo):
+    preview(page, "3-south")
+    demo.apply(EXAMPLES / "demo/2-detour.yaml")
+    expect(page.locator("#state")).to_have_text("Stale")
+    expect(page.locator("#header")).to_contain_text("2-detour.yaml) changed the network")
+
+    press(page, "Plan again")
+    expect(page.locator("#plan")).to_contain_text("Rules per switch")
+    press(page, "Reject")
+    expect(page.locator("#state")).to_have_text("Rejected")
+
+    session = "; ".join(f"{c['name']}={c['value']}" for c in page.context.cookies())
+    url = f"{demo.url.replace('http', 'ws')}/updates/1/live/"
+    with connect(url, origin=demo.url, additional_headers={"Cookie": session}, proxy=None) as live:
+        assert '"done"' in live.recv()
+    for origin, cookie in ((demo.url, "a=b"), ("http://localhost:1", session)):
+        with pytest.raises(InvalidStatus, match="403"):
+            connect(url, origin=origin, additional_headers={"Cookie": cookie}, proxy=None)
