@@ -22,7 +22,7 @@ lint: .venv/installed-dev
 	$(NPM) run --silent check
 
 bench: .venv/installed-dev
-	.venv/bin/python -m benchmarks
+	.venv/bin/python -m benchmarks $(ARGS)
 
 .venv/bin/pip:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Cutover needs Python 3.11 or later")'

@@ -1,0 +1,14 @@
+"""Printing figures beside their targets."""
+
+from collections.abc import Iterable, Sequence
+
+
+def against(value: float, most: float) -> str:
+    return f"at most {most:g}: {'met' if value <= most else 'MISSED'}"
+
+
+def table(title: str, head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n## {title}\n")
+    for row in (head, ["---"] * len(head), *rows):
+        cells = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
