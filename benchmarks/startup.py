@@ -10,7 +10,7 @@ from benchmarks.report import against, table
 
 _RUNS = 3
 _BARE = (
-    "import celery.app, django.core.asgi, os_ken.controller.controller, psutil, uvicorn;"
+    "import celery.app, django.core.asgi, os_ken.base.app_manager, psutil, uvicorn;"
     "print(psutil.Process().memory_info().rss)"
 )
 

@@ -11,6 +11,10 @@ from updater.network.clock import Clock
 PROBED_AT_ONCE = 16
 _INTERVAL_SECONDS = 0.01
 _RETRIES_PER_ACK = 2
+_PATIENCE_SECONDS = 4.0
+_REST_SECONDS = 12.0
+"""Open vSwitch 3.1 now and then leaves a stale entry in its flow cache, and drops it only after
+10 s without a packet. Probes would keep it alive, so they pause once before giving up."""
 
 
 class Pacer:
@@ -18,8 +22,9 @@ class Pacer:
     was dropped. So only the oldest changes are probed, each once, and retries are rationed: a
     trickle while the data plane stands still, and more for each sign that it has moved."""
 
-    def __init__(self, clock: Clock, courier: Courier, deadline_seconds: float) -> None:
-        self.deadline_seconds = deadline_seconds
+    def __init__(self, clock: Clock, courier: Courier, lag_seconds: float) -> None:
+        self._rest_after = lag_seconds + _PATIENCE_SECONDS
+        self.deadline_seconds = self._rest_after + _REST_SECONDS + _PATIENCE_SECONDS
         self._clock = clock
         self._courier = courier
         self._since: dict[Watch, float | None] = {}
@@ -56,6 +61,9 @@ class Pacer:
         return max(_INTERVAL_SECONDS, 1.5 * self._courier.round_trip_seconds)
 
     def _is_overdue(self, watch: Watch) -> bool:
+        since = self._since[watch]
+        if since is not None and 0 < self._clock.now - since - self._rest_after < _REST_SECONDS:
+            return False
         return self._clock.now >= (watch.attempted_at or 0) + self._interval
 
     def _found(self, watch: Watch, tell: Callable[[Finding], None], finding: Finding) -> None:
@@ -66,10 +74,11 @@ class Pacer:
     def _tick(self) -> None:
         self._ticking = False
         self._retries += 1
-        for position, (watch, since) in enumerate(
-            list(islice(self._since.items(), PROBED_AT_ONCE))
-        ):
-            if since is not None and self._clock.now > since + self.deadline_seconds:
+        oldest, since = next(iter(self._since.items()), (None, None))
+        if oldest is None or since is None:
+            return
+        if self._clock.now > since + self.deadline_seconds:
+            for watch in list(self._since):
                 watch.conclude(Finding.STILL_OLD if watch.saw_old_rule else Finding.NO_ANSWER)
-            elif since is not None and position == 0 and self._is_overdue(watch):
-                watch.attempt()
+        elif self._is_overdue(oldest):
+            oldest.attempt()

@@ -19,8 +19,6 @@ from updater.network.index import MatchIndex
 from updater.network.match import Match
 from updater.network.rule import MAX_PRIORITY, FlowTable
 
-PROBE_DEADLINE_SECONDS = 10.0
-"""On top of the longest lag."""
 _UNANSWERED_AT_ONCE = 256
 
 
@@ -65,8 +63,7 @@ class SwitchAcks:
         self._open: dict[Pending, None] = {}
         self._unanswered: set[Pending] = set()
         self._baselines: set[Pending] = set()
-        deadline = shared.settings.lag_seconds + PROBE_DEADLINE_SECONDS
-        self._pacer = Pacer(shared.clock, shared.courier, deadline)
+        self._pacer = Pacer(shared.clock, shared.courier, shared.settings.lag_seconds)
         self._escort = Escort(shared.clock, shared.courier)
         self._gone = ""
 

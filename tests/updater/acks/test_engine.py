@@ -1,5 +1,6 @@
 """The real executor and acks against emulated switches, in virtual time."""
 
+import math
 import os
 from collections import Counter
 from dataclasses import replace
@@ -134,9 +135,25 @@ def test_a_rule_that_never_takes_effect_fails_by_name_and_moves_no_traffic():
     table.put = lambda rule: put(rule) if is_standing(rule) else None
     update.run(FLOWS, rate=200)
 
-    assert "s2 accepted the change, but after 11 s probes" in update.executor.failure.note
+    assert "s2 accepted the change, but after 21 s probes" in update.executor.failure.note
     assert AckState.CONFIRMED not in states(update)
     assert set(update.verdicts) == {Verdict.FINE}
+
+
+def test_probes_pause_long_enough_for_a_stale_cache_entry_to_expire():
+    update = VirtualUpdate(OLD, NEW)
+    s2, last_hit = update.network.switches["s2"], [None]
+    handle, stuck = s2.handle, NEW.rules["s2"][0].match
+
+    def through_cache(port, packet):
+        if stuck.accepts(packet.header) and update.clock.now - (last_hit[0] or math.inf) < 10:
+            last_hit[0] = update.clock.now
+        else:
+            handle(port, packet)
+
+    s2.handle = through_cache
+    assert states(update.run()) == {AckState.CONFIRMED: 120}
+    assert update.clock.now > 10
 
 
 def test_a_refusal_after_the_barrier_stops_what_depends_on_it():
