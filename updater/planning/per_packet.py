@@ -56,10 +56,13 @@ def _add_plain_changes(
     left = set().union(*drained.values())
     flips = {flip for t in ordered for fork in t.forks for flip in orderer.switchover(fork).flips}
 
+    laid = {a for c in ordered.values() for a, b in c.direct if a.switch != b.switch and not a.old}
+
     def stage(slot: Slot) -> Stage:
         if slot in scope.frozen or slot in scope.needed:
             return Stage.REWRITE
-        if slot in flips:
+        # Any rule is a fork for the edge ports of its own switch, which says little about it.
+        if slot in flips and slot not in laid and (slot.new or slot not in left):
             return Stage.REDIRECT
         return Stage.CLEAN if slot in left or not slot.new else Stage.PREPARE
 

@@ -120,9 +120,9 @@ def test_a_packet_in_without_the_token_confirms_nothing():
 
     def forge(in_port, packet):
         handle(in_port, packet)
-        update.network.leave(Port("s2", 2), replace(packet, payload=packet.payload[:-1] + b"?" * 2))
+        update.network.leave(Port("s2", 2), replace(packet, payload=packet.payload[:-8] + b"?" * 8))
 
-    s2.handle = lambda port, packet: (forge if packet.payload[-2:] != b"??" else handle)(
+    s2.handle = lambda port, packet: (forge if packet.payload[-8:] != b"?" * 8 else handle)(
         port, packet
     )
     assert update.run().acked_too_soon() == []
