@@ -2,9 +2,17 @@
 
 import sys
 
-from benchmarks import stanford, startup, triangle
+from benchmarks import probe_rate, probes, stanford, startup, techniques, throughput, triangle
 
-BENCHMARKS = {"startup": startup.main, "triangle": triangle.main, "stanford": stanford.main}
+BENCHMARKS = {
+    "startup": startup.main,
+    "triangle": triangle.main,
+    "stanford": stanford.main,
+    "techniques": techniques.main,
+    "probe-rate": probe_rate.main,
+    "probes": probes.main,
+    "throughput": throughput.main,
+}
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
     sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")

@@ -1,5 +1,6 @@
 """The processes that a benchmark runs on."""
 
+import sqlite3
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -7,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from tests.support.stack import Stack
+from updater.lab.emulator import EmulatedNetwork
 from updater.lab.faults import Behaviour
 from updater.lab.ovs import OvsNetwork, OvsSandbox
 from updater.lab.realtime import RealTime
+from updater.lab.wire import connect_switches
 from updater.network.topology import Topology
 
 
@@ -17,6 +20,21 @@ from updater.network.topology import Topology
 def fresh_serve() -> Iterator[Any]:
     with tempfile.TemporaryDirectory() as folder, closing(Stack(Path(folder))) as stack:
         yield stack
+
+
+def query(stack: Any, sql: str, *parameters: object) -> list[Any]:
+    with closing(sqlite3.connect(stack.data / "cutover.sqlite3")) as database:
+        return database.execute(sql, parameters).fetchall()
+
+
+@contextmanager
+def serve_on_emulator(
+    topology: Topology, behaviours: Mapping[str, Behaviour]
+) -> Iterator[tuple[Any, RealTime, EmulatedNetwork]]:
+    with closing(RealTime()) as lab, fresh_serve() as stack:
+        network = EmulatedNetwork(topology, lab.clock, behaviours, delay_seconds=0)
+        connect_switches(lab, network, stack.openflow)
+        yield stack, lab, network
 
 
 @contextmanager

@@ -7,6 +7,10 @@ def against(value: float, most: float) -> str:
     return f"at most {most:g}: {'met' if value <= most else 'MISSED'}"
 
 
+def at_least(value: float, least: float) -> str:
+    return f"at least {least:g}: {'met' if value >= least else 'MISSED'}"
+
+
 def table(title: str, head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n## {title}\n")
     for row in (head, ["---"] * len(head), *rows):

@@ -8,13 +8,14 @@ from benchmarks.harness import serve_on_ovs
 from benchmarks.report import table
 from tests.support.networks import SHARED_DATA, configuration, reroute
 
+BACKBONE = SHARED_DATA / "stanford" / "backbone.json"
+
 
 def main() -> None:
-    path = SHARED_DATA / "stanford" / "backbone.json"
-    if not path.exists():
-        print(f"\nThe Stanford benchmark is left out: there is no {path}")
+    if not BACKBONE.exists():
+        print(f"\nThe Stanford benchmark is left out: there is no {BACKBONE}")
         return
-    document = json.loads(path.read_text())
+    document = json.loads(BACKBONE.read_text())
     installed = configuration(document)
     rerouted = configuration({**document, "rules": reroute(document, Random(1))})
     rows = []

@@ -13,6 +13,7 @@ usage: cutover COMMAND [options]
   apply FILE      plan, approve and follow an update
   status          show the latest update
   resume          carry on with an update that failed
+  profile         measure how the switches behave
   plan OLD NEW    plan offline
   changepassword  set a user's password
 

@@ -27,6 +27,7 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "console.runtime",
     "console.updates",
+    "console.profiles",
     "console.demo",
 ]
 MIDDLEWARE = [

@@ -4,6 +4,7 @@ from django.urls import include, path
 urlpatterns = [
     path("login/", LoginView.as_view(), name="login"),
     path("logout/", LogoutView.as_view(), name="logout"),
+    path("switches/", include("console.profiles.urls")),
     path("demo/", include("console.demo.urls")),
     path("", include("console.updates.urls")),
 ]

@@ -41,14 +41,14 @@ def read_key(key: str) -> Any:
         return None
 
 
-def announce_switches(dpids: frozenset[int]) -> None:
-    redis().set(_SWITCHES, json.dumps(sorted(dpids)), ex=PRESENCE_SECONDS)
+def announce_switches(descriptions: dict[int, str]) -> None:
+    redis().set(_SWITCHES, json.dumps(list(descriptions.items())), ex=PRESENCE_SECONDS)
 
 
-def connected_switches() -> frozenset[int] | None:
-    """Their dpids, or None if no controller is running."""
-    dpids = read_key(_SWITCHES)
-    return None if dpids is None else frozenset(dpids)
+def connected_switches() -> dict[int, str] | None:
+    """Their descriptions by dpid, or None if no controller is running."""
+    pairs = read_key(_SWITCHES)
+    return None if pairs is None else dict(pairs)
 
 
 def announce_worker() -> None:

@@ -4,7 +4,9 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from updater.acks.engine import AckSetup
+from updater.acks.profile import Profile
+from updater.acks.profiler import ProfileRequest
+from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Report, Technique
 from updater.execution import commands as c
 from updater.formats.configuration_file import format_configuration, parse_configuration
@@ -12,11 +14,25 @@ from updater.formats.rule_syntax import format_rule, parse_rule
 from updater.network.configuration import Configuration
 
 
+def _network(subject: AckSetup | ProfileRequest) -> str:
+    return format_configuration(Configuration(subject.topology, {}, subject.settings))
+
+
+def _profiles(profiles: Mapping[str, Profile]) -> dict[str, Any]:
+    return {name: profile.to_json() for name, profile in profiles.items()}
+
+
+def _read_profiles(documents: Mapping[str, Any]) -> dict[str, Profile]:
+    return {name: Profile.from_json(document) for name, document in documents.items()}
+
+
 def _body(message: c.Command | c.Answer) -> Mapping[str, Any]:
     match message:
-        case c.Open(channel, setup):
-            network = format_configuration(Configuration(setup.topology, {}, setup.settings))
-            return {**vars(setup), "channel": channel, "topology": network, "settings": None}
+        case c.Open(channel, s):
+            rest = (s.marks, s.technique, s.techniques, _profiles(s.profiles), sorted(s.at_top))
+            return {"channel": channel, "network": _network(s), "rest": rest}
+        case c.Measure(channel, r):
+            return {"channel": channel, "network": _network(r), "rest": (r.switches, r.fill)}
         case c.Submit(channel, changes):
             rows = [(x.id, x.switch, format_rule(x.rule), x.delete) for x in changes]
             return {"channel": channel, "changes": rows}
@@ -24,7 +40,12 @@ def _body(message: c.Command | c.Answer) -> Mapping[str, Any]:
             texts = {name: list(map(format_rule, rules)) for name, rules in tables.items()}
             return {"tables": texts, "problems": problems}
         case c.Reports(reports):
-            return {"reports": [(r.id, r.state, r.technique, r.seconds, r.note) for r in reports]}
+            rows_out = [
+                (r.id, r.state, r.technique, r.seconds, r.note, r.contradiction) for r in reports
+            ]
+            return {"reports": rows_out}
+        case c.Measured(profiles, problems):
+            return {"profiles": _profiles(profiles), "problems": problems}
     return vars(message)
 
 
@@ -32,14 +53,30 @@ def pack(message: c.Command | c.Answer) -> str:
     return json.dumps([type(message).__name__, _body(message)])
 
 
+def _setup(network: Configuration, rest: list[Any]) -> AckSetup:
+    marks, technique, techniques, profiles, at_top = rest
+    return AckSetup(
+        network.topology,
+        network.settings,
+        marks,
+        Technique(technique),
+        {name: Technique(chosen) for name, chosen in techniques.items()},
+        _read_profiles(profiles),
+        frozenset(at_top),
+    )
+
+
 def unpack_command(text: bytes) -> c.Command:
     kind, body = json.loads(text)
     match kind:
         case "Open":
-            network = parse_configuration(body["topology"], "the update's network")
-            technique = Technique(body["technique"])
-            setup = AckSetup(network.topology, network.settings, body["marks"], technique)
-            return c.Open(body["channel"], setup)
+            return c.Open(
+                body["channel"], _setup(parse_configuration(body["network"], ""), body["rest"])
+            )
+        case "Measure":
+            network = parse_configuration(body["network"], "")
+            request = ProfileRequest(network.topology, network.settings, *body["rest"])
+            return c.Measure(body["channel"], request)
         case "Submit":
             changes = (Change(n, s, parse_rule(rule), d) for n, s, rule, d in body["changes"])
             return c.Submit(body["channel"], tuple(changes))
@@ -57,8 +94,12 @@ def unpack_answer(text: bytes) -> c.Answer:
         case "Reports":
             return c.Reports(
                 tuple(
-                    Report(n, AckState(state), technique and Technique(technique), seconds, note)
-                    for n, state, technique, seconds, note in body["reports"]
+                    Report(n, AckState(state), technique and Technique(technique), *rest)
+                    for n, state, technique, *rest in body["reports"]
                 )
             )
+        case "Measuring":
+            return c.Measuring(**body)
+        case "Measured":
+            return c.Measured(_read_profiles(body["profiles"]), body["problems"])
     return c.Closed()

@@ -49,7 +49,7 @@ def approve(update: Update, digest: str, approver: str) -> None:
             raise RefusedError(_not_open(update))
         if digest != plan.digest:
             raise RefusedError("That is not the digest of this update's plan. Look at it again.")
-        _require_idle()
+        require_idle()
         row = Update.objects.filter(pk=update.pk)
         if reason := overtaken(plan):
             row.change(state=State.STALE, reason=reason)
@@ -78,7 +78,7 @@ def resume(update: Update) -> None:
         plan = update.find_plan()
         if update.state != State.FAILED or plan is None:
             raise RefusedError("Only an update that failed while it ran can be resumed.")
-        _require_idle()
+        require_idle()
         if reason := overtaken(plan):
             raise RefusedError(reason)
         Update.objects.filter(pk=update.pk).change(
@@ -88,7 +88,7 @@ def resume(update: Update) -> None:
     tasks.run.delay(update.pk)
 
 
-def _require_idle() -> None:
+def require_idle() -> None:
     if running := Update.objects.active():
         raise RefusedError(f"Update {running.pk} is running, and only one runs at a time.")
 

@@ -17,7 +17,9 @@ _BATCH_SECONDS = 0.05
 
 def _news(update_id: int, since: int) -> dict[str, Any] | None:
     # The revision is read first, so an ack written meanwhile comes twice rather than never.
-    news = Update.objects.filter(pk=update_id).values("revision", "state", "reason").first()
+    news = (
+        Update.objects.filter(pk=update_id).values("revision", "state", "reason", "alerts").first()
+    )
     acks = Ack.objects.filter(update_id=update_id, revision__gt=since)
     rows = acks.values_list("number", "state", "technique", "seconds", "note")
     return None if news is None else {**news, "acks": list(rows)}

@@ -11,7 +11,10 @@ CONSISTENCY_LABELS = {
     Consistency.EVENTUAL: "Eventual: no guarantee while the switches change",
 }
 TECHNIQUE_LABELS = {
-    Technique.AUTO: "Automatic: probe each rule, and wait out the lag where no probe is possible",
+    Technique.AUTO: "Automatic: for each rule, the fastest that is sound for its switch",
+    Technique.GENERAL: "General probing: a probe for each rule",
+    Technique.SEQUENTIAL: "Sequential probing: one probe per batch (unsafe if the switch reorders)",
+    Technique.ADAPTIVE: "Adaptive: a timer from the switch's measured rate and lag",
     Technique.TIMEOUT: "Timeout: wait out the longest lag after each barrier",
     Technique.BARRIER: "Plain barriers: believe the switch (unsafe if it answers early)",
 }

@@ -59,6 +59,10 @@ class Ledger:
             nudge(self.update.pk)
         self.renew()
 
+    def alert(self, text: str) -> None:
+        self.update.alerts = f"{self.update.alerts}\n{text}".strip()
+        self._write(alerts=self.update.alerts)
+
     def release(self, changes: Iterable[int], passed: Iterable[int]) -> None:
         """Note the changes that are about to be sent, and the delays and joins that are over."""
         acks = [Ack(number=n, state=AckState.WAITING) for n in changes]

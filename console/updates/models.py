@@ -74,6 +74,7 @@ class Update(models.Model):
     technique = models.CharField(max_length=20)
     state = models.CharField(max_length=20, choices=State, default=State.PLANNING)
     reason = models.TextField(blank=True, help_text="What it waits for, or why it ended.")
+    alerts = models.TextField(blank=True, help_text="Profiles that its probes contradicted.")
     bad_input = models.BooleanField(default=False, help_text="No plan fits the configuration.")
     author = models.CharField(max_length=150)
     decided_by = models.CharField(max_length=150, blank=True)
@@ -129,7 +130,9 @@ class Plan(models.Model):
     digest = models.CharField(max_length=64)
     network = models.TextField(help_text="The topology and settings while the update runs.")
     start = models.JSONField(help_text="The rules that each switch held, conflicting or not.")
-    marks = models.JSONField(help_text="The DSCP that each switch catches.")
+    marks = models.JSONField(help_text="The mark that each switch catches.")
+    techniques = models.JSONField(default=dict, help_text="The overrides by switch, as previewed.")
+    forecast = models.JSONField(default=dict)
     summary = models.JSONField()
 
     def __str__(self) -> str:
@@ -138,6 +141,12 @@ class Plan(models.Model):
     @property
     def changes(self) -> int:
         return int(self.summary["counts"]["changes"])
+
+    @property
+    def expected_acks(self) -> dict[str, int]:
+        return {
+            name: sum(self.forecast.get(name, {}).values()) for name in ("confirmed", "assumed")
+        }
 
     def network_value(self) -> values.Configuration:
         return parse_configuration(self.network, str(self))

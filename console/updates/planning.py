@@ -1,15 +1,18 @@
 """The worker's first job: read the switches, plan, and store the plan."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
 from itertools import chain
 
 from django.db import transaction
 
+from console.profiles.models import overrides
 from console.runtime import bus
+from console.updates.ack_setup import ack_setup
 from console.updates.live import nudge
 from console.updates.models import Configuration, Difference, Plan, State, Step, Update
 from console.updates.switches import await_switches, read_tables
+from updater.acks.forecast import forecast
 from updater.acks.marks import choose_marks, is_standing
 from updater.analysis.slots import lay_over
 from updater.execution.commands import ReadTables
@@ -45,7 +48,7 @@ def make_plan(update: Update) -> None:
     rules = {name: [rule for rule in held[name] if not is_standing(rule)] for name in held}
     start = values.Configuration(topology, rules, target.settings)
     plan = plan_update(start, target, plans.Consistency(update.consistency))
-    _store(update, base, start, target, plan)
+    _store(update, base, start, target, plan, connected)
     nudge(update.pk)
 
 
@@ -64,6 +67,7 @@ def _store(
     start: values.Configuration,
     target: values.Configuration,
     plan: plans.Plan,
+    connected: Mapping[int, str],
 ) -> None:
     every_rule = chain(*start.rules.values(), *target.rules.values())
     record = Plan(
@@ -73,8 +77,11 @@ def _store(
         network=format_configuration(replace(start, rules={})),
         start={switch: list(map(format_rule, rules)) for switch, rules in start.rules.items()},
         marks=choose_marks(target.topology, every_rule, target.settings),
+        techniques=overrides(start.topology),
         summary=plan.summary(),
     )
+    setup = ack_setup(record, plan.steps, connected)
+    record.forecast = asdict(forecast(setup, start.rules, plan.steps))
     documents = (step.to_json() for step in plan.steps)
     steps = [Step(plan=record, number=document.pop("id"), **document) for document in documents]
     differences = list(_differences(record, start, target))

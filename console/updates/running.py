@@ -1,14 +1,20 @@
 """The worker's second job: walk an approved plan and record its acks."""
 
+import math
 import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
+from console.profiles.models import contradict
 from console.runtime import bus
+from console.updates.ack_setup import ack_setup
 from console.updates.ledger import Ledger
 from console.updates.models import Plan, State
 from console.updates.staleness import drifted
 from console.updates.switches import SwitchError, await_switches, read_tables
-from updater.acks.engine import AckSetup
-from updater.acks.states import Report, Technique
+from updater.acks.setup import AckSetup
+from updater.acks.states import Report
 from updater.execution.commands import Close, Closed, Open, ReadTables, Reports, Submit
 from updater.execution.drift import find_drift
 from updater.execution.executor import Executor
@@ -19,6 +25,7 @@ from updater.planning.plan import Step, steps_digest, tables_digest
 
 _POLL_SECONDS = 0.5
 _READ_BACK_SECONDS = 5
+_CHANGES_PER_COMMAND = 500
 
 
 def run_plan(ledger: Ledger) -> tuple[State, str]:
@@ -28,10 +35,8 @@ def run_plan(ledger: Ledger) -> tuple[State, str]:
     if steps_digest(tables_digest(start), steps) != plan.digest:
         return State.STALE, "The stored plan is not the one that was approved."
 
-    await_switches(network.topology.switches, ledger.say)
-    setup = AckSetup(
-        network.topology, network.settings, plan.marks, Technique(ledger.update.technique)
-    )
+    connected = await_switches(network.topology.switches, ledger.say)
+    setup = ack_setup(plan, steps, connected)
     conversation = bus.Conversation()
     try:
         held = read_tables(conversation, Open(conversation.channel, setup), ledger.renew)
@@ -39,10 +44,11 @@ def run_plan(ledger: Ledger) -> tuple[State, str]:
         if differences := find_drift(start, held, steps, done, in_doubt):
             return State.FAILED if done or in_doubt else State.STALE, drifted(differences, "Stale:")
         executor = Executor(steps, done)
-        _walk(executor, conversation, ledger)
+        walk = _Walk(executor, conversation, ledger, partial(_contradicted, ledger, setup, steps))
+        walk.run()
     finally:
         conversation.send(Close(conversation.channel))
-    while _hear(executor, conversation, ledger, _POLL_SECONDS):
+    while walk.hear(_POLL_SECONDS):
         pass
     if executor.failure:
         return State.FAILED, _explain(executor.failure, steps)
@@ -67,30 +73,46 @@ def _read_back(
         time.sleep(0.1)
 
 
-def _walk(executor: Executor, conversation: bus.Conversation, ledger: Ledger) -> None:
-    conversation.send(Submit(conversation.channel, ()))
-    while True:
-        changes, passed = executor.advance(time.monotonic())
-        ledger.release((change.id for change in changes), passed)
-        if changes:
-            conversation.send(Submit(conversation.channel, tuple(changes)))
-        if executor.ended:
-            return
-        wait = _POLL_SECONDS if executor.wake_at is None else executor.wake_at - time.monotonic()
-        if not _hear(executor, conversation, ledger, min(wait, _POLL_SECONDS)):
-            raise SwitchError("The controller no longer knows this update.")
+def _contradicted(ledger: Ledger, setup: AckSetup, steps: list[Step], report: Report) -> None:
+    switch = next(step.switch for step in steps if step.id == report.id) or ""
+    finding = f"{switch} was {report.contradiction}."
+    contradict(setup.topology.switches[switch].dpid, f"In update {ledger.update.pk}, {finding}")
+    ledger.alert(f"{finding} It counts as the worst kind until it is profiled again.")
 
 
-def _hear(
-    executor: Executor, conversation: bus.Conversation, ledger: Ledger, seconds: float
-) -> bool:
-    """Take in the reports that arrive, and return whether the conversation is still open."""
-    answers = conversation.receive(seconds)
-    reports = [r for answer in answers if isinstance(answer, Reports) for r in answer.reports]
-    for report in reports:
-        executor.take(report)
-    ledger.record(reports)
-    return Closed() not in answers
+@dataclass(frozen=True)
+class _Walk:
+    executor: Executor
+    conversation: bus.Conversation
+    ledger: Ledger
+    on_contradiction: Callable[[Report], None]
+
+    def run(self) -> None:
+        executor, channel = self.executor, self.conversation.channel
+        self.conversation.send(Submit(channel, ()))
+        while True:
+            changes, passed = executor.advance(time.monotonic())
+            self.ledger.release((change.id for change in changes), passed)
+            # In parts, so that the controller is at work while the rest is still being packed.
+            for first in range(0, len(changes), _CHANGES_PER_COMMAND):
+                part = changes[first : first + _CHANGES_PER_COMMAND]
+                self.conversation.send(Submit(channel, tuple(part)))
+            if executor.ended:
+                return
+            wake_at = executor.wake_at or math.inf
+            if not self.hear(min(wake_at - time.monotonic(), _POLL_SECONDS)):
+                raise SwitchError("The controller no longer knows this update.")
+
+    def hear(self, seconds: float) -> bool:
+        """Take in the reports that arrive, and return whether the conversation is still open."""
+        answers = self.conversation.receive(seconds)
+        reports = [r for answer in answers if isinstance(answer, Reports) for r in answer.reports]
+        for report in reports:
+            self.executor.take(report)
+            if report.contradiction:
+                self.on_contradiction(report)
+        self.ledger.record(reports)
+        return Closed() not in answers
 
 
 def _explain(failure: Report, steps: list[Step]) -> str:

@@ -15,11 +15,11 @@ class SwitchError(Exception):
     """The switches cannot be used. The message names them."""
 
 
-def await_switches(switches: Mapping[str, Switch], say: Callable[[str], None]) -> frozenset[int]:
-    """The dpids that are connected, once these are among them. `say` hears what is missing."""
+def await_switches(switches: Mapping[str, Switch], say: Callable[[str], None]) -> dict[int, str]:
+    """The connected switches, once these are among them. `say` hears what is missing."""
     deadline = time.monotonic() + CONNECT_SECONDS
     while True:
-        connected = bus.connected_switches() or frozenset()
+        connected = bus.connected_switches() or {}
         missing = ", ".join(
             f"{name} (dpid {switch.dpid:#x})"
             for name, switch in switches.items()

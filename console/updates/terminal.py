@@ -13,7 +13,7 @@ from console import paths
 from console.command import BAD_INPUT, FAILED, CutoverCommand, ExitError
 from console.runtime import bus
 from console.runtime.data_folder import require_database
-from console.updates.models import ACTIVE_STATES, State, Update
+from console.updates.models import ACTIVE_STATES, Plan, State, Update
 from updater.acks.states import AckState
 from updater.planning.plan import Consistency
 
@@ -42,6 +42,16 @@ def describe_plan(summary: Mapping[str, Any]) -> str:
         )
     stages = (f"{stage['changes']:8}  {stage['description']}" for stage in summary["stages"])
     return "\n".join([head, *stages, *(f"Note: {warning}" for warning in summary["warnings"])])
+
+
+def describe_forecast(plan: Plan) -> str:
+    forecast, (confirmed, assumed) = plan.forecast, plan.expected_acks.values()
+    lines = [
+        f"Expect {confirmed} confirmed and {assumed} assumed, in about {forecast['seconds']:.1f} s"
+    ]
+    lines += (f"{count:8}  assumed: {reason}" for reason, count in forecast["assumed"].items())
+    lines += (f"Warning: {warning}" for warning in forecast["unsound"])
+    return "\n".join(lines)
 
 
 def person() -> str:
@@ -119,7 +129,9 @@ class UpdateCommand(CutoverCommand):
                     "ack": update.technique,
                     "digest": plan.digest if plan else None,
                     "counts": plan.summary["counts"] if plan else None,
+                    "forecast": plan.forecast if plan else None,
                     "acks": counts,
+                    "alerts": update.alerts.splitlines(),
                     "seconds": update.seconds,
                 }
             )
@@ -129,5 +141,7 @@ class UpdateCommand(CutoverCommand):
             self.say(
                 f"Update {update.pk} ({update.configuration.name}): {update.state}{took}{tally}"
             )
+        if update.alerts:
+            self.stderr.write(update.alerts, style_func=str)
         if update.state in (State.FAILED, State.STALE):
             raise ExitError(update.reason, BAD_INPUT if update.bad_input else FAILED)

@@ -13,6 +13,11 @@ export function make(tag: string, className: string, text = ""): HTMLElement {
   return element;
 }
 
+/** One of the style sheet's colours, for drawing on a canvas. */
+export function colour(name: string): string {
+  return getComputedStyle(document.body).getPropertyValue(name).trim();
+}
+
 export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }

@@ -1,5 +1,5 @@
 import cytoscape from "cytoscape";
-import { find } from "./dom";
+import { colour, find } from "./dom";
 
 interface Path {
   hops: [string, string][];
@@ -43,7 +43,6 @@ function elements({ topology, absent }: Drawing): cytoscape.ElementDefinition[] 
 }
 
 function style(): cytoscape.StylesheetJson {
-  const colour = (name: string) => getComputedStyle(document.body).getPropertyValue(name).trim();
   const label = {
     color: colour("--text"),
     "font-size": 13,

@@ -1,9 +1,13 @@
+import { drawChart } from "./chart";
 import { showCounter } from "./counter";
 import { drawNetwork } from "./drawing";
+import { followProfiling } from "./profiling";
 import { followUpdate } from "./update";
 import { watchUploadForm } from "./upload";
 
 const widgets: Record<string, (element: HTMLElement) => unknown> = {
+  "[data-chart]": drawChart,
+  "[data-profiling]": followProfiling,
   "[data-counter]": showCounter,
   "[data-drawing]": drawNetwork,
   "[data-update]": followUpdate,

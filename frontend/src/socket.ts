@@ -10,6 +10,7 @@ export interface News {
   revision: number;
   state: string;
   reason: string;
+  alerts: string;
   acks: Ack[];
 }
 

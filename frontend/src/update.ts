@@ -39,8 +39,8 @@ export async function followUpdate(page: HTMLElement): Promise<void> {
         list.take(news.acks);
         showProgress(header, list.counts());
       }
-      if (news.state !== showing || news.reason !== reason) {
-        [showing, reason] = [news.state, news.reason];
+      if (news.state !== showing || news.reason + news.alerts !== reason) {
+        [showing, reason] = [news.state, news.reason + news.alerts];
         headerShown = headerShown.then(showHeader);
       }
     },

@@ -24,7 +24,7 @@ def queued(monkeypatch, db):
 @pytest.fixture
 def planned(queued, monkeypatch):
     """Makes an update that waits for approval, planned from empty switches."""
-    monkeypatch.setattr(planning, "await_switches", lambda switches, say: frozenset())
+    monkeypatch.setattr(planning, "await_switches", lambda switches, say: {})
     monkeypatch.setattr(planning, "read_tables", lambda _, read: dict.fromkeys(read.dpids, ()))
 
     def planned(text=None, name="detour.yaml"):

@@ -7,6 +7,7 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from console.demo import urls as demo_urls
+from console.profiles import urls as profile_urls
 from console.updates import urls
 
 ARGUMENTS = {"pk": 1, "switch": "s1"}
@@ -17,7 +18,11 @@ def many_rules(count):
     return json.dumps({"switches": {"s1": {"dpid": 1}}, "rules": {"s1": rules}})
 
 
-@pytest.mark.parametrize("route", urls.urlpatterns + demo_urls.urlpatterns, ids=lambda r: r.name)
+@pytest.mark.parametrize(
+    "route",
+    urls.urlpatterns + demo_urls.urlpatterns + profile_urls.urlpatterns,
+    ids=lambda r: r.name,
+)
 def test_every_route_asks_for_a_login(client, db, route):
     url = reverse(route.name, kwargs={name: ARGUMENTS[name] for name in route.pattern.converters})
     assert client.get(url).url == client.post(url).url == f"/login/?next={url}"
@@ -33,7 +38,7 @@ def test_the_preview_shows_stages_paths_peaks_and_the_difference(admin_client, p
     assert "Change the rules where old and new paths part" in page
     assert "s1:2 → s2:2 → out at s3:1" in page
     assert "+ priority=100,ip,nw_src=10.0.1.1,nw_dst=10.0.2.1,actions=output:2" in page
-    assert [switch["peak"] for switch in response.context["switches"]] == [5, 5, 5]
+    assert [switch["peak"] for switch in response.context["switches"]] == [6, 6, 6]
 
 
 def test_a_large_plan_costs_no_more_queries_and_its_whole_diff_can_be_read(admin_client, planned):

@@ -52,4 +52,4 @@ def test_a_file_with_only_rules_is_planned_on_the_current_topology(planned, ende
 def test_a_configuration_without_a_plan_fails_with_the_reason(planned):
     update = planned(TEXT.replace("{dpid: 1}", "{dpid: 1, table_size: 2}"), "small.yaml")
     assert (update.state, update.bad_input) == (State.FAILED, True)
-    assert update.reason.startswith("small.yaml: s1 needs room for 5 rules")
+    assert update.reason.startswith("small.yaml: s1 needs room for 6 rules")

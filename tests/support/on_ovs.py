@@ -6,6 +6,7 @@ from functools import partial
 
 from updater.lab.ovs import OvsNetwork
 from updater.lab.traffic import Traffic
+from updater.network.rule import PROBE_COOKIE
 
 
 def connected(ovs, lab, stack, topology, behaviours=None, delay_seconds=0.0):
@@ -42,7 +43,7 @@ def assert_holds_exactly(ovs, network, rules):
         held = network.ofctl("dump-flows", switch, "--no-stats").splitlines()
         own = [line for line in held if "cookie=0xc07e" in line]
         assert len(own) <= 4
-        assert all(line.endswith("actions=CONTROLLER:65535") for line in own)
+        assert all(f"cookie={PROBE_COOKIE:#x}," in line for line in own)
         ofctl("del-flows", "spare")
         ofctl("add-flows", "spare", "-", stdin="\n".join([*rules.get(switch, ()), *own]))
         assert ofctl("diff-flows", "spare", network.bridge(switch)) == ""

@@ -1,20 +1,38 @@
 """Updates on emulated switches in virtual time."""
 
 from collections import defaultdict
+from functools import cache
 from itertools import chain
 
-from updater.acks.engine import AckSetup
 from updater.acks.marks import choose_marks
+from updater.acks.profiler import ProfileRequest
+from updater.acks.setup import AckSetup, switches_at_top
 from updater.acks.states import AckState, Technique
 from updater.lab.emulator import EmulatedNetwork
-from updater.lab.simulation import Simulation
+from updater.lab.faults import HONEST
+from updater.lab.simulation import Simulation, simulate_profile
 from updater.lab.traffic import Expectation, Traffic, judge
+from updater.lab.workloads import TRIANGLE
 from updater.network.clock import Clock
+from updater.network.configuration import Settings
 from updater.planning.planner import plan_update
 
 
+@cache
+def measured(behaviour):
+    """The profile that the real profiler finds for a switch that behaves so."""
+    network = EmulatedNetwork(TRIANGLE, Clock(), {"s2": behaviour})
+    return simulate_profile(network, ProfileRequest(TRIANGLE, Settings(), ["s2"])).profiles["s2"]
+
+
+def profiles_of(topology, behaviours):
+    return {name: measured(behaviours.get(name, HONEST)) for name in topology.switches}
+
+
 class VirtualUpdate:
-    def __init__(self, old, new, behaviours=None, technique=Technique.AUTO, **network_options):
+    def __init__(
+        self, old, new, behaviours=None, technique=Technique.AUTO, profiles=None, **network_options
+    ):
         self.old, self.new = old, new
         self.steps = plan_update(old, new).steps
         self.clock = Clock()
@@ -28,7 +46,15 @@ class VirtualUpdate:
             ].append(self.clock.now)
         rules = chain(*old.rules.values(), *new.rules.values())
         marks = choose_marks(new.topology, rules, new.settings)
-        self.setup = AckSetup(new.topology, new.settings, marks, technique)
+        self.setup = AckSetup(
+            new.topology,
+            new.settings,
+            marks,
+            technique,
+            {},
+            profiles or {},
+            switches_at_top(new.rules),
+        )
 
     def run(self, flows=(), rate=2000, **simulation_options):
         traffic = Traffic(self.network, flows, rate if flows else 0)

@@ -10,8 +10,9 @@ import pytest
 
 from tests.support.networks import example
 from tests.support.stack import ANY_PORTS, Stack, cutover, eventually
+from updater.acks.profile import Barriers
 from updater.lab.emulator import EmulatedNetwork
-from updater.lab.faults import Barriers, Behaviour
+from updater.lab.faults import Behaviour
 from updater.lab.traffic import Expectation, Flow, Traffic, Verdict, judge
 from updater.lab.wire import connect_switches
 

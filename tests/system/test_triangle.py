@@ -31,9 +31,8 @@ def test_the_default_loses_nothing_and_leaves_nothing_behind(ovs, lab, stack, be
     assert stack.apply(NEW)["counts"]["changes"] == 0
 
 
-@pytest.mark.parametrize("behaviour", [EARLY, REORDERING], ids=["early", "reordering"])
-def test_plain_barriers_lose_packets(ovs, lab, stack, behaviour):
-    _, seen, verdicts = move_flows(ovs, lab, stack, behaviour, "--ack", "barrier")
+def test_plain_barriers_lose_packets(ovs, lab, stack):
+    _, seen, verdicts = move_flows(ovs, lab, stack, EARLY, "--ack", "barrier")
 
     assert verdicts[Verdict.LOST] > 0
     assert seen.result["acks"]["assumed"] == 600

@@ -4,20 +4,20 @@ from collections.abc import Mapping
 from functools import partial
 
 from updater.acks.courier import Courier, Receipt
-from updater.acks.marks import IP_VERSIONS, catch_rule, is_standing
+from updater.acks.marks import is_standing
 from updater.acks.probes import ProbeMaker, Sighting
+from updater.acks.setup import AckSetup
 from updater.network.clock import Clock
-from updater.network.configuration import Settings
-from updater.network.fields import DL_TYPE
+from updater.network.match import Match
 from updater.network.rule import FlowTable, Rule
-from updater.network.topology import Port, Topology
+from updater.network.topology import Port
 
 _LINK_TRIES = 4
 _LINK_TRIES_FOR_NEW_RULE = 20
 """A switch that lags longer than it should is where probes matter most."""
 
-_Check = tuple[Port, int]
-"""A port at which probes enter, and an IP version."""
+_Check = tuple[Port, Match]
+"""A port at which probes enter, and their kind."""
 
 
 class Catching:
@@ -28,43 +28,48 @@ class Catching:
     """
 
     def __init__(
-        self,
-        topology: Topology,
-        tables: Mapping[str, FlowTable],
-        marks: Mapping[str, int],
-        settings: Settings,
-        clock: Clock,
-        courier: Courier,
+        self, setup: AckSetup, tables: Mapping[str, FlowTable], clock: Clock, courier: Courier
     ) -> None:
-        self._peers = topology.peers
+        self._peers = setup.topology.peers
         self._tables = tables
-        self._marks = marks
-        self._settings = settings
+        self._marks = setup.marks
+        self._marking = setup.marking
+        self._settings = setup.settings
         self._clock = clock
         self._courier = courier
         self._unsettled: dict[str, set[Rule]] = {switch: set() for switch in tables}
         self._tried: dict[_Check, bool | None] = {}
         self._ready: set[str] = set()
         self._written: set[str] = set()
-        self.maker = ProbeMaker(
-            topology, tables, marks, lambda *check: bool(self._tried.get(check))
-        )
+        self.maker = ProbeMaker(setup.topology, tables, setup.marks, self.catches, setup.marking)
 
     @property
     def settled(self) -> bool:
         return not any(self._unsettled.values())
 
-    def install(self) -> None:
+    def install(self, version_rules: Mapping[str, Rule]) -> None:
         for switch, table in self._tables.items():
             mark = self._marks.get(switch)
-            wanted = [] if mark is None else [catch_rule(mark, version) for version in IP_VERSIONS]
+            wanted = (
+                []
+                if mark is None
+                else [self._marking.catch_rule(mark, kind) for kind in self._marking.kinds]
+            )
+            if rule := version_rules.get(switch):
+                # One that is there keeps its version, from which the count goes on.
+                held = table.get(rule.key)
+                wanted.append(held if held and held.actions[1:] == rule.actions[1:] else rule)
             for rule in [rule for rule in table if is_standing(rule) and rule not in wanted]:
                 table.discard(rule.key)
-                self._send(switch, rule, delete=True)
+                if all(rule.key != other.key for other in wanted):
+                    self._send(switch, rule, delete=True)
             for rule in wanted:
                 if table.get(rule.key) != rule:
                     table.put(rule)
                     self._send(switch, rule, delete=False)
+
+    def catches(self, port: Port, kind: Match) -> bool:
+        return bool(self._tried.get((port, kind)))
 
     def in_place(self, switch: str) -> bool:
         """Whether the switch's own catch rules are as they will stay."""
@@ -74,7 +79,7 @@ class Catching:
         """Whether all the switch's links have been tried, both ways. Asking starts the tries."""
         if switch not in self._ready:
             ports = [p for n, far in self._peers[switch].items() for p in (Port(switch, n), far)]
-            checks = [(port, version) for port in ports for version in IP_VERSIONS]
+            checks = [(port, kind) for port in ports for kind in self._marking.kinds]
             for check in checks:
                 if check not in self._tried and self.in_place(check[0].switch):
                     self._start(check)
@@ -88,7 +93,7 @@ class Catching:
             Port(switch, number)
             for number, far in self._peers[switch].items()
             if not all(
-                any(self._tried.get((end, version)) for version in IP_VERSIONS)
+                any(self._tried.get((end, kind)) for kind in self._marking.kinds)
                 for end in (Port(switch, number), far)
             )
         ]
@@ -96,8 +101,8 @@ class Catching:
     def forget(self, switch: str) -> None:
         """The switch is gone, and can neither send nor catch."""
         for number, far in self._peers[switch].items():
-            for version in IP_VERSIONS:
-                self._tried[Port(switch, number), version] = self._tried[far, version] = False
+            for kind in self._marking.kinds:
+                self._tried[Port(switch, number), kind] = self._tried[far, kind] = False
 
     def _send(self, switch: str, rule: Rule, delete: bool) -> None:
         def settle() -> None:
@@ -113,10 +118,12 @@ class Catching:
         self._courier.flow_mod(switch, rule, delete, Receipt(answered, fail, fail))
 
     def _start(self, check: _Check) -> None:
-        port, version = check
+        port, kind = check
         mark = self._marks.get(port.switch)
-        has_rule = mark is not None and self._tables[port.switch].get(catch_rule(mark, version).key)
-        entry = self.maker.link_probe(port, version, harmless=True) if has_rule else None
+        has_rule = mark is not None and self._tables[port.switch].get(
+            self._marking.catch_rule(mark, kind).key
+        )
+        entry = self.maker.link_probe(port, kind, harmless=True) if has_rule else None
         self._tried[check] = None if entry else False
         if entry:
             self._try(
@@ -124,7 +131,7 @@ class Catching:
             )
 
     def _try(self, entry: Sighting, tries: int) -> None:
-        check = (entry.port, DL_TYPE.get(entry.header))
+        check = (entry.port, self._marking.kind_of(entry.header))
 
         def conclude(works: bool) -> None:
             if self._tried[check] is None:

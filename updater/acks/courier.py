@@ -4,8 +4,10 @@ import secrets
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from updater.acks.probes import Sighting
+from updater.network.actions import TO_TABLE
 from updater.network.clock import Clock
 from updater.network.messages import (
     Barrier,
@@ -62,12 +64,16 @@ class Courier:
         return max(self._drain_seconds, 0.1, 2 * self.round_trip_seconds)
 
     def flow_mod(self, switch: str, rule: Rule, delete: bool, receipt: Receipt) -> None:
+        self.send(switch, partial(FlowMod, rule=rule, delete=delete), receipt)
+
+    def send(self, switch: str, make: Callable[[int], ToSwitch], receipt: Receipt) -> None:
+        """Send the message that `make` gives for an xid. A barrier follows it soon."""
         xid = next(self._xids)
-        self._outbox.append((switch, FlowMod(xid, rule, delete)))
+        self._outbox.append((switch, make(xid)))
         self._refusable[switch, xid] = receipt
         self._unfenced.setdefault(switch, []).append(receipt)
         if len(self._unfenced[switch]) == _CHANGES_PER_BARRIER:
-            self._fence(switch)
+            self.fence(switch)
 
     def probe(self, entry: Sighting, seen: Callable[[Sighting], None]) -> None:
         """Have the neighbour send a probe, under a token that no one can guess."""
@@ -77,13 +83,15 @@ class Courier:
         payload = _MAGIC + secrets.token_bytes(_PAYLOAD_BYTES - len(_MAGIC))
         self._tokens[payload] = (self._clock.now, seen)
         self._token_ages.append(payload)
-        sender = self._peers[entry.port.switch][entry.port.number]
+        # Without a neighbour, the switch has to put the probe through its own table.
+        sender = self._peers[entry.port.switch].get(entry.port.number)
+        sender = sender or Port(entry.port.switch, TO_TABLE)
         frame = Packet(entry.header, payload).to_frame()
         self._outbox.append((sender.switch, PacketOut(sender.number, frame)))
 
     def take_messages(self) -> list[tuple[str, ToSwitch]]:
         for switch in list(self._unfenced):
-            self._fence(switch)
+            self.fence(switch)
         messages, self._outbox = self._outbox, []
         return messages
 
@@ -114,7 +122,10 @@ class Courier:
         for receipt in receipts:
             receipt.lost(reason)
 
-    def _fence(self, switch: str) -> None:
+    def fence(self, switch: str) -> None:
+        """Put a barrier behind what was sent, unless one is there."""
+        if switch not in self._unfenced:
+            return
         xid = next(self._xids)
         self._outbox.append((switch, Barrier(xid)))
         self._fenced[switch, xid] = self._unfenced.pop(switch)

@@ -1,27 +1,18 @@
 """Sending changes and acknowledging them, for one update across all its switches."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from itertools import count
 
 from updater.acks.catching import Catching
 from updater.acks.courier import Courier
-from updater.acks.states import AckState, Change, Report, Technique
+from updater.acks.interlock import Interlock
+from updater.acks.sequencer import sequence_paths
+from updater.acks.setup import AckSetup
+from updater.acks.states import AckState, Change, Report
 from updater.acks.switch_acks import Shared, SwitchAcks
 from updater.network.clock import Clock
-from updater.network.configuration import Settings
-from updater.network.index import MatchIndex
 from updater.network.messages import FromSwitch, ToSwitch
 from updater.network.rule import FlowTable, Tables
-from updater.network.topology import Topology
-
-
-@dataclass(frozen=True)
-class AckSetup:
-    topology: Topology
-    settings: Settings
-    marks: Mapping[str, int]
-    technique: Technique = Technique.AUTO
 
 
 class AckEngine:
@@ -40,23 +31,17 @@ class AckEngine:
         self._courier = Courier(
             setup.topology, self._clock, xids or count(1), setup.settings.drain_seconds
         )
-        self._catching = Catching(
-            setup.topology, held, setup.marks, setup.settings, self._clock, self._courier
-        )
+        self._catching = Catching(setup, held, self._clock, self._courier)
         self._reports: list[Report] = []
         self._failed = False
+        paths = sequence_paths(setup, tables)
         shared = Shared(
-            setup.settings,
-            self._clock,
-            self._courier,
-            self._catching,
-            held,
-            self._report,
-            changing={name: MatchIndex() for name in names},
-            probing={name: MatchIndex() for name in names},
+            setup, self._clock, self._courier, self._catching, Interlock(), self._report
         )
-        self._switches = {name: SwitchAcks(name, setup.technique, shared) for name in names}
-        self._catching.install()
+        self._catching.install({name: path.rule(0) for name, path in paths.items()})
+        self._switches = {
+            name: SwitchAcks(name, held[name], paths.get(name), shared) for name in names
+        }
 
     @property
     def wake_at(self) -> float | None:

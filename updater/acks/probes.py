@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from updater.acks.marks import IP_VERSIONS, is_standing
+from updater.acks.marks import MARKINGS, Marking, is_standing
 from updater.analysis.witness import TooHardError, find_header
 from updater.network import fields as f
 from updater.network.actions import Output, ReservedPort, run_actions
+from updater.network.configuration import ProbeField
 from updater.network.match import ANY, Match
 from updater.network.packet import Packet
 from updater.network.rule import MAX_PRIORITY, FlowTable, Rule
 from updater.network.topology import Port, Topology
 
 _MOST_FALLBACKS = 8
+_NO_ETHERTYPE = {*range(0x600), f.DOT1Q, f.DOT1AD}
 _IPV6_EXTENSIONS = (0, 43, 44, 51, 60)
 # Where a rule leaves the choice: UDP to the discard port, between addresses set aside for tests.
 _PLAIN = sum(
@@ -23,7 +25,7 @@ _PLAIN = sum(
         *((f.DL_SRC, 0x02C07E000001), (f.DL_DST, 0x02C07E000002)),
         *((f.NW_SRC, 0xC6120001), (f.NW_DST, 0xC6120002)),
         *((f.IPV6_SRC, 0x20010002 << 96 | 1), (f.IPV6_DST, 0x20010002 << 96 | 2)),
-        *((f.NW_PROTO, f.UDP), (f.TP_SRC, 9), (f.TP_DST, 9)),
+        *((f.DL_TYPE, f.IPV4), (f.NW_PROTO, f.UDP), (f.TP_SRC, 9), (f.TP_DST, 9)),
     )
 )
 
@@ -55,7 +57,7 @@ class Probe:
         return self.after <= self.before
 
 
-def _real_header(match: Match, holes: list[Match]) -> int | None:
+def real_header(match: Match, holes: list[Match]) -> int | None:
     """Like `find_header`, but one that a frame can carry."""
     vlans = (ANY.where(f.VLAN_VID, 0).where(f.VLAN_PCP, 0), ANY.where(f.VLAN_VID, 0x1000, 0x1000))
     for vlan in filter(match.overlaps, vlans):
@@ -65,7 +67,7 @@ def _real_header(match: Match, holes: list[Match]) -> int | None:
             return None
         if header is not None:
             dl_type, proto = f.DL_TYPE.get(header), f.NW_PROTO.get(header)
-            if dl_type == f.IPV6 and proto in _IPV6_EXTENSIONS:
+            if dl_type in _NO_ETHERTYPE or (dl_type == f.IPV6 and proto in _IPV6_EXTENSIONS):
                 return None
             absent = (x.bits for x in f.FIELDS.values() if not f.applies(x, dl_type, proto))
             return header & ~sum(absent) & ~f.IN_PORT.bits
@@ -77,22 +79,23 @@ class ProbeMaker:
     topology: Topology
     tables: Mapping[str, FlowTable]
     marks: Mapping[str, int]
-    catches: Callable[[Port, int], bool]
-    """Whether a probe of this IP version is known to be caught when it enters at this port."""
+    catches: Callable[[Port, Match], bool]
+    """Whether a probe of this kind is known to be caught when it enters at this port."""
+    marking: Marking = MARKINGS[ProbeField.DSCP]
 
-    def link_probe(self, port: Port, version: int, harmless: bool = False) -> Sighting | None:
+    def link_probe(self, port: Port, kind: Match, harmless: bool = False) -> Sighting | None:
         """A packet that the switch at `port` catches there.
 
         With `harmless`, it is if possible one that no other rule there would forward.
         """
-        match = self._marked(ANY, port, version, self.marks[port.switch])
+        match = self._marked(kind, port, self.marks[port.switch])
         if harmless:
             rules = self.tables[port.switch].overlapping(match)
-            header = _real_header(match, [rule.match for rule in rules if not is_standing(rule)])
+            header = real_header(match, [rule.match for rule in rules if not is_standing(rule)])
             if header is not None:
                 return Sighting(port, header)
         rivals = [rule.match for rule in self._rivals_of_catch(port.switch, match)]
-        header = _real_header(match, rivals)
+        header = real_header(match, rivals)
         return None if header is None else Sighting(port, header)
 
     def probe(self, switch: str, before: Rule | None, after: Rule | None) -> Probe | str:
@@ -102,15 +105,15 @@ class ProbeMaker:
             return "packets are treated alike before and after"
         rule = versions[0]
         peers = self.topology.peers[switch]
-        if rule.match.exact(f.DL_TYPE) not in (None, *IP_VERSIONS):
+        if not any(map(rule.match.overlaps, self.marking.kinds)):
             return "the traffic is not IP"
-        if any(version.uses(f.IP_DSCP.bits) for version in versions):
-            return "the rule uses DSCP, which marks probes"
+        if any(version.uses(self.marking.field.bits) for version in versions):
+            return f"the rule uses {self.marking.field.name}, which marks probes"
         if not self._stays_inside(switch, versions):
             return "a probe would reach a host"
         if rule.match.exact(f.IN_PORT) not in (None, *peers):
             return "the rule serves an edge port, where no probe can enter"
-        if not any(self.catches(Port(switch, n), v) for n in peers for v in IP_VERSIONS):
+        if not any(self.catches(Port(switch, n), k) for n in peers for k in self.marking.kinds):
             return "no link of the switch is known to carry probes"
         silent = None
         for probe in self._candidates(switch, rule, before, after):
@@ -185,11 +188,11 @@ class ProbeMaker:
         return silent
 
     def _entry(self, port: Port, match: Match, holes: list[Match], mark: int) -> Sighting | None:
-        if match.exact(f.IP_DSCP) not in (None, mark):
+        if not match.overlaps(ANY.where(self.marking.field, mark)):
             return None
-        for version in IP_VERSIONS:
-            if match.exact(f.DL_TYPE) in (None, version) and self.catches(port, version):
-                header = _real_header(self._marked(match, port, version, mark), holes)
+        for kind in self.marking.kinds:
+            if match.overlaps(kind) and self.catches(port, kind):
+                header = real_header(self._marked(match.narrowed(kind), port, mark), holes)
                 if header is not None:
                     return Sighting(port, header)
         return None
@@ -206,8 +209,8 @@ class ProbeMaker:
             seen = Sighting(self.topology.peers[entry.port.switch][port], copy.header)
             if (
                 copy.inner_vlans
-                or f.IP_DSCP.get(copy.header) != self.marks[seen.port.switch]
-                or not self.catches(seen.port, f.DL_TYPE.get(copy.header))
+                or self.marking.field.get(copy.header) != self.marks[seen.port.switch]
+                or not self.catches(seen.port, self.marking.kind_of(copy.header))
                 or self._rivals_of_catch(seen.port.switch, Match(seen.located, f.ALL_BITS))
             ):
                 return None
@@ -218,6 +221,5 @@ class ProbeMaker:
         rules = self.tables[switch].overlapping(match)
         return [rule for rule in rules if rule.priority == MAX_PRIORITY and not is_standing(rule)]
 
-    @staticmethod
-    def _marked(match: Match, port: Port, version: int, mark: int) -> Match:
-        return match.where(f.IN_PORT, port.number).where(f.DL_TYPE, version).where(f.IP_DSCP, mark)
+    def _marked(self, match: Match, port: Port, mark: int) -> Match:
+        return match.where(f.IN_PORT, port.number).where(self.marking.field, mark)

@@ -9,19 +9,21 @@ from updater.network.rule import Rule
 class Technique(StrEnum):
     AUTO = "auto"
     GENERAL = "general"
+    SEQUENTIAL = "sequential"
+    ADAPTIVE = "adaptive"
     TIMEOUT = "timeout"
     BARRIER = "barrier"
 
     @property
     def probes(self) -> bool:
-        return self in (Technique.AUTO, Technique.GENERAL)
+        return self in (Technique.AUTO, Technique.GENERAL, Technique.SEQUENTIAL)
 
 
 class AckState(StrEnum):
     WAITING = "waiting"
     SENT = "sent"
     CONFIRMED = "confirmed"
-    """The data plane was seen to follow the change."""
+    """The data plane was seen to follow the change, or an honest switch answered its barrier."""
     ASSUMED = "assumed"
     """Released by a timer, or by the barrier of a switch that is not known to be honest."""
     REFUSED = "refused"
@@ -54,3 +56,5 @@ class Report:
     technique: Technique | None = None
     seconds: float | None = None
     note: str = ""
+    contradiction: str = ""
+    """How this change's probes showed the switch's profile to be wrong, if they did."""

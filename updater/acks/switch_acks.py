@@ -1,252 +1,268 @@
 """The changes of one switch, from their submission to their acks."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
+from itertools import count
 
 from updater.acks.catching import Catching
 from updater.acks.courier import Courier, Receipt
 from updater.acks.escort import Escort
-from updater.acks.pacer import PROBED_AT_ONCE, Pacer
+from updater.acks.interlock import Claim, Interlock
+from updater.acks.methods import Chooser, Method
+from updater.acks.pacer import Pace, Pacer, deadline_seconds
 from updater.acks.probes import Probe
+from updater.acks.sequencer import SequencePath, Sequencer
+from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Report, Technique
+from updater.acks.trust import Trust
 from updater.acks.watch import Finding, SilenceWatch, Watch
 from updater.network.clock import Clock
-from updater.network.configuration import Settings
-from updater.network.fields import ALL_BITS, DL_TYPE
-from updater.network.index import MatchIndex
-from updater.network.match import Match
-from updater.network.rule import MAX_PRIORITY, FlowTable
+from updater.network.rule import FlowTable
 
 _UNANSWERED_AT_ONCE = 256
+_BASELINES_AT_ONCE = 16
 
 
-@dataclass(eq=False)
-class Pending:
+def _timeout(note: str) -> Method:
+    return Method(Technique.TIMEOUT, False, note)
+
+
+@dataclass(eq=False, slots=True)
+class _Pending:
     change: Change
+    method: Method = _timeout("")  # noqa: RUF009
+    claim: Claim | None = None
     watch: Watch | None = None
-    note: str = ""
+    position: int = 0
     sent_at: float | None = None
-    state: AckState = AckState.WAITING
-    held: list[Callable[[], None]] = field(default_factory=list)
-    """What to call once this change is acknowledged and its probes are gone."""
+    expected_at: float = 0.0
+    is_acked: bool = False
+    contradiction: str = ""
 
 
 @dataclass(frozen=True)
 class Shared:
     """What the switches of one update have in common."""
 
-    settings: Settings
+    setup: AckSetup
     clock: Clock
     courier: Courier
     catching: Catching
-    tables: Mapping[str, FlowTable]
+    interlock: Interlock
     report: Callable[[Report], None]
-    changing: Mapping[str, MatchIndex[Pending]]
-    """By switch, the changes not yet acknowledged, under their matches."""
-    probing: Mapping[str, MatchIndex[tuple[Pending, int]]]
-    """By switch, the probes that may enter it, with the lowest priority that affects each."""
 
 
 class SwitchAcks:
-    """A probe is evidence only while no other rule that it could meet is changing. So a change is
-    held back while it would touch another's probe, or while its own would touch another change."""
-
-    def __init__(self, switch: str, technique: Technique, shared: Shared) -> None:
+    def __init__(
+        self, switch: str, table: FlowTable, path: SequencePath | None, shared: Shared
+    ) -> None:
+        setup, clock, courier = shared.setup, shared.clock, shared.courier
+        profile = setup.profile_of(switch)
+        neighbours = (setup.profile_of(far.switch) for far in setup.topology.peers[switch].values())
+        pace = Pace.of(profile, neighbours)
         self._switch = switch
-        self._technique = technique
+        self._table = table
         self._shared = shared
-        self._clock = shared.clock
-        self._table = shared.tables[switch]
-        self._queue: deque[Pending] = deque()
-        self._open: dict[Pending, None] = {}
-        self._unanswered: set[Pending] = set()
-        self._baselines: set[Pending] = set()
-        self._pacer = Pacer(shared.clock, shared.courier, shared.settings.lag_seconds)
-        self._escort = Escort(shared.clock, shared.courier)
+        self._clock = clock
+        self._chooser = Chooser(switch, setup.technique_of(switch), profile, shared.catching.maker)
+        self._trust = Trust(profile, setup.settings, clock)
+        self._pacer = Pacer(clock, courier, self._trust.lag_seconds, pace)
+        self._escort = Escort(clock, courier)
+        held = table.get(path.rule(0).key) if path else None
+        self._sequencer = (
+            path and held and Sequencer(path, held, setup.settings, pace, clock, courier)
+        )
+        self._queue: deque[_Pending] = deque()
+        self._open: dict[_Pending, None] = {}
+        self._unanswered: set[_Pending] = set()
+        self._baselines: set[_Pending] = set()
+        self._positions = count(1)
         self._gone = ""
 
     def submit(self, change: Change) -> None:
-        pending = Pending(change)
+        pending = _Pending(change)
         self._open[pending] = None
         self._queue.append(pending)
         if self._gone:
-            self._finish(pending, AckState.UNKNOWN, None, self._gone)
+            self._finish(pending, AckState.UNKNOWN, self._gone)
 
     def fail(self, reason: str) -> None:
         self._gone = reason
         for pending in list(self._open):
-            self._finish(pending, AckState.UNKNOWN, None, reason)
+            self._finish(pending, AckState.UNKNOWN, reason)
+
+    def withdraw(self) -> None:
+        """Send nothing more. After a failure the table is not what later probes would assume."""
+        for pending in [pending for pending in self._open if pending.sent_at is None]:
+            self._finish(pending, AckState.WAITING, "")
 
     def pump(self) -> None:
         """Send what there is room for."""
+        self._trust.pump()
         catching = self._shared.catching
-        ready = catching.ready if self._technique.probes else catching.in_place
+        ready = catching.ready if self._chooser.technique.probes else catching.in_place
         while (
             self._queue
             and len(self._unanswered) < _UNANSWERED_AT_ONCE
-            and len(self._baselines) < PROBED_AT_ONCE
+            and len(self._baselines) < _BASELINES_AT_ONCE
             and ready(self._switch)
         ):
             pending = self._queue.popleft()
             if pending in self._open:
                 self._admit(pending)
+        if self._sequencer:
+            self._sequencer.pump()
         self._pacer.pump()
         self._escort.depart()
 
-    def _admit(self, pending: Pending) -> None:
-        rule = pending.change.rule
-        probe = None
-        if self._technique.probes:
-            after = None if pending.change.delete else rule
-            found = self._shared.catching.maker.probe(
-                self._switch, self._table.get(rule.key), after
-            )
-            probe, pending.note = (None, found) if isinstance(found, str) else (found, "")
-            if probe is None and (dead := self._shared.catching.dead_links(self._switch)):
-                pending.note += f"; no test probe crossed the link at {dead[0]}"
-        footprint = self._footprint(probe)
-        if blocker := self._blocker(pending, footprint):
-            blocker.held.append(partial(self._queue.append, pending))
-            return
+    def _can_sequence(self) -> bool:
+        if not (self._sequencer and self._sequencer.works):
+            return False
+        path, kind = self._sequencer.path, self._shared.setup.marking.kinds[0]
+        return self._table.get(path.rule(0).key) is not None and all(
+            self._shared.catching.catches(port, kind) for port in (path.entry.port, path.caught_at)
+        )
 
-        if pending.change.delete:
+    def _admit(self, pending: _Pending) -> None:
+        rule, delete = pending.change.rule, pending.change.delete
+        before, after = self._table.get(rule.key), None if delete else rule
+        method = pending.method = self._chooser.choose(before, after, self._can_sequence())
+        retry = partial(self._queue.append, pending)
+        pending.claim = self._shared.interlock.claim(self._switch, rule, method.probe, retry)
+        if pending.claim is None:
+            return
+        if delete:
             self._table.discard(rule.key)
         else:
             self._table.put(rule)
-        self._shared.changing[self._switch].add(rule.match, pending)
-        for switch, packet, floor in footprint:
-            self._shared.probing[switch].add(packet, (pending, floor))
-        pending.held.append(partial(self._clear, pending, footprint))
-        pending.watch = self._watch(pending, probe) if probe else None
+        pending.watch = self._watch(method.probe) if method.probe else None
+        if method.probe and not pending.watch:
+            pending.method = _timeout("no control probe can follow the same path")
         if isinstance(pending.watch, SilenceWatch):
             self._baselines.add(pending)
             pending.watch.take_baseline(partial(self._baseline_taken, pending))
         else:
             self._send(pending)
 
-    @staticmethod
-    def _footprint(probe: Probe | None) -> list[tuple[str, Match, int]]:
-        if probe is None:
-            return []
-        places = [
-            (probe.entry, probe.floor),
-            *((s, MAX_PRIORITY) for s in probe.before | probe.after),
-        ]
-        return [(seen.port.switch, Match(seen.located, ALL_BITS), floor) for seen, floor in places]
-
-    def _blocker(self, pending: Pending, footprint: list[tuple[str, Match, int]]) -> Pending | None:
-        rule = pending.change.rule
-        for other, floor in self._shared.probing[self._switch].overlapping(rule.match):
-            if rule.priority >= floor:
-                return other
-        for switch, packet, floor in footprint:
-            for other in self._shared.changing[switch].covering(packet):
-                if other.change.rule.priority >= floor:
-                    return other
-        return None
-
-    def _clear(self, pending: Pending, footprint: list[tuple[str, Match, int]]) -> None:
-        self._shared.changing[self._switch].remove(pending.change.rule.match, pending)
-        for switch, packet, floor in footprint:
-            self._shared.probing[switch].remove(packet, (pending, floor))
-
-    def _watch(self, pending: Pending, probe: Probe) -> Watch | None:
+    def _watch(self, probe: Probe) -> Watch | None:
         common = (probe, self._clock, self._shared.courier)
         if not probe.by_silence:
             return Watch(*common)
         target = min(probe.before - probe.after)
-        link_probe = partial(
-            self._shared.catching.maker.link_probe, version=DL_TYPE.get(target.header)
+        kind = self._shared.setup.marking.kind_of(target.header)
+        inward, onward = (
+            self._shared.catching.maker.link_probe(port, kind)
+            for port in (probe.entry.port, target.port)
         )
-        inward, onward = link_probe(probe.entry.port), link_probe(target.port)
         if inward and onward:
             return SilenceWatch(*common, self._escort, target, (inward, onward))
-        pending.note = "no control probe can follow the same path"
         return None
 
-    def _baseline_taken(self, pending: Pending, arrives: bool) -> None:
+    def _baseline_taken(self, pending: _Pending, arrives: bool) -> None:
         self._baselines.discard(pending)
         if not arrives:
-            pending.watch, pending.note = None, "the probe did not arrive before the change"
+            pending.watch = None
+            pending.method = _timeout("the probe did not arrive before the change")
         if pending in self._open:
             self._send(pending)
 
-    def _send(self, pending: Pending) -> None:
+    def _send(self, pending: _Pending) -> None:
         change = pending.change
-        pending.sent_at = self._clock.now
+        pending.sent_at, pending.position = self._clock.now, next(self._positions)
+        pending.expected_at = self._trust.expect(len(self._table))
         self._unanswered.add(pending)
         receipt = Receipt(
             partial(self._answered, pending),
             partial(self._refused, pending),
-            partial(self._finish, pending, AckState.UNKNOWN, None),
+            partial(self._finish, pending, AckState.UNKNOWN),
         )
         self._shared.courier.flow_mod(self._switch, change.rule, change.delete, receipt)
         self._shared.report(Report(change.id, AckState.SENT))
+        if pending.watch:
+            self._trust.watch(pending.watch, pending.position)
+        elif self._sequencer and pending.method.technique is Technique.SEQUENTIAL:
+            self._sequencer.add(partial(self._found, pending), len(self._open))
 
-    def _answered(self, pending: Pending) -> None:
+    def _answered(self, pending: _Pending) -> None:
         self._unanswered.discard(pending)
         if pending not in self._open:
             return
+        match pending.method.technique:
+            case Technique.GENERAL if pending.watch:
+                self._trust.answered(pending.watch, pending.expected_at)
+                self._pacer.add(pending.watch, partial(self._found, pending))
+            case Technique.BARRIER if pending.method.confirms:
+                self._infer(pending, self._clock.now + self._trust.settle_seconds)
+            case Technique.BARRIER:
+                self._ack(pending)
+            case Technique.ADAPTIVE if self._trust.profile:
+                self._infer(pending, pending.expected_at)
+            case Technique.ADAPTIVE | Technique.TIMEOUT:
+                self._wait_out(pending, pending.method.note)
+
+    def _found(self, pending: _Pending, finding: Finding) -> None:
         if pending.watch:
-            self._pacer.add(pending.watch, partial(self._found, pending))
-        elif self._technique is Technique.BARRIER:
-            note = "the switch is not known to answer barriers honestly"
-            self._finish(pending, AckState.ASSUMED, Technique.BARRIER, note)
-        else:
-            self._wait_out(pending, pending.note)
-
-    def _wait_out(self, pending: Pending, note: str) -> None:
-        lag = self._shared.settings.lag_seconds
-        self._clock.call_later(
-            lag, self._finish, pending, AckState.ASSUMED, Technique.TIMEOUT, note
-        )
-
-    def _found(self, pending: Pending, finding: Finding) -> None:
-        if finding is Finding.ACTIVE:
-            settle = self._shared.settings.settle_seconds
-            self._clock.call_later(
-                settle, self._finish, pending, AckState.CONFIRMED, Technique.GENERAL, ""
-            )
+            failed = finding in (Finding.STILL_OLD, Finding.NO_ANSWER)
+            pending.contradiction = self._trust.concluded(pending.watch, failed)
+            self._chooser.profile = self._trust.profile
+        if finding is Finding.ACTIVE and pending.watch:
+            self._clock.call_later(self._trust.settle_seconds, self._ack, pending)
+        elif finding is Finding.ACTIVE:
+            self._trust.in_effect_up_to(pending.position)
+            self._infer(pending, self._clock.now + self._trust.settle_seconds)
         elif finding is Finding.NO_PROOF:
-            self._wait_out(pending, "a control probe was lost, so silence proves nothing")
+            lost = "a control probe was lost" if pending.watch else "the version rule was refused"
+            self._wait_out(pending, f"{lost}, so probing proves nothing")
         else:
             saw = "follow the old rule" if finding is Finding.STILL_OLD else "do not come back"
-            waited = f"after {self._pacer.deadline_seconds:g} s"
+            waited = f"after {deadline_seconds(self._trust.lag_seconds):.0f} s"
             note = f"{self._switch} accepted the change, but {waited} probes still {saw}"
-            self._finish(pending, AckState.UNKNOWN, Technique.GENERAL, note)
+            self._finish(pending, AckState.UNKNOWN, note)
 
-    def _refused(self, pending: Pending, reason: str) -> None:
+    def _infer(self, pending: _Pending, when: float) -> None:
+        def decide(profile_stands: bool) -> None:
+            if profile_stands:
+                self._ack(pending)
+            else:
+                self._wait_out(pending, "a probe contradicted the switch's profile")
+
+        self._clock.call_at(when, self._trust.infer, decide)
+
+    def _wait_out(self, pending: _Pending, note: str) -> None:
+        if self._chooser.technique.probes and (
+            dead := self._shared.catching.dead_links(self._switch)
+        ):
+            note += f"; no test probe crossed the link at {dead[0]}"
+        pending.method = _timeout(note)
+        self._clock.call_later(self._trust.lag_seconds, self._ack, pending)
+
+    def _ack(self, pending: _Pending) -> None:
+        state = AckState.CONFIRMED if pending.method.confirms else AckState.ASSUMED
+        self._finish(pending, state, pending.method.note)
+
+    def _refused(self, pending: _Pending, reason: str) -> None:
         note = f"{self._switch} refused it: {reason}"
-        if pending.state is AckState.ASSUMED:
+        if pending.is_acked:
             self._shared.report(Report(pending.change.id, AckState.REFUSED, note=note))
-        self._finish(pending, AckState.REFUSED, None, note)
+        self._finish(pending, AckState.REFUSED, note)
 
-    def _finish(
-        self, pending: Pending, state: AckState, technique: Technique | None, note: str
-    ) -> None:
+    def _finish(self, pending: _Pending, state: AckState, note: str) -> None:
         """Only an open change can end, so a late reply or timer revives nothing."""
         if pending not in self._open:
             return
         del self._open[pending]
         self._unanswered.discard(pending)
-        pending.state = state
+        pending.is_acked = state.is_ack
         seconds = None if pending.sent_at is None else self._clock.now - pending.sent_at
-        self._shared.report(Report(pending.change.id, state, technique, seconds, note))
+        technique = pending.method.technique if state.is_ack else None
+        self._shared.report(
+            Report(pending.change.id, state, technique, seconds, note, pending.contradiction)
+        )
         if pending.watch:
             self._pacer.discard(pending.watch)
-        if state.is_ack:
+            self._trust.concluded(pending.watch)
+        if state.is_ack and pending.claim:
             clear_at = pending.watch.in_flight_until if pending.watch else 0
-            self._clock.call_at(clear_at, self._release, pending)
-
-    def withdraw(self) -> None:
-        """Send nothing more. After a failure the table is not what later probes would assume."""
-        for pending in [pending for pending in self._open if pending.sent_at is None]:
-            self._finish(pending, AckState.WAITING, None, "")
-
-    @staticmethod
-    def _release(pending: Pending) -> None:
-        for call in pending.held:
-            call()
-        pending.held.clear()
+            self._clock.call_at(clear_at, self._shared.interlock.release, pending.claim)

@@ -1,5 +1,6 @@
 """Probing one change until the data plane shows it."""
 
+import math
 from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
@@ -11,6 +12,7 @@ from updater.network.clock import Clock
 
 _BASELINE_TRIES = 3
 _SILENT_ROUNDS = 5
+_MISSES_THAT_CONTRADICT = 3
 
 
 class Finding(Enum):
@@ -31,10 +33,19 @@ class Watch:
         self.attempted_at: float | None = None
         self.in_flight_until = 0.0
         """After this, no probe is on its way to the switch."""
+        self.promised_at = math.inf
+        """When the change is in effect, if the switch's profile is right."""
+        self._late_misses = 0
+        self._first_late: int | None = None
         self._clock = clock
         self._courier = courier
         self._sent = 0
         self._over = False
+
+    @property
+    def broke_promise(self) -> bool:
+        """Whether more probes missed the new rule after that time than chance would lose."""
+        return self._late_misses >= _MISSES_THAT_CONTRADICT
 
     def stop(self) -> None:
         self._over = True
@@ -56,12 +67,17 @@ class Watch:
 
     def _send(self, then: Callable[[Sighting], None]) -> None:
         self._sent += 1
+        if self._first_late is None and self._clock.now >= self.promised_at:
+            self._first_late = self._sent
         self.in_flight_until = self._clock.now + self._courier.flight_seconds
         self._courier.probe(self.probe.entry, partial(self._arrived, self._sent, then))
 
     def _arrived(self, serial: int, then: Callable[[Sighting], None], seen: Sighting) -> None:
         if serial == self._sent:
             self.in_flight_until = self._clock.now
+        if self._first_late is not None and not self._over:
+            # Probes keep their order, so all between the first late one and this one missed.
+            self._late_misses = max(self._late_misses, serial - self._first_late)
         then(seen)
 
 

@@ -6,7 +6,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from updater.acks.engine import AckSetup
+from updater.acks.profile import Profile
+from updater.acks.profiler import ProfileRequest
+from updater.acks.setup import AckSetup
 from updater.acks.states import Change, Report
 from updater.network.rule import Tables
 
@@ -41,6 +43,26 @@ class Close:
 
 
 @dataclass(frozen=True)
+class Measure:
+    """Answered with `Measuring` as it goes, then `Measured`. `Close` or an update interrupts it."""
+
+    channel: str
+    request: ProfileRequest
+
+
+@dataclass(frozen=True)
+class Measuring:
+    progress: Mapping[str, tuple[float, str]]
+    """By switch, the share that is done and what is being done."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    profiles: Mapping[str, Profile]
+    problems: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class TablesRead:
     """Whole tables only. Each switch that is missing is in `problems`."""
 
@@ -58,5 +80,5 @@ class Closed:
     """The channel has no open update: it was closed or cut off, or the controller is a new one."""
 
 
-Command = ReadTables | Open | Submit | Close
-Answer = TablesRead | Reports | Closed
+Command = ReadTables | Open | Submit | Close | Measure
+Answer = TablesRead | Reports | Closed | Measuring | Measured

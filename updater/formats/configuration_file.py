@@ -6,22 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from updater.formats.checker import Checker
-from updater.formats.errors import BadValueError, quoted, unknown
+from updater.formats.errors import quoted, unknown
 from updater.formats.match_syntax import format_match, parse_match
 from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.formats.settings_file import read_settings, settings_document
 from updater.formats.text import read_text
 from updater.formats.topology_file import read_topology, topology_document
 from updater.formats.tree import Node, parse_tree
-from updater.formats.values import parse_number, parse_rate, parse_seconds
-from updater.network.configuration import Configuration, Demand, Settings, TagField
+from updater.formats.values import parse_rate
+from updater.network.configuration import Configuration, Demand
 from updater.network.index import MatchIndex
 from updater.network.rule import Rule, RuleKey
 from updater.network.topology import Topology
 
 _TOPOLOGY = ("switches", "links", "hosts")
 _SECTIONS = (*_TOPOLOGY, "rules", "settings", "demands", "properties")
-_TIMES = {"drain_delay": "drain_seconds", "max_lag": "lag_seconds", "settle_time": "settle_seconds"}
-_HIGHEST_TAG = {TagField.VLAN: 4094, TagField.DSCP: 63}
 
 
 def _read_rules(check: Checker, nodes: list[Node]) -> tuple[Rule, ...]:
@@ -56,25 +55,6 @@ def _read_rules(check: Checker, nodes: list[Node]) -> tuple[Rule, ...]:
     return tuple(rule for rule, _ in kept.values())
 
 
-def _parse_tag_field(text: str) -> TagField:
-    try:
-        return TagField(text.lower())
-    except ValueError:
-        raise BadValueError(f"tag_field is {' or '.join(TagField)}, not {quoted(text)}") from None
-
-
-def _read_settings(check: Checker, node: Node | None) -> Settings:
-    keys = check.record(node, "settings", [], ["tag_field", "tag_value", *_TIMES])
-    field = check.value(keys.get("tag_field"), "tag_field", _parse_tag_field) or TagField.VLAN
-    tag = check.value(
-        keys.get("tag_value"),
-        "tag_value",
-        lambda text: parse_number(text, "tag_value", _HIGHEST_TAG[field], lowest=1),
-    )
-    times = {name: check.value(keys.get(key), key, parse_seconds) for key, name in _TIMES.items()}
-    return Settings(field, tag, **{name: time for name, time in times.items() if time is not None})
-
-
 def _read_demand(check: Checker, node: Node, topology: Topology) -> Demand | None:
     keys = check.record(node, "a demand", ["from", "match", "rate"], [])
     host = check.value(keys.get("from"), "from", str)
@@ -95,7 +75,7 @@ def parse_configuration(
     check = Checker(file)
     root = parse_tree(text, file)
     sections = check.record(root, "a configuration", [], _SECTIONS)
-    settings = _read_settings(check, sections.get("settings"))
+    settings = read_settings(check, sections.get("settings"))
     if sections.keys() & _TOPOLOGY:
         topology = read_topology(check, sections)
         if not topology.switches:
@@ -134,14 +114,9 @@ def read_configuration(path: Path, current: Configuration | None = None) -> Conf
 
 def format_configuration(configuration: Configuration) -> str:
     """A complete JSON file that reads back as the same configuration."""
-    settings = configuration.settings
     document: dict[str, Any] = {
         **topology_document(configuration.topology),
-        "settings": {
-            "tag_field": settings.tag_field,
-            "tag_value": settings.tag_value,
-            **{key: f"{getattr(settings, name):.9f}" for key, name in _TIMES.items()},
-        },
+        "settings": settings_document(configuration.settings),
         "rules": {
             switch: [format_rule(rule) for rule in rules]
             for switch, rules in configuration.rules.items()

@@ -6,25 +6,28 @@ from random import Random
 
 from updater.lab.cabling import Cabling
 from updater.lab.faults import HONEST, Behaviour, ControlPlane
-from updater.network.actions import ReservedPort, run_actions
+from updater.network.actions import TO_TABLE, ReservedPort, run_actions
 from updater.network.clock import Clock
 from updater.network.fields import IN_PORT
 from updater.network.messages import (
+    TABLE_FULL,
     Barrier,
     BarrierReply,
     FlowMod,
     FromSwitch,
+    Identity,
     PacketIn,
     PacketOut,
+    Query,
     Refusal,
+    Sweep,
     TableReply,
     TableRequest,
     ToSwitch,
 )
 from updater.network.packet import Packet
-from updater.network.rule import FlowTable
+from updater.network.rule import FlowTable, Rule
 from updater.network.topology import Port, Topology
-from updater.openflow.codec import TABLE_FULL
 
 
 def forward(table: FlowTable, in_port: int, packet: Packet) -> list[tuple[int, Packet]]:
@@ -36,30 +39,39 @@ def forward(table: FlowTable, in_port: int, packet: Packet) -> list[tuple[int, P
 class EmulatedSwitch:
     def __init__(self, name: str, cabling: Cabling, control: ControlPlane) -> None:
         self.name = name
+        self.identity = Identity("Cutover lab: emulated switch", ("1.3",), 1)
         self.table = FlowTable()
         """The data plane."""
         self.table_size = cabling.topology.switches[name].table_size
         self.to_controller: Callable[[FromSwitch], None] = lambda _: None
+        self.on_arrival: Callable[[FlowMod], None] = lambda _: None
         self.on_active: Callable[[FlowMod], None] = lambda _: None
         self._cabling = cabling
-        self._control = control
+        self.control = control
 
     def obey(self, message: ToSwitch) -> None:
         reply = self.to_controller
         match message:
             case FlowMod(_, rule):
-                self._control.change(rule.key, partial(self._activate, message))
+                self.on_arrival(message)
+                self.control.change(rule.key, partial(self._activate, message), len(self.table))
+            case Sweep(_, cookie):
+                self.control.after_changes(partial(self._sweep, cookie))
+            case Query(xid):
+                reply(Refusal(xid, "it is not supported"))
             case Barrier(xid):
-                self._control.barrier(partial(reply, BarrierReply(xid)))
+                self.control.barrier(partial(reply, BarrierReply(xid)))
             case TableRequest(xid):
-                self._control.after_changes(lambda: reply(TableReply(xid, tuple(self.table))))
+                self.control.after_changes(lambda: reply(TableReply(xid, tuple(self.table))))
             case PacketOut(port, frame):
-                self._cabling.leave(Port(self.name, port), Packet.from_frame(frame))
+                self.control.packet_out(partial(self._send, port, Packet.from_frame(frame)))
 
     def handle(self, in_port: int, packet: Packet) -> None:
         for port, copy in forward(self.table, in_port, packet):
             if port == ReservedPort.CONTROLLER:
-                self.to_controller(PacketIn(in_port, copy.to_frame()))
+                self.control.packet_in(
+                    partial(self.to_controller, PacketIn(in_port, copy.to_frame()))
+                )
             else:
                 self._cabling.leave(Port(self.name, port), copy)
 
@@ -71,7 +83,23 @@ class EmulatedSwitch:
             return
         else:
             self.table.put(change.rule)
+        if change.lifetime_seconds:
+            self._cabling.clock.call_later(change.lifetime_seconds, self._expire, change.rule)
         self.on_active(change)
+
+    def _expire(self, rule: Rule) -> None:
+        if self.table.get(rule.key) is rule:
+            self.table.discard(rule.key)
+
+    def _sweep(self, cookie: int) -> None:
+        for rule in [rule for rule in self.table if rule.cookie == cookie]:
+            self.table.discard(rule.key)
+
+    def _send(self, port: int, packet: Packet) -> None:
+        if port == TO_TABLE:
+            self.handle(ReservedPort.CONTROLLER, packet)
+        else:
+            self._cabling.leave(Port(self.name, port), packet)
 
 
 class EmulatedNetwork(Cabling):

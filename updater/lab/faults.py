@@ -3,18 +3,10 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from enum import StrEnum
 from random import Random
 
+from updater.acks.profile import Barriers
 from updater.network.clock import Clock
-
-
-class Barriers(StrEnum):
-    HONEST = "honest"
-    EARLY = "early"
-    """Answered before the rules work. These take effect in order, in bursts."""
-    REORDERING = "reordering"
-    """Answered early, and the rules take effect in any order."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,10 +15,14 @@ class Behaviour:
     changes_per_second: float = math.inf
     min_lag_seconds: float = 0.0
     max_lag_seconds: float = 0.0
+    packet_outs_per_second: float = math.inf
+    packet_ins_per_second: float = math.inf
+    seconds_per_rule_held: float = 0.0
+    """What each rule in the table adds to a change. Only emulated switches know their table."""
 
 
 HONEST = Behaviour()
-EARLY = Behaviour(Barriers.EARLY, 225, 0.1, 0.3)
+EARLY = Behaviour(Barriers.EARLY, 225, 0.1, 0.3, 7006, 5531)
 """As measured on the HP 5406zl."""
 REORDERING = Behaviour(Barriers.REORDERING, 500, 0.0, 0.4)
 """The lag of the Pica8 P-3290."""
@@ -36,17 +32,19 @@ class ControlPlane:
     """Decides when each change reaches the data plane and when each barrier is answered."""
 
     def __init__(self, behaviour: Behaviour, clock: Clock, random: Random) -> None:
-        self._behaviour = behaviour
+        self.behaviour = behaviour
         self._clock = clock
         self._random = random
         self._busy_until = 0.0
         self._active_at: dict[Hashable, float] = {}
         self._all_active_at = 0.0
+        self._out_until = self._in_until = 0.0
 
-    def change(self, key: Hashable, apply: Callable[[], object]) -> None:
+    def change(self, key: Hashable, apply: Callable[[], object], held: int = 0) -> None:
         """Changes with one key keep their order, so that the table ends up right."""
-        behaviour = self._behaviour
+        behaviour = self.behaviour
         self._busy_until = max(self._busy_until, self._clock.now) + 1 / behaviour.changes_per_second
+        self._busy_until += held * behaviour.seconds_per_rule_held
         active_at = self._busy_until + behaviour.min_lag_seconds
         spread = behaviour.max_lag_seconds - behaviour.min_lag_seconds
         if behaviour.barriers is Barriers.REORDERING:
@@ -58,10 +56,20 @@ class ControlPlane:
         self._clock.call_at(active_at, apply)
 
     def barrier(self, answer: Callable[[], object]) -> None:
-        if self._behaviour.barriers is Barriers.HONEST:
+        if self.behaviour.barriers is Barriers.HONEST:
             self.after_changes(answer)
         else:
             self._clock.call_at(max(self._busy_until, self._clock.now), answer)
+
+    def packet_out(self, send: Callable[[], object]) -> None:
+        gap = 1 / self.behaviour.packet_outs_per_second
+        self._out_until = max(self._out_until, self._clock.now) + gap
+        self._clock.call_at(self._out_until, send)
+
+    def packet_in(self, send: Callable[[], object]) -> None:
+        gap = 1 / self.behaviour.packet_ins_per_second
+        self._in_until = max(self._in_until, self._clock.now) + gap
+        self._clock.call_at(self._in_until, send)
 
     def after_changes(self, call: Callable[[], object]) -> None:
         self._clock.call_at(max(self._all_active_at, self._clock.now), call)

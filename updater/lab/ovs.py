@@ -10,9 +10,10 @@ import time
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
+from random import Random
 
 from updater.lab.cabling import Cabling
-from updater.lab.faults import Behaviour
+from updater.lab.faults import Behaviour, ControlPlane
 from updater.lab.realtime import RealTime
 from updater.lab.wire import Address, start_relay
 from updater.network.packet import Packet
@@ -81,6 +82,8 @@ class OvsNetwork(Cabling):
         self, sandbox: OvsSandbox, lab: RealTime, topology: Topology, delay_seconds: float = 0.0
     ) -> None:
         super().__init__(topology, lab.clock, delay_seconds)
+        self.relays: dict[str, ControlPlane] = {}
+        """The behaviour of each may be changed at any time."""
         self._sandbox = sandbox
         self._lab = lab
         self._writers: dict[Port, asyncio.StreamWriter] = {}
@@ -104,7 +107,10 @@ class OvsNetwork(Cabling):
         commands = []
         for name in self.topology.switches:
             behaviour = (behaviours or {}).get(name)
-            host, port = start_relay(self._lab, behaviour, controller) if behaviour else controller
+            host, port = controller
+            if behaviour:
+                self.relays[name] = ControlPlane(behaviour, self.clock, Random(0))
+                host, port = start_relay(self._lab, self.relays[name], controller)
             bridge = self.bridge(name)
             commands.append(["set-controller", bridge, f"tcp:{host}:{port}"])
             commands.append(["set", "controller", bridge, "max_backoff=1000"])

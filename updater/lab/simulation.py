@@ -1,64 +1,53 @@
-"""Running a plan on emulated switches in virtual time, with the real executor and acks."""
+"""Updates and profiles on emulated switches in virtual time, with the real state machines."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
-from updater.acks.engine import AckEngine, AckSetup
+from updater.acks.engine import AckEngine
+from updater.acks.profiler import Profiler, ProfileRequest
+from updater.acks.setup import AckSetup
 from updater.acks.states import Report
 from updater.execution.executor import Executor
 from updater.lab.emulator import EmulatedNetwork
-from updater.network.messages import FromSwitch
+from updater.network.messages import FromSwitch, ToSwitch
+from updater.network.rule import Tables
 from updater.planning.plan import Step
 
+Channel = Callable[[FromSwitch], Sequence[float]]
+"""The delays with which a switch's message arrives: none to lose it, several to repeat it."""
 
-class Simulation:
-    """`channel` gives the delays with which a switch's message arrives: none to lose it, several
-    to repeat it."""
+_ONE_WAY_SECONDS = 0.001
+
+
+def _prompt(_message: FromSwitch) -> Sequence[float]:
+    return (_ONE_WAY_SECONDS,)
+
+
+class _Wiring:
+    """The control connections between a state machine and the switches."""
 
     def __init__(
-        self,
-        network: EmulatedNetwork,
-        setup: AckSetup,
-        channel: Callable[[FromSwitch], Sequence[float]] = lambda _: (0.001,),
+        self, network: EmulatedNetwork, machine: AckEngine | Profiler, channel: Channel
     ) -> None:
-        self.reports: list[tuple[float, Report]] = []
-        """Each with the time at which it was made."""
         self._network = network
         self._clock = network.clock
+        self._machine = machine
         self._channel = channel
-        tables = {name: list(switch.table) for name, switch in network.switches.items()}
-        self.engine = AckEngine(setup, tables, self._clock.now)
+        self._heard = False
         for name, switch in network.switches.items():
             switch.to_controller = partial(self._carry, name)
+
+    def send(self, messages: Iterable[tuple[str, ToSwitch]]) -> None:
+        for name, message in messages:
+            self._clock.call_later(_ONE_WAY_SECONDS, self._network.switches[name].obey, message)
+
+    def wait(self, *times: float | None) -> None:
+        """Let time pass until the first of these, or until a switch is heard."""
+        wake_at = min(time for time in times if time is not None)
         self._heard = False
-
-    def run(self, steps: Sequence[Step]) -> Executor:
-        """Return when the update has ended."""
-        executor = Executor(steps)
-        while True:
-            self._turn(executor)
-            if executor.ended and self.engine.settled:
-                return executor
-            own = [due for due in (executor.wake_at, self.engine.wake_at) if due is not None]
-            wake_at = min(own)
-            self._heard = False
-            while not self._heard and self._clock.now < wake_at:
-                due = self._clock.next_due
-                self._clock.run_until(wake_at if due is None else min(due, wake_at))
-
-    def _turn(self, executor: Executor) -> None:
-        now = self._clock.now
-        while True:
-            changes, _ = executor.advance(now)
-            self.engine.submit(changes)
-            messages, reports = self.engine.advance(now)
-            for name, message in messages:
-                self._clock.call_later(0.001, self._network.switches[name].obey, message)
-            if not reports:
-                return
-            for report in reports:
-                self.reports.append((now, report))
-                executor.take(report)
+        while not self._heard and self._clock.now < wake_at:
+            due = self._clock.next_due
+            self._clock.run_until(wake_at if due is None else min(due, wake_at))
 
     def _carry(self, switch: str, message: FromSwitch) -> None:
         for delay in self._channel(message):
@@ -66,4 +55,50 @@ class Simulation:
 
     def _deliver(self, switch: str, message: FromSwitch) -> None:
         self._heard = True
-        self.engine.receive(switch, message, self._clock.now)
+        self._machine.receive(switch, message, self._clock.now)
+
+
+def _tables(network: EmulatedNetwork) -> Tables:
+    return {name: list(switch.table) for name, switch in network.switches.items()}
+
+
+class Simulation:
+    def __init__(
+        self, network: EmulatedNetwork, setup: AckSetup, channel: Channel = _prompt
+    ) -> None:
+        self.reports: list[tuple[float, Report]] = []
+        """Each with the time at which it was made."""
+        self.engine = AckEngine(setup, _tables(network), network.clock.now)
+        self._clock = network.clock
+        self._wiring = _Wiring(network, self.engine, channel)
+
+    def run(self, steps: Sequence[Step]) -> Executor:
+        """Return when the update has ended."""
+        executor = Executor(steps)
+        while True:
+            now = self._clock.now
+            self.engine.submit(executor.advance(now)[0])
+            messages, reports = self.engine.advance(now)
+            self._wiring.send(messages)
+            for report in reports:
+                self.reports.append((now, report))
+                executor.take(report)
+            if reports:
+                continue
+            if executor.ended and self.engine.settled:
+                return executor
+            self._wiring.wait(executor.wake_at, self.engine.wake_at)
+
+
+def simulate_profile(
+    network: EmulatedNetwork, request: ProfileRequest, channel: Channel = _prompt
+) -> Profiler:
+    """Return when the switches have been measured."""
+    identities = {name: switch.identity for name, switch in network.switches.items()}
+    profiler = Profiler(request, _tables(network), identities, network.clock.now)
+    wiring = _Wiring(network, profiler, channel)
+    while True:
+        wiring.send(profiler.advance(network.clock.now))
+        if profiler.ended:
+            return profiler
+        wiring.wait(profiler.wake_at)

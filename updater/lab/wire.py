@@ -4,10 +4,10 @@ import asyncio
 import contextlib
 from collections.abc import Callable
 from functools import partial
-from random import Random
 
+from updater.acks.profile import Barriers
 from updater.lab.emulator import EmulatedNetwork, EmulatedSwitch
-from updater.lab.faults import Barriers, Behaviour, ControlPlane
+from updater.lab.faults import ControlPlane
 from updater.lab.realtime import RealTime
 from updater.network.messages import BarrierReply
 from updater.openflow import switch_codec
@@ -37,7 +37,7 @@ async def _be_switch(lab: RealTime, switch: EmulatedSwitch, dpid: int, address: 
     reader, writer = await asyncio.open_connection(*address)
 
     def handle(data: bytes) -> None:
-        request = switch_codec.decode_request(data, dpid)
+        request = switch_codec.decode_request(data, dpid, switch.identity)
         if isinstance(request, bytes):
             _write(writer, request)
         else:
@@ -62,9 +62,8 @@ def connect_switches(lab: RealTime, network: EmulatedNetwork, controller: Addres
         lab.spawn(keep_dialling(switch, network.topology.switches[name].dpid))
 
 
-def start_relay(lab: RealTime, behaviour: Behaviour, controller: Address) -> Address:
-    """Listen on loopback for a real switch, and make it seem to the controller to behave so."""
-    control = ControlPlane(behaviour, lab.clock, Random(0))
+def start_relay(lab: RealTime, control: ControlPlane, controller: Address) -> Address:
+    """Listen on loopback for a real switch, and put this control plane in front of it."""
 
     async def relay(from_switch: asyncio.StreamReader, switch: asyncio.StreamWriter) -> None:
         with contextlib.closing(switch), contextlib.suppress(OSError, asyncio.CancelledError):
@@ -75,7 +74,7 @@ def start_relay(lab: RealTime, behaviour: Behaviour, controller: Address) -> Add
                 xid = switch_codec.barrier_xid(data)
                 if (key := switch_codec.flow_mod_key(data)) is not None:
                     control.change(key, pass_on)
-                elif xid is not None and behaviour.barriers is not Barriers.HONEST:
+                elif xid is not None and control.behaviour.barriers is not Barriers.HONEST:
                     reply = switch_codec.encode_reply(BarrierReply(xid))
                     control.barrier(partial(_write, upstream, reply))
                 elif xid is not None or switch_codec.is_read(data):

@@ -9,6 +9,8 @@ from updater.network.fields import DOT1Q, VLAN_BITS, VLAN_PRESENT, VLAN_VID, Fie
 from updater.network.match import Match
 
 MAX_PORT = 0xFFFFFF00
+TO_TABLE = 0xFFFFFFF9
+"""In a packet-out only: through the switch's own rules."""
 WHOLE_PACKET = 0xFFFF
 # A loop that pushes a VLAN header on each turn must still have finitely many states.
 _DEEPEST_VLAN = 8
@@ -73,7 +75,7 @@ def run_actions(
     copies = []
     for action in actions:
         match action:
-            case Output(port) if port != in_port:
+            case Output(port) if port != in_port or port == ReservedPort.CONTROLLER:
                 if port == ReservedPort.IN_PORT and in_port is not None:
                     port = in_port
                 copies.append((port, Rewrite(value, mask, beneath)))

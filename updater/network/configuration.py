@@ -14,6 +14,11 @@ class TagField(StrEnum):
     DSCP = "dscp"
 
 
+class ProbeField(StrEnum):
+    DSCP = "dscp"
+    DL_SRC = "dl_src"
+
+
 DEFAULT_TAGS = {TagField.VLAN: 4094, TagField.DSCP: 63}
 
 
@@ -27,6 +32,11 @@ class Settings:
     """The longest that a switch's data plane trails its barrier reply."""
     settle_seconds: float = 0.05
     """The longest that a flow cache goes on using a rule after a probe has seen it replaced."""
+    probe_field: ProbeField = ProbeField.DSCP
+    probe_values: tuple[int, ...] = ()
+    """What marks may be chosen from. With none, the field's default pool."""
+    sequential_batch: int | None = None
+    """Changes per version of the sequential probe rule. With None, it follows the load."""
 
     @property
     def tag(self) -> int:

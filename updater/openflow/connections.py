@@ -13,12 +13,18 @@ from os_ken import cfg
 from os_ken.base.app_manager import AppManager, OSKenApp
 from os_ken.controller import ofp_event
 from os_ken.controller.controller import Datapath
-from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from os_ken.controller.handler import (
+    CONFIG_DISPATCHER,
+    DEAD_DISPATCHER,
+    HANDSHAKE_DISPATCHER,
+    MAIN_DISPATCHER,
+    set_ev_cls,
+)
 from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_parser, ofproto_v1_3, ofproto_v1_3_parser
 
 from updater.network.messages import FromSwitch
-from updater.openflow.codec import decode
+from updater.openflow.codec import decode, identity
 
 log = logging.getLogger(__name__)
 
@@ -91,11 +97,28 @@ class CutoverApp(OSKenApp):
         if event.state == MAIN_DISPATCHER:
             self._connections[datapath] = Connection(datapath)
             self._post(Connected(self._connections[datapath]))
+            datapath.send_msg(datapath.ofproto_parser.OFPDescStatsRequest(datapath))
         else:
             self._drop(datapath)
 
+    @set_ev_cls(ofp_event.EventOFPHello, HANDSHAKE_DISPATCHER)
+    def on_hello(self, event: Any) -> None:
+        event.msg.datapath.hello = event.msg
+
+    @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
+    def on_features(self, event: Any) -> None:
+        event.msg.datapath.features = event.msg
+
+    @set_ev_cls(ofp_event.EventOFPDescStatsReply, MAIN_DISPATCHER)
+    def on_description(self, event: Any) -> None:
+        datapath = event.msg.datapath
+        if connection := self._connections.get(datapath):
+            told = identity(datapath.hello, datapath.features, event.msg.body)
+            self._post(Received(connection, told))
+
     @set_ev_cls(
         [
+            ofp_event.EventOFPGroupFeaturesStatsReply,
             ofp_event.EventOFPBarrierReply,
             ofp_event.EventOFPPacketIn,
             ofp_event.EventOFPErrorMsg,

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from updater.execution.agent import Agent
 from updater.execution.commands import Answer, Command
+from updater.network.messages import Identity
 from updater.openflow.codec import encode
 from updater.openflow.connections import (
     Connected,
@@ -31,7 +32,7 @@ class Controller:
     def __init__(
         self,
         answer: Callable[[str, Answer], None],
-        announce: Callable[[frozenset[int]], None],
+        announce: Callable[[dict[int, str]], None],
     ) -> None:
         self._answer = answer
         self._announce = announce
@@ -72,6 +73,8 @@ class Controller:
             case Received(connection, message):
                 if self._is_current(connection):
                     self._agent.receive(connection.dpid, message, time.monotonic())
+                    if isinstance(message, Identity):
+                        self._announce(self._agent.descriptions())
             case Connected(connection):
                 if earlier := self._connections.get(connection.dpid):
                     log.warning("dpid %#x connected again; its old connection ends", earlier.dpid)
@@ -79,12 +82,12 @@ class Controller:
                     self._agent.disconnect(earlier.dpid)
                 self._connections[connection.dpid] = connection
                 self._agent.connect(connection.dpid)
-                self._announce(frozenset(self._connections))
+                self._announce(self._agent.descriptions())
             case Disconnected(connection):
                 if self._is_current(connection):
                     del self._connections[connection.dpid]
                     self._agent.disconnect(connection.dpid)
-                    self._announce(frozenset(self._connections))
+                    self._announce(self._agent.descriptions())
             case _:
                 self._agent.obey(event, time.monotonic())
 

@@ -8,19 +8,22 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from updater.formats.errors import BadValueError
 from updater.network.messages import (
+    TABLE_FULL,
     Barrier,
     BarrierReply,
     FlowMod,
     FromSwitch,
+    Identity,
     PacketIn,
     PacketOut,
     Refusal,
+    Sweep,
     TableReply,
     TableRequest,
     ToSwitch,
 )
 from updater.network.rule import Rule
-from updater.openflow.codec import PROTOCOL, TABLE_FULL
+from updater.openflow.codec import PROTOCOL
 from updater.openflow.rules import decode_rule, encode_instructions, encode_match
 
 _HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
@@ -54,7 +57,7 @@ def _error(xid: int, kind: int, code: int) -> bytes:
     return _message(ofp.OFPT_ERROR, xid, struct.pack(ofp.OFP_ERROR_MSG_PACK_STR, kind, code))
 
 
-def decode_request(data: bytes, dpid: int) -> ToSwitch | bytes:
+def decode_request(data: bytes, dpid: int, identity: Identity) -> ToSwitch | bytes:
     """The request, or the bytes that answer it without troubling the switch."""
     version, kind, length, xid = _HEADER.unpack_from(data)
     body = data[_HEADER.size :]
@@ -72,6 +75,9 @@ def decode_request(data: bytes, dpid: int) -> ToSwitch | bytes:
             return TableRequest(xid)
         case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_PORT_DESC:
             return _multipart(xid, ofp.OFPMP_PORT_DESC)
+        case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_DESC:
+            texts = (identity.description.encode(), b"", b"", b"", b"")
+            return _multipart(xid, ofp.OFPMP_DESC, struct.pack(ofp.OFP_DESC_PACK_STR, *texts))
         case ofp.OFPT_PACKET_OUT:
             _, _, actions_length = struct.unpack_from(ofp.OFP_PACKET_OUT_PACK_STR, body)
             action = parser.OFPAction.parser(data, ofp.OFP_PACKET_OUT_SIZE)
@@ -79,10 +85,15 @@ def decode_request(data: bytes, dpid: int) -> ToSwitch | bytes:
                 return PacketOut(action.port, data[ofp.OFP_PACKET_OUT_SIZE + actions_length :])
         case ofp.OFPT_FLOW_MOD:
             wire = parser.OFPFlowMod.parser(PROTOCOL, version, kind, length, xid, data)
+            if wire.command == ofp.OFPFC_DELETE and wire.cookie_mask == 2**64 - 1:
+                return Sweep(xid, wire.cookie)
+            lifetime, wire.hard_timeout = wire.hard_timeout, 0
             if wire.command not in (ofp.OFPFC_ADD, ofp.OFPFC_DELETE_STRICT):
                 return _error(xid, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_BAD_COMMAND)
             try:
-                return FlowMod(xid, decode_rule(wire), wire.command == ofp.OFPFC_DELETE_STRICT)
+                return FlowMod(
+                    xid, decode_rule(wire), wire.command == ofp.OFPFC_DELETE_STRICT, lifetime
+                )
             except BadValueError:
                 return _error(xid, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_UNKNOWN)
     return _error(xid, ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_TYPE)
@@ -100,6 +111,8 @@ def _flow_statistics(rule: Rule) -> bytes:
 
 def encode_reply(message: FromSwitch) -> bytes:
     match message:
+        case Identity():
+            return b""  # It is sent in parts, as each is asked for.
         case BarrierReply(xid):
             return _message(ofp.OFPT_BARRIER_REPLY, xid)
         case Refusal(xid, reason):

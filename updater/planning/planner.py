@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from updater.analysis.slots import lay_over
 from updater.network.configuration import Configuration
-from updater.network.rule import CATCH_RULES_PER_SWITCH, Rule, RuleKey, Tables
+from updater.network.rule import STANDING_RULES_PER_SWITCH, Rule, RuleKey, Tables
 from updater.network.topology import Topology
 from updater.planning.per_packet import Outcome, PerPacket
 from updater.planning.plan import (
@@ -88,6 +88,6 @@ def _summarise(
             modified=kinds[True],
             deleted=len(before.keys() - after.keys()),
             temporary=len({rule.key for rule in written[name] if rule.is_own}),
-            peak=len(keys) + (CATCH_RULES_PER_SWITCH if topology.peers[name] else 0),
+            peak=len(keys) + (STANDING_RULES_PER_SWITCH if topology.peers[name] else 0),
         )
     return summaries

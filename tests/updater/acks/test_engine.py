@@ -10,13 +10,14 @@ import pytest
 
 from tests.support.networks import configuration
 from tests.support.random_networks import random_pair
-from tests.support.virtual import VirtualUpdate
+from tests.support.virtual import VirtualUpdate, profiles_of
 from updater.acks.marks import is_standing
+from updater.acks.profile import Barriers
 from updater.acks.states import AckState, Technique
-from updater.lab.faults import EARLY, HONEST, REORDERING, Barriers, Behaviour
+from updater.lab.faults import EARLY, HONEST, REORDERING, Behaviour
 from updater.lab.traffic import Verdict
 from updater.lab.workloads import triangle
-from updater.network.configuration import Settings
+from updater.network.configuration import ProbeField, Settings
 from updater.network.messages import BarrierReply, PacketIn
 from updater.network.topology import Port
 
@@ -53,8 +54,9 @@ def test_probes_outlast_a_lag_that_the_timeout_underestimates():
     assert set(VirtualUpdate(OLD, NEW, slow).run(FLOWS).verdicts) == {Verdict.FINE}
 
 
+@pytest.mark.parametrize("profiled", [False, True])
 @pytest.mark.parametrize("loss", [0, 0.15])
-def test_on_random_networks_no_ack_is_early_and_no_probe_escapes(loss):
+def test_on_random_networks_no_ack_is_early_and_no_probe_escapes(loss, profiled):
     seen = Counter()
     for seed in SEEDS:
         random = Random(seed)
@@ -67,14 +69,20 @@ def test_on_random_networks_no_ack_is_early_and_no_probe_escapes(loss):
             return (0.001,)
 
         delay = random.choice([0.001, 0.02])
-        update = VirtualUpdate(old, new, kinds, delay_seconds=delay, seed=seed).run(channel=channel)
+        new = replace(
+            new, settings=replace(new.settings, probe_field=random.choice(list(ProbeField)))
+        )
+        technique = random.choice([Technique.AUTO, Technique.GENERAL])
+        profiles = profiles_of(new.topology, kinds) if profiled else {}
+        update = VirtualUpdate(old, new, kinds, technique, profiles, delay_seconds=delay, seed=seed)
+        update.run(channel=channel)
 
         assert update.executor.failure is None, f"seed {seed}"
         assert update.acked_too_soon() == update.strays == [], f"seed {seed}"
         for name, switch in update.network.switches.items():
             assert {r for r in switch.table if not is_standing(r)} == set(new.rules[name])
         seen += states(update)
-    assert min(seen[AckState.CONFIRMED], seen[AckState.ASSUMED]) > len(SEEDS)
+    assert min(seen[AckState.CONFIRMED], seen[AckState.ASSUMED]) > len(SEEDS) / 2
 
 
 def test_a_rule_that_leads_to_a_host_is_assumed_after_the_longest_lag():

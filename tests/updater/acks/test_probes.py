@@ -71,7 +71,7 @@ def test_a_drop_rule_is_told_by_silence():
         ("ip,actions=2,1", None, [], "would reach a host"),
         (None, "in_port=1,actions=2", [], "edge port"),
         (None, "arp,actions=2", [], "not IP"),
-        (None, "ip,actions=mod_nw_tos:0,2", [], "uses DSCP"),
+        (None, "ip,actions=mod_nw_tos:0,2", [], "uses ip_dscp"),
         ("ip,actions=2", "cookie=1,ip,actions=2", [], "alike"),
         (None, "priority=5,tcp,actions=2", ["priority=1,ip,actions=1"], "no packet safely"),
         (None, "priority=5,tcp,actions=2", ["priority=1,ip,actions=2"], "no packet safely"),

@@ -1,6 +1,6 @@
 import pytest
 
-from updater.acks.engine import AckSetup
+from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Technique
 from updater.execution.agent import Agent
 from updater.execution.commands import Closed, Open, ReadTables, Submit, TablesRead

@@ -70,8 +70,8 @@ def test_tags_touch_only_the_traffic_that_needs_them():
 
 def test_the_summary_counts_the_difference_and_the_peak():
     west = plan_update(NORTH, SOUTH).switches["west"]
-    # One plain rule, a stamp, a guard and two rules that catch probes.
-    assert (west.before, west.modified, west.temporary, west.peak, west.after) == (1, 1, 2, 5, 1)
+    # One plain rule, a stamp, a guard and three standing probe rules.
+    assert (west.before, west.modified, west.temporary, west.peak, west.after) == (1, 1, 2, 6, 1)
 
 
 def test_the_moves_begin_with_the_path_from_a_host():
@@ -104,7 +104,7 @@ def test_dscp_is_refused_as_a_tag_for_traffic_that_has_none():
 def test_a_plan_that_would_overflow_a_table_is_refused():
     document = example_document("two-forks/south")
     document["switches"]["west"]["table_size"] = 4
-    with pytest.raises(PlanningError, match=r"west needs room for 5 rules.*table_size is 4"):
+    with pytest.raises(PlanningError, match=r"west needs room for 6 rules.*table_size is 4"):
         plan_update(NORTH, configuration(document))
 
 

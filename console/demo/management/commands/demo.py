@@ -11,10 +11,11 @@ from console.runtime.management.commands import serve
 from console.runtime.supervisor import Supervisor
 from console.updates import actions
 from console.updates.models import BUSY_STATES, State, Update
+from updater.acks.profile import Barriers
 from updater.acks.states import Technique
 from updater.formats.configuration_file import parse_configuration
 from updater.lab.emulator import EmulatedNetwork
-from updater.lab.faults import Barriers, Behaviour
+from updater.lab.faults import Behaviour
 from updater.lab.realtime import RealTime
 from updater.lab.traffic import Flow, Traffic
 from updater.lab.wire import connect_switches

@@ -26,7 +26,7 @@ class Command(CutoverCommand):
         parser.add_argument("--fd", type=int, required=True, help="an inherited listening socket")
 
     def run(self, options: Mapping[str, Any]) -> None:
-        self._dpids: frozenset[int] = frozenset()
+        self._switches: dict[int, str] = {}
         self._changed = threading.Event()
         controller = Controller(bus.answer, self._note_switches)
         threading.excepthook = _die_with
@@ -34,14 +34,14 @@ class Command(CutoverCommand):
         threading.Thread(target=self._pass_commands, args=(controller,), daemon=True).start()
         controller.run(socket.socket(fileno=options["fd"]))
 
-    def _note_switches(self, dpids: frozenset[int]) -> None:
-        self._dpids = dpids
+    def _note_switches(self, switches: dict[int, str]) -> None:
+        self._switches = switches
         self._changed.set()
 
     def _keep_announcing(self) -> None:
         while True:
             self._changed.clear()
-            bus.announce_switches(self._dpids)
+            bus.announce_switches(self._switches)
             self._changed.wait(1)
 
     @staticmethod

@@ -11,6 +11,7 @@ from console.updates.models import State, Update
 from console.updates.terminal import (
     UpdateCommand,
     add_consistency_option,
+    describe_forecast,
     describe_plan,
     person,
     require_serve,
@@ -60,6 +61,8 @@ class Command(UpdateCommand):
 
     def _decide(self, update: Update, approved: bool) -> None:
         self.say(describe_plan(update.plan.summary))
+        if update.plan.changes:
+            self.say(describe_forecast(update.plan))
         if not approved:
             self.stderr.write("Approve? [y/N] ", style_func=str, ending="")
             self.stderr.flush()

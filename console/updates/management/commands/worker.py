@@ -7,6 +7,7 @@ from celery.signals import worker_ready
 
 from console.celery import app
 from console.command import CutoverCommand
+from console.profiles.tasks import abandon_unfinished
 from console.runtime import bus
 from console.updates.tasks import requeue_unfinished
 
@@ -14,6 +15,7 @@ _THREADS = 8
 
 
 def _on_ready(**_: object) -> None:
+    abandon_unfinished()
     requeue_unfinished()
     bus.announce_worker()
 

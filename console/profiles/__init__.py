@@ -1,0 +1,1 @@
+"""Measuring switches, and keeping what was found."""

@@ -1,0 +1,91 @@
+"""Profiles belong to a dpid, so that they follow a switch that is renamed.
+
+A dpid is stored as hexadecimal text: databases have no unsigned 64-bit integer.
+"""
+
+from collections.abc import Mapping
+
+from django.db import models
+from django.db.models import Max
+
+from updater.acks import profile as values
+from updater.network.topology import Topology
+
+
+def dpid_text(dpid: int) -> str:
+    return f"{dpid:016x}"
+
+
+class Profiling(models.Model):
+    """One request to measure some switches."""
+
+    author = models.CharField(max_length=150)
+    switches = models.JSONField()
+    fill = models.BooleanField(default=False)
+    progress = models.JSONField(default=dict, help_text="By switch: the share done, and the task.")
+    problems = models.JSONField(default=dict, help_text="By switch: why it was not measured.")
+    stop_requested = models.BooleanField(default=False)
+    created_at = models.DateTimeField(auto_now_add=True)
+    started_at = models.DateTimeField(null=True)
+    finished_at = models.DateTimeField(null=True)
+
+    def __str__(self) -> str:
+        return f"profiling {self.pk}"
+
+
+class Profile(models.Model):
+    profiling = models.ForeignKey(Profiling, models.PROTECT, related_name="profiles")
+    dpid = models.CharField(max_length=16, db_index=True)
+    switch = models.CharField(max_length=64, help_text="Its name at the time.")
+    data = models.JSONField()
+    contradiction = models.TextField(blank=True)
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    def __str__(self) -> str:
+        return f"profile of {self.switch}"
+
+    def value(self) -> values.Profile:
+        return values.Profile.from_json(self.data)
+
+    def why_stale(self, connected: Mapping[int, str]) -> str:
+        """Why the profile no longer holds, or nothing if it does."""
+        was, now = self.data["description"], connected.get(int(self.dpid, 16))
+        if now and now != was:
+            return f'The switch now describes itself as "{now}", not "{was}".'
+        return self.contradiction
+
+
+class Override(models.Model):
+    """The technique that stands in for `auto` on one switch."""
+
+    dpid = models.CharField(max_length=16, primary_key=True)
+    technique = models.CharField(max_length=20)
+
+    def __str__(self) -> str:
+        return self.technique
+
+
+def _names(topology: Topology) -> dict[str, str]:
+    return {dpid_text(switch.dpid): name for name, switch in topology.switches.items()}
+
+
+def latest_profiles(topology: Topology) -> dict[str, Profile]:
+    names = _names(topology)
+    newest = Profile.objects.values("dpid").annotate(newest=Max("pk")).values("newest")
+    return {names[p.dpid]: p for p in Profile.objects.filter(pk__in=newest) if p.dpid in names}
+
+
+def usable_profiles(topology: Topology, connected: Mapping[int, str]) -> dict[str, values.Profile]:
+    latest = latest_profiles(topology).items()
+    return {name: profile.value() for name, profile in latest if not profile.why_stale(connected)}
+
+
+def overrides(topology: Topology) -> dict[str, str]:
+    names = _names(topology)
+    return {names[o.dpid]: o.technique for o in Override.objects.all() if o.dpid in names}
+
+
+def contradict(dpid: int, how: str) -> None:
+    if profile := Profile.objects.filter(dpid=dpid_text(dpid)).order_by("pk").last():
+        profile.contradiction = how
+        profile.save(update_fields=["contradiction"])

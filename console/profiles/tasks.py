@@ -1,0 +1,70 @@
+"""The worker's part in profiling: ask the controller, and store what it finds."""
+
+import contextlib
+
+from django.db import transaction
+from django.utils import timezone
+
+from console.celery import app
+from console.profiles.models import Profile, Profiling, dpid_text
+from console.runtime import bus
+from console.updates.models import Update
+from console.updates.switches import SwitchError, await_switches
+from updater.acks.profiler import ProfileRequest
+from updater.execution.commands import Close, Measure, Measured, Measuring
+
+
+def _follow(profiling: Profiling, request: ProfileRequest) -> Measured:
+    row = Profiling.objects.filter(pk=profiling.pk)
+
+    def say(waiting: str) -> None:
+        row.update(progress=dict.fromkeys(profiling.switches, (0, waiting or "Reading the tables")))
+
+    # A switch that stays away is reported with the others' results.
+    with contextlib.suppress(SwitchError):
+        await_switches({name: request.topology.switches[name] for name in request.switches}, say)
+    conversation = bus.Conversation()
+    conversation.send(Measure(conversation.channel, request))
+    while True:
+        if row.filter(stop_requested=True).update(stop_requested=False):
+            conversation.send(Close(conversation.channel))
+        for answer in conversation.receive(0.25):
+            if isinstance(answer, Measured):
+                return answer
+            if isinstance(answer, Measuring):
+                row.update(progress=answer.progress)
+
+
+def _abandon(profiling: Profiling, reason: str) -> None:
+    Profiling.objects.filter(pk=profiling.pk, finished_at=None).update(
+        problems=dict.fromkeys(profiling.switches, reason), finished_at=timezone.now()
+    )
+
+
+@app.task(name="measure")
+def measure(profiling_id: int) -> None:
+    row = Profiling.objects.filter(pk=profiling_id)
+    current = Update.objects.current()
+    if current is None or not row.filter(started_at=None).update(started_at=timezone.now()):
+        return
+    profiling, network = row.get(), current.configuration.without_rules()
+    try:
+        request = ProfileRequest(
+            network.topology, network.settings, profiling.switches, profiling.fill
+        )
+        result = _follow(profiling, request)
+        with transaction.atomic():
+            for name, profile in result.profiles.items():
+                dpid = dpid_text(network.topology.switches[name].dpid)
+                Profile.objects.create(
+                    profiling=profiling, dpid=dpid, switch=name, data=profile.to_json()
+                )
+            row.update(problems=result.problems, finished_at=timezone.now())
+    finally:
+        _abandon(profiling, "Cutover itself failed; its log has the details")
+
+
+def abandon_unfinished() -> None:
+    """The controller that measured them is gone, and their rules expire by themselves."""
+    for profiling in Profiling.objects.filter(finished_at=None):
+        _abandon(profiling, "Cutover was stopped")

@@ -1,0 +1,83 @@
+"""What was measured of a switch."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from statistics import linear_regression
+from typing import Any
+
+from updater.acks.states import Technique
+
+_LAG_MARGIN = 1.25
+_RATE_MARGIN = 0.95
+
+
+class Barriers(StrEnum):
+    HONEST = "honest"
+    EARLY = "early"
+    """Answered before the rules work. These take effect in order."""
+    REORDERING = "reordering"
+    """Answered early, and the rules take effect in any order."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    barriers: Barriers
+    description: str
+    """The maker, hardware and firmware. The profile holds only while the switch gives the same."""
+    lags: tuple[float, ...]
+    """Seconds from a barrier reply until the rule before it worked."""
+    settle_seconds: float
+    rates: tuple[tuple[int, float], ...]
+    """Changes a second, by the number of rules in the table."""
+    packet_outs_per_second: float
+    packet_ins_per_second: float
+    conclusive: bool = True
+    """If not, what was seen is shown but not relied on."""
+    support: Mapping[str, Any] = field(default_factory=dict)
+    table_size: int | None = None
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def lag_bound(self) -> float:
+        """The longest lag to expect, with a margin over the longest seen."""
+        if self.barriers is Barriers.HONEST:
+            return self.settle_seconds
+        return _LAG_MARGIN * max(self.lags, default=0) + self.settle_seconds
+
+    @property
+    def probes_per_second(self) -> float:
+        return min(self.packet_outs_per_second, self.packet_ins_per_second)
+
+    @property
+    def recommended(self) -> Technique:
+        """What `auto` mostly uses on this switch."""
+        is_honest = self.conclusive and self.barriers is Barriers.HONEST
+        return Technique.BARRIER if is_honest else Technique.GENERAL
+
+    @cached_property
+    def _cost(self) -> tuple[float, float]:
+        """A line through the seconds that a change took, raised until none took longer."""
+        points = [(held, 1 / (rate * _RATE_MARGIN)) for held, rate in self.rates]
+        slope = 0.0
+        if len({held for held, _ in points}) > 1:
+            slope = max(0.0, linear_regression(*zip(*points, strict=True)).slope)
+        return slope, max((seconds - slope * held for held, seconds in points), default=0.0)
+
+    def seconds_per_change(self, held: int) -> float:
+        slope, base = self._cost
+        return max(0.0, base + slope * held)
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> "Profile":
+        converted: dict[str, Any] = {
+            "barriers": Barriers(document["barriers"]),
+            "lags": tuple(document["lags"]),
+            "rates": tuple(map(tuple, document["rates"])),
+            "notes": tuple(document["notes"]),
+        }
+        return cls(**{**document, **converted})

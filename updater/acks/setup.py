@@ -1,0 +1,45 @@
+"""All that decides how an update's changes are acknowledged."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from updater.acks.marks import MARKINGS, Marking, is_standing
+from updater.acks.profile import Profile
+from updater.acks.states import Technique
+from updater.network.configuration import Settings
+from updater.network.rule import MAX_PRIORITY, Tables
+from updater.network.topology import Topology
+
+
+@dataclass(frozen=True)
+class AckSetup:
+    topology: Topology
+    settings: Settings
+    marks: Mapping[str, int]
+    technique: Technique = Technique.AUTO
+    techniques: Mapping[str, Technique] = field(default_factory=dict)
+    """By switch, what stands in for `auto`."""
+    profiles: Mapping[str, Profile] = field(default_factory=dict)
+    """A switch without one is the worst kind: it reorders, and lags as long as the settings say."""
+    at_top: frozenset[str] = frozenset()
+    """Switches that will get a rule at the top priority, where it could take a probe."""
+
+    @property
+    def marking(self) -> Marking:
+        return MARKINGS[self.settings.probe_field]
+
+    def technique_of(self, switch: str) -> Technique:
+        chosen = self.techniques.get(switch) if self.technique is Technique.AUTO else None
+        return chosen or self.technique
+
+    def profile_of(self, switch: str) -> Profile | None:
+        profile = self.profiles.get(switch)
+        return profile if profile and profile.conclusive else None
+
+
+def switches_at_top(tables: Tables) -> frozenset[str]:
+    return frozenset(
+        switch
+        for switch, rules in tables.items()
+        if any(rule.priority == MAX_PRIORITY and not is_standing(rule) for rule in rules)
+    )
