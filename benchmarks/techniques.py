@@ -1,11 +1,16 @@
 """Every technique on the model of the HP 5406zl, through the real controller over TCP."""
 
+import re
+import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from statistics import mean, quantiles
+from threading import Thread
 
 from matplotlib.figure import Figure
+from redis import Redis, RedisError
 
 from benchmarks.harness import query, serve_on_emulator
 from benchmarks.report import against, table
@@ -26,11 +31,8 @@ _WAYS = {
     **{str(technique): ("--ack", str(technique)) for technique in Technique},
 }
 _DELAY_TARGETS_MS = {"general": 15, "sequential": 35}
-_ACKS = """
-    SELECT rule, ack.seconds FROM updates_ack ack JOIN updates_step step
-    ON step.plan_id = ack.update_id AND step.number = ack.number
-    WHERE ack.update_id = ? AND switch = 's2'
-"""
+_ACK = re.compile(r'\[(\d+), "(?:confirmed|assumed)"')
+_ON_S2 = "SELECT number, rule FROM updates_step WHERE plan_id = ? AND switch = 's2'"
 OLD, NEW, FLOWS = triangle(300)
 
 
@@ -42,22 +44,37 @@ class Result:
     """From each rule of s2 taking effect to its ack."""
 
 
+def _follow_acks(socket: Path) -> dict[int, float]:
+    """Kept up to date with when the controller reported each step, by Redis's own clock."""
+    acked: dict[int, float] = {}
+
+    def listen() -> None:
+        client = Redis(unix_socket_path=str(socket), socket_timeout=None)
+        with suppress(RedisError), client.monitor() as monitor:
+            for seen in monitor.listen():
+                for number in _ACK.findall(seen["command"]):
+                    acked[int(number)] = seen["time"] - time.time() + time.monotonic()
+
+    Thread(target=listen, daemon=True).start()
+    return acked
+
+
 def _over_tcp() -> dict[str, Result]:
     results = {name: Result() for name in _WAYS}
     with serve_on_emulator(OLD.topology, {"s2": EARLY}) as (stack, lab, network):
         stack.apply(OLD)
         stack.run("profile").check_returncode()
         timeline = lab.call(lambda: Timeline(network))
+        acked = _follow_acks(stack.data / "run" / "redis.sock")
         for name in [*_WAYS] * _RUNS:
             lab.call(partial(timeline.start_from, OLD))
             seen = apply_under_traffic(lab, network, stack, FLOWS, NEW, *_WAYS[name], rate=1000)
             result = results[name]
             result.lost += judge(seen.journeys, map(Expectation, (OLD, NEW)))[Verdict.LOST]
             result.seconds.append(timeline.seconds)
-            for text, took in query(stack, _ACKS, seen.result["id"]):
-                key = ("s2", parse_rule(text))
+            for number, text in query(stack, _ON_S2, seen.result["id"]):
                 result.delays_ms.append(
-                    1000 * (timeline.arrived[key] + took - timeline.active[key])
+                    1000 * (acked[number] - timeline.active["s2", parse_rule(text)])
                 )
     return results
 

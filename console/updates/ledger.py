@@ -1,11 +1,11 @@
 """One worker's right to run an update, and its record of the run."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import Any, Self
 
-from django.db import transaction
+from django.db import connection, transaction
 from django.db.models import F, Q
 from django.utils import timezone
 
@@ -16,6 +16,15 @@ from updater.acks.states import AckState, Report
 
 LEASE = timedelta(seconds=5)
 _RENEW_SECONDS = 1.0
+# Each step is written three times, and model instances would cost more than all the rest.
+_UPSERT = """
+    INSERT INTO updates_ack (update_id, revision, number, state, technique, seconds, note)
+    VALUES (%s, %s, %s, %s, %s, %s, %s)
+    ON CONFLICT (update_id, number) DO UPDATE SET revision = excluded.revision,
+    state = excluded.state, technique = excluded.technique, seconds = excluded.seconds,
+    note = excluded.note
+"""
+_Row = tuple[int, str, str, float | None, str]
 
 
 class LeaseLostError(Exception):
@@ -65,39 +74,21 @@ class Ledger:
 
     def release(self, changes: Iterable[int], passed: Iterable[int]) -> None:
         """Note the changes that are about to be sent, and the delays and joins that are over."""
-        acks = [Ack(number=n, state=AckState.WAITING) for n in changes]
-        acks += (Ack(number=n, state=AckState.CONFIRMED, technique=Ack.NO_RULE) for n in passed)
-        self._store(acks)
+        acks: list[_Row] = [(n, AckState.WAITING, "", None, "") for n in changes]
+        self._store(acks + [(n, AckState.CONFIRMED, Ack.NO_RULE, None, "") for n in passed])
 
     def record(self, reports: Iterable[Report]) -> None:
-        self._store(
-            [
-                Ack(
-                    number=r.id,
-                    state=r.state,
-                    technique=r.technique or "",
-                    seconds=r.seconds,
-                    note=r.note,
-                )
-                for r in reports
-            ]
-        )
+        latest = {r.id: (r.id, r.state, r.technique or "", r.seconds, r.note) for r in reports}
+        self._store(list(latest.values()))
 
-    def _store(self, acks: list[Ack]) -> None:
+    def _store(self, acks: Sequence[_Row]) -> None:
         if not acks:
             self.renew()
             return
-        with transaction.atomic():
+        with transaction.atomic(), connection.cursor() as cursor:
             self._write()
             revision = self._row.values_list("revision", flat=True).get()
-            for ack in acks:
-                ack.update_id, ack.revision = self.update.pk, revision
-            Ack.objects.bulk_create(
-                {ack.number: ack for ack in acks}.values(),
-                update_conflicts=True,
-                unique_fields=("update", "number"),
-                update_fields=("state", "technique", "seconds", "note", "revision"),
-            )
+            cursor.executemany(_UPSERT, [(self.update.pk, revision, *ack) for ack in acks])
         nudge(self.update.pk)
 
     def end(self, state: State, reason: str = "") -> None:

@@ -138,3 +138,23 @@ def test_a_waiting_plan_goes_stale_on_screen_and_can_be_made_again(page, demo):
     for origin, cookie in ((demo.url, "a=b"), ("http://localhost:1", session)):
         with pytest.raises(InvalidStatus, match="403"):
             connect(url, origin=origin, additional_headers={"Cookie": cookie}, proxy=None)
+
+
+def test_one_click_finds_the_switch_that_lies_and_the_next_update_gains_by_it(page):
+    page.get_by_role("link", name="Switches", exact=True).click()
+    press(page, "Profile all switches")
+    expect(page.locator("[data-running]")).to_contain_text("Timing rules against their barriers")
+    expect(page.locator("#switches .badge.honest")).to_have_count(6)
+    expect(page.locator("#switches tr", has_text="early")).to_contain_text("south1")
+    expect(page.locator("[data-chart] canvas")).to_have_count(2)
+
+    page.get_by_role("link", name="south1").click()
+    expect(page.locator("#verdict")).to_contain_text("before its rules work, but keeps their order")
+    page.get_by_label("For updates whose acks are automatic").select_option("sequential")
+    press(page, "Save")
+
+    preview(page, "3-south")
+    expect(page.locator("#forecast")).to_contain_text("by the sequential technique")
+    press(page, "Approve and run")
+    assert packets_when_done(page)[1:] == [0, 0]
+    expect(count(page, "confirmed")).to_have_text("398")

@@ -1,5 +1,6 @@
 """Everything that goes to the switches, and matching what comes back to who sent it."""
 
+import math
 import secrets
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -44,8 +45,7 @@ class Courier:
     def __init__(
         self, topology: Topology, clock: Clock, xids: Iterator[int], drain_seconds: float
     ) -> None:
-        self.round_trip_seconds = 0.0
-        """Of recent probes. It rises at once and falls slowly."""
+        self._round_trip = self._round_trip_at = 0.0
         self._drain_seconds = drain_seconds
         self._peers = topology.peers
         self._clock = clock
@@ -57,6 +57,12 @@ class Courier:
         self._heard_at: dict[str, float] = {}
         self._tokens: dict[bytes, tuple[float, Callable[[Sighting], None]]] = {}
         self._token_ages: deque[bytes] = deque()
+
+    @property
+    def round_trip_seconds(self) -> float:
+        """Of recent probes. It rises at once, and falls with quicker probes or as queues drain."""
+        age = self._clock.now - self._round_trip_at
+        return self._round_trip and self._round_trip * math.exp(-age / (4 * self._round_trip))
 
     @property
     def flight_seconds(self) -> float:
@@ -111,7 +117,8 @@ class Courier:
                 if sent := self._tokens.get(packet.payload[:_PAYLOAD_BYTES]):
                     sent_at, seen = sent
                     took = min(self._clock.now - sent_at, _LONGEST_ROUND_TRIP_SECONDS)
-                    self.round_trip_seconds = max(took, 0.8 * self.round_trip_seconds + 0.2 * took)
+                    self._round_trip = max(took, 0.8 * self.round_trip_seconds + 0.2 * took)
+                    self._round_trip_at = self._clock.now
                     seen(Sighting(Port(switch, port), packet.header))
 
     def give_up(self, switch: str, reason: str) -> None:

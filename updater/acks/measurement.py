@@ -84,9 +84,13 @@ class Measurement:
         return False
 
     def run(self, identity: Identity, fill: bool) -> Task[Profile]:
-        rounds = []
+        rounds: list[list[Trial]] = []
         for number in range(_ROUNDS):
             self._tell(0.2 + 0.07 * number, "Timing rules against their barriers")
+            # A round ends with one of the switch's bursts. Starting at once would hit the same
+            # moment of its cycle each time, and miss the longest lag.
+            longest = max((_missed_for(t) or 0 for each in rounds for t in each), default=0)
+            yield pause(longest * number / _ROUNDS)
             rounds.append((yield from self._round()))
         trials = [trial for each in rounds for trial in each]
         lags = [t.new_sent[0] - t.answered_at if t.old_sent and t.new_sent else 0.0 for t in trials]
@@ -95,12 +99,12 @@ class Measurement:
         for _ in range(_CACHE_ROUNDS):
             stale = max(stale, (yield from self._cache_round()))
         self._tell(0.7, "Measuring the update rate")
-        rates, loaded = yield from self._rates(rounds[-1], max(lags))
+        rates, loaded = yield from self._rates(rounds[-1], lags)
         self._tell(0.85, "Measuring packet-outs and packet-ins")
         outs, ins = yield from self._packet_rates()
         if fill:
             self._tell(0.9, "Filling the table")
-            yield from self._fill(rates, max(lags))
+            yield from self._fill(rates, lags)
 
         barriers = Barriers.REORDERING if any(map(_overtaken, rounds)) else Barriers.EARLY
         if all((_missed_for(trial) or 0) <= HONEST_SECONDS for trial in trials + loaded):
@@ -202,7 +206,7 @@ class Measurement:
         was_stale = warm.old_sent and cold.new_sent and warm.old_sent > cold.new_sent
         return warm.new_sent[0] - cold.new_sent[0] if was_stale and cold.new_sent else 0.0
 
-    def _burst(self, size: int, lag_seconds: float) -> Task[tuple[tuple[int, float], Trial] | None]:
+    def _burst(self, size: int, lags: list[float]) -> Task[tuple[tuple[int, float], Trial] | None]:
         """The rate with the table's size, and the last rule. None if the table is full."""
         started, held = self._clock.now, self._held + self._bench.rules_added
         trials = [self._bench.add_test_rule() for _ in range(size)]
@@ -210,15 +214,17 @@ class Measurement:
         yield from self._answered(trials)
         yield from self._until_active([last], 0.015)
         if any(trial.refusal for trial in trials):
-            yield pause(lag_seconds)
+            yield pause(max(lags))
             self._table_size = held + sum(not trial.refusal for trial in trials)
             return None
-        # A switch may answer at once and queue the work, so the data plane sets the pace too.
-        done_at = max(last.answered_at, (last.old_sent or (0,))[0] - lag_seconds)
+        done_at = last.answered_at
+        if last.new_sent and (_missed_for(last) or 0) > max(lags) + HONEST_SECONDS:
+            # It answered before it had worked through its queue, so the data plane sets the pace.
+            done_at = last.new_sent[0] - min(lags)
         return (held + size // 2, round(size / max(done_at - started, 1e-4), 1)), last
 
     def _rates(
-        self, sample: list[Trial], lag_seconds: float
+        self, sample: list[Trial], lags: list[float]
     ) -> Task[tuple[list[tuple[int, float]], list[Trial]]]:
         gap = (sample[-1].answered_at - sample[0].answered_at) / (len(sample) - 1)
         size = int(min(max(0.4 / max(gap, 1e-6), 10), 100))
@@ -226,19 +232,19 @@ class Measurement:
         rates: list[tuple[int, float]] = []
         lasts = []
         while size > 0 and len(rates) < _RATE_ROUNDS:
-            if (result := (yield from self._burst(size, lag_seconds))) is None:
+            if (result := (yield from self._burst(size, lags))) is None:
                 break
             rates.append(result[0])
             lasts.append(result[1])
         return rates or [(self._held, round(1 / max(gap, 1e-3), 1))], lasts
 
-    def _fill(self, rates: list[tuple[int, float]], lag_seconds: float) -> Task[None]:
+    def _fill(self, rates: list[tuple[int, float]], lags: list[float]) -> Task[None]:
         stop_at = self._clock.now + self._bench.lifetime_seconds * 0.6
         while self._table_size is None and self._clock.now < stop_at:
             size = min(int(rates[-1][1] * 2) + 1, 2000, MOST_TEST_RULES - self._bench.rules_added)
             if size <= 0:
                 break
-            if result := (yield from self._burst(size, lag_seconds)):
+            if result := (yield from self._burst(size, lags)):
                 rates.append(result[0])
         if self._table_size is None:
             held = self._held + self._bench.rules_added

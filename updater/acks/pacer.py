@@ -11,7 +11,7 @@ from updater.acks.profile import Barriers, Profile
 from updater.acks.watch import Finding, Watch
 from updater.network.clock import Clock
 
-_SAVED_SECONDS = 0.025
+_SAVED_SECONDS = 0.08
 _PATIENCE_SECONDS = 4.0
 _REST_SECONDS = 12.0
 """Open vSwitch 3.1 now and then leaves a stale entry in its flow cache, and drops it only after
@@ -34,7 +34,7 @@ class Pace:
         rate = min(rates, default=cls().probes_per_second)
         if own and own.barriers is Barriers.EARLY:
             # Changes take effect in order and in bursts, so one ack means that many are due.
-            return cls(rate, at_once=64, retries_per_ack=8, interval_seconds=0.004)
+            return cls(rate, at_once=64, retries_per_ack=32, interval_seconds=0.004)
         return cls(rate)
 
     def interval(self, courier: Courier) -> float:

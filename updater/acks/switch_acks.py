@@ -191,14 +191,15 @@ class SwitchAcks:
             return
         match pending.method.technique:
             case Technique.GENERAL if pending.watch:
-                self._trust.answered(pending.watch, pending.expected_at)
+                due_at = self._trust.due_at(pending.expected_at)
+                pending.watch.promised_at = min(pending.watch.promised_at, due_at)
                 self._pacer.add(pending.watch, partial(self._found, pending))
             case Technique.BARRIER if pending.method.confirms:
                 self._infer(pending, self._clock.now + self._trust.settle_seconds)
             case Technique.BARRIER:
                 self._ack(pending)
             case Technique.ADAPTIVE if self._trust.profile:
-                self._infer(pending, pending.expected_at)
+                self._infer(pending, self._trust.due_at(pending.expected_at))
             case Technique.ADAPTIVE | Technique.TIMEOUT:
                 self._wait_out(pending, pending.method.note)
 

@@ -44,12 +44,16 @@ class Trust:
         """`position` is the change's place among those sent to the switch."""
         self._watches[watch] = position
 
-    def answered(self, watch: Watch, expected_at: float) -> None:
-        if self.profile:
-            by_barrier = self._clock.now + self.profile.lag_bound
-            is_honest = self.profile.barriers is Barriers.HONEST
-            promise = by_barrier if is_honest else max(by_barrier, expected_at)
-            watch.promised_at = min(watch.promised_at, promise)
+    def due_at(self, expected_at: float) -> float:
+        """When a change whose barrier has just been answered must be in effect.
+
+        The model covers a switch that answers at once; the barrier, one that was held up.
+        """
+        if self.profile is None:
+            return math.inf
+        if self.profile.barriers is Barriers.HONEST:
+            return self._clock.now + self.profile.lag_bound
+        return max(expected_at, self._clock.now + self.profile.lag_bound)
 
     def in_effect_up_to(self, position: int) -> None:
         for watch, earlier in self._watches.items():

@@ -46,6 +46,7 @@ class EmulatedSwitch:
         self.to_controller: Callable[[FromSwitch], None] = lambda _: None
         self.on_arrival: Callable[[FlowMod], None] = lambda _: None
         self.on_active: Callable[[FlowMod], None] = lambda _: None
+        self._queued = 0
         self._cabling = cabling
         self.control = control
 
@@ -54,7 +55,10 @@ class EmulatedSwitch:
         match message:
             case FlowMod(_, rule):
                 self.on_arrival(message)
-                self.control.change(rule.key, partial(self._activate, message), len(self.table))
+                self.control.change(
+                    rule.key, partial(self._activate, message), len(self.table) + self._queued
+                )
+                self._queued += 1
             case Sweep(_, cookie):
                 self.control.after_changes(partial(self._sweep, cookie))
             case Query(xid):
@@ -76,6 +80,7 @@ class EmulatedSwitch:
                 self._cabling.leave(Port(self.name, port), copy)
 
     def _activate(self, change: FlowMod) -> None:
+        self._queued -= 1
         if change.delete:
             self.table.discard(change.rule.key)
         elif len(self.table) == self.table_size and not self.table.get(change.rule.key):

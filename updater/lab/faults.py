@@ -19,6 +19,8 @@ class Behaviour:
     packet_ins_per_second: float = math.inf
     seconds_per_rule_held: float = 0.0
     """What each rule in the table adds to a change. Only emulated switches know their table."""
+    answers_at_once: bool = False
+    """Whether a lying switch answers a barrier even before it has worked through its queue."""
 
 
 HONEST = Behaviour()
@@ -58,6 +60,8 @@ class ControlPlane:
     def barrier(self, answer: Callable[[], object]) -> None:
         if self.behaviour.barriers is Barriers.HONEST:
             self.after_changes(answer)
+        elif self.behaviour.answers_at_once:
+            self._clock.call_at(self._clock.now, answer)
         else:
             self._clock.call_at(max(self._busy_until, self._clock.now), answer)
 

@@ -1,5 +1,7 @@
 """The controller's side of the wire: messages to bytes, and os-ken's messages to ours."""
 
+import struct
+from functools import lru_cache
 from typing import Any
 
 from os_ken.ofproto import ofproto_protocol
@@ -26,71 +28,72 @@ from updater.network.messages import (
     ToSwitch,
 )
 from updater.network.rule import PROFILE_COOKIE, Rule
-from updater.openflow.rules import decode_rule, encode_instructions, encode_match
+from updater.openflow.rules import decode_rule, encode_instructions, encode_match, pack_actions
 
 PROTOCOL = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
+HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
 
 
-def _flow_mod(rule: Rule, command: int, instructions: list[Any], lifetime: int = 0) -> Any:
-    return parser.OFPFlowMod(
-        PROTOCOL,
-        cookie=rule.cookie,
-        cookie_mask=2**64 - 1 if command == ofp.OFPFC_DELETE else 0,
-        table_id=rule.table,
-        command=command,
-        hard_timeout=lifetime,
-        priority=rule.priority,
-        out_port=ofp.OFPP_ANY,
-        out_group=ofp.OFPG_ANY,
-        match=encode_match(rule.match),
-        instructions=instructions,
+def frame(kind: int, xid: int, body: bytes = b"") -> bytes:
+    return HEADER.pack(ofp.OFP_VERSION, kind, HEADER.size + len(body), xid) + body
+
+
+def _flow_mod(
+    xid: int, command: int, rule: Rule, instructions: bytes = b"", lifetime: int = 0
+) -> bytes:
+    cookie_mask = 2**64 - 1 if command == ofp.OFPFC_DELETE else 0
+    head = (rule.cookie, cookie_mask, rule.table, command, 0, lifetime, rule.priority)
+    body = struct.pack(
+        ofp.OFP_FLOW_MOD_PACK_STR0, *head, ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0
     )
+    return frame(ofp.OFPT_FLOW_MOD, xid, body + encode_match(rule.match) + instructions)
 
 
-def _query(query: Query) -> list[Any]:
+def _serialised(xid: int, wire: Any) -> bytes:
+    wire.xid = xid
+    wire.serialize()
+    return bytes(wire.buf)
+
+
+@lru_cache(maxsize=1024)
+def _packet_out_head(port: int) -> bytes:
+    actions = [parser.OFPActionOutput(port, 0)]
+    wire = parser.OFPPacketOut(PROTOCOL, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, b"")
+    return _serialised(0, wire)[HEADER.size :]
+
+
+def _query(query: Query) -> bytes:
+    xid = query.xid
     match query.topic:
         case Topic.GROUPS:
-            return [parser.OFPGroupFeaturesStatsRequest(PROTOCOL)]
+            return _serialised(xid, parser.OFPGroupFeaturesStatsRequest(PROTOCOL))
         case Topic.BUNDLES:
-            kinds = (ofp.ONF_BCT_OPEN_REQUEST, ofp.ONF_BCT_DISCARD_REQUEST)
-            return [parser.ONFBundleCtrlMsg(PROTOCOL, query.xid, kind, 0, []) for kind in kinds]
+            return b"".join(
+                _serialised(xid, parser.ONFBundleCtrlMsg(PROTOCOL, xid, kind, 0, []))
+                for kind in (ofp.ONF_BCT_OPEN_REQUEST, ofp.ONF_BCT_DISCARD_REQUEST)
+            )
         case Topic.LEARN:
-            learn = parser.NXActionLearn(table_id=1, specs=[], hard_timeout=1)
-            apply = parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [learn])
-            return [_flow_mod(query.rule, ofp.OFPFC_ADD, [apply], query.lifetime_seconds)]
-
-
-def _wire_messages(message: ToSwitch) -> list[Any]:
-    match message:
-        case FlowMod(_, rule, True):
-            return [_flow_mod(rule, ofp.OFPFC_DELETE_STRICT, [])]
-        case FlowMod(_, rule, _, lifetime):
-            # An add overwrites in one step, cookie included, which a modify would leave as it was.
-            return [_flow_mod(rule, ofp.OFPFC_ADD, encode_instructions(rule), lifetime)]
-        case Sweep(_, cookie):
-            return [_flow_mod(Rule(ANY, cookie=cookie), ofp.OFPFC_DELETE, [])]
-        case Barrier():
-            return [parser.OFPBarrierRequest(PROTOCOL)]
-        case PacketOut(port, frame):
-            actions = [parser.OFPActionOutput(port, 0)]
-            return [
-                parser.OFPPacketOut(
-                    PROTOCOL, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame
-                )
-            ]
-        case TableRequest():
-            return [parser.OFPFlowStatsRequest(PROTOCOL)]
-        case Query():
-            return _query(message)
+            learn = pack_actions([parser.NXActionLearn(table_id=1, specs=[], hard_timeout=1)])
+            return _flow_mod(xid, ofp.OFPFC_ADD, query.rule, learn, query.lifetime_seconds)
 
 
 def encode(message: ToSwitch) -> bytes:
-    data = b""
-    for wire in _wire_messages(message):
-        wire.xid = getattr(message, "xid", 0)
-        wire.serialize()
-        data += wire.buf
-    return data
+    match message:
+        case FlowMod(xid, rule, True):
+            return _flow_mod(xid, ofp.OFPFC_DELETE_STRICT, rule)
+        case FlowMod(xid, rule, _, lifetime):
+            # An add overwrites in one step, cookie included, which a modify would leave as it was.
+            return _flow_mod(xid, ofp.OFPFC_ADD, rule, encode_instructions(rule), lifetime)
+        case Sweep(xid, cookie):
+            return _flow_mod(xid, ofp.OFPFC_DELETE, Rule(ANY, cookie=cookie))
+        case Barrier(xid):
+            return _serialised(xid, parser.OFPBarrierRequest(PROTOCOL))
+        case PacketOut(port, data):
+            return frame(ofp.OFPT_PACKET_OUT, 0, _packet_out_head(port) + data)
+        case TableRequest(xid):
+            return _serialised(xid, parser.OFPFlowStatsRequest(PROTOCOL))
+        case Query():
+            return _query(message)
 
 
 def identity(hello: Any, features: Any, description: Any) -> Identity:

@@ -1,6 +1,7 @@
 """Rules as os-ken's OpenFlow 1.3 structures, and back."""
 
-from functools import lru_cache
+import struct
+from functools import cache, lru_cache
 from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
@@ -50,15 +51,26 @@ def _oxm_value(field: Field, value: int) -> int | str:
     return value if is_number else format_field_value(field, value)
 
 
-def encode_match(match: Match) -> Any:
-    fields: dict[str, object] = {}
+@cache
+def _oxm_layout(name: str) -> tuple[int, int]:
+    number, kind = ofp.oxm_get_field_info_by_name(name)
+    return number, kind.size
+
+
+def encode_match(match: Match) -> bytes:
+    """Packed here: os-ken takes addresses only as text, and is ten times slower for it."""
+    entries = []
     for field, value, mask in match.fields():
-        fields[_oxm_name(field, match)] = (
-            _oxm_value(field, value)
-            if mask == field.ones
-            else (_oxm_value(field, value), _oxm_value(field, mask))
+        number, size = _oxm_layout(_oxm_name(field, match))
+        body = value.to_bytes(size) + (b"" if mask == field.ones else mask.to_bytes(size))
+        entries.append(
+            (number, (number << 9 | (len(body) > size) << 8 | len(body)).to_bytes(4) + body)
         )
-    return parser.OFPMatch(**fields)
+    # In the order of their numbers, each field comes after its prerequisites.
+    packed = b"".join(entry for _, entry in sorted(entries))
+    return (
+        struct.pack("!HH", ofp.OFPMT_OXM, 4 + len(packed)) + packed + bytes(-(4 + len(packed)) % 8)
+    )
 
 
 def _encode_action(action: Action, match: Match) -> Any:
@@ -73,9 +85,20 @@ def _encode_action(action: Action, match: Match) -> Any:
             return parser.OFPActionPopVlan()
 
 
-def encode_instructions(rule: Rule) -> list[Any]:
-    actions = [_encode_action(action, rule.match) for action in rule.actions]
-    return [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)] if actions else []
+def pack_actions(actions: list[Any]) -> bytes:
+    packed = bytearray()
+    if actions:
+        parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions).serialize(packed, 0)
+    return bytes(packed)
+
+
+@lru_cache(maxsize=4096)
+def _pack_own_actions(actions: tuple[Action, ...], protocol: Match) -> bytes:
+    return pack_actions([_encode_action(action, protocol) for action in actions])
+
+
+def encode_instructions(rule: Rule) -> bytes:
+    return _pack_own_actions(rule.actions, rule.match.without(~f.NW_PROTO.bits))
 
 
 def _field(name: str) -> Field:

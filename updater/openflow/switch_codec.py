@@ -7,6 +7,8 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from updater.formats.errors import BadValueError
+from updater.network.fields import IN_PORT
+from updater.network.match import ANY
 from updater.network.messages import (
     TABLE_FULL,
     Barrier,
@@ -23,24 +25,21 @@ from updater.network.messages import (
     ToSwitch,
 )
 from updater.network.rule import Rule
-from updater.openflow.codec import PROTOCOL
+from updater.openflow.codec import HEADER, PROTOCOL, frame
 from updater.openflow.rules import decode_rule, encode_instructions, encode_match
 
-_HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
 _PART_BYTES = 32_000
 
 
-def _message(kind: int, xid: int, body: bytes = b"") -> bytes:
-    return _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
-
-
-HELLO = _message(ofp.OFPT_HELLO, 0)
+HELLO = frame(
+    ofp.OFPT_HELLO, 0, struct.pack("!HHI", ofp.OFPHET_VERSIONBITMAP, 8, 1 << ofp.OFP_VERSION)
+)
 
 
 def split_messages(buffer: bytearray) -> Iterator[bytes]:
     """Take each whole message off the front of the buffer."""
-    while len(buffer) >= _HEADER.size:
-        length = max(_HEADER.unpack_from(buffer)[2], _HEADER.size)
+    while len(buffer) >= HEADER.size:
+        length = max(HEADER.unpack_from(buffer)[2], HEADER.size)
         if len(buffer) < length:
             return
         message = bytes(buffer[:length])
@@ -50,25 +49,25 @@ def split_messages(buffer: bytearray) -> Iterator[bytes]:
 
 def _multipart(xid: int, kind: int, body: bytes = b"", more: bool = False) -> bytes:
     head = struct.pack(ofp.OFP_MULTIPART_REPLY_PACK_STR, kind, ofp.OFPMPF_REPLY_MORE * more)
-    return _message(ofp.OFPT_MULTIPART_REPLY, xid, head + body)
+    return frame(ofp.OFPT_MULTIPART_REPLY, xid, head + body)
 
 
 def _error(xid: int, kind: int, code: int) -> bytes:
-    return _message(ofp.OFPT_ERROR, xid, struct.pack(ofp.OFP_ERROR_MSG_PACK_STR, kind, code))
+    return frame(ofp.OFPT_ERROR, xid, struct.pack(ofp.OFP_ERROR_MSG_PACK_STR, kind, code))
 
 
 def decode_request(data: bytes, dpid: int, identity: Identity) -> ToSwitch | bytes:
     """The request, or the bytes that answer it without troubling the switch."""
-    version, kind, length, xid = _HEADER.unpack_from(data)
-    body = data[_HEADER.size :]
+    version, kind, length, xid = HEADER.unpack_from(data)
+    body = data[HEADER.size :]
     match kind:
         case ofp.OFPT_HELLO | ofp.OFPT_SET_CONFIG | ofp.OFPT_ECHO_REPLY:
             return b""
         case ofp.OFPT_ECHO_REQUEST:
-            return _message(ofp.OFPT_ECHO_REPLY, xid, body)
+            return frame(ofp.OFPT_ECHO_REPLY, xid, body)
         case ofp.OFPT_FEATURES_REQUEST:
             features = struct.pack(ofp.OFP_SWITCH_FEATURES_PACK_STR, dpid, 0, 1, 0, 1, 0)
-            return _message(ofp.OFPT_FEATURES_REPLY, xid, features)
+            return frame(ofp.OFPT_FEATURES_REPLY, xid, features)
         case ofp.OFPT_BARRIER_REQUEST:
             return Barrier(xid)
         case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_FLOW:
@@ -100,10 +99,7 @@ def decode_request(data: bytes, dpid: int, identity: Identity) -> ToSwitch | byt
 
 
 def _flow_statistics(rule: Rule) -> bytes:
-    tail = bytearray()
-    encode_match(rule.match).serialize(tail, 0)
-    for instruction in encode_instructions(rule):
-        instruction.serialize(tail, len(tail))
+    tail = encode_match(rule.match) + encode_instructions(rule)
     length = ofp.OFP_FLOW_STATS_0_SIZE + len(tail)
     head = (length, rule.table, 0, 0, rule.priority, 0, 0, 0, rule.cookie, 0, 0)
     return struct.pack(ofp.OFP_FLOW_STATS_0_PACK_STR, *head) + tail
@@ -114,23 +110,23 @@ def encode_reply(message: FromSwitch) -> bytes:
         case Identity():
             return b""  # It is sent in parts, as each is asked for.
         case BarrierReply(xid):
-            return _message(ofp.OFPT_BARRIER_REPLY, xid)
+            return frame(ofp.OFPT_BARRIER_REPLY, xid)
         case Refusal(xid, reason):
             code = ofp.OFPFMFC_TABLE_FULL if reason == TABLE_FULL else ofp.OFPFMFC_UNKNOWN
             return _error(xid, ofp.OFPET_FLOW_MOD_FAILED, code)
-        case PacketIn(port, frame):
-            head = (ofp.OFP_NO_BUFFER, len(frame), ofp.OFPR_ACTION, 0, 0)
-            body = bytearray(struct.pack(ofp.OFP_PACKET_IN_PACK_STR, *head))
-            parser.OFPMatch(in_port=port).serialize(body, len(body))
-            return _message(ofp.OFPT_PACKET_IN, 0, bytes(body) + b"\0\0" + frame)
+        case PacketIn(port, packet):
+            head = (ofp.OFP_NO_BUFFER, len(packet), ofp.OFPR_ACTION, 0, 0)
+            body = struct.pack(ofp.OFP_PACKET_IN_PACK_STR, *head)
+            body += encode_match(ANY.where(IN_PORT, port))
+            return frame(ofp.OFPT_PACKET_IN, 0, body + b"\0\0" + packet)
         case TableReply(xid, rules):
-            parts, body = [], bytearray()
+            parts, part = [], bytearray()
             for rule in rules:
-                if len(body) > _PART_BYTES:
-                    parts.append(_multipart(xid, ofp.OFPMP_FLOW, bytes(body), more=True))
-                    body.clear()
-                body += _flow_statistics(rule)
-            return b"".join([*parts, _multipart(xid, ofp.OFPMP_FLOW, bytes(body), message.more)])
+                if len(part) > _PART_BYTES:
+                    parts.append(_multipart(xid, ofp.OFPMP_FLOW, bytes(part), more=True))
+                    part.clear()
+                part += _flow_statistics(rule)
+            return b"".join([*parts, _multipart(xid, ofp.OFPMP_FLOW, bytes(part), message.more)])
 
 
 def flow_mod_key(data: bytes) -> bytes | None:
@@ -143,7 +139,7 @@ def flow_mod_key(data: bytes) -> bytes | None:
 
 
 def barrier_xid(data: bytes) -> int | None:
-    _, kind, _, xid = _HEADER.unpack_from(data)
+    _, kind, _, xid = HEADER.unpack_from(data)
     return int(xid) if kind == ofp.OFPT_BARRIER_REQUEST else None
 
 

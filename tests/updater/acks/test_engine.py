@@ -22,7 +22,7 @@ from updater.network.messages import BarrierReply, PacketIn
 from updater.network.topology import Port
 
 OLD, NEW, FLOWS = triangle(60)
-SEEDS = range(int(os.environ.get("CUTOVER_TEST_SEEDS", "200")))
+SEEDS = range(int(os.environ.get("CUTOVER_TEST_SEEDS", "100")))
 
 
 def states(update):

@@ -63,6 +63,13 @@ def test_the_figures_are_those_of_the_switch():
     assert Profile.from_json(json.loads(json.dumps(found.to_json()))) == found
 
 
+@pytest.mark.parametrize("start", [n / 50 for n in range(10)])
+def test_the_longest_lag_is_found_wherever_in_its_cycle_the_switch_is(start):
+    network = network_of({"s2": EARLY})
+    network.clock.run_until(start)
+    assert max(profile(network, "s2").profiles["s2"].lags) > 0.27
+
+
 def test_a_lag_of_a_few_milliseconds_is_honest_and_covered_by_the_settling_time():
     found = measured(Behaviour(Barriers.EARLY, 5000, 0.006, 0.008))
     assert found.barriers is Barriers.HONEST

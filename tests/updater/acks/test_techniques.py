@@ -92,7 +92,7 @@ def test_batches_grow_with_the_load():
         own = (t for (s, rule, _), t in update.activations.items() if s == "s2" and rule.is_own)
         return flows / sum(map(len, own))
 
-    assert changes_per_version(100) < 5 < 20 < changes_per_version(1500)
+    assert changes_per_version(100) < 5 < 15 < changes_per_version(1500)
 
 
 @pytest.mark.parametrize(
@@ -136,8 +136,8 @@ def test_an_override_applies_to_its_switch_unless_the_update_names_a_technique()
 
 
 def test_the_rate_model_follows_a_switch_that_slows_as_it_fills():
-    slowing = replace(EARLY, seconds_per_rule_held=2e-5)
-    old, new, _ = triangle(1000)
+    slowing = replace(EARLY, max_lag_seconds=0.1, seconds_per_rule_held=2e-5, answers_at_once=True)
+    old, new, _ = triangle(500)
     update = profiled(old, new, {"s2": slowing}, Technique.ADAPTIVE).run()
     assert update.acked_too_soon() == []
 

@@ -1,12 +1,26 @@
+from dataclasses import replace
+
 import pytest
 
+from tests.support.virtual import measured
+from updater.acks.profiler import ProfileRequest
 from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Technique
 from updater.execution.agent import Agent
-from updater.execution.commands import Closed, Open, ReadTables, Submit, TablesRead
+from updater.execution.commands import (
+    Closed,
+    Measure,
+    Measured,
+    Open,
+    ReadTables,
+    Submit,
+    TablesRead,
+)
 from updater.formats.rule_syntax import parse_rule
+from updater.lab.faults import HONEST
 from updater.network.configuration import Settings
-from updater.network.messages import BarrierReply, TableReply
+from updater.network.messages import BarrierReply, Identity, TableReply
+from updater.network.rule import PROFILE_COOKIE
 from updater.network.topology import Switch, Topology
 
 RULE = parse_rule("ip,actions=drop")
@@ -67,3 +81,27 @@ def test_an_update_that_was_cut_off_can_send_nothing(agent):
     ask(agent, Open("second", SETUP))
     agent.obey(Submit("first", (Change(7, "s1", RULE),)), 0)
     assert agent.advance(0) == ([], [("first", Closed())])
+
+
+@pytest.mark.parametrize(("firmware", "state"), [(None, "confirmed"), ("2.0", "assumed")])
+def test_a_profile_holds_only_for_the_firmware_that_was_measured(agent, firmware, state):
+    profile = measured(HONEST)
+    agent.receive(1, Identity(firmware or profile.description, (), 1), 0)
+    agent.receive(
+        1, TableReply(ask(agent, Open("c", replace(SETUP, profiles={"s1": profile}))), ()), 0
+    )
+    agent.receive(1, BarrierReply(ask(agent, Submit("c", (Change(7, "s1", RULE),)))), 0)
+    assert answers(agent, now=1)[-1].reports[-1].state == state
+
+
+def test_an_update_interrupts_profiling_which_clears_up(agent):
+    request = ProfileRequest(SETUP.topology, SETUP.settings, ["s1"])
+    agent.receive(1, TableReply(ask(agent, Measure("p", request)), ()), 0)
+    agent.advance(0)
+    ask(agent, Open("c", SETUP))
+    sweep, barrier = (message for _, message in agent.advance(2)[0])
+    agent.receive(1, BarrierReply(barrier.xid), 2)
+    agent.advance(2)
+
+    assert sweep.cookie == PROFILE_COOKIE
+    assert answers(agent, now=4) == [Measured({}, {"s1": "an update started"})]

@@ -28,7 +28,7 @@ hosts:
 rules:
   s1:
     - priority=100,ip,nw_dst=10.0.0.2,actions=output:2
-settings: {tag_field: dscp, drain_delay: 40ms}
+settings: {tag_field: dscp, drain_delay: 40ms, probe_values: [11, 0x13], sequential_batch: 10}
 demands:
   - {from: h1, match: "ip,nw_dst=10.0.0.2", rate: 400Mbps}
 properties:
@@ -51,6 +51,7 @@ def test_every_section_is_read():
     assert CLEAN.topology.hosts["h1"].at == Port("s1", 1)
     assert [rule.priority for rule in CLEAN.rules["s1"]] == [100]
     assert (CLEAN.settings.tag_field, CLEAN.settings.drain_seconds) == (TagField.DSCP, 0.04)
+    assert (CLEAN.settings.probe_values, CLEAN.settings.sequential_batch) == ((11, 19), 10)
     assert CLEAN.demands[0].rate_bps == 400_000_000
     assert CLEAN.properties == {"no loops": "AF (port = DROP | port = WORLD)"}
 
@@ -153,6 +154,8 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x, x]\n" + "".join(
         (ONE_SWITCH + "rules:\n s1:\n  -", "4: the rule is empty"),
         (ONE_SWITCH + "links: [['s1:1']]", "2: a link has two ends"),
         (ONE_SWITCH + "links: [{ends: ['s1:1', 's1:2'], capacity: 10GBps}]", "2: .* not a rate"),
+        (ONE_SWITCH + "settings: {probe_values: [3, 0]}", "2: 0 cannot mark probes"),
+        (ONE_SWITCH + "settings: {probe_field: dl_src, probe_values: [3]}", "2: .*not an Ethernet"),
         (ONE_SWITCH + "settings: {tag_field: mpls}", "2: tag_field is vlan or dscp"),
         (ONE_SWITCH + "settings: {tag_field: dscp, tag_value: 64}", "2: .* from 1 to 63"),
         ("[" * 100_000, "1: .*(nested|nesting)"),

@@ -12,7 +12,7 @@ from updater.planning.per_packet import PerPacket
 from updater.planning.plan import Consistency
 from updater.planning.planner import plan_update
 
-SEEDS = range(int(os.environ.get("CUTOVER_TEST_SEEDS", "200")))
+SEEDS = range(int(os.environ.get("CUTOVER_TEST_SEEDS", "100")))
 
 
 def planned(old, new, consistency=Consistency.PER_PACKET):

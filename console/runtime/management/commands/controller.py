@@ -1,6 +1,7 @@
 import logging
 import os
 import socket
+import sys
 import threading
 from collections.abc import Mapping
 from typing import Any
@@ -29,6 +30,8 @@ class Command(CutoverCommand):
         self._switches: dict[int, str] = {}
         self._changed = threading.Event()
         controller = Controller(bus.answer, self._note_switches)
+        # A probe crosses three threads, and by default each may wait 5 ms for its turn.
+        sys.setswitchinterval(0.001)
         threading.excepthook = _die_with
         threading.Thread(target=self._keep_announcing, daemon=True).start()
         threading.Thread(target=self._pass_commands, args=(controller,), daemon=True).start()
