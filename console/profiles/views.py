@@ -56,7 +56,10 @@ def overview(request: HttpRequest) -> HttpResponse:
     except RefusedError:
         topology = Topology({})
     connected, chosen = bus.connected_switches() or {}, overrides(topology)
-    profiles = {name: _shown(p, connected) for name, p in latest_profiles(topology).items()}
+    latest = latest_profiles(topology)
+    profiles = {
+        name: _shown(latest[name], connected) for name in topology.switches if name in latest
+    }
     rows = [
         {
             "name": name,

@@ -19,7 +19,7 @@ expect.set_options(timeout=30_000)
 def demo(tmp_path):
     with closing(Stack(tmp_path, "demo")) as demo:
         yield demo
-    assert "Traceback" not in demo.log.read_text()
+    assert demo.log.read_text() == ""
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from updater.acks.states import Technique
 
 _LAG_MARGIN = 1.25
 _RATE_MARGIN = 0.95
+_FAST_CHANGES_PER_SECOND = 500
 
 
 class Barriers(StrEnum):
@@ -61,7 +62,11 @@ class Profile:
         """A line through the seconds that a change took, raised until none took longer."""
         points = [(held, 1 / (rate * _RATE_MARGIN)) for held, rate in self.rates]
         slope = 0.0
-        if len({held for held, _ in points}) > 1:
+        # On a fast switch a few short bursts differ by chance more than by occupancy.
+        is_telling = len(points) > 3 or all(
+            rate < _FAST_CHANGES_PER_SECOND for _, rate in self.rates
+        )
+        if is_telling and len({held for held, _ in points}) > 1:
             slope = max(0.0, linear_regression(*zip(*points, strict=True)).slope)
         return slope, max((seconds - slope * held for held, seconds in points), default=0.0)
 

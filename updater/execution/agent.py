@@ -77,13 +77,19 @@ class Agent:
         messages: list[tuple[int, ToSwitch]] = []
         answers, self._answers = self._answers, []
         for channel, job in list(self._jobs.items()):
-            job.advance(now)
+            if not self._must_wait(job):
+                job.advance(now)
             messages += job.messages
             answers += ((channel, answer) for answer in job.answers)
             job.messages, job.answers = [], []
             if job.ended:
                 del self._jobs[channel]
         return messages, answers
+
+    def _must_wait(self, job: ReadJob) -> bool:
+        """An update starts only when an interrupted profile's rules have left the tables."""
+        is_starting = isinstance(job, UpdateJob) and not job.has_read
+        return is_starting and any(isinstance(other, ProfileJob) for other in self._jobs.values())
 
     def _make_way(self) -> None:
         for channel, job in list(self._jobs.items()):

@@ -35,14 +35,14 @@ class ReadJob:
         self._dpids = dpids
         self._names = {dpid: name for name, dpid in dpids.items()}
         self._reading = Reading(dpids, board.connected, board.xids, now)
-        self._has_read = False
+        self.has_read = False
         self._gone: set[str] = set()
         self._machine: AckEngine | Profiler | None = None
         self.messages = self._reading.requests
 
     @property
     def wake_at(self) -> float | None:
-        if not self._has_read:
+        if not self.has_read:
             return self._reading.deadline
         return self._machine.wake_at if self._machine else None
 
@@ -65,8 +65,8 @@ class ReadJob:
         """Reading cannot be cut short, and need not be."""
 
     def advance(self, now: float) -> None:
-        if not self._has_read and self._reading.is_over(now):
-            self._has_read = True
+        if not self.has_read and self._reading.is_over(now):
+            self.has_read = True
             self._begin(now)
 
     def _begin(self, now: float) -> None:

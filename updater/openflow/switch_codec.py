@@ -52,8 +52,9 @@ def _multipart(xid: int, kind: int, body: bytes = b"", more: bool = False) -> by
     return frame(ofp.OFPT_MULTIPART_REPLY, xid, head + body)
 
 
-def _error(xid: int, kind: int, code: int) -> bytes:
-    return frame(ofp.OFPT_ERROR, xid, struct.pack(ofp.OFP_ERROR_MSG_PACK_STR, kind, code))
+def _error(request: bytes, kind: int, code: int) -> bytes:
+    head = struct.pack(ofp.OFP_ERROR_MSG_PACK_STR, kind, code)
+    return frame(ofp.OFPT_ERROR, HEADER.unpack_from(request)[3], head + request[:64])
 
 
 def decode_request(data: bytes, dpid: int, identity: Identity) -> ToSwitch | bytes:
@@ -88,14 +89,14 @@ def decode_request(data: bytes, dpid: int, identity: Identity) -> ToSwitch | byt
                 return Sweep(xid, wire.cookie)
             lifetime, wire.hard_timeout = wire.hard_timeout, 0
             if wire.command not in (ofp.OFPFC_ADD, ofp.OFPFC_DELETE_STRICT):
-                return _error(xid, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_BAD_COMMAND)
+                return _error(data, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_BAD_COMMAND)
             try:
                 return FlowMod(
                     xid, decode_rule(wire), wire.command == ofp.OFPFC_DELETE_STRICT, lifetime
                 )
             except BadValueError:
-                return _error(xid, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_UNKNOWN)
-    return _error(xid, ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_TYPE)
+                return _error(data, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_UNKNOWN)
+    return _error(data, ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_TYPE)
 
 
 def _flow_statistics(rule: Rule) -> bytes:
@@ -113,7 +114,7 @@ def encode_reply(message: FromSwitch) -> bytes:
             return frame(ofp.OFPT_BARRIER_REPLY, xid)
         case Refusal(xid, reason):
             code = ofp.OFPFMFC_TABLE_FULL if reason == TABLE_FULL else ofp.OFPFMFC_UNKNOWN
-            return _error(xid, ofp.OFPET_FLOW_MOD_FAILED, code)
+            return _error(frame(ofp.OFPT_FLOW_MOD, xid), ofp.OFPET_FLOW_MOD_FAILED, code)
         case PacketIn(port, packet):
             head = (ofp.OFP_NO_BUFFER, len(packet), ofp.OFPR_ACTION, 0, 0)
             body = struct.pack(ofp.OFP_PACKET_IN_PACK_STR, *head)

@@ -98,10 +98,13 @@ def test_an_update_interrupts_profiling_which_clears_up(agent):
     request = ProfileRequest(SETUP.topology, SETUP.settings, ["s1"])
     agent.receive(1, TableReply(ask(agent, Measure("p", request)), ()), 0)
     agent.advance(0)
-    ask(agent, Open("c", SETUP))
+    agent.receive(1, TableReply(ask(agent, Open("c", SETUP)), ()), 0)
     sweep, barrier = (message for _, message in agent.advance(2)[0])
     agent.receive(1, BarrierReply(barrier.xid), 2)
     agent.advance(2)
 
     assert sweep.cookie == PROFILE_COOKIE
-    assert answers(agent, now=4) == [Measured({}, {"s1": "an update started"})]
+    assert answers(agent, now=4) == [
+        Measured({}, {"s1": "an update started"}),
+        TablesRead({"s1": []}, {}),
+    ]
