@@ -2,12 +2,22 @@
 
 import sys
 
-from benchmarks import probe_rate, probes, stanford, startup, techniques, throughput, triangle
+from benchmarks import (
+    probe_rate,
+    probes,
+    profiling,
+    stanford,
+    startup,
+    techniques,
+    throughput,
+    triangle,
+)
 
 BENCHMARKS = {
     "startup": startup.main,
     "triangle": triangle.main,
     "stanford": stanford.main,
+    "profiling": profiling.main,
     "techniques": techniques.main,
     "probe-rate": probe_rate.main,
     "probes": probes.main,
