@@ -3,6 +3,9 @@
 import sys
 
 from benchmarks import (
+    link_failures,
+    mechanisms,
+    planning,
     probe_rate,
     probes,
     profiling,
@@ -14,6 +17,10 @@ from benchmarks import (
 )
 
 BENCHMARKS = {
+    "planning": planning.workloads,
+    "scaling": planning.scaling,
+    "link-failures": link_failures.main,
+    "mechanisms": mechanisms.main,
     "startup": startup.main,
     "triangle": triangle.main,
     "stanford": stanford.main,

@@ -12,7 +12,8 @@ usage: cutover COMMAND [options]
   serve           run the console, the worker and the controller
   apply FILE      plan, approve and follow an update
   status          show the latest update
-  resume          carry on with an update that failed
+  stop            let the running update rest where it is
+  resume          carry on with an update that failed or was stopped
   profile         measure how the switches behave
   plan OLD NEW    plan offline
   changepassword  set a user's password

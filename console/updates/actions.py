@@ -1,15 +1,17 @@
 """What operators do to updates. The pages and the command line both come here."""
 
+import contextlib
+
 from django.db import transaction
 from django.utils import timezone
 
 from console.updates import tasks
 from console.updates.live import nudge
-from console.updates.models import Configuration, State, Update
+from console.updates.models import ACTIVE_STATES, RESUMABLE_STATES, Configuration, State, Update
 from console.updates.staleness import overtaken
 from updater.acks.states import Technique
 from updater.formats.configuration_file import parse_configuration
-from updater.planning.plan import Consistency
+from updater.planning.plan import Consistency, Mechanism
 
 
 class RefusedError(Exception):
@@ -17,7 +19,14 @@ class RefusedError(Exception):
 
 
 def upload(
-    source: str, name: str, author: str, consistency: Consistency, technique: Technique
+    source: str,
+    name: str,
+    author: str,
+    consistency: Consistency,
+    technique: Technique,
+    mechanism: Mechanism = Mechanism.AUTO,
+    *,
+    compare: bool = True,
 ) -> Update:
     """Store a configuration and have it planned. Raises InputError, and then stores nothing."""
     current = Update.objects.current()
@@ -26,18 +35,28 @@ def upload(
         update = Update.objects.create(
             configuration=Configuration.objects.create(name=name[-255:], source=source),
             consistency=consistency,
+            mechanism=mechanism,
             technique=technique,
+            wants_comparison=compare,
             author=author,
         )
     tasks.plan.delay(update.pk)
     return update
 
 
-def plan_again(update: Update, author: str) -> Update:
-    """A new update for the same file, from what the switches hold now."""
-    configuration = update.configuration
-    options = Consistency(update.consistency), Technique(update.technique)
-    return upload(configuration.source, configuration.name, author, *options)
+def plan_again(update: Update, author: str, level: Consistency | None = None) -> Update:
+    """A new update for the same file, from what the switches hold now.
+
+    It takes the place of a plan that is waiting for approval.
+    """
+    file, technique = update.configuration, Technique(update.technique)
+    mechanism = Mechanism.AUTO if level else Mechanism(update.mechanism)
+    level = level or Consistency(update.consistency)
+    again = upload(file.source, file.name, author, level, technique, mechanism)
+    if update.state == State.PLANNED:
+        with contextlib.suppress(RefusedError):
+            reject(update, author)
+    return again
 
 
 def approve(update: Update, digest: str, approver: str) -> None:
@@ -72,20 +91,30 @@ def reject(update: Update, person: str) -> None:
 
 
 def resume(update: Update) -> None:
-    """Carry on with a failed update, from its last acks and under its first approval."""
+    """Carry on with an update, from its last acks and under its first approval."""
     with transaction.atomic():
         update.refresh_from_db()
         plan = update.find_plan()
-        if update.state != State.FAILED or plan is None:
-            raise RefusedError("Only an update that failed while it ran can be resumed.")
+        if update.state not in RESUMABLE_STATES or plan is None:
+            raise RefusedError(
+                "Only an update that failed or was stopped while it ran can be resumed."
+            )
         require_idle()
         if reason := overtaken(plan):
             raise RefusedError(reason)
         Update.objects.filter(pk=update.pk).change(
-            state=State.APPROVED, reason="", finished_at=None
+            state=State.APPROVED, reason="", finished_at=None, stop_requested=False
         )
     nudge(update.pk)
     tasks.run.delay(update.pk)
+
+
+def stop(update: Update) -> None:
+    """Send no more steps. The update ends when those under way have reported."""
+    row = Update.objects.filter(pk=update.pk, state__in=ACTIVE_STATES)
+    if not row.change(stop_requested=True, reason="Stopping: waiting for the steps under way."):
+        raise RefusedError(f"Update {update.pk} is not running.")
+    nudge(update.pk)
 
 
 def require_idle() -> None:

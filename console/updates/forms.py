@@ -1,15 +1,26 @@
 from typing import Any
 
 from django import forms
+from django.utils.text import capfirst
 
 from updater.acks.states import Technique
 from updater.formats.text import MAX_FILE_BYTES, decode
-from updater.planning.plan import Consistency
+from updater.planning.plan import Consistency, Mechanism, PlanningError
+from updater.planning.planner import check_mechanism
 
 CONSISTENCY_LABELS = {
     Consistency.PER_PACKET: "Per-packet: each packet takes its whole old or its whole new path",
+    Consistency.LOOP_FREE: "Loop-free: no packet loops or is dropped, but paths may mix",
+    Consistency.DROP_FREE: "Drop-free: a switch always has a rule, but packets may loop",
     Consistency.EVENTUAL: "Eventual: no guarantee while the switches change",
 }
+MECHANISM_CHOICES = [
+    (Mechanism.AUTO, "Automatic: the cheapest that keeps the guarantee"),
+    *(
+        (level, [(m, m) for m in Mechanism if m.level is level and m is not Mechanism.AUTO])
+        for level in CONSISTENCY_LABELS
+    ),
+]
 TECHNIQUE_LABELS = {
     Technique.AUTO: "Automatic: for each rule, the fastest that is sound for its switch",
     Technique.GENERAL: "General probing: a probe for each rule",
@@ -27,6 +38,9 @@ class UploadForm(forms.Form):
     consistency = forms.TypedChoiceField(
         choices=CONSISTENCY_LABELS, coerce=Consistency, initial=Consistency.PER_PACKET
     )
+    mechanism = forms.TypedChoiceField(
+        choices=MECHANISM_CHOICES, coerce=Mechanism, required=False, empty_value=Mechanism.AUTO
+    )
     technique = forms.TypedChoiceField(
         choices=TECHNIQUE_LABELS, coerce=Technique, initial=Technique.AUTO
     )
@@ -35,6 +49,11 @@ class UploadForm(forms.Form):
         data = self.cleaned_data
         if data.get("file") is None and not data.get("text", "").strip() and not self.errors:
             raise forms.ValidationError("Choose a file, or paste a configuration.")
+        if not self.errors:
+            try:
+                check_mechanism(data["consistency"], data["mechanism"])
+            except PlanningError as error:
+                raise forms.ValidationError(f"{capfirst(str(error))}.") from None
         return data
 
     def source(self) -> tuple[str, str]:

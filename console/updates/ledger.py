@@ -16,6 +16,7 @@ from updater.acks.states import AckState, Report
 
 LEASE = timedelta(seconds=5)
 _RENEW_SECONDS = 1.0
+_ASK_SECONDS = 0.1
 # Each step is written three times, and model instances would cost more than all the rest.
 _UPSERT = """
     INSERT INTO updates_ack (update_id, revision, number, state, technique, seconds, note)
@@ -38,6 +39,7 @@ class Ledger:
         self.update = update
         self._row = Update.objects.filter(pk=update.pk, fence=update.fence, state=State.RUNNING)
         self._written_at = time.monotonic()
+        self._asked_at = -_ASK_SECONDS
 
     @classmethod
     def claim(cls, update_id: int) -> Self | None:
@@ -52,10 +54,13 @@ class Ledger:
         return ledger
 
     def progress(self) -> tuple[set[int], set[int]]:
-        """The steps that are done, and those that were released and may or may not be."""
-        states = dict(self.update.acks.values_list("number", "state"))
-        done = {number for number, state in states.items() if AckState(state).is_ack}
-        return done, states.keys() - done
+        return self.update.progress()
+
+    def should_stop(self) -> bool:
+        if time.monotonic() - self._asked_at < _ASK_SECONDS:
+            return False
+        self._asked_at = time.monotonic()
+        return self._row.filter(stop_requested=True).exists()
 
     def renew(self) -> None:
         if time.monotonic() - self._written_at > _RENEW_SECONDS:

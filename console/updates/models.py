@@ -40,11 +40,13 @@ class State(models.TextChoices):
     RUNNING = "running", "Running"
     DONE = "done", "Done"
     FAILED = "failed", "Failed"
+    STOPPED = "stopped", "Stopped"
     REJECTED = "rejected", "Rejected"
     STALE = "stale", "Stale"
 
 
 ACTIVE_STATES = (State.APPROVED, State.RUNNING)
+RESUMABLE_STATES = (State.FAILED, State.STOPPED)
 BUSY_STATES = (State.PLANNING, *ACTIVE_STATES)
 
 
@@ -57,6 +59,11 @@ class UpdateQuerySet(models.QuerySet["Update"]):
     def current(self) -> "Update | None":
         """The update whose configuration the network was last brought to."""
         return self.filter(state=State.DONE).brief().order_by("finished_at").last()
+
+    def unfinished(self) -> "Update | None":
+        """The update that ran last, if it stopped or failed on the way."""
+        last = self.filter(fence__gt=0).exclude(state=State.STALE).order_by("finished_at").last()
+        return last if last and last.state in RESUMABLE_STATES else None
 
     def active(self) -> "Update | None":
         return self.filter(state__in=ACTIVE_STATES).first()
@@ -71,7 +78,10 @@ class Update(models.Model):
 
     configuration = models.OneToOneField(Configuration, models.PROTECT)
     consistency = models.CharField(max_length=20)
+    mechanism = models.CharField(max_length=20, default="auto")
     technique = models.CharField(max_length=20)
+    wants_comparison = models.BooleanField(default=True, help_text="Someone will see the preview.")
+    stop_requested = models.BooleanField(default=False)
     state = models.CharField(max_length=20, choices=State, default=State.PLANNING)
     reason = models.TextField(blank=True, help_text="What it waits for, or why it ended.")
     alerts = models.TextField(blank=True, help_text="Profiles that its probes contradicted.")
@@ -112,6 +122,12 @@ class Update(models.Model):
     def find_plan(self) -> "Plan | None":
         return Plan.objects.defer("start").filter(update=self).first()
 
+    def progress(self) -> tuple[set[int], set[int]]:
+        """The steps that are done, and those that were released and may or may not be."""
+        states = dict(self.acks.values_list("number", "state"))
+        done = {number for number, state in states.items() if AckState(state).is_ack}
+        return done, states.keys() - done
+
     def ack_counts(self) -> dict[str, int]:
         """The rule changes in each state."""
         plan = self.find_plan()
@@ -134,6 +150,7 @@ class Plan(models.Model):
     techniques = models.JSONField(default=dict, help_text="The overrides by switch, as previewed.")
     forecast = models.JSONField(default=dict)
     summary = models.JSONField()
+    comparison = models.JSONField(default=list, help_text="What each level would cost.")
 
     def __str__(self) -> str:
         return self.digest[:12]

@@ -1,6 +1,6 @@
 """The worker's first job: read the switches, plan, and store the plan."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
 
@@ -12,7 +12,7 @@ from console.updates.ack_setup import ack_setup
 from console.updates.live import nudge
 from console.updates.models import Configuration, Difference, Plan, State, Step, Update
 from console.updates.switches import await_switches, read_tables
-from updater.acks.forecast import forecast
+from updater.acks.forecast import Forecast, forecast
 from updater.acks.marks import choose_marks, is_standing
 from updater.analysis.slots import lay_over
 from updater.execution.commands import ReadTables
@@ -21,6 +21,7 @@ from updater.formats.rule_syntax import format_rule
 from updater.network import configuration as values
 from updater.network.topology import Topology
 from updater.planning import plan as plans
+from updater.planning.comparison import compare_levels
 from updater.planning.planner import plan_update
 
 
@@ -31,24 +32,78 @@ def say(update: Update, reason: str) -> None:
         nudge(update.pk)
 
 
+def _topology(
+    target: Topology, earlier: Iterable[values.Configuration], connected: Mapping[int, str]
+) -> Topology:
+    """A switch that is leaving the network is emptied if it is there, and not waited for."""
+    for network in earlier:
+        switches = network.topology.switches
+        staying = {name: switch for name, switch in switches.items() if switch.dpid in connected}
+        target = target.during_change_from(Topology(staying, network.topology.links))
+    return target
+
+
+def _in_doubt(unfinished: Update, start: values.Configuration) -> list[plans.Step]:
+    """Its steps that the switches list as done, and that were never seen to work."""
+    numbers = unfinished.progress()[1]
+    dpids = {n: s.dpid for n, s in unfinished.plan.network_value().topology.switches.items()}
+    names = {switch.dpid: name for name, switch in start.topology.switches.items()}
+    held = plans.tables_after(start.rules, ())
+    return [
+        replace(step, switch=name)
+        for step in unfinished.plan.step_values()
+        if step.id in numbers and step.switch and step.rule
+        if (name := names.get(dpids[step.switch]))
+        and held[name].get(step.rule.key) == (None if step.kind == "delete" else step.rule)
+    ]
+
+
 def make_plan(update: Update) -> None:
-    base = Update.objects.current()
+    base, unfinished = Update.objects.current(), Update.objects.unfinished()
     known = base.configuration.without_rules() if base else None
     target = parse_configuration(update.configuration.source, update.configuration.name, known)
     connected = await_switches(target.topology.switches, lambda reason: say(update, reason))
-    topology = target.topology
-    if known:
-        # A switch that is leaving the network is emptied if it is there, and not waited for.
-        staying = {n: s for n, s in known.topology.switches.items() if s.dpid in connected}
-        topology = topology.during_change_from(Topology(staying, known.topology.links))
+    earlier = (unfinished.plan.network_value() if unfinished else None, known)
+    topology = _topology(target.topology, filter(None, earlier), connected)
 
     conversation = bus.Conversation()
     dpids = {name: switch.dpid for name, switch in topology.switches.items()}
     held = read_tables(conversation, ReadTables(conversation.channel, dpids))
     rules = {name: [rule for rule in held[name] if not is_standing(rule)] for name in held}
     start = values.Configuration(topology, rules, target.settings)
-    plan = plan_update(start, target, plans.Consistency(update.consistency))
-    _store(update, base, start, target, plan, connected)
+    every_rule = chain(*start.rules.values(), *target.rules.values())
+    record = Plan(
+        update=update,
+        base=base,
+        network=format_configuration(replace(start, rules={})),
+        start={switch: list(map(format_rule, rules)) for switch, rules in start.rules.items()},
+        marks=choose_marks(target.topology, every_rule, target.settings),
+        techniques=overrides(start.topology),
+    )
+
+    def expect(steps: Sequence[plans.Step]) -> Forecast:
+        return forecast(ack_setup(record, steps, connected), start.rules, steps)
+
+    def estimate(steps: Sequence[plans.Step]) -> float | None:
+        expected = expect(steps)
+        return None if expected.unprofiled else expected.seconds
+
+    in_doubt = _in_doubt(unfinished, start) if unfinished else []
+    choices = plans.Consistency(update.consistency), plans.Mechanism(update.mechanism)
+    plan = plan_update(start, target, *choices, unacknowledged=in_doubt, estimate=estimate)
+    record.digest, record.summary = plan.digest, plan.summary()
+    record.forecast = asdict(expect(plan.steps))
+    if update.wants_comparison and plan.steps:
+        costs = compare_levels(
+            start,
+            target,
+            plan,
+            unacknowledged=in_doubt,
+            estimate=estimate,
+            guess=lambda steps: expect(steps).seconds,
+        )
+        record.comparison = list(map(asdict, costs))
+    _store(record, start, target, plan)
     nudge(update.pk)
 
 
@@ -62,26 +117,9 @@ def _differences(
 
 
 def _store(
-    update: Update,
-    base: Update | None,
-    start: values.Configuration,
-    target: values.Configuration,
-    plan: plans.Plan,
-    connected: Mapping[int, str],
+    record: Plan, start: values.Configuration, target: values.Configuration, plan: plans.Plan
 ) -> None:
-    every_rule = chain(*start.rules.values(), *target.rules.values())
-    record = Plan(
-        update=update,
-        base=base,
-        digest=plan.digest,
-        network=format_configuration(replace(start, rules={})),
-        start={switch: list(map(format_rule, rules)) for switch, rules in start.rules.items()},
-        marks=choose_marks(target.topology, every_rule, target.settings),
-        techniques=overrides(start.topology),
-        summary=plan.summary(),
-    )
-    setup = ack_setup(record, plan.steps, connected)
-    record.forecast = asdict(forecast(setup, start.rules, plan.steps))
+    update = record.update
     documents = (step.to_json() for step in plan.steps)
     steps = [Step(plan=record, number=document.pop("id"), **document) for document in documents]
     differences = list(_differences(record, start, target))

@@ -43,7 +43,7 @@ def run_plan(ledger: Ledger) -> tuple[State, str]:
         done, in_doubt = ledger.progress()
         if differences := find_drift(start, held, steps, done, in_doubt):
             return State.FAILED if done or in_doubt else State.STALE, drifted(differences, "Stale:")
-        executor = Executor(steps, done)
+        executor = Executor(steps, done, setup.windows())
         walk = _Walk(executor, conversation, ledger, partial(_contradicted, ledger, setup, steps))
         walk.run()
     finally:
@@ -52,6 +52,8 @@ def run_plan(ledger: Ledger) -> tuple[State, str]:
         pass
     if executor.failure:
         return State.FAILED, _explain(executor.failure, steps)
+    if not executor.finished:
+        return State.STOPPED, "It was stopped on request, where its guarantee holds."
     if differences := _read_back(network, start, steps, ledger):
         return State.FAILED, drifted(differences, "Every step was acknowledged, but")
     return State.DONE, ""
@@ -91,6 +93,8 @@ class _Walk:
         executor, channel = self.executor, self.conversation.channel
         self.conversation.send(Submit(channel, ()))
         while True:
+            if self.ledger.should_stop():
+                executor.stop()
             changes, passed = executor.advance(time.monotonic())
             self.ledger.release((change.id for change in changes), passed)
             # In parts, so that the controller is at work while the rest is still being packed.

@@ -3,7 +3,7 @@
 import getpass
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from django.core.management.base import CommandParser
@@ -15,19 +15,49 @@ from console.runtime import bus
 from console.runtime.data_folder import require_database
 from console.updates.models import ACTIVE_STATES, Plan, State, Update
 from updater.acks.states import AckState
-from updater.planning.plan import Consistency
+from updater.planning.plan import Consistency, Mechanism, PlanningError
+from updater.planning.planner import check_mechanism
 
 _POLL_SECONDS = 0.05
 _OUTAGE_SECONDS = 30
 
 
-def add_consistency_option(parser: CommandParser) -> None:
+def add_planning_options(parser: CommandParser) -> None:
     parser.add_argument(
         "--consistency",
         choices=list(map(str, Consistency)),
-        default=Consistency.PER_PACKET.value,
         help="the guarantee while the switches change (default per-packet)",
     )
+    parser.add_argument(
+        "--mechanism",
+        type=Mechanism,
+        choices=list(Mechanism),
+        default=Mechanism.AUTO,
+        help="how the guarantee is kept (default auto, the cheapest)",
+    )
+
+
+def planning_choices(options: Mapping[str, Any]) -> tuple[Consistency, Mechanism]:
+    """Without `--consistency`, a mechanism gives its own level."""
+    mechanism = Mechanism(options["mechanism"])
+    level = Consistency(options["consistency"] or mechanism.level)
+    try:
+        check_mechanism(level, mechanism)
+    except PlanningError as error:
+        raise ExitError(str(error), BAD_INPUT) from None
+    return level, mechanism
+
+
+def describe_comparison(costs: Iterable[Mapping[str, Any]]) -> str:
+    row = "{:<11} {:<18} {:>8} {:>12} {:>14} {:>8}".format
+    lines = [row("Level", "Mechanism", "Changes", "Extra rules", "Longest chain", "Seconds")]
+    for cost in costs:
+        if cost["refusal"]:
+            lines.append(f"{cost['consistency']:<11} no plan: {cost['refusal']}")
+        else:
+            keys = ("consistency", "mechanism", "changes", "extra_rules", "longest_chain")
+            lines.append(row(*(cost[key] for key in keys), f"{cost['seconds']:.1f}"))
+    return "\n".join(lines)
 
 
 def describe_plan(summary: Mapping[str, Any]) -> str:
@@ -38,7 +68,8 @@ def describe_plan(summary: Mapping[str, Any]) -> str:
         head = (
             f"Plan {summary['digest'][:12]} ({summary['consistency']}): {counts['added']} to add, "
             f"{counts['modified']} to modify, {counts['deleted']} to delete, "
-            f"{counts['temporary']} temporary"
+            f"{counts['temporary']} temporary\n"
+            f"Mechanism: {summary['mechanism']}. {' '.join(summary['reasons'])}"
         )
     stages = (f"{stage['changes']:8}  {stage['description']}" for stage in summary["stages"])
     return "\n".join([head, *stages, *(f"Note: {warning}" for warning in summary["warnings"])])
@@ -114,7 +145,7 @@ class UpdateCommand(CutoverCommand):
                 self.stderr.write(f"\n{update} goes on; 'cutover status --wait' follows it")
                 raise
 
-    def conclude(self, update: Update) -> None:
+    def conclude(self, update: Update, expected: State = State.DONE) -> None:
         """Print where the update stands, and exit with the status that goes with it."""
         update.refresh_from_db()
         counts, plan = update.ack_counts(), update.find_plan()
@@ -126,6 +157,7 @@ class UpdateCommand(CutoverCommand):
                     "reason": update.reason,
                     "file": update.configuration.name,
                     "consistency": update.consistency,
+                    "mechanism": plan.summary["mechanism"] if plan else update.mechanism,
                     "ack": update.technique,
                     "digest": plan.digest if plan else None,
                     "counts": plan.summary["counts"] if plan else None,
@@ -143,5 +175,5 @@ class UpdateCommand(CutoverCommand):
             )
         if update.alerts:
             self.stderr.write(update.alerts, style_func=str)
-        if update.state in (State.FAILED, State.STALE):
+        if update.state in {State.FAILED, State.STOPPED, State.STALE} - {expected}:
             raise ExitError(update.reason, BAD_INPUT if update.bad_input else FAILED)

@@ -12,6 +12,7 @@ urlpatterns = [
     path("updates/<int:pk>/diff/<str:switch>/", views.diff, name="update-diff"),
     path("updates/<int:pk>/approve/", views.approve, name="approve"),
     path("updates/<int:pk>/reject/", views.reject, name="reject"),
+    path("updates/<int:pk>/stop/", views.stop, name="stop"),
     path("updates/<int:pk>/resume/", views.resume, name="resume"),
     path("updates/<int:pk>/plan-again/", views.plan_again, name="plan-again"),
 ]

@@ -17,6 +17,7 @@ from console.updates.forms import UploadForm
 from console.updates.models import Difference, Step, Update
 from updater.formats.errors import InputError
 from updater.formats.topology_file import topology_document
+from updater.planning.plan import Consistency
 
 _DIFF_LINES_INLINE = 25
 _BAR_ORDER = ("confirmed", "assumed", "refused", "unknown", "sent", "waiting")
@@ -62,7 +63,7 @@ def new(request: HttpRequest) -> HttpResponse:
         form = UploadForm(request.POST, request.FILES)
     if form.is_valid():
         text = name = ""
-        options = form.cleaned_data["consistency"], form.cleaned_data["technique"]
+        options = [form.cleaned_data[key] for key in ("consistency", "technique", "mechanism")]
         try:
             text, name = form.source()
             return redirect(actions.upload(text, name, request.user.get_username(), *options))
@@ -159,10 +160,16 @@ def reject(request: HttpRequest, update: Update) -> None:
 
 
 @_action
+def stop(request: HttpRequest, update: Update) -> None:
+    actions.stop(update)
+
+
+@_action
 def resume(request: HttpRequest, update: Update) -> None:
     actions.resume(update)
 
 
 @_action
 def plan_again(request: HttpRequest, update: Update) -> Update:
-    return actions.plan_again(update, request.user.get_username())
+    level = next((each for each in Consistency if each == request.POST.get("consistency")), None)
+    return actions.plan_again(update, request.user.get_username(), level)

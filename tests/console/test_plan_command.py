@@ -48,3 +48,22 @@ def test_apply_without_a_server_says_so(tmp_path):
     result = cutover(tmp_path, "apply", NORTH, "--yes")
     assert result.returncode == 1
     assert "Start 'cutover serve'" in result.stderr
+
+
+def test_it_compares_the_levels_and_takes_a_mechanism(tmp_path):
+    costs = json.loads(cutover(tmp_path, "plan", NORTH, SOUTH, "--compare", "--json").stdout)
+    assert [
+        (c["consistency"], c["mechanism"], c["extra_rules"] > 0) for c in costs["comparison"]
+    ] == [
+        ("eventual", "unordered", False),
+        ("drop-free", "add-before-remove", False),
+        ("loop-free", "forest", False),
+        ("per-packet", "hybrid", True),
+    ]
+    assert "(loop-free)" in cutover(tmp_path, "plan", NORTH, SOUTH, "--mechanism", "tree").stdout
+    for options, cause in (
+        (["--mechanism", "pure-extension"], "does not fit"),
+        (["--mechanism", "tree", "--consistency", "per-packet"], "is only loop-free"),
+    ):
+        result = cutover(tmp_path, "plan", NORTH, SOUTH, *options)
+        assert (result.returncode, cause in result.stderr) == (2, True), result.stderr

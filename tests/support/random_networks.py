@@ -102,3 +102,66 @@ def all_packets(document, vlans=((), (5,)), dscp=0):
         for header in headers
         for stack in vlans
     ]
+
+
+def _tree(random, ports, root):
+    """For each switch, its port toward the root in a random spanning tree."""
+    toward = {root: 1}
+    while len(toward) < len(ports):
+        choices = [(a, b) for a in ports for b in ports[a] if a not in toward and b in toward]
+        near, far = random.choice(choices)
+        toward[near] = ports[near][far]
+    return toward
+
+
+def graph_document(edges):
+    """A topology without rules, and each switch's port toward each neighbour."""
+    ports = {name: {} for edge in edges for name in edge}
+    for a, b in edges:
+        ports[a][b], ports[b][a] = 10 + len(ports[a]), 10 + len(ports[b])
+    return ports, {
+        "switches": {name: {"dpid": n} for n, name in enumerate(ports, 1)},
+        "links": [[f"{a}:{ports[a][b]}", f"{b}:{ports[b][a]}"] for a, b in edges],
+    }
+
+
+def random_routing(random, destinations=None, most_switches=7):
+    """Old and new forwarding by destination. A rule that repeats a wider one may be left out."""
+    names = [f"s{n}" for n in range(random.randint(3, most_switches))]
+    edges = {(random.choice(names[:n]), name) for n, name in enumerate(names) if n}
+    edges |= {tuple(sorted(random.sample(names, 2))) for _ in range(random.randint(1, 7))}
+    ports, common = graph_document(sorted(edges))
+    prefixes = destinations or random.sample(DESTINATIONS, random.randint(1, 4))
+    roots = {prefix: random.choice(names) for prefix in prefixes}
+    is_sparse = destinations is None and random.random() < 0.6
+    documents = []
+    for _ in range(2):
+        rules = {name: [] for name in names}
+        for prefix in sorted(prefixes, key=_length):
+            for name, port in _tree(random, ports, roots[prefix]).items():
+                wider = [r for r in rules[name] if _covers(r, prefix)]
+                if not (is_sparse and wider and wider[-1].endswith(f"output:{port}")):
+                    head = f"priority={_length(prefix)},ip,nw_dst={prefix}"
+                    rules[name].append(f"{head},actions=output:{port}")
+        documents.append({**common, "rules": rules})
+    return documents
+
+
+def _length(prefix):
+    return int(prefix.partition("/")[2] or 32)
+
+
+def _covers(rule, prefix):
+    address = number(prefix.partition("/")[0])
+    return all(address & mask == value for name, value, mask in parse(rule)[1] if name == "nw_dst")
+
+
+def by_next_hop(*routings, prefix="10.0.0.1"):
+    """A document for each `{switch: next switch}`, where None delivers at port 1."""
+    edges = {tuple(sorted(hop)) for routing in routings for hop in routing.items() if hop[1]}
+    ports, common = graph_document(sorted(edges))
+    head = f"priority=32,ip,nw_dst={prefix},actions=output:"
+    return [
+        {**common, "rules": {a: [f"{head}{ports[a].get(b, 1)}"] for a, b in routing.items()}}
+        for routing in routings
+    ]

@@ -29,9 +29,13 @@ def parse(text):
             conditions |= {(field, n, -1) for field, n in PROTOCOLS[name].items()}
         elif name == "priority":
             priority = int(value)
+        elif "/" in value:
+            value, mask = value.split("/")
+            is_length = mask.isdigit() and "." in value
+            mask = ~0 << 32 - int(mask) & 0xFFFFFFFF if is_length else number(mask)
+            conditions.add((name, number(value) & mask, mask))
         elif name.startswith("nw_") and "." in value:
-            net = ipaddress.ip_network(value)
-            conditions.add((name, int(net.network_address), int(net.netmask)))
+            conditions.add((name, number(value), 0xFFFFFFFF))
         elif name != "cookie":
             conditions.add((name, number(value), -1))
     return priority, frozenset(conditions), () if actions == "drop" else tuple(actions.split(","))
@@ -71,7 +75,8 @@ class Network:
     def __init__(self, document):
         self.wires = {}
         for link in document.get("links", ()):
-            a, b = ((end.split(":")[0], int(end.split(":")[1])) for end in link)
+            ends = link["ends"] if isinstance(link, dict) else link
+            a, b = ((end.split(":")[0], int(end.split(":")[1])) for end in ends)
             self.wires[a], self.wires[b] = b, a
         self.tables = {name: {} for name in document["switches"]}
         for switch, rules in document["rules"].items():
@@ -81,9 +86,10 @@ class Network:
     def apply(self, step):
         priority, conditions, actions = parse(step["rule"])
         table = self.tables[step["switch"]]
-        assert ((priority, conditions) in table) == (step["kind"] != "add"), step
+        is_there = (priority, conditions) in table
+        assert is_there == (step["kind"] != "add") or step.get("stage") == "settle", step
         if step["kind"] == "delete":
-            del table[priority, conditions]
+            table.pop((priority, conditions), None)
         else:
             table[priority, conditions] = actions
 
@@ -104,37 +110,57 @@ class Walk:
         self.copies = [(place, packet, 0)]
         self.visits = Counter()
         self.exits = Counter()
+        self.links = set()
+        self.given_up = False
 
-    def hop(self, network, random=None):
+    def hop(self, network, random=None, tie=min):
         (switch, in_port), packet, hops = self.copies.pop(
             random.randrange(len(self.copies)) if random else 0
         )
         untagged = {k: v for k, v in packet.items() if k not in ("vlans", "ip_dscp")}
         self.visits[switch, in_port, frozenset(untagged.items())] += 1
         for port, copy in network.forward(
-            switch, in_port, packet, random.choice if random else min
+            switch, in_port, packet, random.choice if random else tie
         ):
             if (switch, port) not in network.wires:
                 self.exits[switch, port, frozenset(copy.items())] += 1
             elif hops < MAX_HOPS:
+                self.links.add((switch, port))
                 self.copies.append((network.wires[switch, port], copy, hops + 1))
+            else:
+                self.given_up = True
 
     def trace(self):
         return self.visits, self.exits
 
 
-def walk(network, place, packet):
+def walk(network, place, packet, tie=min):
     whole = Walk(place, packet)
     while whole.copies:
-        whole.hop(network)
+        whole.hop(network, tie=tie)
     return whole
 
 
-def run_in_random_order(old, steps, packets, random, per_step=10):
+def loops(network, place, packet, seen=()):
+    """Whether the packet would circle for ever if the tables stood still."""
+    state = (place, {**packet, "vlans": packet["vlans"][:1]})
+    return state in seen or any(
+        loops(network, network.wires[place[0], port], copy, (*seen, state))
+        for port, copy in network.forward(*place, packet, min)
+        if (place[0], port) in network.wires
+    )
+
+
+def is_ready(step, waiting):
+    done = [first not in waiting for first in step["after"]]
+    return any(done) if step["kind"] == "any" else all(done)
+
+
+def run_in_random_order(old, steps, packets, random, per_step=10, watch=lambda network: None):
     """Do the steps in a random legal order with packets in flight.
 
     Returns the network and the finished walks. A delay ends once the packets that were in flight
-    at its start are gone, and no sooner is anything else sure to have moved.
+    at its start are gone, and no sooner is anything else sure to have moved. `watch` sees each state.
     """
     network = Network(old)
     waiting = {step["id"]: step for step in steps}
@@ -149,7 +175,7 @@ def run_in_random_order(old, steps, packets, random, per_step=10):
             while each.copies and random.random() < pace:
                 each.hop(network, random)
         flying = [each for each in flying if each.copies]
-        ready = [s for s in waiting.values() if not any(n in waiting for n in s["after"])]
+        ready = [s for s in waiting.values() if is_ready(s, waiting)]
         for step in ready:
             if step["kind"] == "delay":
                 delays.setdefault(step["id"], list(flying))
@@ -159,6 +185,7 @@ def run_in_random_order(old, steps, packets, random, per_step=10):
                 each.hop(network, random)
         if "rule" in step:
             network.apply(step)
+            watch(network)
         del waiting[step["id"]]
     for each in flying:
         while each.copies:
@@ -174,5 +201,22 @@ def inconsistent(walks, old, new):
         key = (each.start[0], frozenset(each.start[1].items()))
         if key not in known:
             known[key] = [walk(network, *each.start).trace() for network in networks]
+            # A half-finished update may have left a tie.
+            known[key].append(walk(networks[0], *each.start, tie=max).trace())
         if each.trace() not in known[key]:
+            yield each
+
+
+def dropped(walks, old, new):
+    """The walks that end nowhere, or somewhere else, although both configurations deliver."""
+    networks = (Network(old), Network(new))
+    known = {}
+    for each in walks:
+        key = (each.start[0], frozenset(each.start[1].items()))
+        if key not in known:
+            known[key] = [walk(network, *each.start) for network in networks]
+        was, will = known[key]
+        if not (was.exits and will.exits) or was.given_up or will.given_up or each.given_up:
+            continue
+        if not each.exits or each.exits.keys() - was.exits.keys() - will.exits.keys():
             yield each

@@ -63,7 +63,8 @@ def forecast(setup: AckSetup, start: Tables, steps: Sequence[Step]) -> Forecast:
     ends: dict[int, float] = {}
     work: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
     for step in steps:
-        ready = max((ends[first] for first in step.after), default=0.0)
+        choose = min if step.kind is Kind.ANY else max
+        ready = choose((ends[first] for first in step.after), default=0.0)
         ends[step.id] = ready + (step.seconds or 0)
         if not (step.switch and step.rule):
             continue

@@ -10,6 +10,10 @@ from updater.network.configuration import Settings
 from updater.network.rule import MAX_PRIORITY, Tables
 from updater.network.topology import Topology
 
+_UNPROFILED_RATE = 1000.0
+_RELAY_SECONDS = 0.25
+_LEAST_WINDOW = 64
+
 
 @dataclass(frozen=True)
 class AckSetup:
@@ -31,6 +35,18 @@ class AckSetup:
     def technique_of(self, switch: str) -> Technique:
         chosen = self.techniques.get(switch) if self.technique is Technique.AUTO else None
         return chosen or self.technique
+
+    def windows(self) -> dict[str, int]:
+        """How many changes each switch may have under way: twice what keeps it busy."""
+        windows = {}
+        for name in self.topology.switches:
+            rate, lag = _UNPROFILED_RATE, self.settings.lag_seconds
+            if profile := self.profile_of(name):
+                rate = max((rate for _, rate in profile.rates), default=rate)
+                lag = max(lag, profile.lag_bound)
+            busy = max(rate * (lag + _RELAY_SECONDS), self.settings.sequential_batch or 0)
+            windows[name] = max(_LEAST_WINDOW, round(2 * busy))
+        return windows
 
     def profile_of(self, switch: str) -> Profile | None:
         profile = self.profiles.get(switch)

@@ -13,7 +13,7 @@ from functools import cached_property
 from updater.analysis.slots import Slot
 from updater.analysis.visits import Outputs, SwitchView, Visit
 from updater.analysis.witness import may_have_header
-from updater.network.actions import UNTOUCHED, SetField, written_bits
+from updater.network.actions import UNTOUCHED, Output, SetField, written_bits
 from updater.network.fields import IN_PORT, VLAN_BITS, Field
 from updater.network.index import MatchIndex, widest
 from updater.network.match import ANY, Match
@@ -23,7 +23,7 @@ Trace = Mapping[Visit, tuple[Visit, ...]]
 """Each visit, with those that follow it. Multicast makes it a tree, and a loop a cycle."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class TrafficClass:
     entry: Visit
     old: Trace
@@ -32,8 +32,11 @@ class TrafficClass:
     """Where the two traces part. A fork that several copies of a packet reach is listed twice."""
 
     @property
-    def visits(self) -> set[Visit]:
-        return {*self.old, *self.new}
+    def visits(self) -> Iterable[Visit]:
+        return {**self.old, **self.new}
+
+    def changes(self) -> list[Slot]:
+        return [slot for visit in self.visits for slot in visit.slots if slot.changed]
 
     def holes(self) -> set[Match]:
         return {hole for visit in self.visits for hole in visit.holes}
@@ -77,12 +80,15 @@ class Classifier:
     def __init__(self, topology: Topology, slots: Mapping[str, list[Slot]]) -> None:
         self._peers = topology.peers
         self._slots = [slot for table in slots.values() for slot in table]
-        self._views = {
+        self.views = {
             name: SwitchView(name, table, set(self._peers[name])) for name, table in slots.items()
         }
 
-    def entries(self) -> list[tuple[str, Match]]:
-        """Switches and headers that hold every entering packet which can meet a changed rule."""
+    def entries(self, within: Iterable[Match] | None = None) -> list[tuple[str, Match]]:
+        """Switches and headers that hold every entering packet which can meet a changed rule.
+
+        With `within`, every such packet that meets any rule.
+        """
         at_edge = MatchIndex(
             (slot.match, slot)
             for slot in self._slots
@@ -91,21 +97,25 @@ class Classifier:
         return sorted(
             {
                 (slot.switch, headers.narrowed(slot.match))
-                for headers in self._changed_headers()
+                for headers in (self.changed_headers() if within is None else within)
                 for slot in at_edge.overlapping(headers)
             }
         )
 
-    def _changed_headers(self) -> list[Match]:
+    def changed_headers(self) -> list[Match]:
         """The changed rules' matches, widened to all that a rewrite could turn into them."""
         written: dict[Field, MatchIndex[int]] = defaultdict(MatchIndex)
         always = IN_PORT.bits
         rules = (rule for slot in self._slots for rule in (slot.old, slot.new) if rule)
-        for action in {action for rule in rules for action in rule.actions}:
+        for action in {
+            action for rule in rules for action in rule.actions if type(action) is not Output
+        }:
             if written_bits(action) & VLAN_BITS:
                 always |= VLAN_BITS
             elif isinstance(action, SetField):
                 written[action.field].add(ANY.where(action.field, action.value), action.value)
+        if not written:
+            return widest(slot.match.without(always) for slot in self._slots if slot.changed)
         return widest(
             slot.match.without(
                 always | sum(f.bits for f, to in written.items() if to.overlapping(slot.match))
@@ -114,8 +124,8 @@ class Classifier:
             if slot.changed
         )
 
-    def classes(self) -> Iterator[TrafficClass]:
-        pending = self.entries()[::-1]
+    def classes(self, entries: list[tuple[str, Match]] | None = None) -> Iterator[TrafficClass]:
+        pending = (self.entries() if entries is None else entries)[::-1]
         seen = set(pending)
         while pending:
             switch, headers = pending.pop()
@@ -130,7 +140,7 @@ class Classifier:
                     pending.append(part)
 
     def _follow(self, switch: str, headers: Match) -> TrafficClass:
-        entry = self._views[switch].visit(headers, UNTOUCHED)
+        entry = self.views[switch].visit(headers, UNTOUCHED)
         old: dict[Visit, tuple[Visit, ...]] = {}
         new: dict[Visit, tuple[Visit, ...]] = {}
         for trace in (old, new):
@@ -143,14 +153,14 @@ class Classifier:
                     trace[visit] = old[visit]
                 else:
                     outputs = visit.old_outputs if trace is old else visit.new_outputs
-                    trace[visit] = self._next(visit.switch, headers, outputs)
+                    trace[visit] = self.next_visits(visit.switch, headers, outputs)
                 pending += trace[visit]
         return TrafficClass(entry, old, new, _forks(entry, old))
 
-    def _next(self, switch: str, headers: Match, outputs: Outputs) -> tuple[Visit, ...]:
+    def next_visits(self, switch: str, headers: Match, outputs: Outputs) -> tuple[Visit, ...]:
         peers = self._peers[switch]
         return tuple(
-            self._views[far.switch].visit(rewrite.of(headers).where(IN_PORT, far.number), rewrite)
+            self.views[far.switch].visit(rewrite.of(headers).where(IN_PORT, far.number), rewrite)
             for port, rewrite in outputs
             if (far := peers.get(port))
         )

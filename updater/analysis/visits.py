@@ -12,8 +12,10 @@ from updater.network.rule import Rule
 
 Outputs = tuple[tuple[int, Rewrite], ...]
 
+by_number = attrgetter("number")
 
-@dataclass(frozen=True, slots=True, eq=False)
+
+@dataclass(slots=True, eq=False)
 class Visit:
     """The packets of `headers` that are in none of `holes`, arriving at `switch`.
 
@@ -31,10 +33,11 @@ class Visit:
     """Only bits that `headers` leaves free, which are still as they entered the network."""
     old_outputs: Outputs
     new_outputs: Outputs
+    differs: bool
 
-    @property
-    def differs(self) -> bool:
-        return self.old_outputs != self.new_outputs
+
+def _outputs(rule: Rule | None, in_port: int | None, rewrite: Rewrite) -> Outputs:
+    return tuple(sorted(run_actions(rule.actions, in_port, rewrite))) if rule else ()
 
 
 class SwitchView:
@@ -46,9 +49,10 @@ class SwitchView:
 
     def visit(self, headers: Match, rewrite: Rewrite) -> Visit:
         key = (headers, rewrite)
-        if key not in self._visits:
-            self._visits[key] = self._work_out(headers, rewrite)
-        return self._visits[key]
+        visit = self._visits.get(key)
+        if visit is None:
+            visit = self._visits[key] = self._work_out(headers, rewrite)
+        return visit
 
     def _work_out(self, headers: Match, rewrite: Rewrite) -> Visit:
         in_port = headers.exact(IN_PORT)
@@ -56,7 +60,9 @@ class SwitchView:
         holes: list[Match] = []
         old: Rule | None = None
         new: Rule | None = None
-        for slot in sorted(self._index.overlapping(headers), key=attrgetter("number")):
+        candidates = self._index.overlapping(headers)
+        candidates.sort(key=by_number)
+        for slot in candidates:
             if old and new and slot.priority < min(old.priority, new.priority):
                 break
             if not slot.match.mask & ~headers.mask:
@@ -64,10 +70,13 @@ class SwitchView:
                 old, new = old or slot.old, new or slot.new
             elif in_port is not None or slot.match.exact(IN_PORT) not in self._link_ports:
                 holes.append(slot.match.without(headers.mask))
-        old_outputs, new_outputs = (
-            tuple(sorted(run_actions(rule.actions, in_port, rewrite))) if rule else ()
-            for rule in (old, new)
-        )
+        was = _outputs(old, in_port, rewrite)
+        will = was if new is old else _outputs(new, in_port, rewrite)
+        if old and len(matched) > 1:
+            # A half-finished update can leave a tie, and the switch may then use either rule.
+            for slot in matched:
+                if slot.old and slot.priority == old.priority and slot.old is not old:
+                    was += tuple(x for x in _outputs(slot.old, in_port, rewrite) if x not in was)
         return Visit(
-            self._name, headers, rewrite, tuple(matched), tuple(holes), old_outputs, new_outputs
+            self._name, headers, rewrite, tuple(matched), tuple(holes), was, will, was != will
         )

@@ -1,26 +1,40 @@
 """Walking a plan: each step is released as soon as its own predecessors are done."""
 
-from collections import defaultdict, deque
-from collections.abc import Collection, Sequence
+import heapq
+import math
+from collections import Counter, defaultdict, deque
+from collections.abc import Collection, Mapping, Sequence
 
 from updater.acks.states import AckState, Change, Report
 from updater.network.clock import Clock
-from updater.planning.plan import Kind, Step
+from updater.planning.plan import Kind, Step, chains_ahead
 
 
 class Executor:
     """Reports and the time go in, changes to send come out.
 
-    After a failure nothing more is released. Every order of a plan is safe, so it can rest there.
+    A switch has at most its window of changes under way, those with the longest chain behind them
+    first. After a failure or `stop` nothing more is released: every order of a plan is safe, so it
+    can rest there.
     """
 
-    def __init__(self, steps: Sequence[Step], done: Collection[int] = ()) -> None:
+    def __init__(
+        self,
+        steps: Sequence[Step],
+        done: Collection[int] = (),
+        windows: Mapping[str, int] | None = None,
+    ) -> None:
+        self._windows = windows or {}
+        self._ahead = chains_ahead(steps)
+        self._queues: dict[str, list[tuple[int, int, Change]]] = defaultdict(list)
+        self._under_way: Counter[str] = Counter()
+        self._stopped = False
         self._clock = Clock()
         self._left = {step.id for step in steps if step.id not in done}
         self._followers: dict[int, list[Step]] = defaultdict(list)
         self._awaited: dict[int, int] = {}
         self._ready: deque[Step] = deque()
-        self._out: set[int] = set()
+        self._out: dict[int, str] = {}
         self._passed: list[int] = []
         self.failure: Report | None = None
         for step in steps:
@@ -36,34 +50,47 @@ class Executor:
 
     @property
     def wake_at(self) -> float | None:
-        return None if self.failure else self._clock.next_due
+        return None if self._stopped else self._clock.next_due
 
     @property
     def ended(self) -> bool:
-        """Whether all is done, or a step has failed and all that was under way has reported."""
-        return not (self._out if self.failure else self._left)
+        """Whether all is done, or it has stopped and all that was under way has reported."""
+        return not (self._out if self._stopped else self._left)
+
+    @property
+    def finished(self) -> bool:
+        return not self._left
+
+    def stop(self) -> None:
+        self._stopped = True
 
     def take(self, report: Report) -> None:
         if report.state.is_failure:
             self.failure = self.failure or report
+            self.stop()
         if report.id in self._out and report.state is not AckState.SENT:
-            self._out.remove(report.id)
+            self._under_way[self._out.pop(report.id)] -= 1
             if report.state.is_ack:
                 self._complete(report.id)
 
     def advance(self, now: float) -> tuple[list[Change], list[int]]:
         """The changes to send now, and the ids of the delays and joins that have just passed."""
         self._clock.catch_up(now)
-        changes = []
-        while self._ready and not self.failure:
+        while self._ready and not self._stopped:
             step = self._ready.popleft()
             if step.switch and step.rule:
-                self._out.add(step.id)
-                changes.append(Change(step.id, step.switch, step.rule, step.kind is Kind.DELETE))
+                change = Change(step.id, step.switch, step.rule, step.kind is Kind.DELETE)
+                heapq.heappush(self._queues[step.switch], (-self._ahead[step.id], step.id, change))
             elif step.seconds:
                 self._clock.call_later(step.seconds, self._pass, step.id)
             else:
                 self._pass(step.id)
+        changes = []
+        for switch, queue in () if self._stopped else self._queues.items():
+            while queue and self._under_way[switch] < self._windows.get(switch, math.inf):
+                changes.append(heapq.heappop(queue)[2])
+                self._out[changes[-1].id] = switch
+                self._under_way[switch] += 1
         passed, self._passed = self._passed, []
         return changes, passed
 

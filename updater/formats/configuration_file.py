@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,42 +17,51 @@ from updater.formats.tree import Node, parse_tree
 from updater.formats.values import parse_rate
 from updater.network.configuration import Configuration, Demand
 from updater.network.index import MatchIndex
-from updater.network.rule import Rule, RuleKey
+from updater.network.match import Match
+from updater.network.memory import collector_paused
+from updater.network.rule import Rule
 from updater.network.topology import Topology
 
 _TOPOLOGY = ("switches", "links", "hosts")
 _SECTIONS = (*_TOPOLOGY, "rules", "settings", "demands", "properties")
 
 
+def _check_ties(check: Checker, rules: Iterable[tuple[Rule, int]]) -> None:
+    levels: dict[int, list[tuple[Rule, int]]] = defaultdict(list)
+    for entry in rules:
+        levels[entry[0].priority].append(entry)
+    for level in levels.values():
+        # Different matches with one mask cannot overlap.
+        if len({rule.match.mask for rule, _ in level}) == 1:
+            continue
+        index: MatchIndex[tuple[Rule, int]] = MatchIndex()
+        for rule, line in level:
+            if rivals := [n for r, n in index.overlapping(rule.match) if r.actions != rule.actions]:
+                check.problem(
+                    line,
+                    f"conflicts with the rule on line {min(rivals)}: some packets match both, at "
+                    f"the same priority ({rule.priority}), and the actions differ",
+                )
+            index.add(rule.match, (rule, line))
+
+
 def _read_rules(check: Checker, nodes: list[Node]) -> tuple[Rule, ...]:
     """One switch's rules. Identical ones merge."""
-    kept: dict[RuleKey, tuple[Rule, int]] = {}
-    levels: dict[int, MatchIndex[tuple[Rule, int]]] = defaultdict(MatchIndex)
+    kept: dict[tuple[int, Match], tuple[Rule, int]] = {}
     for node in nodes:
         if node.is_null:
             check.problem(node.line, "the rule is empty")
         rule = check.value(node, "a rule", parse_rule)
         if rule is None:
             continue
-        if rule.is_own:
+        if rule.cookie and rule.is_own:
             check.problem(node.line, "cookies that begin with 0xc07e are reserved for Cutover")
-        if rule.key in kept:
-            twin, line = kept[rule.key]
-            if twin != rule:
-                check.problem(
-                    node.line, f"conflicts with the rule on line {line}: same priority and match"
-                )
-            continue
-        level = levels[rule.priority]
-        rivals = [line for r, line in level.overlapping(rule.match) if r.actions != rule.actions]
-        if rivals:
+        twin, line = kept.setdefault((rule.priority, rule.match), (rule, node.line))
+        if twin is not rule and twin != rule:
             check.problem(
-                node.line,
-                f"conflicts with the rule on line {min(rivals)}: some packets match both, at the "
-                f"same priority ({rule.priority}), and the actions differ",
+                node.line, f"conflicts with the rule on line {line}: same priority and match"
             )
-        kept[rule.key] = (rule, node.line)
-        level.add(rule.match, kept[rule.key])
+    _check_ties(check, kept.values())
     return tuple(rule for rule, _ in kept.values())
 
 
@@ -65,12 +75,14 @@ def _read_demand(check: Checker, node: Node, topology: Topology) -> Demand | Non
     return None if host is None or match is None or rate is None else Demand(host, match, rate)
 
 
+@collector_paused()
 def parse_configuration(
     text: str, file: str, current: Configuration | None = None
 ) -> Configuration:
     """Read a configuration, or raise InputError with all its problems.
 
-    A file without a topology takes that of `current`, and its settings too unless it has its own.
+    A file without a topology takes that of `current`, and the settings, demands and properties
+    too, unless it has its own.
     """
     check = Checker(file)
     root = parse_tree(text, file)
@@ -105,6 +117,9 @@ def parse_configuration(
             check.problem(key.line, f"property {quoted(key.text)} needs a formula")
         properties[key.text] = check.value(node, "a property", str) or ""
     check.finish()
+    if current is not None and topology is current.topology:
+        demands = demands if "demands" in sections else list(current.demands)
+        properties = properties if "properties" in sections else dict(current.properties)
     return Configuration(topology, rules, settings, tuple(filter(None, demands)), properties)
 
 

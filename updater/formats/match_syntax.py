@@ -51,6 +51,10 @@ _UNSUPPORTED = re.compile(
     r"|pkt_mark|conj_id|rarp|(idle|hard)_timeout|send_flow_rem|check_overlap|reset_counts"
 )
 
+_IS_ARP = re.compile(r",(?:arp|(?:dl|eth)_type=(?:0x0*806|2054)),")
+
+KIND_BITS = f.DL_TYPE.bits | f.NW_PROTO.bits | f.VLAN_BITS
+"""All of a match that prerequisites and the spelling of actions depend on."""
 HAS_VLAN = ANY.where(f.VLAN_VID, f.VLAN_PRESENT, f.VLAN_PRESENT)
 NO_VLAN = ANY.where(f.VLAN_VID, 0)
 
@@ -118,7 +122,6 @@ def _parse_tci(text: str) -> Match:
     return ANY.where(f.VLAN_VID, value, mask & 0x1FFF).where(f.VLAN_PCP, value >> 13, mask >> 13)
 
 
-@lru_cache(maxsize=65536)
 def _parse_term(name: str, text: str | None) -> Match:
     if name in PROTOCOLS:
         if text is not None:
@@ -148,29 +151,40 @@ def _parse_term(name: str, text: str | None) -> Match:
     return ANY.where(field, *parse_masked(field, text))
 
 
+@lru_cache(maxsize=65536)
+def _read_term(term: str, is_arp: bool) -> tuple[int, int, str]:
+    name, equals, text = term.partition("=")
+    name = _IN_ARP.get(name, name) if is_arp else name
+    return *_parse_term(name, text if equals else None), name
+
+
+@lru_cache(maxsize=4096)
+def _missing(names: tuple[str, ...], value: int, mask: int) -> tuple[str, ...]:
+    causes = (missing_prerequisite(n, Match(value, mask)) for n in names if n in FIELD_NAMES)
+    return tuple(filter(None, causes))
+
+
 def match_from_terms(terms: list[str]) -> Match:
-    is_arp = any(re.fullmatch(r"arp|(dl|eth)_type=(0x0*806|2054)", term) for term in terms)
-    match = ANY
+    is_arp = bool(_IS_ARP.search(",".join(["", *terms, ""])))
+    value = mask = 0
     names: list[str] = []
     causes: list[str] = []
     for term in terms:
-        name, equals, text = term.partition("=")
-        name = _IN_ARP.get(name, name) if is_arp else name
         try:
-            part = _parse_term(name, text if equals else None)
+            its_value, its_mask, name = _read_term(term, is_arp)
         except BadValueError as error:
             causes += error.causes
             continue
-        if not part.overlaps(match):
+        if its_mask & mask and (its_value ^ value) & its_mask & mask:
             causes.append(f"{quoted(term)} contradicts an earlier part of the match")
             continue
-        match = match.narrowed(part)
-        if name in FIELD_NAMES:
-            names.append(name)
-    causes += filter(None, (missing_prerequisite(name, match) for name in names))
+        value |= its_value
+        mask |= its_mask
+        names.append(name)
+    causes += _missing(tuple(names), value & KIND_BITS, mask & KIND_BITS)
     if causes:
         raise BadValueError(*causes)
-    return canonical_vlan(match)
+    return canonical_vlan(Match(value, mask)) if mask & f.VLAN_BITS else Match(value, mask)
 
 
 def parse_match(text: str) -> Match:
@@ -185,23 +199,35 @@ def _format_vlan(match: Match) -> list[str]:
     return [f"vlan_tci=0x{value:04x}/0x{mask:04x}"]
 
 
+@lru_cache(maxsize=65536)
+def _format_part(value: int, mask: int) -> str:
+    """One field, the protocol or the VLAN."""
+    match = Match(value, mask)
+    dl_type, proto = match.exact(f.DL_TYPE), match.exact(f.NW_PROTO)
+    if mask & f.VLAN_BITS:
+        return ",".join(_format_vlan(match))
+    if match.exact(f.IN_PORT) == ReservedPort.LOCAL:
+        return "in_port=LOCAL"
+    if name := _PROTOCOL_NAMES.get((dl_type or 0, proto)):
+        return name
+    return ",".join(f"{field.name}={format_masked(field, v, m)}" for field, v, m in match.fields())
+
+
+@lru_cache(maxsize=4096)
+def _parts(mask: int, kind: int) -> list[int]:
+    """The masks of the terms, in the order in which they are written."""
+    dl_type, proto = f.DL_TYPE.get(kind), f.NW_PROTO.get(kind)
+    parts = []
+    if (dl_type, None) in _PROTOCOL_NAMES:
+        is_named = (dl_type, proto) in _PROTOCOL_NAMES
+        parts.append(f.DL_TYPE.bits | f.NW_PROTO.bits * is_named)
+        mask &= ~parts[0]
+    fields = (field for field in FIELDS.values() if field is not f.VLAN_PCP)
+    groups = (f.VLAN_BITS if field is f.VLAN_VID else field.bits for field in fields)
+    return parts + [mask & bits for bits in groups if mask & bits]
+
+
 def format_match(match: Match) -> str:
     """The canonical spelling. It is empty for the match that accepts everything."""
-    dl_type, proto = match.exact(f.DL_TYPE), match.exact(f.NW_PROTO)
-    terms = []
-    for numbers, said in (
-        ((dl_type or 0, proto), f.DL_TYPE.bits | f.NW_PROTO.bits),
-        ((dl_type or 0, None), f.DL_TYPE.bits),
-    ):
-        if numbers in _PROTOCOL_NAMES:
-            terms.append(_PROTOCOL_NAMES[numbers])
-            match = match.without(said)
-            break
-    for field, value, mask in match.fields():
-        if field is f.VLAN_VID:
-            terms += _format_vlan(match)
-        elif field is f.IN_PORT and value == ReservedPort.LOCAL:
-            terms.append("in_port=LOCAL")
-        elif field is not f.VLAN_PCP:
-            terms.append(f"{field.name}={format_masked(field, value, mask)}")
-    return ",".join(terms)
+    value, mask = match
+    return ",".join([_format_part(value & part, part) for part in _parts(mask, value & KIND_BITS)])

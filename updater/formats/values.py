@@ -121,6 +121,12 @@ def parse_rate(text: str) -> int:
     return int(Decimal(found[1]) * _RATE_UNITS[found[2]])
 
 
+def format_rate(bps: int) -> str:
+    """Exact, so that it can be copied into a file."""
+    power = min(4, (len(str(bps)) - 1) // 3)
+    return f"{(Decimal(bps) / 1000**power).normalize():f}{('', 'k', 'M', 'G', 'T')[power]}bps"
+
+
 def parse_seconds(text: str) -> float:
     found = _QUANTITY.fullmatch(text.lower())
     if not found or found[2] not in ("", "s", "ms"):

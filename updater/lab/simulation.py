@@ -70,11 +70,12 @@ class Simulation:
         """Each with the time at which it was made."""
         self.engine = AckEngine(setup, _tables(network), network.clock.now)
         self._clock = network.clock
+        self._windows = setup.windows()
         self._wiring = _Wiring(network, self.engine, channel)
 
     def run(self, steps: Sequence[Step]) -> Executor:
         """Return when the update has ended."""
-        executor = Executor(steps)
+        executor = Executor(steps, windows=self._windows)
         while True:
             now = self._clock.now
             self.engine.submit(executor.advance(now)[0])

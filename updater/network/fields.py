@@ -33,18 +33,12 @@ class Field:
     settable: bool
     dl_types: tuple[int, ...]
     nw_protos: tuple[int, ...]
-
-    @property
-    def ones(self) -> int:
-        return (1 << self.width) - 1
-
-    @property
-    def bits(self) -> int:
-        """The field's place in a header."""
-        return ((1 << self.width) - 1) << self.offset
+    ones: int
+    bits: int
+    """The field's place in a header."""
 
     def get(self, header: int) -> int:
-        return (header >> self.offset) & ((1 << self.width) - 1)
+        return (header >> self.offset) & self.ones
 
     def put(self, header: int, value: int) -> int:
         return header & ~self.bits | value << self.offset
@@ -67,7 +61,10 @@ def _field(
     nw_protos: tuple[int, ...] = (),
 ) -> Field:
     offset = sum(field.width for field in FIELDS.values())
-    FIELDS[name] = Field(name, offset, width, notation, maskable, settable, dl_types, nw_protos)
+    ones = (1 << width) - 1
+    FIELDS[name] = Field(
+        name, offset, width, notation, maskable, settable, dl_types, nw_protos, ones, ones << offset
+    )
     return FIELDS[name]
 
 

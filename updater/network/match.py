@@ -14,15 +14,17 @@ class Match(NamedTuple):
 
     def where(self, field: Field, value: int, mask: int | None = None) -> "Match":
         """This match with one field replaced. Bits of `value` outside `mask` are dropped."""
-        mask = field.ones if mask is None else mask
-        return Match(field.put(self.value, value & mask), field.put(self.mask, mask))
+        bits = field.bits if mask is None else mask << field.offset
+        others = ~field.bits
+        return Match(self.value & others | value << field.offset & bits, self.mask & others | bits)
 
     def without(self, bits: int) -> "Match":
         return Match(self.value & ~bits, self.mask & ~bits)
 
     def exact(self, field: Field) -> int | None:
         """The field's value, if the match allows only one."""
-        return field.get(self.value) if field.get(self.mask) == field.ones else None
+        bits = field.bits
+        return (self.value & bits) >> field.offset if self.mask & bits == bits else None
 
     def fields(self) -> Iterator[tuple[Field, int, int]]:
         """Each constrained field, with its value and mask."""

@@ -11,11 +11,17 @@ from updater.network.match import Match
 
 DEFAULT_PRIORITY = 0x8000
 MAX_PRIORITY = 0xFFFF
+HIGHEST_HELPER = MAX_PRIORITY - 1
+"""The very top belongs to the rules that catch probes."""
 
 OWN_COOKIE_PREFIX = 0xC07E
 PROBE_COOKIE = OWN_COOKIE_PREFIX << 48 | 1
 HELPER_COOKIE = OWN_COOKIE_PREFIX << 48 | 2
 PROFILE_COOKIE = OWN_COOKIE_PREFIX << 48 | 3
+COPY_COOKIE = OWN_COOKIE_PREFIX << 48 | 4
+GUARD_COOKIE = OWN_COOKIE_PREFIX << 48 | 5
+MOVED_COOKIE = OWN_COOKIE_PREFIX << 48 | 6
+"""An operator's rule, at a lower priority for a while."""
 STANDING_RULES_PER_SWITCH = 3
 
 

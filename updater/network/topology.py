@@ -62,9 +62,11 @@ class Topology:
                 switches.setdefault(name, switch)
         taken = {end for link in self.links for end in link.ends}
         taken |= {host.at for host in self.hosts.values()}
-        leaving = tuple(
-            link
-            for link in old.links
-            if all(end.switch in switches and end not in taken for end in link.ends)
-        )
-        return Topology(switches, self.links + leaving, self.hosts)
+        by_dpid = {switch.dpid: name for name, switch in switches.items()}
+        names = {name: by_dpid[s.dpid] for name, s in old.switches.items() if s.dpid in by_dpid}
+        leaving = []
+        for link in old.links:
+            ends = [Port(names[e.switch], e.number) for e in link.ends if e.switch in names]
+            if len(ends) == 2 and taken.isdisjoint(ends):
+                leaving.append(Link((ends[0], ends[1]), link.capacity_bps))
+        return Topology(switches, (*self.links, *leaving), self.hosts)

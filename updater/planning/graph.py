@@ -16,73 +16,95 @@ class Graph:
 
     def __init__(self, drain_seconds: float = 0) -> None:
         self._drain_seconds = drain_seconds
-        self._steps: list[Step] = []
+        self._steps: list[tuple[Kind, Stage, str | None, Rule | None, float | None]] = []
         self._after: list[set[int]] = []
 
-    def _add(self, step: Step, after: Iterable[int]) -> int:
-        self._steps.append(step)
+    @classmethod
+    def of(cls, steps: Iterable[Step]) -> "Graph":
+        """Finished steps, to be ordered further. Each one's number is its id less 1."""
+        graph = cls()
+        for step in steps:
+            graph._steps.append((step.kind, step.stage, step.switch, step.rule, step.seconds))
+            graph._after.append({first - 1 for first in step.after})
+        return graph
+
+    def _add(
+        self,
+        kind: Kind,
+        stage: Stage,
+        after: Iterable[int] = (),
+        switch: str | None = None,
+        rule: Rule | None = None,
+    ) -> int:
+        seconds = self._drain_seconds if kind is Kind.DELAY else None
+        self._steps.append((kind, stage, switch, rule, seconds))
         self._after.append(set(after))
         return len(self._steps) - 1
 
     def change(self, kind: Kind, stage: Stage, switch: str, rule: Rule) -> int:
-        return self._add(Step(0, kind, stage, switch=switch, rule=rule), ())
+        return self._add(kind, stage, (), switch, rule)
 
     def settle(self, slot: Slot, stage: Stage) -> int:
         """The step that takes a slot from its old rule to its new."""
-        if slot.new is not None:
-            return self.change(Kind.MODIFY if slot.old else Kind.ADD, stage, slot.switch, slot.new)
-        assert slot.old is not None
-        return self.change(Kind.DELETE, stage, slot.switch, slot.old)
+        kind = Kind.DELETE if not slot.new else Kind.MODIFY if slot.old else Kind.ADD
+        return self._add(kind, stage, (), slot.switch, slot.new or slot.old)
 
     def join(self, stage: Stage, after: Collection[int]) -> int:
-        return self._add(Step(0, Kind.ALL, stage), after)
+        return self._add(Kind.ALL, stage, after)
+
+    def either(self, stage: Stage, after: Collection[int]) -> int:
+        return self._add(Kind.ANY, stage, after)
 
     def drain(self, stage: Stage, after: Collection[int]) -> int:
-        return self._add(Step(0, Kind.DELAY, stage, seconds=self._drain_seconds), after)
+        return self._add(Kind.DELAY, stage, after)
 
     def order(self, first: int, then: int) -> None:
         self._after[then].add(first)
 
     def steps(self) -> tuple[Step, ...]:
         """The finished steps, numbered from 1 in a legal order that keeps stages together."""
+        count = len(self._steps)
         waiting = [len(after) for after in self._after]
         followers: list[list[int]] = [[] for _ in self._steps]
         for node, after in enumerate(self._after):
             for first in after:
                 followers[first].append(node)
-        ranks = [_STAGE_RANK[step.stage] for step in self._steps]
-        ready = sorted((ranks[node], node) for node, count in enumerate(waiting) if not count)
-        ids: dict[int, int] = {}
+        ranks = [_STAGE_RANK[step[1]] * count + node for node, step in enumerate(self._steps)]
+        ready = sorted(ranks[node] for node, left in enumerate(waiting) if not left)
+        ids = [0] * count
+        steps: list[Step] = []
         while ready:
-            _, node = heapq.heappop(ready)
-            ids[node] = len(ids) + 1
+            node = heapq.heappop(ready) % count
+            ids[node] = len(steps) + 1
+            kind, stage, switch, rule, seconds = self._steps[node]
+            firsts = tuple(sorted([ids[first] for first in self._after[node]]))
+            steps.append(Step(ids[node], kind, stage, firsts, switch, rule, seconds))
             for follower in followers[node]:
                 waiting[follower] -= 1
                 if not waiting[follower]:
-                    heapq.heappush(ready, (ranks[follower], follower))
-        if len(ids) != len(self._steps):
+                    heapq.heappush(ready, ranks[follower])
+        if len(steps) != count:
             raise AssertionError("the update graph has a cycle")
-        return tuple(
-            replace(
-                self._steps[node], id=id_, after=tuple(sorted(ids[n] for n in self._after[node]))
-            )
-            for node, id_ in ids.items()
-        )
+        return tuple(steps)
 
 
-def in_sequence(parts: Iterable[tuple[Step, ...]]) -> tuple[Step, ...]:
-    """One graph in which each part starts when the one before it has ended."""
+def in_sequence(parts: Iterable[tuple[Step, ...]], drain_seconds: float = 0) -> tuple[Step, ...]:
+    """One graph in which each part starts when the one before it has ended, and drained."""
     steps: list[Step] = []
+    ends: tuple[int, ...] = ()
     for part in filter(None, parts):
-        gate: tuple[int, ...] = ()
-        if steps:
-            awaited = {first for step in steps for first in step.after}
-            ends = tuple(step.id for step in steps if step.id not in awaited)
-            steps.append(Step(len(steps) + 1, Kind.ALL, part[0].stage, ends))
-            gate = (len(steps),)
-        shift = len(steps)
-        steps += (
-            replace(step, id=step.id + shift, after=tuple(n + shift for n in step.after) or gate)
-            for step in part
-        )
+        if not steps:
+            steps += part
+        else:
+            kind = Kind.DELAY if drain_seconds else Kind.ALL
+            gate = len(steps) + 1
+            steps.append(Step(gate, kind, steps[-1].stage, ends, seconds=drain_seconds or None))
+            steps += (
+                replace(s, id=s.id + gate, after=tuple(n + gate for n in s.after) or (gate,))
+                for s in part
+            )
+        added = steps[-len(part) :]
+        # One parent is enough for an `any` step, so it does not vouch for them.
+        awaited = {first for s in added if s.kind is not Kind.ANY for first in s.after}
+        ends = tuple(step.id for step in added if step.id not in awaited)
     return tuple(steps)

@@ -3,15 +3,20 @@
 from collections import defaultdict
 from collections.abc import Container, Iterable
 from graphlib import CycleError, TopologicalSorter
+from itertools import islice
 
-from updater.analysis.classes import Trace, TrafficClass
+from updater.analysis.classes import Classifier, Trace, TrafficClass
+from updater.analysis.slots import Delta
 from updater.formats.match_syntax import format_match
 from updater.network.actions import MAX_PORT, ReservedPort
 from updater.network.fields import IN_PORT
+from updater.network.rule import Tables
 from updater.network.topology import Topology
 from updater.planning.plan import Move, Path
 
+MOST_MOVES = 200
 _EXAMPLES = 3
+_SAMPLE = 2000
 
 _Departures = tuple[tuple[str, int], ...]
 
@@ -42,7 +47,7 @@ def _path(departures: _Departures, trace: Trace, topology: Topology) -> Path:
 def describe_moves(
     classes: Iterable[TrafficClass], tagged: Container[TrafficClass], topology: Topology
 ) -> tuple[Move, ...]:
-    """Traffic that enters at a named host comes first."""
+    """At most one more than `MOST_MOVES`. Traffic that enters at a named host comes first."""
     groups: dict[tuple[str, _Departures, _Departures, bool], list[TrafficClass]] = defaultdict(list)
     for traffic in classes:
         if traffic.forks:
@@ -53,10 +58,17 @@ def describe_moves(
     host_ports: dict[str, set[int | None]] = defaultdict(set)
     for host in topology.hosts.values():
         host_ports[host.at.switch] |= {host.at.number, None}
-    ranked: list[tuple[tuple[int, ...], Move]] = []
-    for (switch, old, new, is_tagged), members in groups.items():
+
+    def is_at_host(traffic: TrafficClass) -> bool:
+        return traffic.entry.headers.exact(IN_PORT) in host_ports[traffic.entry.switch]
+
+    def rank(key: tuple[str, _Departures, _Departures, bool]) -> tuple[int, ...]:
+        return not is_at_host(groups[key][0]), -len(key[1]) - len(key[2]), -len(groups[key])
+
+    moves = []
+    for key in sorted(groups, key=rank)[: MOST_MOVES + 1]:
+        (switch, old, new, is_tagged), members = key, groups[key]
         first = members[0]
-        at_host = first.entry.headers.exact(IN_PORT) in host_ports[switch]
         move = Move(
             switch,
             tuple(format_match(t.entry.headers) or "any packet" for t in members[:_EXAMPLES]),
@@ -64,7 +76,15 @@ def describe_moves(
             _path(old, first.old, topology),
             _path(new, first.new, topology),
             is_tagged,
-            at_host,
+            is_at_host(first),
         )
-        ranked.append(((not at_host, -len(old) - len(new), -len(members), len(ranked)), move))
-    return tuple(move for _, move in sorted(ranked, key=lambda item: item[0]))
+        moves.append(move)
+    return tuple(moves)
+
+
+def sample_moves(topology: Topology, old: Tables, new: Tables) -> tuple[Move, ...]:
+    """Moves for a plan that was made without classes, from as many as are quickly found."""
+    classifier = Classifier(topology, Delta(topology.switches, old, new).slots)
+    at_hosts = {host.at.switch for host in topology.hosts.values()}
+    entries = sorted(classifier.entries(), key=lambda entry: entry[0] not in at_hosts)
+    return describe_moves(islice(classifier.classes(entries), _SAMPLE), (), topology)

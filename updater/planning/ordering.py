@@ -4,6 +4,7 @@ A class can be ordered when its traces part at one fork. What lies beyond the fo
 changes first, then the fork, and after a drain what lies beyond it on the old path.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -103,13 +104,30 @@ def _add_unless_cyclic(graph: "nx.DiGraph[Slot]", edges: Iterable[Edge]) -> bool
     return True
 
 
+def _behind_cycles(constraints: Iterable[Constraints]) -> list[Edge]:
+    """The edges that are left once all that waits for nothing is peeled off."""
+    followers: dict[Slot, list[Slot]] = defaultdict(list)
+    waiting: dict[Slot, int] = defaultdict(int)
+    for each in constraints:
+        for first, then in (*each.direct, *each.drained):
+            followers[first].append(then)
+            waiting[then] += 1
+    free = [slot for slot in followers if slot not in waiting]
+    while free:
+        for then in followers.pop(free.pop(), ()):
+            waiting[then] -= 1
+            if not waiting[then]:
+                free.append(then)
+    return [(first, then) for first, others in followers.items() for then in others]
+
+
 def in_conflict(wanted: Sequence[tuple[TrafficClass, Constraints]]) -> list[TrafficClass]:
     """Classes to leave out, so that the constraints of the others form no cycle.
 
     Unchanged classes come first and always fit. Then wide classes are served before narrow ones,
     which are cheaper to tag.
     """
-    everything: nx.DiGraph[Slot] = nx.DiGraph(list({e for _, c in wanted for e in c.edges()}))
+    everything: nx.DiGraph[Slot] = nx.DiGraph(_behind_cycles(c for _, c in wanted))
     knots = {
         slot: number
         for number, knot in enumerate(nx.strongly_connected_components(everything))

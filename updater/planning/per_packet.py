@@ -1,53 +1,53 @@
 """Per-packet consistency: order what can be ordered, and tag the rest."""
 
 from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from operator import attrgetter
 
 from updater.analysis.classes import Classifier, TrafficClass
-from updater.analysis.slots import Slot, lay_over
+from updater.analysis.slots import Delta, Slot, lay_over
+from updater.analysis.visits import by_number
 from updater.network.configuration import Settings
-from updater.network.rule import Tables
+from updater.network.fields import IN_PORT
+from updater.network.match import ANY, Match
+from updater.network.rule import RuleKey, Tables
 from updater.network.topology import Topology
 from updater.planning.graph import Graph, in_sequence
+from updater.planning.groups import MOST_CLASSES
 from updater.planning.moves import describe_moves
+from updater.planning.naming import REASONS, name_for
 from updater.planning.ordering import Constraints, Orderer, in_conflict
-from updater.planning.plan import Move, Stage, Step
+from updater.planning.plan import Mechanism, Outcome, PlanningError, Stage
 from updater.planning.room import lowered
-from updater.planning.scaffold import Scaffold
+from updater.planning.scaffold import Scaffold, Share
 from updater.planning.scope import Scope, scope_of, whole_scope
 from updater.planning.table_order import in_table_order
 from updater.planning.tags import Tag, choose_tag
 from updater.planning.two_phase import add_two_phase
 
-MOST_CLASSES = 300_000
-"""Access lists multiply classes. Past this many, tagging everything is cheaper than thinking."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    steps: tuple[Step, ...]
-    moves: tuple[Move, ...] = ()
-    warnings: tuple[str, ...] = ()
+_Ordered = dict[TrafficClass, Constraints]
+_TAGGING = (Mechanism.AUTO, Mechanism.HYBRID, Mechanism.SUBSET, Mechanism.TWO_PHASE)
 
 
 def _divide(
-    classes: list[TrafficClass], orderer: Orderer
-) -> tuple[dict[TrafficClass, Constraints], Scope]:
+    classes: list[TrafficClass], orderer: Orderer, is_tagged: Callable[[TrafficClass], bool]
+) -> tuple[_Ordered, Scope]:
     """The classes that order serves, and the scope of the tag for the others."""
-    ordered = {t: found for t in classes if (found := orderer.constraints(t)) is not None}
+    ordered = {
+        traffic: found
+        for traffic in classes
+        if not is_tagged(traffic) and (found := orderer.constraints(traffic)) is not None
+    }
     unordered = [t for t in classes if t not in ordered] + in_conflict(list(ordered.items()))
+    if not unordered:
+        return ordered, Scope()
     scope = scope_of(unordered, [traffic for traffic in classes if traffic.forks], orderer)
     return {t: found for t, found in ordered.items() if t not in scope.classes}, scope
 
 
 def _add_plain_changes(
-    graph: Graph,
-    changes: list[Slot],
-    ordered: dict[TrafficClass, Constraints],
-    scope: Scope,
-    orderer: Orderer,
+    graph: Graph, changes: list[Slot], ordered: _Ordered, scope: Scope, orderer: Orderer
 ) -> dict[Slot, int]:
     drained: dict[Slot, set[Slot]] = defaultdict(set)
     for constraints in ordered.values():
@@ -70,7 +70,7 @@ def _add_plain_changes(
     for constraints in ordered.values():
         for first, then in constraints.direct:
             graph.order(nodes[first], nodes[then])
-    for flip in sorted(drained, key=attrgetter("number")):
+    for flip in sorted(drained, key=by_number):
         drain = graph.drain(stage(flip), [nodes[flip]])
         for later in drained[flip]:
             graph.order(drain, nodes[later])
@@ -81,30 +81,52 @@ def _add_plain_changes(
 class PerPacket:
     topology: Topology
     settings: Settings
+    mechanism: Mechanism = Mechanism.AUTO
+    old_marks: Sequence[Match] = ()
+    """The tags of an unfinished update, whose copies and guards are in both tables."""
+    hurried: Collection[tuple[str, RuleKey]] = frozenset()
+    """Changes whose traffic is tagged, although order would serve it."""
+    shares: Sequence[Share] = ()
     most_classes: int = MOST_CLASSES
 
     def plan(self, old: Tables, new: Tables, tag: Tag | None = None) -> Outcome:
-        slots = lay_over(self.topology.switches, old, new)
-        changes = [slot for table in slots.values() for slot in table if slot.changed]
-        classifier = Classifier(self.topology, slots)
+        everything = [ANY] if self.mechanism is Mechanism.TWO_PHASE else []
+        delta = Delta(self.topology.switches, old, new, everything)
+        if not delta.changes:
+            return Outcome((), name_for(self.mechanism, [], ()), moves=())
+        classifier = Classifier(self.topology, delta.slots)
+        entries = [e for e in classifier.entries(everything or None) if not self._is_forged(e[1])]
+        classes = list(islice(classifier.classes(entries), self.most_classes + 1))
         orderer = Orderer()
-        classes = list(islice(classifier.classes(), self.most_classes + 1))
-        ordered: dict[TrafficClass, Constraints]
         if len(classes) > self.most_classes:
-            classes, ordered = [], {}
-            scope = whole_scope(classifier.entries(), changes, self.topology)
+            if self.mechanism not in _TAGGING:
+                raise PlanningError(
+                    f"the rules tell too many packets apart to check the {self.mechanism} "
+                    "mechanism; use auto"
+                )
+            classes, scope = [], whole_scope(entries, delta.changes, self.topology)
+            ordered: _Ordered = {}
+            mechanism = Mechanism.TWO_PHASE if everything else Mechanism.SUBSET
         else:
-            ordered, scope = _divide(classes, orderer)
+            classes = [t for t in classes if not self._is_forged(t.entry.headers)]
+            ordered, scope = _divide(classes, orderer, self._is_tagged)
+            if scope.stamped and self.old_marks:
+                # Then no packet carries an old tag once the new stamps have drained.
+                ordered, scope = _divide(classes, orderer, lambda t: bool(t.forks or everything))
+            scope.at_once = bool(everything or self.shares)
+            mechanism = name_for(self.mechanism, classes, scope.classes)
 
         graph = Graph(self.settings.drain_seconds)
-        plain = _add_plain_changes(graph, changes, ordered, scope, orderer)
+        plain = _add_plain_changes(graph, delta.changes, ordered, scope, orderer)
         moves = describe_moves(classes, scope.classes, self.topology)
+        outcome = Outcome((), mechanism, (REASONS[mechanism],), (), moves)
         if not scope.stamped:
-            return Outcome(graph.steps(), moves)
+            return replace(outcome, steps=graph.steps())
 
         rules = ((name, rule) for side in (new, old) for name in side for rule in side[name])
-        tag = tag or choose_tag(self.settings, rules)
-        scaffold = Scaffold(self.topology, slots, scope, tag)
+        tag = tag or choose_tag(self.settings, rules, self.old_marks)
+        self._let_old_tags_pass(scope)
+        scaffold = Scaffold(self.topology, delta, scope, tag, self.shares)
         if ceilings := scaffold.crowded():
             low_old, low_new = lowered(old, new, ceilings)
             middle = self.plan(low_old, low_new, tag)
@@ -115,4 +137,25 @@ class PerPacket:
             )
             return replace(middle, steps=in_sequence(parts))
         add_two_phase(graph, scaffold, scope, plain)
-        return Outcome(graph.steps(), moves, (tag.warning,))
+        return replace(outcome, steps=graph.steps(), warnings=(tag.warning,))
+
+    def _is_forged(self, headers: Match) -> bool:
+        return bool(self.old_marks) and any(mark.covers(headers) for mark in self.old_marks)
+
+    def _is_tagged(self, traffic: TrafficClass) -> bool:
+        if self.mechanism is Mechanism.TWO_PHASE:
+            return True
+        if self.mechanism is Mechanism.SUBSET:
+            return bool(traffic.forks)
+        return bool(self.hurried and traffic.forks) and any(
+            (slot.switch, slot.key) in self.hurried for slot in traffic.changes()
+        )
+
+    def _let_old_tags_pass(self, scope: Scope) -> None:
+        for switch, stamps in scope.stamped.items():
+            scope.bypassed[switch] += (
+                stamp.narrowed(mark)
+                for mark in self.old_marks
+                for stamp in stamps
+                if stamp.exact(IN_PORT) is None and stamp.overlaps(mark)
+            )

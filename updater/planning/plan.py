@@ -3,13 +3,14 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
 from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.network.memory import collector_paused
 from updater.network.rule import Rule, RuleKey, Tables
 
 
@@ -18,8 +19,51 @@ class PlanningError(Exception):
 
 
 class Consistency(StrEnum):
-    PER_PACKET = "per-packet"
+    """Weakest first. Each level keeps the promises of those before it."""
+
     EVENTUAL = "eventual"
+    DROP_FREE = "drop-free"
+    LOOP_FREE = "loop-free"
+    PER_PACKET = "per-packet"
+
+    def implies(self, other: "Consistency") -> bool:
+        levels = list(Consistency)
+        return levels.index(self) >= levels.index(other)
+
+
+class Mechanism(StrEnum):
+    """A way to keep a level. `auto` takes the cheapest."""
+
+    AUTO = "auto"
+    UNORDERED = "unordered"
+    ADD_BEFORE_REMOVE = "add-before-remove"
+    TREE = "tree"
+    FOREST = "forest"
+    UNOBSERVABLE = "unobservable"
+    ONE_TOUCH = "one-touch"
+    EXTENSION = "extension"
+    RETRACTION = "retraction"
+    ORDERED = "ordered"
+    HYBRID = "hybrid"
+    SUBSET = "subset"
+    TWO_PHASE = "two-phase"
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Mechanism | None":
+        return {"pure-extension": cls.EXTENSION, "pure-retraction": cls.RETRACTION}.get(str(value))
+
+    @property
+    def level(self) -> Consistency:
+        """The strongest that it keeps."""
+        return _LEVELS.get(self, Consistency.PER_PACKET)
+
+
+_LEVELS = {
+    Mechanism.UNORDERED: Consistency.EVENTUAL,
+    Mechanism.ADD_BEFORE_REMOVE: Consistency.DROP_FREE,
+    Mechanism.TREE: Consistency.LOOP_FREE,
+    Mechanism.FOREST: Consistency.LOOP_FREE,
+}
 
 
 class Kind(StrEnum):
@@ -34,16 +78,21 @@ class Kind(StrEnum):
 class Stage(StrEnum):
     """What a step is for. Stages explain a plan; only `Step.after` orders it."""
 
+    SETTLE = "settle"
     MAKE_ROOM = "make-room"
+    SPLIT = "split"
     GUARD = "guard"
     COPY = "copy"
+    SHIFT = "shift"
     STAMP = "stamp"
     PREPARE = "prepare"
     REDIRECT = "redirect"
+    REROUTE = "reroute"
     REWRITE = "rewrite"
     CLEAN = "clean"
     UNSTAMP = "unstamp"
     UNCOPY = "uncopy"
+    UNSPLIT = "unsplit"
     RESTORE = "restore"
 
     @property
@@ -53,6 +102,11 @@ class Stage(StrEnum):
 
 _STAGE_DESCRIPTIONS = {
     Stage.MAKE_ROOM: "Move the highest rules down to free priorities",
+    Stage.SETTLE: "Repeat the last update's unacknowledged steps",
+    Stage.SPLIT: "Give destinations that share a rule their own",
+    Stage.SHIFT: "Move demands in parts, within the links' capacities",
+    Stage.REROUTE: "Change each rule as soon as that is safe",
+    Stage.UNSPLIT: "Remove the destinations' own rules",
     Stage.GUARD: "Drop packets that arrive already tagged",
     Stage.COPY: "Install a tagged copy of the new rules",
     Stage.STAMP: "Tag packets at the edge",
@@ -139,11 +193,23 @@ class Plan:
     consistency: Consistency
     steps: tuple[Step, ...]
     """Each step comes after those that it waits for."""
-    start: str
-    """The digest of the tables that the plan starts from."""
+    tables: Tables = field(repr=False)
+    """What the plan starts from."""
     switches: Mapping[str, SwitchSummary]
     moves: tuple[Move, ...] = ()
     warnings: tuple[str, ...] = ()
+    mechanism: Mechanism = Mechanism.AUTO
+    reasons: tuple[str, ...] = ()
+    """Why the plan is as it is, in sentences."""
+
+    @cached_property
+    def start(self) -> str:
+        return tables_digest(self.tables)
+
+    @cached_property
+    def longest_chain(self) -> int:
+        """The most rule changes that must follow one another."""
+        return max(chain_lengths(self.steps).values(), default=0)
 
     @cached_property
     def digest(self) -> str:
@@ -155,6 +221,9 @@ class Plan:
         waits = Counter(step.stage for step in self.steps if step.kind is Kind.DELAY)
         return {
             "consistency": self.consistency,
+            "mechanism": self.mechanism,
+            "reasons": list(self.reasons),
+            "longest_chain": self.longest_chain,
             "digest": self.digest,
             "start": self.start,
             "counts": {
@@ -172,8 +241,41 @@ class Plan:
             "warnings": list(self.warnings),
         }
 
+    @collector_paused()
     def to_json(self) -> dict[str, Any]:
         return self.summary() | {"steps": [step.to_json() for step in self.steps]}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a mechanism makes of two sets of tables."""
+
+    steps: tuple[Step, ...]
+    mechanism: Mechanism
+    reasons: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    moves: tuple[Move, ...] | None = None
+    """None if the mechanism had no need to work them out."""
+
+
+def chain_lengths(steps: Iterable[Step]) -> dict[int, int]:
+    """For each step, the rule changes that must follow one another up to it, itself included."""
+    lengths: dict[int, int] = {}
+    for step in steps:
+        earlier = [lengths[first] for first in step.after] or [0]
+        lengths[step.id] = (min if step.kind is Kind.ANY else max)(earlier) + bool(step.rule)
+    return lengths
+
+
+def chains_ahead(steps: Sequence[Step]) -> dict[int, int]:
+    """For each step, the most rule changes that follow one another from it, itself included."""
+    lengths = dict.fromkeys((step.id for step in steps), 0)
+    for step in reversed(steps):
+        length = lengths[step.id] = lengths[step.id] + bool(step.rule)
+        for first in step.after:
+            if lengths[first] < length:
+                lengths[first] = length
+    return lengths
 
 
 def _digest(document: object) -> str:
@@ -197,7 +299,7 @@ def tables_after(tables: Tables, steps: Iterable[Step]) -> dict[str, dict[RuleKe
         if step.switch and step.rule:
             table = held.setdefault(step.switch, {})
             if step.kind is Kind.DELETE:
-                del table[step.rule.key]
+                table.pop(step.rule.key, None)
             else:
                 table[step.rule.key] = step.rule
     return held

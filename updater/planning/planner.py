@@ -1,54 +1,190 @@
 """From two configurations to a plan."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 
-from updater.analysis.slots import lay_over
 from updater.network.configuration import Configuration
-from updater.network.rule import STANDING_RULES_PER_SWITCH, Rule, RuleKey, Tables
+from updater.network.memory import collector_paused
+from updater.network.rule import RuleKey, Tables
 from updater.network.topology import Topology
-from updater.planning.per_packet import Outcome, PerPacket
+from updater.planning.bandwidth import Bandwidth
+from updater.planning.eventual import Eventual
+from updater.planning.graph import in_sequence
+from updater.planning.leftovers import Leftovers, settle
+from updater.planning.loop_free import LoopFree
+from updater.planning.moves import MOST_MOVES, sample_moves
+from updater.planning.per_packet import PerPacket
 from updater.planning.plan import (
     Consistency,
-    Kind,
+    Mechanism,
+    Outcome,
     Plan,
     PlanningError,
-    Stage,
     Step,
-    SwitchSummary,
-    tables_digest,
+    chain_lengths,
+    chains_ahead,
 )
-from updater.planning.table_order import in_table_order
+from updater.planning.rounds import Leg, Method, NoRoomError, standing_rules, within_tables
+from updater.planning.summary import summarise
 
-MOST_MOVES = 200
+Estimate = Callable[[Sequence[Step]], float | None]
+"""The seconds that some steps would take, or None if that is not known."""
+
+_LONG_CHAIN = 8
+"""A tagged update has a chain of about this many changes, however long its paths are."""
+_DEFAULTS = {
+    Consistency.EVENTUAL: Mechanism.UNORDERED,
+    Consistency.DROP_FREE: Mechanism.ADD_BEFORE_REMOVE,
+    Consistency.LOOP_FREE: Mechanism.FOREST,
+}
 
 
+def check_mechanism(consistency: Consistency, mechanism: Mechanism) -> None:
+    """Raise PlanningError if the mechanism promises less than the level."""
+    if not mechanism.level.implies(consistency):
+        raise PlanningError(
+            f"the {mechanism} mechanism is only {mechanism.level}, not {consistency}; choose "
+            f"the level {mechanism.level} as well, or another mechanism"
+        )
+
+
+@collector_paused()
 def plan_update(
-    old: Configuration, new: Configuration, consistency: Consistency = Consistency.PER_PACKET
+    old: Configuration,
+    new: Configuration,
+    consistency: Consistency = Consistency.PER_PACKET,
+    mechanism: Mechanism = Mechanism.AUTO,
+    *,
+    unacknowledged: Iterable[Step] = (),
+    estimate: Estimate | None = None,
 ) -> Plan:
-    """Plan the update from `old` to `new`, with the settings of `new`. Raises PlanningError."""
+    """Plan the update from `old` to `new`, with the settings and demands of `new`.
+
+    `old` may hold the rules of a half-finished update, whose steps that were sent and never
+    acknowledged go in `unacknowledged`. With `estimate`, a long chain gives way to tags if that is
+    faster. Raises PlanningError.
+    """
+    check_mechanism(consistency, mechanism)
     topology = new.topology.during_change_from(old.topology)
     start = _by_new_names(old, topology)
-    if consistency is Consistency.PER_PACKET:
-        outcome = PerPacket(topology, new.settings).plan(start, new.rules)
-    else:
-        slots = lay_over(topology.switches, start, new.rules)
-        warning = "Switches change in any order: packets may be lost, loop or pass access rules."
-        outcome = Outcome(in_table_order(slots, Stage.REDIRECT), warnings=(warning,))
+    settling, settled = settle(start, unacknowledged, new.settings.drain_seconds)
+    job = _Job(topology, settled, new)
+    chosen = _DEFAULTS.get(consistency, mechanism) if mechanism is Mechanism.AUTO else mechanism
+    outcome = job.plan(chosen)
+    if estimate and mechanism is Mechanism.AUTO and consistency is not Consistency.EVENTUAL:
+        outcome = job.shortened(outcome, estimate)
 
-    switches = _summarise(topology, start, new.rules, outcome.steps)
-    for name, switch in topology.switches.items():
-        if switch.table_size is not None and switches[name].peak > switch.table_size:
-            raise PlanningError(
-                f"{name} needs room for {switches[name].peak} rules during this update, probe "
-                f"rules included, but its table_size is {switch.table_size}; make the change in "
-                "smaller updates"
-            )
-    warnings = [*outcome.warnings, *_unchecked(new)]
-    if len(outcome.moves) > MOST_MOVES:
-        warnings.append(f"Only {MOST_MOVES} of {len(outcome.moves)} path changes are listed.")
-    moves = outcome.moves[:MOST_MOVES]
-    return Plan(consistency, outcome.steps, tables_digest(start), switches, moves, tuple(warnings))
+    steps = in_sequence((settling, outcome.steps))
+    moves = sample_moves(topology, settled, new.rules) if outcome.moves is None else outcome.moves
+    warnings = [*outcome.warnings, *_remarks(topology, start, new)]
+    if len(moves) > MOST_MOVES:
+        warnings.append(f"Only {MOST_MOVES} of the path changes are listed.")
+    return Plan(
+        consistency,
+        steps,
+        start,
+        summarise(topology, start, new.rules, steps),
+        moves[:MOST_MOVES],
+        tuple(warnings),
+        outcome.mechanism,
+        outcome.reasons,
+    )
+
+
+@dataclass(frozen=True)
+class _Job:
+    topology: Topology
+    start: Tables
+    new: Configuration
+
+    def plan(
+        self, mechanism: Mechanism, hurried: frozenset[tuple[str, RuleKey]] = frozenset()
+    ) -> Outcome:
+        topology, settings = self.topology, self.new.settings
+        start, target = self.start, self.new.rules
+        leftovers = Leftovers(start)
+        is_weak = mechanism.level is not Consistency.PER_PACKET
+        careful = PerPacket(
+            topology,
+            settings,
+            Mechanism.AUTO if is_weak else mechanism,
+            leftovers.marks if leftovers.in_use else (),
+            hurried,
+        )
+        first: list[Outcome] = []
+        last: list[Outcome] = []
+        if leftovers:
+            reason = "The tagged copy of the update that did not finish is taken down."
+            removal = Outcome(leftovers.removal(), Mechanism.AUTO, (reason,), moves=())
+            if leftovers.in_use:
+                target, last = leftovers.added_to(target), [removal]
+            else:
+                start, first = leftovers.taken_from(start), [removal]
+        method: Method = careful.plan
+        if mechanism is Mechanism.UNORDERED and not leftovers.in_use:
+            method = Eventual(topology).plan
+        elif is_weak and not leftovers.in_use:
+            method = LoopFree(topology, settings, mechanism).plan
+
+        legs, notes = [Leg(target, method)], []
+        if self.new.demands and any(link.capacity_bps is not None for link in topology.links):
+            bandwidth = Bandwidth(topology, self.new.demands, start, target)
+            legs = bandwidth.legs(method, careful)
+            remarks = tuple(bandwidth.reasons), tuple(bandwidth.warnings)
+            notes = [Outcome((), Mechanism.AUTO, *remarks, ())]
+        try:
+            middle = within_tables(topology, start, legs, self.new.rules)
+        except NoRoomError:
+            if mechanism is not Mechanism.UNORDERED or leftovers.in_use:
+                raise
+            legs[-1] = Leg(target, Eventual(topology, keeps_table_order=False).plan, False)
+            middle = within_tables(topology, start, legs, self.new.rules)
+        return _together([*first, *middle, *last, *notes], settings.drain_seconds)
+
+    def shortened(self, outcome: Outcome, estimate: Estimate) -> Outcome:
+        behind = chain_lengths(outcome.steps)
+        longest = max(behind.values(), default=0)
+        if longest <= _LONG_CHAIN or (usual := estimate(outcome.steps)) is None:
+            return outcome
+        ahead = chains_ahead(outcome.steps)
+        hurried = frozenset(
+            (step.switch, step.rule.key)
+            for step in outcome.steps
+            if step.switch and step.rule and behind[step.id] + ahead[step.id] - 1 > _LONG_CHAIN
+        )
+        try:
+            other = self.plan(Mechanism.AUTO, hurried)
+        except PlanningError:
+            return outcome
+        seconds = estimate(other.steps)
+        if seconds is None or seconds >= usual:
+            return outcome
+        reason = (
+            f"Order alone would take about {usual:.1f} s, for a chain of {longest} changes. "
+            f"Tagging the traffic on that chain takes about {seconds:.1f} s."
+        )
+        return replace(other, reasons=(reason, *other.reasons[1:]))
+
+
+def _together(outcomes: list[Outcome], drain_seconds: float) -> Outcome:
+    """One after another, under the name of the costliest mechanism among them."""
+    working = [outcome for outcome in outcomes if outcome.steps] or outcomes
+    names = [outcome.mechanism for outcome in working]
+    weak = [name for name in names if name.level is not Consistency.PER_PACKET]
+    if not weak and {Mechanism.EXTENSION, Mechanism.RETRACTION} <= set(names):
+        names.append(Mechanism.ORDERED)
+    name = max(weak or names, key=list(Mechanism).index)
+    told = [x for x in outcomes if x.mechanism in (name, Mechanism.AUTO)]
+    reasons = chain(*(x.reasons for x in told), *(x.reasons[1:] for x in outcomes))
+    are_known = all(outcome.moves is not None for outcome in working)
+    return Outcome(
+        in_sequence((outcome.steps for outcome in outcomes), drain_seconds),
+        name if name is not Mechanism.AUTO else Mechanism.UNOBSERVABLE,
+        tuple(dict.fromkeys(reasons)),
+        tuple(dict.fromkeys(chain(*(outcome.warnings for outcome in outcomes)))),
+        tuple(chain(*(outcome.moves or () for outcome in working))) if are_known else None,
+    )
 
 
 def _by_new_names(old: Configuration, topology: Topology) -> Tables:
@@ -61,33 +197,13 @@ def _by_new_names(old: Configuration, topology: Topology) -> Tables:
     }
 
 
-def _unchecked(configuration: Configuration) -> Iterator[str]:
-    if configuration.demands:
-        yield "The demands are stored but not checked against link capacities."
-    if configuration.properties:
+def _remarks(topology: Topology, start: Tables, new: Configuration) -> Iterator[str]:
+    for name, rules in start.items():
+        size = topology.switches[name].table_size
+        if size is not None and len(rules) + standing_rules(topology, name) > size:
+            yield (
+                f"{name} holds {len(rules)} rules already, which leaves too little of its "
+                f"table_size ({size}) for probe rules. Nothing is added until there is room."
+            )
+    if new.properties:
         yield "The properties are stored but not verified."
-
-
-def _summarise(
-    topology: Topology, old: Tables, new: Tables, steps: Iterable[Step]
-) -> dict[str, SwitchSummary]:
-    written: dict[str | None, list[Rule]] = defaultdict(list)
-    for step in steps:
-        if step.rule and step.kind is not Kind.DELETE:
-            written[step.switch].append(step.rule)
-    summaries = {}
-    for name in topology.switches:
-        before: dict[RuleKey, Rule] = {rule.key: rule for rule in old.get(name, ())}
-        after = {rule.key: rule for rule in new.get(name, ())}
-        kinds = Counter(key in before for key, rule in after.items() if before.get(key) != rule)
-        keys = before.keys() | {rule.key for rule in written[name]}
-        summaries[name] = SwitchSummary(
-            before=len(before),
-            after=len(after),
-            added=kinds[False],
-            modified=kinds[True],
-            deleted=len(before.keys() - after.keys()),
-            temporary=len({rule.key for rule in written[name] if rule.is_own}),
-            peak=len(keys) + (STANDING_RULES_PER_SWITCH if topology.peers[name] else 0),
-        )
-    return summaries

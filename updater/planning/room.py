@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from updater.network.rule import HELPER_COOKIE, Tables
+from updater.network.rule import MOVED_COOKIE, Tables
 from updater.planning.plan import PlanningError
 
 
@@ -24,7 +24,11 @@ def lowered(old: Tables, new: Tables, ceilings: Mapping[str, int]) -> tuple[Tabl
             )
         for tables in results:
             tables[switch] = [
-                replace(rule, priority=moved[rule.priority], cookie=HELPER_COOKIE)
+                replace(
+                    rule,
+                    priority=moved[rule.priority],
+                    cookie=rule.cookie if rule.is_own else MOVED_COOKIE,
+                )
                 if rule.priority in moved
                 else rule
                 for rule in tables.get(switch, ())

@@ -1,32 +1,48 @@
 """The temporary rules that carry tagged traffic while the plain rules are rewritten."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from operator import attrgetter
+from typing import NamedTuple
 
-from updater.analysis.slots import Slot
+from networkx.utils import UnionFind
+
+from updater.analysis.slots import Delta
 from updater.network.actions import Action, Output, ReservedPort, run_actions
 from updater.network.fields import IN_PORT, VLAN_BITS
 from updater.network.index import MatchIndex, widest
-from updater.network.match import Match
-from updater.network.rule import HELPER_COOKIE, MAX_PRIORITY, Rule
+from updater.network.match import ANY, Match
+from updater.network.rule import COPY_COOKIE, GUARD_COOKIE, HELPER_COOKIE, HIGHEST_HELPER, Rule
 from updater.network.topology import Topology
+from updater.planning.leftovers import serves_tag
 from updater.planning.scope import Scope
+from updater.planning.table_order import cut
 from updater.planning.tags import Tag
 
-HIGHEST_HELPER = MAX_PRIORITY - 1
-"""The very top belongs to the rules that catch probes."""
+_BACK = Output(ReservedPort.IN_PORT)
 
 
 class Band(IntEnum):
     """The kinds of helper rule, from just above the plain rules upward."""
 
-    STAMP = 0
-    BYPASS = 1
-    GUARD = 2
-    COPY = 3
+    SHARE = 0
+    STAMP = 1
+    BYPASS = 2
+    GUARD = 3
+    COPY = 4
+    FENCE = 5
+
+
+_COOKIES = {Band.GUARD: GUARD_COOKIE, Band.FENCE: GUARD_COOKIE, Band.COPY: COPY_COOKIE}
+
+
+class Share(NamedTuple):
+    """Headers at one edge port that are tagged in an early stage, ahead of the rest."""
+
+    stage: int
+    switch: str
+    headers: Match
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -36,32 +52,62 @@ class Helper:
     """Its order within the band."""
     match: Match
     actions: tuple[Action, ...] = ()
+    family: Match = ANY
+    stage: int = 0
 
 
 class Scaffold:
-    """Each helper is a rule of the old or new table cut down to some headers, in the same order."""
+    """Each helper is a rule of the old or new table cut down to some headers, in the same order.
+
+    Helpers fall into families, each known by one of its headers. No packet meets two families.
+    """
 
     def __init__(
-        self, topology: Topology, slots: Mapping[str, list[Slot]], scope: Scope, tag: Tag
+        self, topology: Topology, delta: Delta, scope: Scope, tag: Tag, shares: Sequence[Share] = ()
     ) -> None:
         self._peers = topology.peers
-        self._slots = slots
+        self._delta = delta
         self._tag = tag
-        self._indexes = {
-            name: MatchIndex((slot.match, slot) for slot in table) for name, table in slots.items()
+        self._old = {n: MatchIndex((s.match, s) for s in t) for n, t in delta.slots.items()}
+        self._new = {
+            name: MatchIndex((s.match, s) for s in table if s.new and not serves_tag(s.new))
+            for name, table in delta.slots.items()
         }
         self._helpers: dict[str, dict[tuple[Band, Match], Helper]] = defaultdict(dict)
-        self._arriving: list[tuple[str, Match]] = []
+        stamps = [(name, h) for name, each in sorted(scope.stamped.items()) for h in widest(each)]
+        self._families = self._find_families([ANY] if scope.at_once else [h for _, h in stamps])
 
-        for switch, stamped in sorted(scope.stamped.items()):
-            for headers in widest(stamped):
-                tag.check(headers)
-                self._carry(switch, headers, Band.STAMP)
+        entering: dict[Match, list[tuple[str, Match]]] = defaultdict(list)
+        for switch, headers in stamps:
+            tag.check(headers)
+            (family,) = self.families_of(headers)
+            entering[family].append((switch, headers))
+            self._carry(switch, headers, Band.STAMP, family)
+        for stage, switch, share in shares:
+            for headers in widest(scope.stamped.get(switch, ())):
+                if share.overlaps(headers):
+                    self._carry(switch, share.narrowed(headers), Band.SHARE, ANY, stage)
         for switch, bypassed in sorted(scope.bypassed.items()):
             for headers in widest(bypassed):
-                for rank, match, actions in self._cut(switch, headers, "old"):
-                    self._add(switch, Helper(Band.BYPASS, rank, match, actions))
-        self._guard(self._copy())
+                (family,) = self.families_of(headers)
+                for rank, match, actions in cut(self._old[switch], headers, "old"):
+                    self._add(switch, Helper(Band.BYPASS, rank, match, actions, family))
+        self.guarded = {family: self._copy(family, each) for family, each in entering.items()}
+        """The switches whose guards each family relies on."""
+        for switch in sorted(set().union(*self.guarded.values())):
+            self._guard(switch)
+
+    def _find_families(self, stamps: list[Match]) -> MatchIndex[Match]:
+        members = widest(headers.without(self._delta.loose_bits) for headers in stamps)
+        index = MatchIndex((member, member) for member in members)
+        sets: UnionFind[Match] = UnionFind()
+        for member in members:
+            sets.union(*index.overlapping(member))
+        names: dict[Match, Match] = {}
+        return MatchIndex((each, names.setdefault(sets[each], each)) for each in members)
+
+    def families_of(self, match: Match) -> set[Match]:
+        return set(self._families.overlapping(match))
 
     def _add(self, switch: str, helper: Helper) -> None:
         helpers = self._helpers[switch]
@@ -69,37 +115,26 @@ class Scaffold:
         if twin is None or twin.rank < helper.rank:
             helpers[helper.band, helper.match] = helper
 
-    def _cut(
-        self, switch: str, headers: Match, side: str
+    def _rules(
+        self, switch: str, headers: Match
     ) -> Iterator[tuple[int, Match, tuple[Action, ...]]]:
-        """The ranked rules that decide these headers. A table miss is a drop with rank -1."""
-        for slot in sorted(self._indexes[switch].overlapping(headers), key=attrgetter("number")):
-            if rule := getattr(slot, side):
-                yield 2 * rule.priority, rule.match.narrowed(headers), rule.actions
-                if rule.match.covers(headers):
-                    return
-        yield -1, headers, ()
+        """The new rules for these headers. One that sends packets back is told apart by port."""
+        for rank, match, actions in cut(self._new[switch], headers, "new"):
+            yield rank, match, actions
+            if _BACK in actions and match.exact(IN_PORT) is None:
+                for port in self._peers[switch]:
+                    yield rank + 1, match.where(IN_PORT, port), actions
 
-    def _carry(self, switch: str, headers: Match, band: Band) -> None:
+    def _carry(
+        self, switch: str, headers: Match, band: Band, family: Match, stage: int = 0
+    ) -> None:
         """Give these headers their new rules, and the tag on every link that they leave by."""
-        peers = self._peers[switch]
-        for rank, match, actions in self._cut(switch, headers, "new"):
-            if rank < 0 and band is Band.COPY:
-                continue
-            variants = [(rank, match)]
-            if Output(ReservedPort.IN_PORT) in actions and match.exact(IN_PORT) is None:
-                variants += [(rank + 1, match.where(IN_PORT, port)) for port in peers]
-            for its_rank, its_match in variants:
-                in_port = its_match.exact(IN_PORT)
-                for port, rewrite in run_actions(actions, in_port):
-                    if far := peers.get(port):
-                        onward = rewrite.of(its_match).where(IN_PORT, far.number)
-                        # What a pop uncovers depends on switches further back.
-                        unsure = VLAN_BITS if rewrite.mask & VLAN_BITS else 0
-                        self._arriving.append((far.switch, onward.without(unsure)))
-                tagged = self._tagged(actions, switch, in_port, band is Band.COPY)
-                marked = its_match.narrowed(self._tag.mark) if band is Band.COPY else its_match
-                self._add(switch, Helper(band, its_rank, marked, tagged))
+        is_copy = band is Band.COPY
+        for rank, match, actions in self._rules(switch, headers):
+            if rank >= 0 or not is_copy:
+                tagged = self._tagged(actions, switch, match.exact(IN_PORT), is_copy)
+                marked = match.narrowed(self._tag.mark) if is_copy else match
+                self._add(switch, Helper(band, rank, marked, tagged, family, stage))
 
     def _tagged(
         self, actions: tuple[Action, ...], switch: str, in_port: int | None, has_tag: bool
@@ -114,55 +149,69 @@ class Scaffold:
             result.append(action)
         return tuple(result)
 
-    def _copy(self) -> list[str]:
-        """Follow the tagged packets to the edge, and return the switches that they cross."""
-        copied: dict[str, MatchIndex[Match]] = defaultdict(MatchIndex)
-        while self._arriving:
-            wave = sorted(set(self._arriving), key=lambda item: (item[1].mask.bit_count(), item))
-            self._arriving = []
-            for switch, headers in wave:
-                if copied[switch].covering(headers):
-                    continue
-                slots = self._indexes[switch].overlapping(headers.without(IN_PORT.bits))
-                if not any(slot.new and slot.match.mask & IN_PORT.bits for slot in slots):
-                    headers = headers.without(IN_PORT.bits)
-                copied[switch].add(headers, headers)
-                self._carry(switch, headers, Band.COPY)
-        return list(copied)
+    def _onward(self, switch: str, headers: Match) -> Iterator[tuple[str, Match]]:
+        for _, match, actions in self._rules(switch, headers):
+            for port, rewrite in run_actions(actions, match.exact(IN_PORT)):
+                if far := self._peers[switch].get(port):
+                    # What a pop uncovers depends on switches further back.
+                    unsure = VLAN_BITS if rewrite.mask & VLAN_BITS else 0
+                    yield far.switch, rewrite.of(match).where(IN_PORT, far.number).without(unsure)
 
-    def _guard(self, crossed: list[str]) -> None:
-        """Drop what carries the tag and has no copy, there and one link away.
+    def _copy(self, family: Match, entering: list[tuple[str, Match]]) -> set[str]:
+        """Follow the tagged packets to the edge, and return the switches that need guards."""
+        seen: dict[str, MatchIndex[Match]] = defaultdict(MatchIndex)
+        reached: dict[str, list[Match]] = defaultdict(list)
+        wave = entering
+        while wave:
+            arriving = {arrival for place in wave for arrival in self._onward(*place)}
+            wave = []
+            for switch, headers in sorted(arriving, key=lambda a: (a[1].mask.bit_count(), a)):
+                if not seen[switch].covering(headers):
+                    seen[switch].add(headers, headers)
+                    reached[switch].append(headers)
+                    wave.append((switch, headers))
+        guarded = {*reached, *(switch for switch, _ in entering)} if reached else set()
+        for switch, arrivals in reached.items():
+            # A copy for every port would take in forged tags from a neighbour that has no guard.
+            if all(far.switch in guarded for far in self._peers[switch].values()):
+                arrivals = [self._for_any_port(switch, headers) for headers in arrivals]
+            for headers in widest(arrivals) if len(arrivals) > 1 else arrivals:
+                self._carry(switch, headers, Band.COPY, family)
+        return guarded
+
+    def _for_any_port(self, switch: str, headers: Match) -> Match:
+        wide = headers.without(IN_PORT.bits)
+        minds_ports = any(
+            slot.match.mask & IN_PORT.bits or (slot.new and _BACK in slot.new.actions)
+            for slot in self._new[switch].overlapping(wide)
+        )
+        return headers if minds_ports else wide
+
+    def _guard(self, switch: str) -> None:
+        """Drop what carries the tag and has no copy.
 
         That is the copy's table miss. It also leaves a host that forges the tag no way to mix plain
         rules with copies: its packet meets the new access rules or is dropped.
         """
-        near = {far.switch for switch in crossed for far in self._peers[switch].values()}
-        for switch in sorted(near.union(crossed)):
-            copies = [match for band, match in self._helpers[switch] if band is Band.COPY]
-            for match in self._tag.unreadable(copies):
-                self._add(switch, Helper(Band.COPY, 2 * MAX_PRIORITY + 2, match))
-            for match in self._tag.guards:
-                self._add(switch, Helper(Band.GUARD, 0, match))
+        copies = [match for band, match in self._helpers[switch] if band is Band.COPY]
+        for match in self._tag.unreadable(copies):
+            self._add(switch, Helper(Band.FENCE, 0, match))
+        for match in self._tag.guards:
+            self._add(switch, Helper(Band.GUARD, 0, match))
 
     def _levels(self, switch: str) -> list[tuple[Band, int]]:
         return sorted({(helper.band, helper.rank) for helper in self._helpers[switch].values()})
 
-    def _top(self, switch: str) -> int:
-        return self._slots[switch][0].priority if self._slots[switch] else 0
-
     def crowded(self) -> dict[str, int]:
         """Switches whose plain rules are too high, with the highest priority that they may have."""
         ceilings = {name: HIGHEST_HELPER - len(self._levels(name)) for name in self._helpers}
-        return {name: ceiling for name, ceiling in ceilings.items() if self._top(name) > ceiling}
+        return {n: most for n, most in ceilings.items() if self._delta.top_priority(n) > most}
 
-    def rules(self) -> dict[Band, dict[str, list[Rule]]]:
-        """The helpers by band and switch, highest priority first."""
-        rules: dict[Band, dict[str, list[Rule]]] = {band: defaultdict(list) for band in Band}
+    def rules(self) -> Iterator[tuple[Helper, str, Rule]]:
+        """Each helper with its switch and its rule, highest priority first."""
         for switch, helpers in sorted(self._helpers.items()):
-            priority = {
-                level: n for n, level in enumerate(self._levels(switch), self._top(switch) + 1)
-            }
-            for h in sorted(helpers.values(), key=lambda h: (-h.rank, h.match)):
-                rule = Rule(h.match, h.actions, priority[h.band, h.rank], HELPER_COOKIE)
-                rules[h.band][switch].append(rule)
-        return rules
+            lowest = self._delta.top_priority(switch) + 1
+            priority = {level: n for n, level in enumerate(self._levels(switch), lowest)}
+            for h in sorted(helpers.values(), key=lambda h: (-h.band, -h.rank, h.match)):
+                cookie = _COOKIES.get(h.band, HELPER_COOKIE)
+                yield h, switch, Rule(h.match, h.actions, priority[h.band, h.rank], cookie)

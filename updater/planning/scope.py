@@ -30,6 +30,8 @@ class Scope:
     needed: set[Slot] = field(default_factory=set)
     """Changes that must be done before the tagging stops."""
     classes: set[TrafficClass] = field(default_factory=set)
+    at_once: bool = False
+    """Whether all of it is tagged in step."""
 
 
 _Matches = dict[str, MatchIndex[Match]]
@@ -49,6 +51,8 @@ def _met(index: _Matches, traffic: TrafficClass, visits: Iterable[Visit]) -> Ite
 
 def _exposed(traffic: TrafficClass) -> list[Visit]:
     """The old visits at which a stamp would give a packet a mixture of both traces."""
+    if not traffic.forks:
+        return []
     harmless = {traffic.entry}
     visit = traffic.entry
     while not visit.differs and len(traffic.old[visit]) == 1:
@@ -105,7 +109,7 @@ def whole_scope(
     entries: Iterable[tuple[str, Match]], changes: Iterable[Slot], topology: Topology
 ) -> Scope:
     """Tag all traffic that may meet a change: plain two-phase, which needs no classes."""
-    scope = Scope(frozen=set(changes))
+    scope = Scope(frozen=set(changes), at_once=True)
     scope.needed = scope.frozen
     for switch, headers in entries:
         scope.stamped[switch].append(headers)

@@ -3,9 +3,11 @@
 Overlapping rules are written from high priority to low, and then deleted from low to high.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 
 from updater.analysis.slots import Slot
+from updater.analysis.visits import by_number
+from updater.network.actions import Action
 from updater.network.index import MatchIndex
 from updater.network.match import Match
 from updater.planning.graph import Graph
@@ -37,3 +39,18 @@ def in_table_order(slots: Mapping[str, list[Slot]], stage: Stage) -> tuple[Step,
         for slot in writes + [slot for slot in reversed(table) if not slot.new]:
             order.append(graph.settle(slot, stage), slot.match, (slot.priority, not slot.new))
     return graph.steps()
+
+
+def cut(
+    table: MatchIndex[Slot], headers: Match, side: str
+) -> Iterator[tuple[int, Match, tuple[Action, ...]]]:
+    """The `old` or `new` rules that decide these headers, narrowed to them, with even ranks.
+
+    A table miss is a drop with rank -1.
+    """
+    for slot in sorted(table.overlapping(headers), key=by_number):
+        if rule := getattr(slot, side):
+            yield 2 * rule.priority, rule.match.narrowed(headers), rule.actions
+            if rule.match.covers(headers):
+                return
+    yield -1, headers, ()

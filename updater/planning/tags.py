@@ -1,7 +1,7 @@
 """How a version tag is written into a packet, matched and taken out again."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from updater.formats.match_syntax import format_match
 from updater.formats.rule_syntax import format_rule
@@ -9,7 +9,7 @@ from updater.network import fields as f
 from updater.network.actions import Action, PopVlan, PushVlan, SetField
 from updater.network.configuration import Settings, TagField
 from updater.network.match import ANY, Match
-from updater.network.rule import Rule
+from updater.network.rule import MOVED_COOKIE, Rule
 from updater.planning.plan import PlanningError
 
 _BITS = {TagField.VLAN: f.VLAN_BITS, TagField.DSCP: f.IP_DSCP.bits}
@@ -78,21 +78,36 @@ class DscpTag(Tag):
         return []
 
 
-def choose_tag(settings: Settings, rules: Iterable[tuple[str, Rule]]) -> Tag:
-    """The tag that the settings name. Raises PlanningError if one of the rules uses its field."""
+def _free_tag(settings: Settings, taken: Sequence[Match]) -> Tag:
+    is_vlan = settings.tag_field is TagField.VLAN
+    # Other DSCP values than the setting's stay clear of the probes' pool, xxxx11.
+    spare = range(4093, 0, -1) if is_vlan else range(62, 0, -2)
+    values = (settings.tag, *(n for n in spare if is_vlan or n not in settings.probe_values))
+    for tag in map(VlanTag if is_vlan else DscpTag, values):
+        bits = tag.mark.mask
+        if not any(mark.mask & bits and mark.overlaps(tag.mark) for mark in taken):
+            return tag
+    raise PlanningError("unfinished updates hold every value of the tag; resume the last one")
+
+
+def choose_tag(
+    settings: Settings, rules: Iterable[tuple[str, Rule]], taken: Sequence[Match] = ()
+) -> Tag:
+    """The tag that the settings name, or the next if an unfinished update has `taken` it.
+
+    Raises PlanningError if one of the operator's rules uses its field.
+    """
     users: dict[TagField, tuple[str, Rule]] = {}
+    either = sum(_BITS.values())
     for switch, rule in rules:
-        for field, bits in _BITS.items():
-            if field not in users and rule.uses(bits):
-                users[field] = (switch, rule)
+        if rule.uses(either) and (not rule.is_own or rule.cookie == MOVED_COOKIE):
+            users = {field: (switch, rule) for field in TagField if rule.uses(_BITS[field])} | users
     if settings.tag_field not in users:
-        return (VlanTag if settings.tag_field is TagField.VLAN else DscpTag)(settings.tag)
+        return _free_tag(settings, taken)
 
     switch, rule = users[settings.tag_field]
     free = [field for field in TagField if field not in users]
-    if rule.is_own:
-        advice = "An update that did not finish left that rule. Resume that update first"
-    elif free:
+    if free:
         advice = f"Set 'settings: {{tag_field: {free[0]}}}' in the new configuration"
     else:
         advice = (

@@ -1,8 +1,14 @@
-"""The steps that put a scaffold up around the plain changes and take it down again."""
+"""The steps that put a scaffold up around the plain changes and take it down again.
 
+Traffic is tagged in batches, one for each set of switches, so a slow switch holds up only its own.
+"""
+
+from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from updater.analysis.slots import Slot
+from updater.network.match import Match
 from updater.network.rule import Rule
 from updater.planning.graph import Graph
 from updater.planning.plan import Kind, Stage
@@ -10,42 +16,103 @@ from updater.planning.scaffold import Band, Scaffold
 from updater.planning.scope import Scope
 from updater.planning.table_order import TableOrder
 
+_Rules = dict[str, list[Rule]]
+"""By switch, highest priority first."""
 
-def _sweep(
-    graph: Graph, kind: Kind, stage: Stage, tables: Mapping[str, list[Rule]], after: int | None
-) -> list[int]:
+
+def _no_rules() -> _Rules:
+    return defaultdict(list)
+
+
+@dataclass
+class _Batch:
+    guarded: set[str] = field(default_factory=set)
+    rules: dict[Band, _Rules] = field(default_factory=lambda: defaultdict(_no_rules))
+    shares: dict[int, _Rules] = field(default_factory=lambda: defaultdict(_no_rules))
+    frozen: set[int] = field(default_factory=set)
+    needed: set[int] = field(default_factory=set)
+
+
+def _sweep(graph: Graph, kind: Kind, stage: Stage, tables: _Rules, after: int | None) -> list[int]:
     """Add or delete one band of helpers on every switch."""
     nodes = []
     for switch, rules in tables.items():
-        order = TableOrder(graph)
+        order = TableOrder(graph) if rules[0].priority != rules[-1].priority else None
         for rule in rules if kind is Kind.ADD else reversed(rules):
             nodes.append(graph.change(kind, stage, switch, rule))
-            if not order.append(nodes[-1], rule.match, rule.priority) and after is not None:
+            waits = order is not None and order.append(nodes[-1], rule.match, rule.priority)
+            if not waits and after is not None:
                 graph.order(after, nodes[-1])
     return nodes
+
+
+def _batches(
+    scaffold: Scaffold, scope: Scope, plain: Mapping[Slot, int]
+) -> tuple[_Rules, list[_Batch]]:
+    """The guards, which all batches share, and the batches."""
+    guards = _no_rules()
+    helpers = []
+    switches: dict[Match, set[str]] = defaultdict(set)
+    for helper, switch, rule in scaffold.rules():
+        if helper.band in (Band.GUARD, Band.FENCE):
+            guards[switch].append(rule)
+        else:
+            helpers.append((helper, switch, rule))
+            switches[helper.family].add(switch)
+    batches: dict[frozenset[str], _Batch] = defaultdict(_Batch)
+    batch_of = {family: batches[frozenset(names)] for family, names in switches.items()}
+    for family, batch in batch_of.items():
+        batch.guarded |= scaffold.guarded[family]
+    for helper, switch, rule in helpers:
+        batch = batch_of[helper.family]
+        batch.rules[helper.band][switch].append(rule)
+        if helper.band is Band.SHARE:
+            batch.shares[helper.stage][switch].append(rule)
+    for slot in scope.frozen | scope.needed:
+        for family in scaffold.families_of(slot.match):
+            if slot in scope.frozen:
+                batch_of[family].frozen.add(plain[slot])
+            if slot in scope.needed:
+                batch_of[family].needed.add(plain[slot])
+    return guards, list(batches.values())
+
+
+def _add_batch(graph: Graph, batch: _Batch, guards: list[int]) -> list[int]:
+    """Returns the steps after which the batch has no more need of the guards."""
+    rules = batch.rules
+    guarded = graph.drain(Stage.GUARD, guards) if guards else None
+    copies = _sweep(graph, Kind.ADD, Stage.COPY, rules[Band.COPY], guarded)
+    copies += _sweep(graph, Kind.ADD, Stage.COPY, rules[Band.BYPASS], None)
+    ready = graph.join(Stage.COPY, guards + copies) if guards or copies else None
+    for _, shares in sorted(batch.shares.items()):
+        ready = graph.drain(Stage.SHIFT, _sweep(graph, Kind.ADD, Stage.SHIFT, shares, ready))
+    stamps = _sweep(graph, Kind.ADD, Stage.STAMP, rules[Band.STAMP], ready)
+
+    drained = graph.drain(Stage.STAMP, stamps)
+    for node in batch.frozen:
+        graph.order(drained, node)
+    spent = _sweep(graph, Kind.DELETE, Stage.REWRITE, rules[Band.BYPASS], drained)
+    spent += _sweep(graph, Kind.DELETE, Stage.REWRITE, rules[Band.SHARE], drained)
+    rewritten = graph.join(Stage.UNSTAMP, [drained, *spent, *batch.needed])
+
+    stamps = _sweep(graph, Kind.DELETE, Stage.UNSTAMP, rules[Band.STAMP], rewritten)
+    if not guards:
+        return []
+    untagged = graph.drain(Stage.UNSTAMP, stamps)
+    return [untagged, *_sweep(graph, Kind.DELETE, Stage.UNCOPY, rules[Band.COPY], untagged)]
 
 
 def add_two_phase(
     graph: Graph, scaffold: Scaffold, scope: Scope, plain: Mapping[Slot, int]
 ) -> None:
-    rules = scaffold.rules()
-    guards = _sweep(graph, Kind.ADD, Stage.GUARD, rules[Band.GUARD], None)
-    guarded = graph.drain(Stage.GUARD, guards) if guards else None
-    copies = _sweep(graph, Kind.ADD, Stage.COPY, rules[Band.COPY], guarded)
-    copies += _sweep(graph, Kind.ADD, Stage.COPY, rules[Band.BYPASS], None)
-    copied = graph.join(Stage.COPY, guards + copies) if guards or copies else None
-    stamps = _sweep(graph, Kind.ADD, Stage.STAMP, rules[Band.STAMP], copied)
-
-    drained = graph.drain(Stage.STAMP, stamps)
-    for slot in scope.frozen:
-        graph.order(drained, plain[slot])
-    bypasses = _sweep(graph, Kind.DELETE, Stage.REWRITE, rules[Band.BYPASS], drained)
-    needed = [plain[slot] for slot in scope.needed]
-    rewritten = graph.join(Stage.UNSTAMP, [drained, *bypasses, *needed])
-
-    stamps = _sweep(graph, Kind.DELETE, Stage.UNSTAMP, rules[Band.STAMP], rewritten)
+    guards, batches = _batches(scaffold, scope, plain)
+    nodes = {
+        switch: [graph.change(Kind.ADD, Stage.GUARD, switch, rule) for rule in rules]
+        for switch, rules in guards.items()
+    }
+    ends = []
+    for batch in batches:
+        ends += _add_batch(graph, batch, [n for switch in batch.guarded for n in nodes[switch]])
     if guards:
-        untagged = graph.drain(Stage.UNSTAMP, stamps)
-        copies = _sweep(graph, Kind.DELETE, Stage.UNCOPY, rules[Band.COPY], untagged)
-        bare = graph.join(Stage.UNCOPY, [untagged, *copies, *plain.values()])
-        _sweep(graph, Kind.DELETE, Stage.UNCOPY, rules[Band.GUARD], bare)
+        bare = graph.join(Stage.UNCOPY, [*ends, *plain.values()])
+        _sweep(graph, Kind.DELETE, Stage.UNCOPY, guards, bare)

@@ -67,3 +67,24 @@ def test_a_step_in_doubt_may_or_may_not_show_on_the_switch():
     assert drift(1) == drift(1, 2) == []
     assert drift(2) == ["s1 lacks priority=1,actions=drop"]
     assert drift(1, 3) == ["s1 holds priority=3,actions=drop"]
+
+
+def test_the_longest_chain_goes_first_within_each_switchs_window():
+    rule = parse_rule("actions=drop")
+    layout = [("s1", ()), ("s1", ()), ("s1", ()), ("s2", (3,)), ("s2", (4,)), ("s2", (2,))]
+    steps = [
+        Step(n, Kind.ADD, Stage.PREPARE, after, switch, rule)
+        for n, (switch, after) in enumerate(layout, 1)
+    ]
+    executor = Executor(steps, windows={"s1": 2})
+    assert [change.id for change in executor.advance(0)[0]] == [3, 2]
+    assert executor.advance(0)[0] == []
+    executor.take(Report(3, AckState.CONFIRMED))
+    assert [change.id for change in executor.advance(0)[0]] == [1, 4]
+
+    executor.stop()
+    executor.take(Report(4, AckState.CONFIRMED))
+    executor.take(Report(2, AckState.CONFIRMED))
+    assert (executor.advance(0)[0], executor.ended) == ([], False)
+    executor.take(Report(1, AckState.CONFIRMED))
+    assert (executor.ended, executor.finished) == (True, False)

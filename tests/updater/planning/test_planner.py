@@ -9,7 +9,6 @@ from tests.support.reference import inconsistent, number, run_in_random_order
 from updater.formats.rule_syntax import format_rule, parse_rule
 from updater.lab.workloads import triangle
 from updater.network.configuration import Settings, TagField
-from updater.network.rule import HELPER_COOKIE
 from updater.planning.plan import Kind, PlanningError, Step
 from updater.planning.planner import plan_update
 
@@ -64,9 +63,7 @@ def test_tags_touch_only_the_traffic_that_needs_them():
     old, new = (with_rules(each, "west", *others) for each in (NORTH, SOUTH))
     plan = plan_update(old, new)
     assert outline(plan) == outline(plan_update(NORTH, SOUTH))
-    assert {s.rule.cookie for s in plan.steps if s.rule and s.rule.priority > 100} == {
-        HELPER_COOKIE
-    }
+    assert all(s.rule.is_own == (s.rule.priority > 100) for s in plan.steps if s.rule)
 
 
 def test_the_summary_counts_the_difference_and_the_peak():

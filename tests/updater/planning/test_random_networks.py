@@ -1,38 +1,17 @@
 """Plans for random networks, run in random legal orders against the reference walker."""
 
-import os
 from random import Random
 
 import pytest
 
 from tests.support.networks import configuration
-from tests.support.random_networks import all_packets, random_pair
-from tests.support.reference import Network, inconsistent, run_in_random_order, walk
+from tests.support.promises import SEEDS, breaches, planned
+from tests.support.random_networks import all_packets, random_pair, random_routing
+from tests.support.reference import Network, run_in_random_order, walk
 from updater.planning.per_packet import PerPacket
-from updater.planning.plan import Consistency
-from updater.planning.planner import plan_update
+from updater.planning.plan import PlanningError
 
-SEEDS = range(int(os.environ.get("CUTOVER_TEST_SEEDS", "100")))
-
-
-def planned(old, new, consistency=Consistency.PER_PACKET):
-    return plan_update(configuration(old), configuration(new), consistency).to_json()["steps"]
-
-
-def packets_worth_sending(old, new):
-    """Mostly those whose trace changes."""
-    networks = Network(old), Network(new)
-    packets = all_packets(old)
-    moving = [p for p in packets if walk(networks[0], *p).trace() != walk(networks[1], *p).trace()]
-    return packets + moving * (3 * len(packets) // max(len(moving), 1))
-
-
-def broken_walks(old, new, steps, random):
-    packets = packets_worth_sending(old, new)
-    for _ in range(2):
-        network, walks = run_in_random_order(old, steps, packets, random)
-        assert network.tables == Network(new).tables
-        yield from (each.start for each in inconsistent(walks, old, new))
+NETWORKS = [random_pair, random_routing]
 
 
 @pytest.mark.parametrize("tag_field", ["vlan", "dscp"])
@@ -43,17 +22,66 @@ def test_every_packet_takes_its_whole_old_or_its_whole_new_path(tag_field):
         old, new = random_pair(random, tag_field)
         steps = planned(old, new)
         stages |= {step["stage"] for step in steps}
-        assert not list(broken_walks(old, new, steps, random)), f"seed {seed}"
+        assert not breaches("per-packet", old, new, steps, random), f"seed {seed}"
     assert stages >= {"prepare", "redirect", "clean", "stamp", "make-room"}
 
 
-def test_unordered_updates_of_the_same_networks_mix_paths():
+@pytest.mark.parametrize("networks", NETWORKS)
+@pytest.mark.parametrize(
+    ("level", "mechanism"),
+    [
+        ("drop-free", "auto"),
+        ("loop-free", "auto"),
+        ("loop-free", "tree"),
+        ("per-packet", "hybrid"),
+        ("per-packet", "subset"),
+        ("per-packet", "two-phase"),
+    ],
+)
+def test_each_level_holds_in_any_legal_order(level, mechanism, networks):
+    for seed in SEEDS[: len(SEEDS) // (5 if level == "per-packet" else 2)]:
+        random = Random(seed)
+        old, new = networks(random)
+        steps = planned(old, new, level, mechanism)
+        assert not breaches(level, old, new, steps, random), f"seed {seed}"
+
+
+@pytest.mark.parametrize(
+    ("level", "weaker"),
+    [
+        ("drop-free", "eventual"),
+        ("loop-free", "eventual"),
+        ("loop-free", "drop-free"),
+        ("per-packet", "eventual"),
+        ("per-packet", "loop-free"),
+    ],
+)
+def test_a_weaker_plan_for_the_same_networks_breaks_the_level(level, weaker):
     broken = 0
-    for seed in range(50):
+    for seed in range(40):
+        random = Random(seed)
+        old, new = random_routing(random)
+        broken += bool(breaches(level, old, new, planned(old, new, weaker), random))
+        if broken == 2:
+            break
+    assert broken == 2
+
+
+@pytest.mark.parametrize("mechanism", ["unobservable", "one-touch", "extension", "retraction"])
+def test_a_narrow_mechanism_either_fits_without_helper_rules_or_refuses(mechanism):
+    outcomes = set()
+    for seed in SEEDS:
         random = Random(seed)
         old, new = random_pair(random)
-        broken += any(broken_walks(old, new, planned(old, new, Consistency.EVENTUAL), random))
-    assert broken > 15
+        try:
+            steps = planned(old, new, mechanism=mechanism)
+        except PlanningError:
+            outcomes.add("refused")
+        else:
+            outcomes.add("planned")
+            assert not any("cookie" in step.get("rule", "") for step in steps)
+            assert not breaches("per-packet", old, new, steps, random), f"seed {seed}"
+    assert outcomes == {"planned", "refused"}
 
 
 def test_tagging_everything_is_consistent_too():
@@ -63,7 +91,7 @@ def test_tagging_everything_is_consistent_too():
         before, after = configuration(old), configuration(new)
         planner = PerPacket(after.topology, after.settings, most_classes=0)
         steps = [step.to_json() for step in planner.plan(before.rules, after.rules).steps]
-        assert not list(broken_walks(old, new, steps, random)), f"seed {seed}"
+        assert not breaches("per-packet", old, new, steps, random), f"seed {seed}"
 
 
 def test_a_forged_tag_reaches_nothing_that_both_configurations_deny():
@@ -81,7 +109,8 @@ def test_a_forged_tag_reaches_nothing_that_both_configurations_deny():
             assert ports(each) <= allowed, f"seed {seed}"
 
 
-def test_the_same_files_give_the_same_plan():
+@pytest.mark.parametrize("level", ["loop-free", "per-packet"])
+def test_the_same_files_give_the_same_plan(level):
     for seed in range(40):
-        old, new = random_pair(Random(seed))
-        assert planned(old, new) == planned(old, new), f"seed {seed}"
+        old, new = NETWORKS[seed % 2](Random(seed))
+        assert planned(old, new, level) == planned(old, new, level), f"seed {seed}"

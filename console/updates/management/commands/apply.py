@@ -10,16 +10,17 @@ from console.updates import actions
 from console.updates.models import State, Update
 from console.updates.terminal import (
     UpdateCommand,
-    add_consistency_option,
+    add_planning_options,
+    describe_comparison,
     describe_forecast,
     describe_plan,
     person,
+    planning_choices,
     require_serve,
 )
 from updater.acks.states import Technique
 from updater.formats.configuration_file import needs_current_network, parse_configuration
 from updater.formats.text import read_text
-from updater.planning.plan import Consistency
 
 
 class Command(UpdateCommand):
@@ -27,7 +28,7 @@ class Command(UpdateCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("file", metavar="FILE", type=Path)
-        add_consistency_option(parser)
+        add_planning_options(parser)
         parser.add_argument(
             "--ack",
             choices=list(map(str, Technique)),
@@ -37,6 +38,7 @@ class Command(UpdateCommand):
         parser.add_argument("--yes", action="store_true", help="approve without asking")
 
     def run(self, options: Mapping[str, Any]) -> None:
+        level, mechanism = planning_choices(options)
         name, text = str(options["file"]), read_text(options["file"])
         try:
             require_serve()
@@ -45,8 +47,8 @@ class Command(UpdateCommand):
             if not needs_current_network(text, name):
                 parse_configuration(text, name)
             raise
-        choices = Consistency(options["consistency"]), Technique(options["ack"])
-        update = actions.upload(text, name, person(), *choices)
+        choices = level, Technique(options["ack"]), mechanism
+        update = actions.upload(text, name, person(), *choices, compare=not options["yes"])
         self.await_plan(update)
         refusal = None
         if update.state == State.PLANNED:
@@ -63,6 +65,8 @@ class Command(UpdateCommand):
         self.say(describe_plan(update.plan.summary))
         if update.plan.changes:
             self.say(describe_forecast(update.plan))
+        if update.plan.comparison:
+            self.say(describe_comparison(update.plan.comparison))
         if not approved:
             self.stderr.write("Approve? [y/N] ", style_func=str, ending="")
             self.stderr.flush()

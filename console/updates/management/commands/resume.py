@@ -8,7 +8,7 @@ from console.updates.terminal import UpdateCommand, require_serve
 
 
 class Command(UpdateCommand):
-    help = "Carry on with the update that ran last, if it failed, and follow it."
+    help = "Carry on with the update that ran last, if it failed or was stopped, and follow it."
 
     def run(self, options: Mapping[str, Any]) -> None:
         require_serve()

@@ -1,0 +1,32 @@
+"""Eventual consistency: no order between switches."""
+
+from dataclasses import dataclass
+
+from updater.analysis.slots import Delta
+from updater.network.rule import Tables
+from updater.network.topology import Topology
+from updater.planning.graph import Graph
+from updater.planning.plan import Mechanism, Outcome, Stage
+from updater.planning.table_order import in_table_order
+
+_WARNING = "Switches change in any order: packets may be lost, loop or pass access rules."
+
+
+@dataclass(frozen=True)
+class Eventual:
+    topology: Topology
+    keeps_table_order: bool = True
+    """Without it a full table can always delete before it adds."""
+
+    def plan(self, old: Tables, new: Tables) -> Outcome:
+        delta = Delta(self.topology.switches, old, new)
+        if self.keeps_table_order:
+            steps = in_table_order(delta.slots, Stage.REDIRECT)
+            reason = "No switch waits for another."
+        else:
+            graph = Graph()
+            for slot in delta.changes:
+                graph.settle(slot, Stage.REDIRECT)
+            steps = graph.steps()
+            reason = "Rules are deleted before those that replace them are added, for lack of room."
+        return Outcome(steps, Mechanism.UNORDERED, (reason,), (_WARNING,))
