@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 NPM := cd frontend && PATH="$(BIN):$$PATH" npm
 FRONTEND := $(wildcard frontend/src/*) frontend/package-lock.json
 
-.PHONY: install demo test lint bench pin
+.PHONY: install demo test test-system test-rest lint bench pin
 
 install: .venv/installed
 
@@ -11,8 +11,20 @@ install: .venv/installed
 demo: install
 	@CUTOVER_DATA="$${CUTOVER_DATA:-.data/demo}" exec .venv/bin/cutover demo $(ARGS)
 
-test: lint
+# The system tests mostly wait, so the rest runs beside them and gives way.
+test: .venv/installed-dev
+ifdef ARGS
 	.venv/bin/pytest $(ARGS)
+else
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going --output-sync test-system test-rest
+endif
+
+test-system:
+	.venv/bin/pytest tests/system -p no:cacheprovider --durations 8
+
+test-rest:
+	nice -n 19 $(MAKE) lint
+	nice -n 19 .venv/bin/pytest --ignore tests/system --durations 8
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .

@@ -160,7 +160,8 @@ def run_in_random_order(old, steps, packets, random, per_step=10, watch=lambda n
     """Do the steps in a random legal order with packets in flight.
 
     Returns the network and the finished walks. A delay ends once the packets that were in flight
-    at its start are gone, and no sooner is anything else sure to have moved. `watch` sees each state.
+    at its start are gone, and no sooner is anything else sure to have moved. `watch` sees each
+    state.
     """
     network = Network(old)
     waiting = {step["id"]: step for step in steps}
@@ -214,9 +215,8 @@ def dropped(walks, old, new):
     for each in walks:
         key = (each.start[0], frozenset(each.start[1].items()))
         if key not in known:
-            known[key] = [walk(network, *each.start) for network in networks]
-        was, will = known[key]
-        if not (was.exits and will.exits) or was.given_up or will.given_up or each.given_up:
+            known[key] = [walk(n, *each.start, tie) for n in networks for tie in (min, max)]
+        if each.given_up or any(whole.given_up or not whole.exits for whole in known[key]):
             continue
-        if not each.exits or each.exits.keys() - was.exits.keys() - will.exits.keys():
+        if not each.exits or set(each.exits).difference(*(whole.exits for whole in known[key])):
             yield each

@@ -46,6 +46,8 @@ def test_in_figure_2_one_of_u_and_v_waits_for_w():
     found = waits(planned(old, new, "loop-free"))
     assert sorted([found["u"], found["v"]]) == [[], [("delay", "w")]]
     assert found["w"] == []
+    unordered = planned(old, new, "drop-free")
+    assert any(breaches("loop-free", old, new, unordered, Random(seed)) for seed in range(10))
 
 
 def test_where_one_of_two_parents_is_enough_there_is_an_any_step():

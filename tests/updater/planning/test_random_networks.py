@@ -51,7 +51,6 @@ def test_each_level_holds_in_any_legal_order(level, mechanism, networks):
     [
         ("drop-free", "eventual"),
         ("loop-free", "eventual"),
-        ("loop-free", "drop-free"),
         ("per-packet", "eventual"),
         ("per-packet", "loop-free"),
     ],
