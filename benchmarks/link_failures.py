@@ -48,8 +48,8 @@ def _row(path: Path) -> list[object]:
         tuple(Link((Port(f"s{a}", b), Port(f"s{b}", a))) for a, b in graph.edges),
     )
     old = Configuration(topology, _least_cost(graph))
-    bridges = nx.Graph(list(nx.bridges(graph)))
-    links = [edge for edge in graph.edges if not bridges.has_edge(*edge)]
+    bridges: set[object] = set(nx.bridges(graph))
+    links = [edge for edge in graph.edges if bridges.isdisjoint((edge, edge[::-1]))]
     waits: dict[Mechanism, list[int]] = {Mechanism.FOREST: [], Mechanism.TREE: []}
     slowest = 0.0
     for link in Random(1).sample(links, _FAILURES):
