@@ -34,7 +34,7 @@ def _body(message: c.Command | c.Answer) -> Mapping[str, Any]:
         case c.Measure(channel, r):
             return {"channel": channel, "network": _network(r), "rest": (r.switches, r.fill)}
         case c.Submit(channel, changes):
-            rows = [(x.id, x.switch, format_rule(x.rule), x.delete) for x in changes]
+            rows = [(x.id, x.switch, format_rule(x.rule), x.delete, x.queued) for x in changes]
             return {"channel": channel, "changes": rows}
         case c.TablesRead(tables, problems):
             texts = {name: list(map(format_rule, rules)) for name, rules in tables.items()}
@@ -78,7 +78,7 @@ def unpack_command(text: bytes) -> c.Command:
             request = ProfileRequest(network.topology, network.settings, *body["rest"])
             return c.Measure(body["channel"], request)
         case "Submit":
-            changes = (Change(n, s, parse_rule(rule), d) for n, s, rule, d in body["changes"])
+            changes = (Change(n, s, parse_rule(r), *rest) for n, s, r, *rest in body["changes"])
             return c.Submit(body["channel"], tuple(changes))
         case "ReadTables":
             return c.ReadTables(**body)

@@ -45,6 +45,8 @@ class Change:
     switch: str
     rule: Rule
     delete: bool = False
+    queued: int = 0
+    """How many more are ready for this switch, and wait for a place in its window."""
 
 
 @dataclass(frozen=True, slots=True)

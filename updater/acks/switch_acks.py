@@ -183,7 +183,7 @@ class SwitchAcks:
         if pending.watch:
             self._trust.watch(pending.watch, pending.position)
         elif self._sequencer and pending.method.technique is Technique.SEQUENTIAL:
-            self._sequencer.add(partial(self._found, pending), len(self._open))
+            self._sequencer.add(partial(self._found, pending), len(self._open) + change.queued)
 
     def _answered(self, pending: _Pending) -> None:
         self._unanswered.discard(pending)

@@ -1,13 +1,15 @@
 """Walking a plan: each step is released as soon as its own predecessors are done."""
 
 import heapq
-import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Mapping, Sequence
 
 from updater.acks.states import AckState, Change, Report
 from updater.network.clock import Clock
+from updater.network.rule import Rule
 from updater.planning.plan import Kind, Step, chains_ahead
+
+_NO_LIMIT = 2**62
 
 
 class Executor:
@@ -26,7 +28,7 @@ class Executor:
     ) -> None:
         self._windows = windows or {}
         self._ahead = chains_ahead(steps)
-        self._queues: dict[str, list[tuple[int, int, Change]]] = defaultdict(list)
+        self._queues: dict[str, list[tuple[int, int, Rule, bool]]] = defaultdict(list)
         self._under_way: Counter[str] = Counter()
         self._stopped = False
         self._clock = Clock()
@@ -79,17 +81,20 @@ class Executor:
         while self._ready and not self._stopped:
             step = self._ready.popleft()
             if step.switch and step.rule:
-                change = Change(step.id, step.switch, step.rule, step.kind is Kind.DELETE)
-                heapq.heappush(self._queues[step.switch], (-self._ahead[step.id], step.id, change))
+                entry = (-self._ahead[step.id], step.id, step.rule, step.kind is Kind.DELETE)
+                heapq.heappush(self._queues[step.switch], entry)
             elif step.seconds:
                 self._clock.call_later(step.seconds, self._pass, step.id)
             else:
                 self._pass(step.id)
         changes = []
         for switch, queue in () if self._stopped else self._queues.items():
-            while queue and self._under_way[switch] < self._windows.get(switch, math.inf):
-                changes.append(heapq.heappop(queue)[2])
-                self._out[changes[-1].id] = switch
+            room = min(len(queue), self._windows.get(switch, _NO_LIMIT) - self._under_way[switch])
+            queued = len(queue) - room
+            for _ in range(room):
+                _, step_id, rule, delete = heapq.heappop(queue)
+                changes.append(Change(step_id, switch, rule, delete, queued))
+                self._out[step_id] = switch
                 self._under_way[switch] += 1
         passed, self._passed = self._passed, []
         return changes, passed
