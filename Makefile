@@ -11,7 +11,7 @@ install: .venv/installed
 demo: install
 	@CUTOVER_DATA="$${CUTOVER_DATA:-.data/demo}" exec .venv/bin/cutover demo $(ARGS)
 
-# The system tests mostly wait, so the rest runs beside them and gives way.
+# The system tests mostly wait, so the rest runs beside them and gives way. The browser's come last.
 test: .venv/installed-dev
 ifdef ARGS
 	.venv/bin/pytest $(ARGS)
@@ -20,11 +20,12 @@ else
 endif
 
 test-system:
-	.venv/bin/pytest tests/system -p no:cacheprovider --durations 8
+	.venv/bin/pytest tests/system --ignore-glob "*/test_browser*" -p no:cacheprovider --durations 8
 
 test-rest:
 	nice -n 19 $(MAKE) lint
 	nice -n 19 .venv/bin/pytest --ignore tests/system --durations 8
+	.venv/bin/pytest tests/system/test_browser*.py --durations 8
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .

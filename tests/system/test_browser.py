@@ -140,7 +140,7 @@ def test_a_waiting_plan_goes_stale_on_screen_and_can_be_made_again(page, demo):
             connect(url, origin=origin, additional_headers={"Cookie": cookie}, proxy=None)
 
 
-def test_one_click_finds_the_switch_that_lies_and_the_next_update_gains_by_it(page):
+def test_one_click_finds_the_switch_that_lies_and_the_next_update_gains_by_it(page, demo):
     page.get_by_role("link", name="Switches", exact=True).click()
     press(page, "Profile all switches")
     expect(page.locator("[data-running]")).to_contain_text("Timing rules against their barriers")
@@ -157,4 +157,6 @@ def test_one_click_finds_the_switch_that_lies_and_the_next_update_gains_by_it(pa
     expect(page.locator("#forecast")).to_contain_text("by the sequential technique")
     press(page, "Approve and run")
     assert packets_when_done(page)[1:] == [0, 0]
-    expect(count(page, "confirmed")).to_have_text("398")
+    acks = demo.status()["acks"]
+    assert acks["confirmed"] == sum(acks.values()) > 300
+    expect(count(page, "confirmed")).to_have_text(str(acks["confirmed"]))

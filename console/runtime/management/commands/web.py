@@ -21,6 +21,6 @@ class Command(CutoverCommand):
             lifespan="off",
             log_config=None,
             access_log=False,
-            timeout_graceful_shutdown=1,
+            timeout_graceful_shutdown=3,
         )
         uvicorn.Server(config).run(sockets=[socket.socket(fileno=options["fd"])])
