@@ -21,7 +21,7 @@ from console.runtime import bus
 from console.runtime.listening import Address, address_of
 
 _START_SECONDS = 60
-_GRACE_SECONDS = 2
+_GRACE_SECONDS = 4
 _PR_SET_PDEATHSIG = 1
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
