@@ -16,7 +16,8 @@ from updater.network.configuration import Configuration
 from updater.network.fields import NW_DST
 from updater.network.rule import Rule, Tables
 from updater.network.topology import Link, Port, Switch, Topology
-from updater.planning.plan import Consistency, Mechanism, chain_lengths
+from updater.planning.levels import Consistency, Mechanism
+from updater.planning.plan import chain_lengths
 from updater.planning.planner import plan_update
 
 _FAILURES = 10

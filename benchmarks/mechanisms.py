@@ -7,7 +7,8 @@ from random import Random
 from benchmarks.generator import Fabric, fat_tree, small_world, waxman
 from benchmarks.report import table
 from updater.network.rule import STANDING_RULES_PER_SWITCH
-from updater.planning.plan import Mechanism, Plan
+from updater.planning.levels import Mechanism
+from updater.planning.plan import Plan
 from updater.planning.planner import plan_update
 
 _SHAPES = {"fat tree": fat_tree, "Waxman": waxman, "small world": small_world}

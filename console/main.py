@@ -14,8 +14,10 @@ usage: cutover COMMAND [options]
   status          show the latest update
   stop            let the running update rest where it is
   resume          carry on with an update that failed or was stopped
+  finish          cut over the flows that a per-flow update waits for
   profile         measure how the switches behave
   plan OLD NEW    plan offline
+  cover FILE      find the smallest K prefixes that cover some addresses
   changepassword  set a user's password
 
 'cutover COMMAND --help' has the options. 'cutover help' also lists Django's commands."""

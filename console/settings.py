@@ -28,6 +28,7 @@ INSTALLED_APPS = [
     "console.runtime",
     "console.updates",
     "console.profiles",
+    "console.flows",
     "console.demo",
 ]
 MIDDLEWARE = [

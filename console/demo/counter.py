@@ -26,9 +26,11 @@ class PacketCounter:
 
     def __init__(self, first: Update) -> None:
         self._first = first
-        self._counts: dict[int, Counter[Verdict]] = defaultdict(Counter)
+        self._counts: dict[int, Counter[str]] = defaultdict(Counter)
+        self._harm: Counter[str] = Counter()
 
-    def count(self, journeys: Counter[Journey]) -> None:
+    def count(self, journeys: Counter[Journey], broken: int, lost: int) -> None:
+        """`broken` and `lost` are the load balancer's connections and packets, in all."""
         started = Update.objects.filter(pk__gte=self._first.pk, fence__gt=0)
         in_force = []
         for update in started.exclude(state=State.STALE).order_by("-decided_at"):
@@ -36,6 +38,9 @@ class PacketCounter:
             ended = update.finished_at if update.state == State.DONE else None
             if ended and ended < timezone.now() - _AFTERMATH:
                 break
-        self._counts[in_force[0]] += judge(journeys, map(_expectation, in_force))
-        total = sum(self._counts.values(), Counter[Verdict]())
+        harm = Counter({"broken": broken, Verdict.LOST: lost})
+        self._counts[in_force[0]].update(judge(journeys, map(_expectation, in_force)))
+        self._counts[in_force[0]].update(harm - self._harm)
+        self._harm = harm
+        total = sum(self._counts.values(), Counter[str]())
         bus.redis().set(COUNTER_KEY, json.dumps({"total": total, "updates": self._counts}))

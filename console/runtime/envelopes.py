@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 from updater.acks.profile import Profile
@@ -9,9 +10,12 @@ from updater.acks.profiler import ProfileRequest
 from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Report, Technique
 from updater.execution import commands as c
+from updater.execution.migration.status import EdgeStatus
 from updater.formats.configuration_file import format_configuration, parse_configuration
+from updater.formats.match_syntax import format_match, parse_match
 from updater.formats.rule_syntax import format_rule, parse_rule
 from updater.network.configuration import Configuration
+from updater.planning.terms import Terms
 
 
 def _network(subject: AckSetup | ProfileRequest) -> str:
@@ -26,6 +30,16 @@ def _read_profiles(documents: Mapping[str, Any]) -> dict[str, Profile]:
     return {name: Profile.from_json(document) for name, document in documents.items()}
 
 
+def _row(x: Change) -> tuple[object, ...]:
+    return x.id, x.switch, format_rule(x.rule), x.delete, x.queued, x.terms and x.terms.to_json()
+
+
+def _change(number: int, switch: str, rule: str, delete: bool, queued: int, terms: Any) -> Change:
+    return Change(
+        number, switch, parse_rule(rule), delete, queued, terms and Terms.from_json(terms)
+    )
+
+
 def _body(message: c.Command | c.Answer) -> Mapping[str, Any]:
     match message:
         case c.Open(channel, s):
@@ -34,8 +48,15 @@ def _body(message: c.Command | c.Answer) -> Mapping[str, Any]:
         case c.Measure(channel, r):
             return {"channel": channel, "network": _network(r), "rest": (r.switches, r.fill)}
         case c.Submit(channel, changes):
-            rows = [(x.id, x.switch, format_rule(x.rule), x.delete, x.queued) for x in changes]
-            return {"channel": channel, "changes": rows}
+            return {"channel": channel, "changes": list(map(_row, changes))}
+        case c.Observe(lanes=lanes):
+            texts = {name: list(map(format_match, each)) for name, each in lanes.items()}
+            return vars(message) | {"lanes": texts}
+        case c.Observed(flows=flows):
+            seen = {n: [(format_match(f), at) for f, at in each] for n, each in flows.items()}
+            return vars(message) | {"flows": seen}
+        case c.Migrating():
+            return asdict(message)
         case c.TablesRead(tables, problems):
             texts = {name: list(map(format_rule, rules)) for name, rules in tables.items()}
             return {"tables": texts, "problems": problems}
@@ -78,8 +99,14 @@ def unpack_command(text: bytes) -> c.Command:
             request = ProfileRequest(network.topology, network.settings, *body["rest"])
             return c.Measure(body["channel"], request)
         case "Submit":
-            changes = (Change(n, s, parse_rule(r), *rest) for n, s, r, *rest in body["changes"])
-            return c.Submit(body["channel"], tuple(changes))
+            return c.Submit(body["channel"], tuple(_change(*row) for row in body["changes"]))
+        case "Observe":
+            lanes = {name: list(map(parse_match, each)) for name, each in body["lanes"].items()}
+            return c.Observe(**body | {"lanes": lanes})
+        case "Halt":
+            return c.Halt(**body)
+        case "CutOver":
+            return c.CutOver(**body)
         case "ReadTables":
             return c.ReadTables(**body)
     return c.Close(**body)
@@ -98,6 +125,12 @@ def unpack_answer(text: bytes) -> c.Answer:
                     for n, state, technique, *rest in body["reports"]
                 )
             )
+        case "Migrating":
+            return c.Migrating(tuple(EdgeStatus(**edge) for edge in body["edges"]))
+        case "Observed":
+            seen = body["flows"].items()
+            flows = {name: [(parse_match(f), at) for f, at in each] for name, each in seen}
+            return c.Observed(**body | {"flows": flows})
         case "Measuring":
             return c.Measuring(**body)
         case "Measured":

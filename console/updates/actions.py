@@ -5,13 +5,15 @@ import contextlib
 from django.db import transaction
 from django.utils import timezone
 
+from console.flows.models import Migration, choices_of
+from console.flows.options import FlowChoices
 from console.updates import tasks
 from console.updates.live import nudge
 from console.updates.models import ACTIVE_STATES, RESUMABLE_STATES, Configuration, State, Update
 from console.updates.staleness import overtaken
 from updater.acks.states import Technique
 from updater.formats.configuration_file import parse_configuration
-from updater.planning.plan import Consistency, Mechanism
+from updater.planning.levels import Consistency, Mechanism
 
 
 class RefusedError(Exception):
@@ -27,10 +29,13 @@ def upload(
     mechanism: Mechanism = Mechanism.AUTO,
     *,
     compare: bool = True,
+    flows: FlowChoices | None = None,
 ) -> Update:
     """Store a configuration and have it planned. Raises InputError, and then stores nothing."""
     current = Update.objects.current()
     parse_configuration(source, name, current.configuration.without_rules() if current else None)
+    flows = flows or FlowChoices()
+    flows.value()
     with transaction.atomic():
         update = Update.objects.create(
             configuration=Configuration.objects.create(name=name[-255:], source=source),
@@ -40,11 +45,16 @@ def upload(
             wants_comparison=compare,
             author=author,
         )
+        if Consistency.PER_FLOW in (consistency, mechanism.level) or flows != FlowChoices():
+            stored = flows._replace(flow_list_name=flows.flow_list_name[-255:])
+            Migration.objects.create(update=update, **stored._asdict())
     tasks.plan.delay(update.pk)
     return update
 
 
-def plan_again(update: Update, author: str, level: Consistency | None = None) -> Update:
+def plan_again(
+    update: Update, author: str, level: Consistency | None = None, flows: FlowChoices | None = None
+) -> Update:
     """A new update for the same file, from what the switches hold now.
 
     It takes the place of a plan that is waiting for approval.
@@ -52,7 +62,8 @@ def plan_again(update: Update, author: str, level: Consistency | None = None) ->
     file, technique = update.configuration, Technique(update.technique)
     mechanism = Mechanism.AUTO if level else Mechanism(update.mechanism)
     level = level or Consistency(update.consistency)
-    again = upload(file.source, file.name, author, level, technique, mechanism)
+    flows = flows or choices_of(update)
+    again = upload(file.source, file.name, author, level, technique, mechanism, flows=flows)
     if update.state == State.PLANNED:
         with contextlib.suppress(RefusedError):
             reject(update, author)

@@ -3,12 +3,15 @@ from typing import Any
 from django import forms
 from django.utils.text import capfirst
 
+from console.flows.forms import FlowForm
 from updater.acks.states import Technique
 from updater.formats.text import MAX_FILE_BYTES, decode
-from updater.planning.plan import Consistency, Mechanism, PlanningError
+from updater.planning.levels import Consistency, Mechanism
+from updater.planning.plan import PlanningError
 from updater.planning.planner import check_mechanism
 
 CONSISTENCY_LABELS = {
+    Consistency.PER_FLOW: "Per-flow: each connection stays on its old path until it ends",
     Consistency.PER_PACKET: "Per-packet: each packet takes its whole old or its whole new path",
     Consistency.LOOP_FREE: "Loop-free: no packet loops or is dropped, but paths may mix",
     Consistency.DROP_FREE: "Drop-free: a switch always has a rule, but packets may loop",
@@ -31,7 +34,7 @@ TECHNIQUE_LABELS = {
 }
 
 
-class UploadForm(forms.Form):
+class UploadForm(FlowForm):
     file = forms.FileField(required=False, allow_empty_file=True)
     text = forms.CharField(required=False, strip=False, widget=forms.Textarea)
     name = forms.CharField(required=False, max_length=255, widget=forms.HiddenInput)
@@ -54,6 +57,8 @@ class UploadForm(forms.Form):
                 check_mechanism(data["consistency"], data["mechanism"])
             except PlanningError as error:
                 raise forms.ValidationError(f"{capfirst(str(error))}.") from None
+            if data["mechanism"] is Mechanism.FEEDBACK and data["flows"] is None:
+                raise forms.ValidationError("End-host feedback needs a list of live flows.")
         return data
 
     def source(self) -> tuple[str, str]:

@@ -73,6 +73,12 @@ class Ledger:
             nudge(self.update.pk)
         self.renew()
 
+    def announce(self, reason: str) -> None:
+        """Tell the pages that there is news. The reason for a stop stands."""
+        self._write()
+        self._row.filter(stop_requested=False).update(reason=reason)
+        transaction.on_commit(lambda: nudge(self.update.pk))
+
     def alert(self, text: str) -> None:
         self.update.alerts = f"{self.update.alerts}\n{text}".strip()
         self._write(alerts=self.update.alerts)

@@ -138,6 +138,9 @@ class Update(models.Model):
         return counts
 
 
+_STEP_FIELDS = ("number", "kind", "stage", "switch", "rule", "seconds", "after", "terms")
+
+
 class Plan(models.Model):
     """Written once, with its steps and differences."""
 
@@ -171,11 +174,10 @@ class Plan(models.Model):
     def start_value(self) -> Tables:
         return {switch: list(map(parse_rule, rules)) for switch, rules in self.start.items()}
 
-    def step_values(self) -> list[plans.Step]:
-        rows = self.steps.order_by("number")
+    def step_values(self, **filters: str) -> list[plans.Step]:
         return [
             plans.Step.from_json({"id": row["number"], **row})
-            for row in rows.values("number", "kind", "stage", "switch", "rule", "seconds", "after")
+            for row in self.steps.filter(**filters).order_by("number").values(*_STEP_FIELDS)
         ]
 
 
@@ -188,6 +190,7 @@ class Step(models.Model):
     rule = models.TextField(blank=True)
     seconds = models.FloatField(null=True)
     after = models.JSONField()
+    terms = models.JSONField(null=True, help_text="Those of a migrate step.")
 
     class Meta:
         constraints = (models.UniqueConstraint(fields=("plan", "number"), name="one_step"),)

@@ -6,6 +6,8 @@ from itertools import chain
 
 from django.db import transaction
 
+from console.flows.models import Migration, choices_of
+from console.flows.observing import COUNT_SECONDS, lanes_by_edge, observe
 from console.profiles.models import overrides
 from console.runtime import bus
 from console.updates.ack_setup import ack_setup
@@ -14,6 +16,7 @@ from console.updates.models import Configuration, Difference, Plan, State, Step,
 from console.updates.switches import await_switches, read_tables
 from updater.acks.forecast import Forecast, forecast
 from updater.acks.marks import choose_marks, is_standing
+from updater.acks.setup import AckSetup
 from updater.analysis.slots import lay_over
 from updater.execution.commands import ReadTables
 from updater.formats.configuration_file import format_configuration, parse_configuration
@@ -22,6 +25,7 @@ from updater.network import configuration as values
 from updater.network.topology import Topology
 from updater.planning import plan as plans
 from updater.planning.comparison import compare_levels
+from updater.planning.levels import Consistency, Mechanism
 from updater.planning.planner import plan_update
 
 
@@ -58,6 +62,15 @@ def _in_doubt(unfinished: Update, start: values.Configuration) -> list[plans.Ste
     ]
 
 
+def _require_learn(setup: AckSetup, plan: plans.Plan) -> None:
+    """A switch without a profile is tried: if it refuses, nothing has moved."""
+    for name in lanes_by_edge(plan.steps):
+        if (profile := setup.profiles.get(name)) and profile.support.get("learn") is False:
+            raise plans.PlanningError(
+                f"{name} has no learn action, which cloning needs; use the sard mechanism"
+            )
+
+
 def make_plan(update: Update) -> None:
     base, unfinished = Update.objects.current(), Update.objects.unfinished()
     known = base.configuration.without_rules() if base else None
@@ -68,7 +81,7 @@ def make_plan(update: Update) -> None:
 
     conversation = bus.Conversation()
     dpids = {name: switch.dpid for name, switch in topology.switches.items()}
-    held = read_tables(conversation, ReadTables(conversation.channel, dpids))
+    held = read_tables(conversation, ReadTables(conversation.channel, dpids, at_rest=True))
     rules = {name: [rule for rule in held[name] if not is_standing(rule)] for name in held}
     start = values.Configuration(topology, rules, target.settings)
     every_rule = chain(*start.rules.values(), *target.rules.values())
@@ -89,8 +102,13 @@ def make_plan(update: Update) -> None:
         return None if expected.unprofiled else expected.seconds
 
     in_doubt = _in_doubt(unfinished, start) if unfinished else []
-    choices = plans.Consistency(update.consistency), plans.Mechanism(update.mechanism)
-    plan = plan_update(start, target, *choices, unacknowledged=in_doubt, estimate=estimate)
+    choices = Consistency(update.consistency), Mechanism(update.mechanism)
+    options = choices_of(update).value()
+    plan = plan_update(
+        start, target, *choices, unacknowledged=in_doubt, estimate=estimate, flow_options=options
+    )
+    if plan.mechanism is Mechanism.CLONING:
+        _require_learn(ack_setup(record, plan.steps, connected), plan)
     record.digest, record.summary = plan.digest, plan.summary()
     record.forecast = asdict(expect(plan.steps))
     if update.wants_comparison and plan.steps:
@@ -101,8 +119,12 @@ def make_plan(update: Update) -> None:
             unacknowledged=in_doubt,
             estimate=estimate,
             guess=lambda steps: expect(steps).seconds,
+            flow_options=options,
         )
         record.comparison = list(map(asdict, costs))
+    if update.wants_comparison and lanes_by_edge(plan.steps):
+        seen = observe(start, plan.steps, COUNT_SECONDS)
+        Migration.objects.filter(pk=update.pk).update(rates=seen.rates, problems=seen.problems)
     _store(record, start, target, plan)
     nudge(update.pk)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from console.flows.following import Follower
 from console.profiles.models import contradict
 from console.runtime import bus
 from console.updates.ack_setup import ack_setup
@@ -15,7 +16,17 @@ from console.updates.staleness import drifted
 from console.updates.switches import SwitchError, await_switches, read_tables
 from updater.acks.setup import AckSetup
 from updater.acks.states import Report
-from updater.execution.commands import Close, Closed, Open, ReadTables, Reports, Submit
+from updater.execution.commands import (
+    Close,
+    Closed,
+    CutOver,
+    Halt,
+    Migrating,
+    Open,
+    ReadTables,
+    Reports,
+    Submit,
+)
 from updater.execution.drift import find_drift
 from updater.execution.executor import Executor
 from updater.formats.rule_syntax import format_rule
@@ -44,7 +55,8 @@ def run_plan(ledger: Ledger) -> tuple[State, str]:
         if differences := find_drift(start, held, steps, done, in_doubt):
             return State.FAILED if done or in_doubt else State.STALE, drifted(differences, "Stale:")
         executor = Executor(steps, done, setup.windows())
-        walk = _Walk(executor, conversation, ledger, partial(_contradicted, ledger, setup, steps))
+        contradicted = partial(_contradicted, ledger, setup, steps)
+        walk = _Walk(executor, conversation, ledger, Follower(ledger), contradicted)
         walk.run()
     finally:
         conversation.send(Close(conversation.channel))
@@ -87,14 +99,21 @@ class _Walk:
     executor: Executor
     conversation: bus.Conversation
     ledger: Ledger
+    follower: Follower
     on_contradiction: Callable[[Report], None]
 
     def run(self) -> None:
         executor, channel = self.executor, self.conversation.channel
         self.conversation.send(Submit(channel, ()))
+        is_halting = False
         while True:
             if self.ledger.should_stop():
                 executor.stop()
+            if executor.stopped and not is_halting:
+                is_halting = True
+                self.conversation.send(Halt(channel))
+            if self.follower.take_cut_request():
+                self.conversation.send(CutOver(channel))
             changes, passed = executor.advance(time.monotonic())
             self.ledger.release((change.id for change in changes), passed)
             # In parts, so that the controller is at work while the rest is still being packed.
@@ -115,6 +134,7 @@ class _Walk:
             self.executor.take(report)
             if report.contradiction:
                 self.on_contradiction(report)
+        self.follower.record(e for x in answers if isinstance(x, Migrating) for e in x.edges)
         self.ledger.record(reports)
         return Closed() not in answers
 

@@ -11,11 +11,14 @@ from tqdm import tqdm
 
 from console import paths
 from console.command import BAD_INPUT, FAILED, CutoverCommand, ExitError
+from console.flows.models import edges_of
+from console.flows.options import add_flow_options
 from console.runtime import bus
 from console.runtime.data_folder import require_database
 from console.updates.models import ACTIVE_STATES, Plan, State, Update
 from updater.acks.states import AckState
-from updater.planning.plan import Consistency, Mechanism, PlanningError
+from updater.planning.levels import Consistency, Mechanism
+from updater.planning.plan import PlanningError
 from updater.planning.planner import check_mechanism
 
 _POLL_SECONDS = 0.05
@@ -35,6 +38,7 @@ def add_planning_options(parser: CommandParser) -> None:
         default=Mechanism.AUTO,
         help="how the guarantee is kept (default auto, the cheapest)",
     )
+    add_flow_options(parser)
 
 
 def planning_choices(options: Mapping[str, Any]) -> tuple[Consistency, Mechanism]:
@@ -127,7 +131,9 @@ class UpdateCommand(CutoverCommand):
         total = sum(update.ack_counts().values())
         layout = "{percentage:3.0f}%|{bar}| {n}/{total} rules [{elapsed}{postfix}]"
         counted_at = 0.0
-        with tqdm(total=total, bar_format=layout, disable=not total or self.as_json) as bar:
+        with tqdm(
+            total=total, bar_format=layout, miniters=0, disable=not total or self.as_json
+        ) as bar:
 
             def tick() -> None:
                 nonlocal counted_at
@@ -136,7 +142,10 @@ class UpdateCommand(CutoverCommand):
                 counted_at = time.monotonic()
                 counts = update.ack_counts()
                 confirmed, assumed = counts[AckState.CONFIRMED], counts[AckState.ASSUMED]
-                bar.set_postfix_str(f"{confirmed} confirmed, {assumed} assumed", refresh=False)
+                news = f"{confirmed} confirmed, {assumed} assumed"
+                if held := sum(edge["sub_rules"] for edge in edges_of(update)):
+                    news += f", {held} sub-rules"
+                bar.set_postfix_str(news, refresh=False)
                 bar.update(confirmed + assumed - bar.n)
 
             try:
@@ -163,6 +172,7 @@ class UpdateCommand(CutoverCommand):
                     "counts": plan.summary["counts"] if plan else None,
                     "forecast": plan.forecast if plan else None,
                     "acks": counts,
+                    "edges": edges_of(update),
                     "alerts": update.alerts.splitlines(),
                     "seconds": update.seconds,
                 }

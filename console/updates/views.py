@@ -11,13 +11,16 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from console.demo.examples import demo_examples
+from console.flows.forms import FlowForm
+from console.flows.models import choices_of
 from console.runtime import bus
 from console.updates import actions
 from console.updates.forms import UploadForm
 from console.updates.models import Difference, Step, Update
 from updater.formats.errors import InputError
 from updater.formats.topology_file import topology_document
-from updater.planning.plan import Consistency
+from updater.planning.levels import Consistency
+from updater.planning.plan import Kind
 
 _DIFF_LINES_INLINE = 25
 _BAR_ORDER = ("confirmed", "assumed", "refused", "unknown", "sent", "waiting")
@@ -52,11 +55,7 @@ def home(request: HttpRequest) -> HttpResponse:
 def new(request: HttpRequest) -> HttpResponse:
     examples = demo_examples()
     chosen = next((e for e in examples if e.name == request.GET.get("example")), None)
-    initial = (
-        {"text": chosen.text, "name": chosen.name, "technique": request.GET.get("technique")}
-        if chosen
-        else None
-    )
+    initial = {**request.GET.dict(), "text": chosen.text, "name": chosen.name} if chosen else None
     form = UploadForm(initial=initial)
     context: dict[str, Any] = {"examples": examples, "chosen": chosen}
     if request.method == "POST":
@@ -66,11 +65,14 @@ def new(request: HttpRequest) -> HttpResponse:
         options = [form.cleaned_data[key] for key in ("consistency", "technique", "mechanism")]
         try:
             text, name = form.source()
-            return redirect(actions.upload(text, name, request.user.get_username(), *options))
+            author, flows = request.user.get_username(), form.flow_choices()
+            return redirect(actions.upload(text, name, author, *options, flows=flows))
         except InputError as error:
             lines = dict(enumerate(text.split("\n"), 1))
             shown = error.problems[:_PROBLEMS_SHOWN]
-            context["problems"] = [(p, lines.get(p.line or 0, "").strip()) for p in shown]
+            context["problems"] = [
+                (p, lines.get(p.line or 0, "").strip() if p.file == name else "") for p in shown
+            ]
             context["problem_count"] = len(error.problems)
             if "\0" not in text and len(text) < _LONGEST_EDITABLE:
                 form = UploadForm({**request.POST.dict(), "text": text, "name": name})
@@ -107,6 +109,11 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
             }
             for name, counts in plan.summary["switches"].items()
         ]
+        context["has_lanes"] = plan.steps.filter(kind=Kind.MIGRATE).exists()
+        if context["has_lanes"]:
+            chosen = choices_of(context["update"])
+            initial = {"heartbeat": f"{chosen.heartbeat_seconds:g}", **chosen._asdict()}
+            context["flow_form"] = FlowForm(initial=initial)
         context["drawing"] = {
             "topology": topology_document(topology),
             "moves": plan.summary["moves"],
@@ -133,7 +140,9 @@ def diff(request: HttpRequest, pk: int, switch: str) -> HttpResponse:
     )
 
 
-def _action(act: Callable[[HttpRequest, Update], Update | None]) -> Callable[..., HttpResponse]:
+def update_action(
+    act: Callable[[HttpRequest, Update], Update | None],
+) -> Callable[..., HttpResponse]:
     """A button on an update's page. It leads to the update that `act` returns, or else back."""
 
     @require_POST
@@ -149,27 +158,27 @@ def _action(act: Callable[[HttpRequest, Update], Update | None]) -> Callable[...
     return view
 
 
-@_action
+@update_action
 def approve(request: HttpRequest, update: Update) -> None:
     actions.approve(update, request.POST.get("digest", ""), request.user.get_username())
 
 
-@_action
+@update_action
 def reject(request: HttpRequest, update: Update) -> None:
     actions.reject(update, request.user.get_username())
 
 
-@_action
+@update_action
 def stop(request: HttpRequest, update: Update) -> None:
     actions.stop(update)
 
 
-@_action
+@update_action
 def resume(request: HttpRequest, update: Update) -> None:
     actions.resume(update)
 
 
-@_action
+@update_action
 def plan_again(request: HttpRequest, update: Update) -> Update:
     level = next((each for each in Consistency if each == request.POST.get("consistency")), None)
     return actions.plan_again(update, request.user.get_username(), level)

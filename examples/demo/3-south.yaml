@@ -19,6 +19,9 @@ links:
 hosts:
   office: {at: "west:1", ip: 10.0.0.1}
   servers: {at: "east:1"}
+  clients: {at: "east:4"}
+  web1: {at: "east:5", ip: 192.0.2.1}
+  web2: {at: "east:6", ip: 192.0.2.2}
 rules:
   west:
     - priority=100,ip,nw_dst=10.1.1.0/24,actions=output:3
@@ -122,3 +125,6 @@ rules:
     - priority=100,ip,nw_dst=10.1.24.0/24,actions=output:2
   east:
     - priority=100,ip,nw_dst=10.1.0.0/16,actions=output:1
+    # A NAT load balancer for 192.0.2.100.
+    - priority=100,ip,in_port=4,nw_src=100.64.0.0/10,nw_dst=192.0.2.100,actions=set_field:192.0.2.1->ip_dst,output:5
+    - priority=100,ip,in_port=5,nw_src=192.0.2.1,nw_dst=100.64.0.0/10,actions=set_field:192.0.2.100->ip_src,output:4

@@ -1,6 +1,6 @@
 import { fetchPatiently, find, sleep } from "./dom";
 
-type Counts = Partial<Record<"fine" | "lost" | "mixed", number>>;
+type Counts = Partial<Record<"fine" | "lost" | "mixed" | "broken", number>>;
 
 /** The demo's packets: those since one update began, or all of them. */
 export async function showCounter(panel: HTMLElement): Promise<void> {
@@ -9,7 +9,7 @@ export async function showCounter(panel: HTMLElement): Promise<void> {
       await fetchPatiently(panel.dataset.counter ?? ""),
     );
     const counts = panel.dataset.for ? all.updates[panel.dataset.for] : all.total;
-    for (const verdict of ["fine", "lost", "mixed"] as const) {
+    for (const verdict of ["fine", "lost", "mixed", "broken"] as const) {
       const count = counts?.[verdict] ?? 0;
       const cell = find(panel, `[data-verdict=${verdict}]`);
       cell.textContent = counts ? count.toLocaleString("en") : "–";

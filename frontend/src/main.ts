@@ -1,6 +1,7 @@
 import { drawChart } from "./chart";
 import { showCounter } from "./counter";
 import { drawNetwork } from "./drawing";
+import { showPreview } from "./flows";
 import { followProfiling } from "./profiling";
 import { followUpdate } from "./update";
 import { watchUploadForm } from "./upload";
@@ -10,6 +11,7 @@ const widgets: Record<string, (element: HTMLElement) => unknown> = {
   "[data-profiling]": followProfiling,
   "[data-counter]": showCounter,
   "[data-drawing]": drawNetwork,
+  "[data-preview]": showPreview,
   "[data-update]": followUpdate,
   "[data-upload]": watchUploadForm,
 };

@@ -1,4 +1,5 @@
 import { fetchPatiently, find } from "./dom";
+import { migrationRefresher } from "./flows";
 import { listen } from "./socket";
 import { StepList } from "./steps";
 
@@ -21,6 +22,8 @@ export async function followUpdate(page: HTMLElement): Promise<void> {
   const panel = page.querySelector<HTMLElement>("#steps");
   const list =
     panel && new StepList(panel, JSON.parse(await fetchPatiently(`${base}steps/`)).steps);
+  const migration = page.querySelector<HTMLElement>("[data-migration]");
+  const showMigration = migration && migrationRefresher(migration);
   let showing = page.dataset.state;
   let reason = page.dataset.reason;
   let headerShown = Promise.resolve();
@@ -35,6 +38,7 @@ export async function followUpdate(page: HTMLElement): Promise<void> {
   listen(
     `${base}live/`,
     (news) => {
+      showMigration?.();
       if (list && news.acks.length) {
         list.take(news.acks);
         showProgress(header, list.counts());

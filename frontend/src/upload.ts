@@ -9,6 +9,14 @@ export function watchUploadForm(form: HTMLElement): void {
     file.value = "";
     text.classList.remove("unused");
   });
+  const level = find<HTMLSelectElement>(form, "[name=consistency]");
+  const mechanism = find<HTMLSelectElement>(form, "[name=mechanism]");
+  const showFlowChoices = () => {
+    const group = mechanism.selectedOptions[0]?.closest("optgroup")?.label;
+    find(form, "[data-per-flow]").hidden = level.value !== "per-flow" && group !== "per-flow";
+  };
+  form.addEventListener("change", showFlowChoices);
+  showFlowChoices();
   for (const link of document.querySelectorAll<HTMLElement>("[data-line]")) {
     link.addEventListener("click", () => {
       const line = Number(link.dataset.line);

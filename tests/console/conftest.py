@@ -9,7 +9,8 @@ from console.updates.ledger import Ledger
 from console.updates.models import State
 from tests.support.networks import EXAMPLES
 from updater.acks.states import Technique
-from updater.planning.plan import Consistency
+from updater.execution.commands import Observed
+from updater.planning.levels import Consistency
 
 
 @pytest.fixture
@@ -26,6 +27,7 @@ def planned(queued, monkeypatch):
     """Makes an update that waits for approval, planned from empty switches."""
     monkeypatch.setattr(planning, "await_switches", lambda switches, say: {})
     monkeypatch.setattr(planning, "read_tables", lambda _, read: dict.fromkeys(read.dpids, ()))
+    monkeypatch.setattr(planning, "observe", lambda *_: Observed({"balancer": 6000}, {}, []))
 
     def planned(text=None, name="detour.yaml"):
         text = text or (EXAMPLES / "triangle/detour.yaml").read_text()

@@ -59,6 +59,7 @@ def test_it_compares_the_levels_and_takes_a_mechanism(tmp_path):
         ("drop-free", "add-before-remove", False),
         ("loop-free", "forest", False),
         ("per-packet", "hybrid", True),
+        ("per-flow", "sard", True),
     ]
     assert "(loop-free)" in cutover(tmp_path, "plan", NORTH, SOUTH, "--mechanism", "tree").stdout
     for options, cause in (

@@ -12,7 +12,7 @@ from tests.support.reference import (
     run_in_random_order,
     walk,
 )
-from updater.planning.plan import Consistency, Mechanism
+from updater.planning.levels import Consistency, Mechanism
 from updater.planning.planner import plan_update
 
 SEEDS = range(int(os.environ.get("CUTOVER_TEST_SEEDS", "100")))
@@ -44,7 +44,7 @@ def breaches(level, old, new, steps, random, packets=None, watch=lambda network:
     for _ in range(2):
         network, walks = run_in_random_order(old, steps, packets, random, watch=look_for_loops)
         assert network.tables == networks[1].tables
-        if level == "per-packet":
+        if level in ("per-packet", "per-flow"):
             found += (("mixed", each.start) for each in inconsistent(walks, old, new))
         elif level != "eventual":
             found += (("dropped", each.start) for each in dropped(walks, old, new))

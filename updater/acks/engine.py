@@ -6,13 +6,14 @@ from itertools import count
 from updater.acks.catching import Catching
 from updater.acks.courier import Courier
 from updater.acks.interlock import Interlock
+from updater.acks.profile import Profile
 from updater.acks.sequencer import sequence_paths
 from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Report
 from updater.acks.switch_acks import Shared, SwitchAcks
 from updater.network.clock import Clock
 from updater.network.messages import FromSwitch, ToSwitch
-from updater.network.rule import FlowTable, Tables
+from updater.network.rule import FlowTable, Rule, Tables
 
 
 class AckEngine:
@@ -26,7 +27,7 @@ class AckEngine:
         self, setup: AckSetup, tables: Tables, now: float, xids: Iterator[int] | None = None
     ) -> None:
         names = setup.topology.switches
-        held = {name: FlowTable(tables.get(name, ())) for name in names}
+        held = self._held = {name: FlowTable(tables.get(name, ())) for name in names}
         self._clock = Clock(now)
         self._courier = Courier(
             setup.topology, self._clock, xids or count(1), setup.settings.drain_seconds
@@ -59,6 +60,14 @@ class AckEngine:
                 self._report(Report(change.id, AckState.WAITING))
             else:
                 self._switches[change.switch].submit(change)
+
+    def trusted_profile(self, switch: str) -> Profile | None:
+        """None once a probe has contradicted it."""
+        return self._switches[switch].profile
+
+    def take_note(self, switch: str, rule: Rule) -> None:
+        """Of a rule that something else has put on the switch."""
+        self._held[switch].put(rule)
 
     def receive(self, switch: str, message: FromSwitch, now: float) -> None:
         self._clock.now = max(self._clock.now, now)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from updater.acks.methods import Chooser, Method
 from updater.acks.probes import ProbeMaker
+from updater.acks.profile import Barriers
 from updater.acks.sequencer import sequence_paths
 from updater.acks.setup import AckSetup
 from updater.acks.states import Technique
@@ -15,6 +16,8 @@ from updater.planning.plan import Kind, Step
 _UNPROFILED_SECONDS_PER_CHANGE = 0.001
 _RELAY_SECONDS = 0.03
 """From an ack, through the worker and the database, to the next change."""
+_HEARTBEATS_PER_MIGRATION, _WAITS_PER_MIGRATION = 2, 7
+"""One round and one idle timeout: the least that it takes with any live flow."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,20 @@ def _wait(method: Method, setup: AckSetup, switch: str) -> float:
     if method.technique in (Technique.GENERAL, Technique.SEQUENTIAL):
         return max(profile.lags, default=0) + profile.settle_seconds
     return profile.lag_bound if method.confirms or method.technique is Technique.ADAPTIVE else 0
+
+
+def _for_migration(setup: AckSetup, switch: str) -> Method:
+    """Rules that come and go cannot be probed."""
+    profile, technique = setup.profile_of(switch), setup.technique_of(switch)
+    is_honest = profile is not None and profile.barriers is Barriers.HONEST
+    if is_honest and technique is not Technique.TIMEOUT:
+        return Method(Technique.BARRIER, True)
+    if technique not in (Technique.BARRIER, Technique.TIMEOUT):
+        technique = Technique.ADAPTIVE if profile else Technique.TIMEOUT
+    note = (
+        "a timer was chosen" if is_honest else "the switch is not known to answer barriers honestly"
+    )
+    return Method(technique, False, note)
 
 
 def forecast(setup: AckSetup, start: Tables, steps: Sequence[Step]) -> Forecast:
@@ -69,7 +86,13 @@ def forecast(setup: AckSetup, start: Tables, steps: Sequence[Step]) -> Forecast:
         if not (step.switch and step.rule):
             continue
         table, after = tables[step.switch], None if step.kind is Kind.DELETE else step.rule
-        method = choosers[step.switch].choose(table.get(step.rule.key), after, step.switch in paths)
+        if step.terms:
+            method = _for_migration(setup, step.switch)
+            ready += _HEARTBEATS_PER_MIGRATION * step.terms.options.heartbeat_seconds
+            ready += _WAITS_PER_MIGRATION * _wait(method, setup, step.switch)
+        else:
+            before = table.get(step.rule.key)
+            method = choosers[step.switch].choose(before, after, step.switch in paths)
         if method.confirms:
             confirmed[method.technique] += 1
         else:

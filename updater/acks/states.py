@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from updater.network.rule import Rule
+from updater.planning.terms import Terms
 
 
 class Technique(StrEnum):
@@ -47,6 +48,8 @@ class Change:
     delete: bool = False
     queued: int = 0
     """How many more are ready for this switch, and wait for a place in its window."""
+    terms: Terms | None = None
+    """Those of a `migrate` step."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from updater.acks.interlock import Claim, Interlock
 from updater.acks.methods import Chooser, Method
 from updater.acks.pacer import Pace, Pacer, deadline_seconds
 from updater.acks.probes import Probe
+from updater.acks.profile import Profile
 from updater.acks.sequencer import SequencePath, Sequencer
 from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Report, Technique
@@ -80,6 +81,10 @@ class SwitchAcks:
         self._baselines: set[_Pending] = set()
         self._positions = count(1)
         self._gone = ""
+
+    @property
+    def profile(self) -> Profile | None:
+        return self._trust.profile
 
     def submit(self, change: Change) -> None:
         pending = _Pending(change)

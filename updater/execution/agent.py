@@ -7,19 +7,23 @@ from updater.execution.commands import (
     Close,
     Closed,
     Command,
+    CutOver,
+    Halt,
     Measure,
+    Observe,
     Open,
     ReadTables,
     Submit,
 )
 from updater.execution.jobs import ProfileJob, ReadJob, Switchboard, UpdateJob
+from updater.execution.observing import CountJob, SampleJob
 from updater.network.messages import FromSwitch, Identity, ToSwitch
 
 
 class Agent:
     """Switches are known by dpid. `advance` hands out the messages and answers that are due.
 
-    Only one update is open at a time, and no switch is profiled while one is.
+    Only one update is open at a time, and no switch is profiled or sampled while one is.
     """
 
     def __init__(self) -> None:
@@ -56,16 +60,21 @@ class Agent:
     def obey(self, command: Command, now: float) -> None:
         job = self._jobs.get(command.channel)
         match command:
-            case ReadTables(channel, dpids):
-                self._jobs[channel] = ReadJob(dpids, self._board, now)
+            case ReadTables(channel, dpids, at_rest):
+                self._jobs[channel] = ReadJob(dpids, self._board, now, at_rest)
             case Open(channel, setup):
                 self._make_way()
                 self._jobs[channel] = UpdateJob(setup, self._board, now)
             case Measure(channel, request):
-                busy = any(type(other) is not ReadJob for other in self._jobs.values())
-                self._jobs[channel] = ProfileJob(request, self._board, now)
-                if busy:
-                    self._jobs[channel].close("an update or another profile was running")
+                self._start_if_idle(channel, ProfileJob(request, self._board, now))
+            case Observe(channel, samples=True):
+                self._start_if_idle(channel, SampleJob(command, self._board, now))
+            case Observe(channel):
+                self._jobs[channel] = CountJob(command, self._board, now)
+            case Halt() if isinstance(job, UpdateJob):
+                job.halt()
+            case CutOver() if isinstance(job, UpdateJob):
+                job.cut_over()
             case Submit(_, changes) if isinstance(job, UpdateJob):
                 job.submit(changes, now)
             case Close() if job:
@@ -86,10 +95,15 @@ class Agent:
                 del self._jobs[channel]
         return messages, answers
 
+    def _start_if_idle(self, channel: str, job: ReadJob) -> None:
+        if any(other.changes_rules for other in self._jobs.values()):
+            job.close("an update, a sample or another profile was running")
+        self._jobs[channel] = job
+
     def _must_wait(self, job: ReadJob) -> bool:
-        """An update starts only when an interrupted profile's rules have left the tables."""
+        """An update starts only when the rules of a profile or a sample have left the tables."""
         is_starting = isinstance(job, UpdateJob) and not job.has_read
-        return is_starting and any(isinstance(other, ProfileJob) for other in self._jobs.values())
+        return is_starting and any(x.changes_rules and x is not job for x in self._jobs.values())
 
     def _make_way(self) -> None:
         for channel, job in list(self._jobs.items()):

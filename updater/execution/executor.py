@@ -63,6 +63,10 @@ class Executor:
     def finished(self) -> bool:
         return not self._left
 
+    @property
+    def stopped(self) -> bool:
+        return self._stopped
+
     def stop(self) -> None:
         self._stopped = True
 
@@ -78,16 +82,20 @@ class Executor:
     def advance(self, now: float) -> tuple[list[Change], list[int]]:
         """The changes to send now, and the ids of the delays and joins that have just passed."""
         self._clock.catch_up(now)
+        changes = []
         while self._ready and not self._stopped:
             step = self._ready.popleft()
-            if step.switch and step.rule:
+            if step.switch and step.rule and step.terms:
+                # It may last for hours, and so takes no place in the window.
+                changes.append(Change(step.id, step.switch, step.rule, terms=step.terms))
+                self._out[step.id] = ""
+            elif step.switch and step.rule:
                 entry = (-self._ahead[step.id], step.id, step.rule, step.kind is Kind.DELETE)
                 heapq.heappush(self._queues[step.switch], entry)
             elif step.seconds:
                 self._clock.call_later(step.seconds, self._pass, step.id)
             else:
                 self._pass(step.id)
-        changes = []
         for switch, queue in () if self._stopped else self._queues.items():
             room = min(len(queue), self._windows.get(switch, _NO_LIMIT) - self._under_way[switch])
             queued = len(queue) - room

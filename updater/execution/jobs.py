@@ -1,13 +1,21 @@
-"""The controller's three jobs. Each reads the tables first."""
+"""The controller's jobs. Each reads the tables first."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from updater.acks.engine import AckEngine
 from updater.acks.profiler import Profiler, ProfileRequest
 from updater.acks.setup import AckSetup
 from updater.acks.states import Change
-from updater.execution.commands import Answer, Closed, Measured, Measuring, Reports, TablesRead
+from updater.execution.commands import (
+    Answer,
+    Closed,
+    Measured,
+    Measuring,
+    Migrating,
+    Reports,
+    TablesRead,
+)
+from updater.execution.engine import UpdateEngine
 from updater.execution.reading import Reading
 from updater.network.messages import FromSwitch, Identity, ToSwitch
 from updater.network.topology import Topology
@@ -28,8 +36,13 @@ def _dpids(topology: Topology) -> dict[str, int]:
 class ReadJob:
     """Fills `messages` and `answers`, for its owner to empty."""
 
-    def __init__(self, dpids: Mapping[str, int], board: Switchboard, now: float) -> None:
+    changes_rules = False
+
+    def __init__(
+        self, dpids: Mapping[str, int], board: Switchboard, now: float, at_rest: bool = False
+    ) -> None:
         self.ended = False
+        self._at_rest = at_rest
         self.answers: list[Answer] = []
         self._board = board
         self._dpids = dpids
@@ -37,7 +50,7 @@ class ReadJob:
         self._reading = Reading(dpids, board.connected, board.xids, now)
         self.has_read = False
         self._gone: set[str] = set()
-        self._machine: AckEngine | Profiler | None = None
+        self._machine: UpdateEngine | Profiler | None = None
         self.messages = self._reading.requests
 
     @property
@@ -70,14 +83,20 @@ class ReadJob:
             self._begin(now)
 
     def _begin(self, now: float) -> None:
-        self.answers.append(TablesRead(self._reading.tables, self._reading.problems))
+        reading = self._reading
+        for name in sorted(reading.holding) if self._at_rest else ():
+            reading.problems[name] = (
+                f"{name} still holds live flows for a per-flow update that did not finish. "
+                "Resume that update, or wait until they end"
+            )
+        self.answers.append(TablesRead(reading.tables, reading.problems))
         self.ended = True
 
     def _identities(self) -> dict[str, Identity]:
         told = {name: self._board.connected.get(dpid) for name, dpid in self._dpids.items()}
         return {name: identity for name, identity in told.items() if identity}
 
-    def _start(self, machine: AckEngine | Profiler) -> None:
+    def _start(self, machine: UpdateEngine | Profiler) -> None:
         self._machine = machine
         for name in self._gone:
             machine.disconnected(name)
@@ -87,10 +106,12 @@ class ReadJob:
 
 
 class UpdateJob(ReadJob):
+    changes_rules = True
+
     def __init__(self, setup: AckSetup, board: Switchboard, now: float) -> None:
         super().__init__(_dpids(setup.topology), board, now)
         self._setup = setup
-        self._engine: AckEngine | None = None
+        self._engine: UpdateEngine | None = None
         self._closing = False
 
     def _begin(self, now: float) -> None:
@@ -105,18 +126,30 @@ class UpdateJob(ReadJob):
             profiles = self._setup.profiles.items()
             fresh = {name: p for name, p in profiles if p.description == firmware.get(name, "")}
             setup = replace(self._setup, profiles=fresh)
-            self._engine = AckEngine(setup, self._reading.tables, now, self._board.xids)
+            self._engine = UpdateEngine(setup, self._reading.tables, now, self._board.xids)
             self._start(self._engine)
-        self._engine.submit(changes)
+        self._engine.submit(changes, now)
+
+    def halt(self) -> None:
+        if self._engine:
+            self._engine.halt()
+
+    def cut_over(self) -> None:
+        if self._engine:
+            self._engine.cut_over()
 
     def close(self, reason: str) -> None:
         self._closing = True
+        self.halt()
 
     def advance(self, now: float) -> None:
         super().advance(now)
         if self._engine:
             messages, reports = self._engine.advance(now)
             self._send(messages)
+            if statuses := self._engine.statuses:
+                self.answers.append(Migrating(tuple(statuses.values())))
+                statuses.clear()
             if reports:
                 self.answers.append(Reports(tuple(reports)))
         if self._closing and (self._engine is None or self._engine.settled):
@@ -125,6 +158,8 @@ class UpdateJob(ReadJob):
 
 
 class ProfileJob(ReadJob):
+    changes_rules = True
+
     def __init__(self, request: ProfileRequest, board: Switchboard, now: float) -> None:
         peers = request.topology.peers
         near = {far.switch for name in request.switches for far in peers[name].values()}

@@ -1,5 +1,6 @@
 """Reading whole tables, which come in parts."""
 
+from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping
 
 from updater.network.messages import FromSwitch, Refusal, TableReply, TableRequest, ToSwitch
@@ -20,6 +21,10 @@ class Reading:
     ) -> None:
         self.deadline = now + READ_DEADLINE_SECONDS
         self.tables: dict[str, list[Rule]] = {}
+        self.packets: dict[str, list[int]] = defaultdict(list)
+        """The counter of each rule in `tables`."""
+        self.holding: set[str] = set()
+        """The switches that have sub-rules or redirects."""
         self.problems: dict[str, str] = {}
         self.requests: list[tuple[int, ToSwitch]] = []
         self._awaited: dict[tuple[int, int], str] = {}
@@ -51,7 +56,11 @@ class Reading:
             self._fail(key, f"holds a rule that Cutover cannot plan with ({part.unreadable[0]})")
         else:
             self.deadline = now + READ_DEADLINE_SECONDS
-            self.tables[self._awaited[key]] += part.rules
+            name = self._awaited[key]
+            self.tables[name] += part.rules
+            self.packets[name] += part.packets
+            if part.transient:
+                self.holding.add(name)
             if not part.more:
                 del self._awaited[key]
 

@@ -75,5 +75,8 @@ class ControlPlane:
         self._in_until = max(self._in_until, self._clock.now) + gap
         self._clock.call_at(self._in_until, send)
 
+    def after_packet_ins(self, send: Callable[[], object]) -> None:
+        self._clock.call_at(max(self._in_until, self._clock.now), send)
+
     def after_changes(self, call: Callable[[], object]) -> None:
         self._clock.call_at(max(self._all_active_at, self._clock.now), call)

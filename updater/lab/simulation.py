@@ -1,12 +1,13 @@
 """Updates and profiles on emulated switches in virtual time, with the real state machines."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 
-from updater.acks.engine import AckEngine
 from updater.acks.profiler import Profiler, ProfileRequest
 from updater.acks.setup import AckSetup
 from updater.acks.states import Report
+from updater.execution.engine import UpdateEngine
 from updater.execution.executor import Executor
 from updater.lab.emulator import EmulatedNetwork
 from updater.network.messages import FromSwitch, ToSwitch
@@ -27,7 +28,7 @@ class _Wiring:
     """The control connections between a state machine and the switches."""
 
     def __init__(
-        self, network: EmulatedNetwork, machine: AckEngine | Profiler, channel: Channel
+        self, network: EmulatedNetwork, machine: UpdateEngine | Profiler, channel: Channel
     ) -> None:
         self._network = network
         self._clock = network.clock
@@ -68,17 +69,20 @@ class Simulation:
     ) -> None:
         self.reports: list[tuple[float, Report]] = []
         """Each with the time at which it was made."""
-        self.engine = AckEngine(setup, _tables(network), network.clock.now)
+        self.engine = UpdateEngine(setup, _tables(network), network.clock.now)
         self._clock = network.clock
         self._windows = setup.windows()
         self._wiring = _Wiring(network, self.engine, channel)
 
-    def run(self, steps: Sequence[Step]) -> Executor:
-        """Return when the update has ended."""
-        executor = Executor(steps, windows=self._windows)
-        while True:
-            now = self._clock.now
-            self.engine.submit(executor.advance(now)[0])
+    def run(
+        self, steps: Sequence[Step], done: Collection[int] = (), until: float = math.inf
+    ) -> Executor:
+        """Return when the update has ended, or else at `until`, as if the controller had died."""
+        executor = self.executor = Executor(steps, done, self._windows)
+        while (now := self._clock.now) < until:
+            if executor.stopped:
+                self.engine.halt()
+            self.engine.submit(executor.advance(now)[0], now)
             messages, reports = self.engine.advance(now)
             self._wiring.send(messages)
             for report in reports:
@@ -87,8 +91,9 @@ class Simulation:
             if reports:
                 continue
             if executor.ended and self.engine.settled:
-                return executor
-            self._wiring.wait(executor.wake_at, self.engine.wake_at)
+                break
+            self._wiring.wait(executor.wake_at, self.engine.wake_at, until)
+        return executor
 
 
 def simulate_profile(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from updater.network.rule import Rule
+from updater.network.rule import Rule, RuleKey
 
 TABLE_FULL = "the table is full"
 
@@ -17,6 +17,22 @@ class FlowMod:
     delete: bool = False
     lifetime_seconds: int = 0
     """After this the switch removes the rule by itself. 0 is for ever."""
+    idle_seconds: int = 0
+    """So it does once the rule has had no packet for this long."""
+    tells_removal: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Learn:
+    """Add `rule`. Each flow that meets it gets a copy of its own, until `limit` of them exist."""
+
+    xid: int
+    rule: Rule
+    lifetime_seconds: int
+    priority: int
+    cookie: int
+    idle_seconds: int
+    limit: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,8 +74,19 @@ class PacketOut:
 
 
 @dataclass(frozen=True, slots=True)
+class Forward:
+    """Treat a redirected packet as `rule` would have."""
+
+    in_port: int
+    rule: Rule
+    frame: bytes
+
+
+@dataclass(frozen=True, slots=True)
 class TableRequest:
     xid: int
+    lanes_only: bool = False
+    """Only the lanes of a per-flow update, and what is above them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +98,24 @@ class BarrierReply:
 class PacketIn:
     port: int
     frame: bytes
+    cookie: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Tally:
+    """A redirect or a sub-rule, as its switch lists it."""
+
+    key: RuleKey
+    cookie: int
+    packets: int = 0
+    idle_seconds: int = 0
+    lifetime_seconds: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Removed:
+    key: RuleKey
+    cookie: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,13 +128,16 @@ class Refusal:
 class TableReply:
     """A part of a switch's rules. `unreadable` describes those that the model cannot hold.
 
-    The short-lived rules of a profile that is being taken are left out.
+    The short-lived rules of a profile or a sample are left out, and those above lanes set apart.
     """
 
     xid: int
     rules: tuple[Rule, ...]
     unreadable: tuple[str, ...] = ()
     more: bool = False
+    packets: tuple[int, ...] = ()
+    """The counter of each of `rules`."""
+    transient: tuple[Tally, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,5 +149,5 @@ class Identity:
     tables: int
 
 
-ToSwitch = FlowMod | Barrier | PacketOut | TableRequest | Sweep | Query
-FromSwitch = BarrierReply | PacketIn | Refusal | TableReply | Identity
+ToSwitch = FlowMod | Learn | Forward | Barrier | PacketOut | TableRequest | Sweep | Query
+FromSwitch = BarrierReply | Removed | PacketIn | Refusal | TableReply | Identity

@@ -24,12 +24,13 @@ from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_parser, ofproto_v1_3, ofproto_v1_3_parser
 
 from updater.network.messages import FromSwitch
-from updater.openflow.codec import decode, identity
+from updater.openflow.codec import decode, decode_packet_in, identity
 
 log = logging.getLogger(__name__)
 
 _ECHO_SECONDS = 5
 _MISSED_ECHOES = 3
+_READ_BYTES = 16384
 
 
 class Connection:
@@ -73,16 +74,6 @@ class Received:
 ConnectionEvent = Connected | Disconnected | Received
 
 
-def _parse_or_hang_up(datapath: Any, *message: Any) -> Any:
-    """os-ken skips what it cannot parse, so a table could be read with a part missing."""
-    try:
-        return ofproto_v1_3_parser.msg_parser(datapath, *message)
-    except Exception:
-        log.warning("closing the connection from %s: malformed message", datapath.address)
-        datapath.close()
-        return None
-
-
 class CutoverApp(OSKenApp):
     OFP_VERSIONS = (ofproto_v1_3.OFP_VERSION,)
 
@@ -116,25 +107,28 @@ class CutoverApp(OSKenApp):
             told = identity(datapath.hello, datapath.features, event.msg.body)
             self._post(Received(connection, told))
 
-    @set_ev_cls(
-        [
-            ofp_event.EventOFPGroupFeaturesStatsReply,
-            ofp_event.EventOFPBarrierReply,
-            ofp_event.EventOFPPacketIn,
-            ofp_event.EventOFPErrorMsg,
-            ofp_event.EventOFPFlowStatsReply,
-        ],
-        MAIN_DISPATCHER,
-    )
-    def on_message(self, event: Any) -> None:
-        connection = self._connections.get(event.msg.datapath)
+    def parse(
+        self, datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes
+    ) -> Any:
+        """Stands in for os-ken's parser, on the connection's own thread, and returns what os-ken
+        still has to handle. os-ken would skip a malformed message, such as a part of a table, and
+        its event queue is too slow for redirected packets."""
+        wire = None
         try:
-            message = decode(event.msg)
+            message: FromSwitch | None = None
+            if kind == ofproto_v1_3.OFPT_PACKET_IN:
+                message = decode_packet_in(data)
+            if message is None:
+                wire = ofproto_v1_3_parser.msg_parser(datapath, version, kind, length, xid, data)
+                message = decode(wire)
         except Exception:
-            self._drop(event.msg.datapath)
-            raise
-        if connection and message:
+            log.warning("closing the connection from %s: malformed message", datapath.address)
+            datapath.close()
+            return None
+        if message and (connection := self._connections.get(datapath)):
             self._post(Received(connection, message))
+            return None
+        return wire
 
     def _drop(self, datapath: Any) -> None:
         if connection := self._connections.pop(datapath, None):
@@ -151,11 +145,12 @@ def _accept(listener: socket.socket, post: Callable[[ConnectionEvent], None]) ->
     # All of os-ken's threads descend from this one, which makes them daemons too.
     cfg.CONF.set_override("echo_request_interval", _ECHO_SECONDS)
     cfg.CONF.set_override("maximum_unreplied_echo_requests", _MISSED_ECHOES)
-    ofproto_parser.register_msg_parser(ofproto_v1_3.OFP_VERSION)(_parse_or_hang_up)
     manager = AppManager.get_instance()
     # The handler is never started: it would open a listener of its own, on every interface.
     manager.instantiate(OFPHandler)
-    manager.instantiate(CutoverApp, post).start()
+    app = manager.instantiate(CutoverApp, post)
+    ofproto_parser.register_msg_parser(ofproto_v1_3.OFP_VERSION)(app.parse)
+    app.start()
     while True:
         try:
             peer, address = listener.accept()
@@ -174,8 +169,14 @@ class _PromptDatapath(Datapath):
             self.send(b"", close_socket=True)
 
 
+class _GreedySocket(socket.socket):
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        """os-ken would make two system calls for each message."""
+        return super().recv(max(size, _READ_BYTES), flags)
+
+
 def _serve(peer: socket.socket, address: object) -> None:
     try:
-        _PromptDatapath(peer, address).serve()
+        _PromptDatapath(_GreedySocket(fileno=peer.detach()), address).serve()
     except Exception as error:
         log.warning("the connection from %s ended: %s", address, error)

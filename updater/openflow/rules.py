@@ -41,7 +41,7 @@ _OXM_NAMES = {
 _FIELDS = FIELD_NAMES | {oxm: FIELD_NAMES[name] for name, oxm in _OXM_NAMES.items()}
 
 
-def _oxm_name(field: Field, match: Match) -> str:
+def oxm_name(field: Field, match: Match) -> str:
     name = protocol_name(field, match)
     return _OXM_NAMES.get(name, name)
 
@@ -61,7 +61,7 @@ def encode_match(match: Match) -> bytes:
     """Packed here: os-ken takes addresses only as text, and is ten times slower for it."""
     entries = []
     for field, value, mask in match.fields():
-        number, size = _oxm_layout(_oxm_name(field, match))
+        number, size = _oxm_layout(oxm_name(field, match))
         body = value.to_bytes(size) + (b"" if mask == field.ones else mask.to_bytes(size))
         entries.append(
             (number, (number << 9 | (len(body) > size) << 8 | len(body)).to_bytes(4) + body)
@@ -73,12 +73,12 @@ def encode_match(match: Match) -> bytes:
     )
 
 
-def _encode_action(action: Action, match: Match) -> Any:
+def encode_action(action: Action, match: Match) -> Any:
     match action:
         case Output(port, max_len):
             return parser.OFPActionOutput(port, max_len)
         case SetField(field, value):
-            return parser.OFPActionSetField(**{_oxm_name(field, match): _oxm_value(field, value)})
+            return parser.OFPActionSetField(**{oxm_name(field, match): _oxm_value(field, value)})
         case PushVlan(ethertype):
             return parser.OFPActionPushVlan(ethertype)
         case PopVlan():
@@ -94,7 +94,7 @@ def pack_actions(actions: list[Any]) -> bytes:
 
 @lru_cache(maxsize=4096)
 def _pack_own_actions(actions: tuple[Action, ...], protocol: Match) -> bytes:
-    return pack_actions([_encode_action(action, protocol) for action in actions])
+    return pack_actions([encode_action(action, protocol) for action in actions])
 
 
 def encode_instructions(rule: Rule) -> bytes:
@@ -112,7 +112,7 @@ def _number(field: Field, value: int | str) -> int:
     return value & field.ones if isinstance(value, int) else parse_field_value(field, value)
 
 
-def _decode_match(oxm: Any) -> Match:
+def decode_match(oxm: Any) -> Match:
     match = ANY
     for name, value in oxm.items():
         field = _field(name)
@@ -121,7 +121,7 @@ def _decode_match(oxm: Any) -> Match:
     return canonical_vlan(match)
 
 
-def _decode_action(action: Any) -> Action:
+def decode_action(action: Any) -> Action:
     match action:
         case parser.OFPActionOutput(port=ofp.OFPP_CONTROLLER):
             return Output(action.port, action.max_len)
@@ -149,8 +149,8 @@ def decode_rule(entry: Any) -> Rule:
     for instruction in entry.instructions:
         if instruction.type != ofp.OFPIT_APPLY_ACTIONS:
             raise BadValueError(f"it has the instruction {type(instruction).__name__}")
-        actions += map(_decode_action, instruction.actions)
-    match = _decode_match(entry.match)
+        actions += map(decode_action, instruction.actions)
+    match = decode_match(entry.match)
     rule = Rule(match, tuple(actions), entry.priority, entry.cookie, entry.table_id)
     # Rules are stored as text, so only one that reads back is of any use.
     return parse_rule(format_rule(rule))

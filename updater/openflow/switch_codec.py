@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from itertools import repeat
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
@@ -14,19 +15,22 @@ from updater.network.messages import (
     Barrier,
     BarrierReply,
     FlowMod,
+    Forward,
     FromSwitch,
     Identity,
     PacketIn,
     PacketOut,
     Refusal,
+    Removed,
     Sweep,
     TableReply,
     TableRequest,
+    Tally,
     ToSwitch,
 )
 from updater.network.rule import Rule
 from updater.openflow.codec import HEADER, PROTOCOL, frame
-from updater.openflow.rules import decode_rule, encode_instructions, encode_match
+from updater.openflow.rules import decode_action, decode_rule, encode_instructions, encode_match
 
 _PART_BYTES = 32_000
 
@@ -72,38 +76,49 @@ def decode_request(data: bytes, dpid: int, identity: Identity) -> ToSwitch | byt
         case ofp.OFPT_BARRIER_REQUEST:
             return Barrier(xid)
         case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_FLOW:
-            return TableRequest(xid)
+            request = struct.unpack_from(ofp.OFP_FLOW_STATS_REQUEST_0_PACK_STR, body, 8)
+            return TableRequest(xid, lanes_only=bool(request[-1]))
         case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_PORT_DESC:
             return _multipart(xid, ofp.OFPMP_PORT_DESC)
         case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_DESC:
             texts = (identity.description.encode(), b"", b"", b"", b"")
             return _multipart(xid, ofp.OFPMP_DESC, struct.pack(ofp.OFP_DESC_PACK_STR, *texts))
         case ofp.OFPT_PACKET_OUT:
-            _, _, actions_length = struct.unpack_from(ofp.OFP_PACKET_OUT_PACK_STR, body)
-            action = parser.OFPAction.parser(data, ofp.OFP_PACKET_OUT_SIZE)
-            if isinstance(action, parser.OFPActionOutput) and action.len == actions_length:
-                return PacketOut(action.port, data[ofp.OFP_PACKET_OUT_SIZE + actions_length :])
+            return _packet_out(data)
         case ofp.OFPT_FLOW_MOD:
             wire = parser.OFPFlowMod.parser(PROTOCOL, version, kind, length, xid, data)
             if wire.command == ofp.OFPFC_DELETE and wire.cookie_mask == 2**64 - 1:
                 return Sweep(xid, wire.cookie)
-            lifetime, wire.hard_timeout = wire.hard_timeout, 0
+            times = wire.hard_timeout, wire.idle_timeout, bool(wire.flags & ofp.OFPFF_SEND_FLOW_REM)
+            wire.hard_timeout = wire.idle_timeout = 0
             if wire.command not in (ofp.OFPFC_ADD, ofp.OFPFC_DELETE_STRICT):
                 return _error(data, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_BAD_COMMAND)
             try:
                 return FlowMod(
-                    xid, decode_rule(wire), wire.command == ofp.OFPFC_DELETE_STRICT, lifetime
+                    xid, decode_rule(wire), wire.command == ofp.OFPFC_DELETE_STRICT, *times
                 )
             except BadValueError:
                 return _error(data, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_UNKNOWN)
     return _error(data, ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_TYPE)
 
 
-def _flow_statistics(rule: Rule) -> bytes:
-    tail = encode_match(rule.match) + encode_instructions(rule)
-    length = ofp.OFP_FLOW_STATS_0_SIZE + len(tail)
-    head = (length, rule.table, 0, 0, rule.priority, 0, 0, 0, rule.cookie, 0, 0)
-    return struct.pack(ofp.OFP_FLOW_STATS_0_PACK_STR, *head) + tail
+def _packet_out(data: bytes) -> PacketOut | Forward:
+    _, in_port, length = struct.unpack_from(ofp.OFP_PACKET_OUT_PACK_STR, data, HEADER.size)
+    at, end, actions = ofp.OFP_PACKET_OUT_SIZE, ofp.OFP_PACKET_OUT_SIZE + length, []
+    while at < end:
+        actions.append(parser.OFPAction.parser(data, at))
+        at += actions[-1].len
+    if in_port == ofp.OFPP_CONTROLLER:
+        return PacketOut(actions[0].port, data[end:])
+    return Forward(in_port, Rule(ANY, tuple(map(decode_action, actions))), data[end:])
+
+
+def _flow_statistics(tally: Tally, instructions: bytes = b"") -> bytes:
+    table, priority, match = tally.key
+    tail = encode_match(match) + instructions
+    head = (ofp.OFP_FLOW_STATS_0_SIZE + len(tail), table, 0, 0, priority)
+    rest = (tally.idle_seconds, tally.lifetime_seconds, 0, tally.cookie, tally.packets, 0)
+    return struct.pack(ofp.OFP_FLOW_STATS_0_PACK_STR, *head, *rest) + tail
 
 
 def encode_reply(message: FromSwitch) -> bytes:
@@ -115,18 +130,26 @@ def encode_reply(message: FromSwitch) -> bytes:
         case Refusal(xid, reason):
             code = ofp.OFPFMFC_TABLE_FULL if reason == TABLE_FULL else ofp.OFPFMFC_UNKNOWN
             return _error(frame(ofp.OFPT_FLOW_MOD, xid), ofp.OFPET_FLOW_MOD_FAILED, code)
-        case PacketIn(port, packet):
-            head = (ofp.OFP_NO_BUFFER, len(packet), ofp.OFPR_ACTION, 0, 0)
+        case PacketIn(port, packet, cookie):
+            head = (ofp.OFP_NO_BUFFER, len(packet), ofp.OFPR_ACTION, 0, cookie)
             body = struct.pack(ofp.OFP_PACKET_IN_PACK_STR, *head)
             body += encode_match(ANY.where(IN_PORT, port))
             return frame(ofp.OFPT_PACKET_IN, 0, body + b"\0\0" + packet)
+        case Removed(key, cookie):
+            news = (cookie, key.priority, ofp.OFPRR_IDLE_TIMEOUT, key.table, 0, 0, 0, 0, 0, 0)
+            body = struct.pack(ofp.OFP_FLOW_REMOVED_PACK_STR0, *news)
+            return frame(ofp.OFPT_FLOW_REMOVED, 0, body + encode_match(key.match))
         case TableReply(xid, rules):
+            entries = [
+                _flow_statistics(Tally(rule.key, rule.cookie, count), encode_instructions(rule))
+                for rule, count in zip(rules, message.packets or repeat(0), strict=False)
+            ]
             parts, part = [], bytearray()
-            for rule in rules:
+            for entry in (*entries, *map(_flow_statistics, message.transient)):
                 if len(part) > _PART_BYTES:
                     parts.append(_multipart(xid, ofp.OFPMP_FLOW, bytes(part), more=True))
                     part.clear()
-                part += _flow_statistics(rule)
+                part += entry
             return b"".join([*parts, _multipart(xid, ofp.OFPMP_FLOW, bytes(part), message.more)])
 
 

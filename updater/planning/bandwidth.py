@@ -19,8 +19,9 @@ from updater.network.match import Match
 from updater.network.rule import Tables
 from updater.network.topology import Port, Topology
 from updater.planning.groups import independent_groups
+from updater.planning.levels import Mechanism
 from updater.planning.per_packet import PerPacket
-from updater.planning.plan import Mechanism, PlanningError
+from updater.planning.plan import PlanningError
 from updater.planning.rounds import Leg, Method
 from updater.planning.scaffold import Share
 from updater.planning.stages import FINEST, Mover, find_stages
@@ -112,12 +113,12 @@ class Bandwidth:
         coming = _sum((load, load.new - load.old) for load in loads)
         return {p: rate - room[p] for p, rate in coming.items() if p in room and rate > room[p]}
 
-    def legs(self, method: Method, careful: PerPacket) -> list[Leg]:
+    def legs(self, method: Method, careful: PerPacket, divisible: bool = True) -> list[Leg]:
         """`method` serves the changes that no demand meets, and `careful` the others."""
         delta, loads = self._delta, [load for load in self._loads if load.changes]
         contended = self._overflow(loads, self._room)
         if not loads or (not contended and method == careful.plan):
-            return [Leg(delta.new, method)]
+            return [Leg(delta.new, method, divisible)]
         bonds = independent_groups(self._topology, delta, (load.changes for load in loads))
         groups: list[_Group] = [(changes, []) for changes in bonds]
         group_of = {slot: group for group in groups for slot in group[0]}
@@ -129,10 +130,14 @@ class Bandwidth:
 
         stages = [([g for g in groups if g[1] and not contends(g)], careful, True)]
         rivals = list(filter(contends, groups))
-        if (ordered := self._in_order(rivals)) is not None:
+        ordered = self._in_order(rivals) if divisible else None
+        if ordered is not None:
             stages += ((stage, careful, True) for stage in ordered)
             if ordered:
                 self.reasons.append(f"Demands move in {len(ordered)} stages, for lack of capacity.")
+        elif careful.is_per_flow:
+            needed = {p: self._before[p] + self._room[p] + rate for p, rate in contended.items()}
+            raise self._refusal(needed, "while flows move when they will")
         else:
             shares = self._in_parts([load for _, each in rivals for load in each], contended)
             stages.append(

@@ -2,10 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from updater.network.configuration import Configuration
-from updater.planning.plan import Consistency, Mechanism, Plan, PlanningError, Step
+from updater.planning.levels import Consistency, Mechanism
+from updater.planning.plan import Plan, PlanningError, Step
 from updater.planning.planner import Estimate, plan_update
+from updater.planning.terms import FlowOptions
+
+_LARGE = 3000
 
 
 @dataclass(frozen=True)
@@ -34,16 +39,27 @@ def compare_levels(
     unacknowledged: Iterable[Step] = (),
     estimate: Estimate | None = None,
     guess: Estimate | None = None,
+    flow_options: FlowOptions | None = None,
 ) -> Iterator[Cost]:
-    """What each level costs. `known` stands for its own level, and `guess` gives the seconds."""
-    in_doubt = list(unacknowledged)
+    """What each level costs. `known` stands for its own level, and `guess` gives the seconds.
+
+    Per-flow is left out of a large update, for which it would take longer than all the rest.
+    """
+    planned = partial(
+        plan_update,
+        unacknowledged=list(unacknowledged),
+        estimate=estimate,
+        flow_options=flow_options,
+    )
+    is_large = False
     for level in Consistency:
+        is_known = known is not None and known.consistency is level
+        if level is Consistency.PER_FLOW and is_large and not is_known:
+            return
         try:
-            if known and known.consistency is level:
-                plan = known
-            else:
-                plan = plan_update(old, new, level, unacknowledged=in_doubt, estimate=estimate)
+            plan = known if known and is_known else planned(old, new, level)
         except PlanningError as error:
             yield Cost(level, refusal=str(error))
         else:
+            is_large = len(plan.steps) > _LARGE
             yield Cost.of(plan, guess(plan.steps) if guess else None)

@@ -6,7 +6,8 @@ from updater.analysis.slots import Delta
 from updater.network.rule import Tables
 from updater.network.topology import Topology
 from updater.planning.graph import Graph
-from updater.planning.plan import Mechanism, Outcome, Stage
+from updater.planning.levels import Mechanism
+from updater.planning.plan import Outcome, Stage
 from updater.planning.table_order import in_table_order
 
 _WARNING = "Switches change in any order: packets may be lost, loop or pass access rules."

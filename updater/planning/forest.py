@@ -15,8 +15,9 @@ from updater.analysis.slots import Slot
 from updater.analysis.visits import Visit, by_number
 from updater.planning.graph import Graph
 from updater.planning.hazards import Hazard, Hazards, Wait
+from updater.planning.levels import Mechanism
 from updater.planning.ordering import Orderer
-from updater.planning.plan import Mechanism, Stage, Step
+from updater.planning.plan import Stage, Step
 
 _Clause = frozenset[Wait]
 """One of these must have passed."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 from updater.analysis.slots import Slot
 from updater.network.rule import Rule
 from updater.planning.plan import Kind, Stage, Step
+from updater.planning.terms import Terms
 
 _STAGE_RANK = {stage: rank for rank, stage in enumerate(Stage)}
 
@@ -18,6 +19,7 @@ class Graph:
         self._drain_seconds = drain_seconds
         self._steps: list[tuple[Kind, Stage, str | None, Rule | None, float | None]] = []
         self._after: list[set[int]] = []
+        self._terms: dict[int, Terms] = {}
 
     @classmethod
     def of(cls, steps: Iterable[Step]) -> "Graph":
@@ -26,6 +28,8 @@ class Graph:
         for step in steps:
             graph._steps.append((step.kind, step.stage, step.switch, step.rule, step.seconds))
             graph._after.append({first - 1 for first in step.after})
+            if step.terms:
+                graph._terms[step.id - 1] = step.terms
         return graph
 
     def _add(
@@ -43,6 +47,11 @@ class Graph:
 
     def change(self, kind: Kind, stage: Stage, switch: str, rule: Rule) -> int:
         return self._add(kind, stage, (), switch, rule)
+
+    def migrate(self, stage: Stage, switch: str, rule: Rule, terms: Terms) -> int:
+        node = self._add(Kind.MIGRATE, stage, (), switch, rule)
+        self._terms[node] = terms
+        return node
 
     def settle(self, slot: Slot, stage: Stage) -> int:
         """The step that takes a slot from its old rule to its new."""
@@ -78,7 +87,8 @@ class Graph:
             ids[node] = len(steps) + 1
             kind, stage, switch, rule, seconds = self._steps[node]
             firsts = tuple(sorted([ids[first] for first in self._after[node]]))
-            steps.append(Step(ids[node], kind, stage, firsts, switch, rule, seconds))
+            terms = self._terms.get(node)
+            steps.append(Step(ids[node], kind, stage, firsts, switch, rule, seconds, terms))
             for follower in followers[node]:
                 waiting[follower] -= 1
                 if not waiting[follower]:

@@ -6,7 +6,7 @@ from functools import partial
 
 from updater.network.index import widest
 from updater.network.match import Match
-from updater.network.rule import COPY_COOKIE, GUARD_COOKIE, HELPER_COOKIE, Rule, Tables
+from updater.network.rule import COPY_COOKIE, GUARD_COOKIE, HELPER_COOKIE, LANE_COOKIE, Rule, Tables
 from updater.planning.graph import Graph, in_sequence
 from updater.planning.plan import Kind, Stage, Step, tables_after
 from updater.planning.table_order import TableOrder
@@ -46,7 +46,8 @@ class Leftovers:
     def __init__(self, tables: Tables) -> None:
         own = [(name, rule) for name in sorted(tables) for rule in tables[name] if rule.cookie]
         self._rules = [(name, rule) for name, rule in own if serves_tag(rule)]
-        self.in_use = bool(self._rules) and any(rule.cookie == HELPER_COOKIE for _, rule in own)
+        stamps = (rule for _, rule in own if rule.cookie in (HELPER_COOKIE, LANE_COOKIE))
+        self.in_use = bool(self._rules) and any(stamps)
         self.marks: list[Match] = widest(r.match for _, r in own if r.cookie == GUARD_COOKIE)
 
     def __bool__(self) -> bool:

@@ -14,8 +14,9 @@ from updater.network.topology import Topology
 from updater.planning.forest import Forest
 from updater.planning.graph import in_sequence
 from updater.planning.groups import joined
+from updater.planning.levels import Mechanism
 from updater.planning.per_packet import PerPacket
-from updater.planning.plan import Mechanism, Outcome, Stage
+from updater.planning.plan import Outcome, Stage
 from updater.planning.splitting import split_out
 from updater.planning.table_order import in_table_order
 

@@ -4,7 +4,8 @@ from collections.abc import Callable, Collection, Sequence
 
 from updater.analysis.classes import Trace, TrafficClass
 from updater.formats.match_syntax import format_match
-from updater.planning.plan import Mechanism, PlanningError
+from updater.planning.levels import Mechanism
+from updater.planning.plan import PlanningError
 
 REASONS = {
     Mechanism.UNOBSERVABLE: "No packet changes its path, so switches need not wait for each other.",
@@ -15,6 +16,14 @@ REASONS = {
     Mechanism.HYBRID: "No order serves some of the traffic, so that alone is tagged.",
     Mechanism.SUBSET: "All traffic that changes its path is tagged.",
     Mechanism.TWO_PHASE: "All traffic is tagged, and all switches move in step.",
+    Mechanism.SARD: "Each edge sends the affected traffic through the controller for one "
+    "heartbeat, and holds the live flows on the old rules under the smallest prefixes.",
+    Mechanism.SARD_COPY: "Each edge copies headers to the controller for one heartbeat, redirects "
+    "only for the handover, and holds the live flows on the old rules.",
+    Mechanism.PERIODIC: "The old rules are divided blindly, again and again, until each part has "
+    "been idle.",
+    Mechanism.CLONING: "Each edge learns an old rule for every live flow, without the controller.",
+    Mechanism.FEEDBACK: "The listed flows are held on the old rules, and all else moves at once.",
 }
 
 

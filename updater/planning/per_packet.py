@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from updater.analysis.classes import Classifier, TrafficClass
@@ -15,15 +15,19 @@ from updater.network.rule import RuleKey, Tables
 from updater.network.topology import Topology
 from updater.planning.graph import Graph, in_sequence
 from updater.planning.groups import MOST_CLASSES
+from updater.planning.lanes import Crossing, find_lanes, with_ip_apart
+from updater.planning.levels import Consistency, Mechanism
 from updater.planning.moves import describe_moves
 from updater.planning.naming import REASONS, name_for
 from updater.planning.ordering import Constraints, Orderer, in_conflict
-from updater.planning.plan import Mechanism, Outcome, PlanningError, Stage
+from updater.planning.per_flow import cautions, check_crossing
+from updater.planning.plan import Outcome, PlanningError, Stage
 from updater.planning.room import lowered
 from updater.planning.scaffold import Scaffold, Share
-from updater.planning.scope import Scope, scope_of, whole_scope
+from updater.planning.scope import Scope, bypass_links, scope_of, whole_scope
 from updater.planning.table_order import in_table_order
 from updater.planning.tags import Tag, choose_tag
+from updater.planning.terms import FlowOptions
 from updater.planning.two_phase import add_two_phase
 
 _Ordered = dict[TrafficClass, Constraints]
@@ -88,6 +92,12 @@ class PerPacket:
     """Changes whose traffic is tagged, although order would serve it."""
     shares: Sequence[Share] = ()
     most_classes: int = MOST_CLASSES
+    flow_options: FlowOptions = field(default_factory=FlowOptions)
+
+    @property
+    def is_per_flow(self) -> bool:
+        """Then it is the subset mechanism, with lanes that turn before the stamps go on."""
+        return self.mechanism.level is Consistency.PER_FLOW
 
     def plan(self, old: Tables, new: Tables, tag: Tag | None = None) -> Outcome:
         everything = [ANY] if self.mechanism is Mechanism.TWO_PHASE else []
@@ -96,13 +106,14 @@ class PerPacket:
             return Outcome((), name_for(self.mechanism, [], ()), moves=())
         classifier = Classifier(self.topology, delta.slots)
         entries = [e for e in classifier.entries(everything or None) if not self._is_forged(e[1])]
+        entries = with_ip_apart(entries) if self.is_per_flow else entries
         classes = list(islice(classifier.classes(entries), self.most_classes + 1))
         orderer = Orderer()
         if len(classes) > self.most_classes:
             if self.mechanism not in _TAGGING:
                 raise PlanningError(
                     f"the rules tell too many packets apart to check the {self.mechanism} "
-                    "mechanism; use auto"
+                    "mechanism; use per-packet with auto"
                 )
             classes, scope = [], whole_scope(entries, delta.changes, self.topology)
             ordered: _Ordered = {}
@@ -113,7 +124,7 @@ class PerPacket:
             if scope.stamped and self.old_marks:
                 # Then no packet carries an old tag once the new stamps have drained.
                 ordered, scope = _divide(classes, orderer, lambda t: bool(t.forks or everything))
-            scope.at_once = bool(everything or self.shares)
+            scope.at_once = bool(everything or self.shares or self.is_per_flow)
             mechanism = name_for(self.mechanism, classes, scope.classes)
 
         graph = Graph(self.settings.drain_seconds)
@@ -126,7 +137,12 @@ class PerPacket:
         rules = ((name, rule) for side in (new, old) for name in side for rule in side[name])
         tag = tag or choose_tag(self.settings, rules, self.old_marks)
         self._let_old_tags_pass(scope)
-        scaffold = Scaffold(self.topology, delta, scope, tag, self.shares)
+        lanes = list(find_lanes(classes, self.topology)) if self.is_per_flow else []
+        crossing = Crossing(lanes, mechanism, self.flow_options) if lanes else None
+        if crossing:
+            check_crossing(crossing)
+            bypass_links(scope, self.topology)
+        scaffold = Scaffold(self.topology, delta, scope, tag, self.shares, lanes)
         if ceilings := scaffold.crowded():
             low_old, low_new = lowered(old, new, ceilings)
             middle = self.plan(low_old, low_new, tag)
@@ -136,8 +152,10 @@ class PerPacket:
                 in_table_order(lay_over(ceilings, low_new, new), Stage.RESTORE),
             )
             return replace(middle, steps=in_sequence(parts))
-        add_two_phase(graph, scaffold, scope, plain)
-        return replace(outcome, steps=graph.steps(), warnings=(tag.warning,))
+        add_two_phase(graph, scaffold, scope, plain, crossing)
+        warnings = [tag.warning] if any(scaffold.guarded.values()) else []
+        warnings += cautions(crossing) if crossing else ()
+        return replace(outcome, steps=graph.steps(), warnings=tuple(warnings))
 
     def _is_forged(self, headers: Match) -> bool:
         return bool(self.old_marks) and any(mark.covers(headers) for mark in self.old_marks)
@@ -145,7 +163,7 @@ class PerPacket:
     def _is_tagged(self, traffic: TrafficClass) -> bool:
         if self.mechanism is Mechanism.TWO_PHASE:
             return True
-        if self.mechanism is Mechanism.SUBSET:
+        if self.mechanism is Mechanism.SUBSET or self.is_per_flow:
             return bool(traffic.forks)
         return bool(self.hurried and traffic.forks) and any(
             (slot.switch, slot.key) in self.hurried for slot in traffic.changes()

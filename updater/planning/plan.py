@@ -12,64 +12,20 @@ from typing import Any
 from updater.formats.rule_syntax import format_rule, parse_rule
 from updater.network.memory import collector_paused
 from updater.network.rule import Rule, RuleKey, Tables
+from updater.planning.levels import Consistency, Mechanism
+from updater.planning.terms import Terms
 
 
 class PlanningError(Exception):
     """There is no plan. The message says why, and what the operator can change."""
 
 
-class Consistency(StrEnum):
-    """Weakest first. Each level keeps the promises of those before it."""
-
-    EVENTUAL = "eventual"
-    DROP_FREE = "drop-free"
-    LOOP_FREE = "loop-free"
-    PER_PACKET = "per-packet"
-
-    def implies(self, other: "Consistency") -> bool:
-        levels = list(Consistency)
-        return levels.index(self) >= levels.index(other)
-
-
-class Mechanism(StrEnum):
-    """A way to keep a level. `auto` takes the cheapest."""
-
-    AUTO = "auto"
-    UNORDERED = "unordered"
-    ADD_BEFORE_REMOVE = "add-before-remove"
-    TREE = "tree"
-    FOREST = "forest"
-    UNOBSERVABLE = "unobservable"
-    ONE_TOUCH = "one-touch"
-    EXTENSION = "extension"
-    RETRACTION = "retraction"
-    ORDERED = "ordered"
-    HYBRID = "hybrid"
-    SUBSET = "subset"
-    TWO_PHASE = "two-phase"
-
-    @classmethod
-    def _missing_(cls, value: object) -> "Mechanism | None":
-        return {"pure-extension": cls.EXTENSION, "pure-retraction": cls.RETRACTION}.get(str(value))
-
-    @property
-    def level(self) -> Consistency:
-        """The strongest that it keeps."""
-        return _LEVELS.get(self, Consistency.PER_PACKET)
-
-
-_LEVELS = {
-    Mechanism.UNORDERED: Consistency.EVENTUAL,
-    Mechanism.ADD_BEFORE_REMOVE: Consistency.DROP_FREE,
-    Mechanism.TREE: Consistency.LOOP_FREE,
-    Mechanism.FOREST: Consistency.LOOP_FREE,
-}
-
-
 class Kind(StrEnum):
     ADD = "add"
     MODIFY = "modify"
     DELETE = "delete"
+    MIGRATE = "migrate"
+    """A modification that live flows are spared."""
     DELAY = "delay"
     ALL = "all"
     ANY = "any"
@@ -84,6 +40,10 @@ class Stage(StrEnum):
     GUARD = "guard"
     COPY = "copy"
     SHIFT = "shift"
+    HOLD = "hold"
+    OPEN = "open"
+    MIGRATE = "migrate"
+    CLOSE = "close"
     STAMP = "stamp"
     PREPARE = "prepare"
     REDIRECT = "redirect"
@@ -109,6 +69,10 @@ _STAGE_DESCRIPTIONS = {
     Stage.UNSPLIT: "Remove the destinations' own rules",
     Stage.GUARD: "Drop packets that arrive already tagged",
     Stage.COPY: "Install a tagged copy of the new rules",
+    Stage.HOLD: "Give the affected traffic its own rules at the edge",
+    Stage.OPEN: "Open new paths, and the way back from new destinations",
+    Stage.MIGRATE: "Move new flows, and hold live ones on the old rules until they end",
+    Stage.CLOSE: "Close old paths, and the way back from old destinations",
     Stage.STAMP: "Tag packets at the edge",
     Stage.PREPARE: "Lay down rules that move no traffic yet",
     Stage.REDIRECT: "Change the rules where old and new paths part",
@@ -131,6 +95,7 @@ class Step:
     switch: str | None = None
     rule: Rule | None = None
     seconds: float | None = None
+    terms: Terms | None = None
 
     def to_json(self) -> dict[str, Any]:
         document: dict[str, Any] = {"id": self.id, "kind": self.kind, "stage": self.stage}
@@ -138,6 +103,8 @@ class Step:
             document |= {"switch": self.switch, "rule": format_rule(self.rule)}
         if self.seconds is not None:
             document["seconds"] = self.seconds
+        if self.terms is not None:
+            document["terms"] = self.terms.to_json()
         return document | {"after": list(self.after)}
 
     @classmethod
@@ -150,6 +117,7 @@ class Step:
             document.get("switch") or None,
             parse_rule(document["rule"]) if document.get("rule") else None,
             document.get("seconds"),
+            Terms.from_json(document["terms"]) if document.get("terms") else None,
         )
 
 

@@ -12,21 +12,15 @@ from updater.planning.bandwidth import Bandwidth
 from updater.planning.eventual import Eventual
 from updater.planning.graph import in_sequence
 from updater.planning.leftovers import Leftovers, settle
+from updater.planning.levels import Consistency, Mechanism
 from updater.planning.loop_free import LoopFree
 from updater.planning.moves import MOST_MOVES, sample_moves
+from updater.planning.per_flow import is_one_wave, within_budgets
 from updater.planning.per_packet import PerPacket
-from updater.planning.plan import (
-    Consistency,
-    Mechanism,
-    Outcome,
-    Plan,
-    PlanningError,
-    Step,
-    chain_lengths,
-    chains_ahead,
-)
+from updater.planning.plan import Outcome, Plan, PlanningError, Step, chain_lengths, chains_ahead
 from updater.planning.rounds import Leg, Method, NoRoomError, standing_rules, within_tables
 from updater.planning.summary import summarise
+from updater.planning.terms import FlowOptions
 
 Estimate = Callable[[Sequence[Step]], float | None]
 """The seconds that some steps would take, or None if that is not known."""
@@ -37,12 +31,13 @@ _DEFAULTS = {
     Consistency.EVENTUAL: Mechanism.UNORDERED,
     Consistency.DROP_FREE: Mechanism.ADD_BEFORE_REMOVE,
     Consistency.LOOP_FREE: Mechanism.FOREST,
+    Consistency.PER_FLOW: Mechanism.SARD,
 }
 
 
 def check_mechanism(consistency: Consistency, mechanism: Mechanism) -> None:
     """Raise PlanningError if the mechanism promises less than the level."""
-    if not mechanism.level.implies(consistency):
+    if mechanism is not Mechanism.AUTO and not mechanism.level.implies(consistency):
         raise PlanningError(
             f"the {mechanism} mechanism is only {mechanism.level}, not {consistency}; choose "
             f"the level {mechanism.level} as well, or another mechanism"
@@ -58,6 +53,7 @@ def plan_update(
     *,
     unacknowledged: Iterable[Step] = (),
     estimate: Estimate | None = None,
+    flow_options: FlowOptions | None = None,
 ) -> Plan:
     """Plan the update from `old` to `new`, with the settings and demands of `new`.
 
@@ -69,22 +65,23 @@ def plan_update(
     topology = new.topology.during_change_from(old.topology)
     start = _by_new_names(old, topology)
     settling, settled = settle(start, unacknowledged, new.settings.drain_seconds)
-    job = _Job(topology, settled, new)
+    job = _Job(topology, settled, new, flow_options or FlowOptions())
     chosen = _DEFAULTS.get(consistency, mechanism) if mechanism is Mechanism.AUTO else mechanism
     outcome = job.plan(chosen)
-    if estimate and mechanism is Mechanism.AUTO and consistency is not Consistency.EVENTUAL:
+    has_chains = consistency not in (Consistency.EVENTUAL, Consistency.PER_FLOW)
+    if estimate and mechanism is Mechanism.AUTO and has_chains:
         outcome = job.shortened(outcome, estimate)
 
-    steps = in_sequence((settling, outcome.steps))
+    steps, cuts, peaks = within_budgets(topology, start, in_sequence((settling, outcome.steps)))
     moves = sample_moves(topology, settled, new.rules) if outcome.moves is None else outcome.moves
-    warnings = [*outcome.warnings, *_remarks(topology, start, new)]
+    warnings = [*outcome.warnings, *cuts, *_remarks(topology, start, new)]
     if len(moves) > MOST_MOVES:
         warnings.append(f"Only {MOST_MOVES} of the path changes are listed.")
     return Plan(
         consistency,
         steps,
         start,
-        summarise(topology, start, new.rules, steps),
+        summarise(topology, start, new.rules, steps, peaks),
         moves[:MOST_MOVES],
         tuple(warnings),
         outcome.mechanism,
@@ -97,6 +94,7 @@ class _Job:
     topology: Topology
     start: Tables
     new: Configuration
+    flow_options: FlowOptions
 
     def plan(
         self, mechanism: Mechanism, hurried: frozenset[tuple[str, RuleKey]] = frozenset()
@@ -104,13 +102,14 @@ class _Job:
         topology, settings = self.topology, self.new.settings
         start, target = self.start, self.new.rules
         leftovers = Leftovers(start)
-        is_weak = mechanism.level is not Consistency.PER_PACKET
+        is_weak = not mechanism.level.implies(Consistency.PER_PACKET)
         careful = PerPacket(
             topology,
             settings,
             Mechanism.AUTO if is_weak else mechanism,
             leftovers.marks if leftovers.in_use else (),
             hurried,
+            flow_options=self.flow_options,
         )
         first: list[Outcome] = []
         last: list[Outcome] = []
@@ -127,10 +126,14 @@ class _Job:
         elif is_weak and not leftovers.in_use:
             method = LoopFree(topology, settings, mechanism).plan
 
-        legs, notes = [Leg(target, method)], []
-        if self.new.demands and any(link.capacity_bps is not None for link in topology.links):
+        has_demands = self.new.demands and any(x.capacity_bps is not None for x in topology.links)
+        has_sizes = any(switch.table_size is not None for switch in topology.switches.values())
+        divisible = not (careful.is_per_flow and (has_demands or has_sizes))
+        divisible = divisible or is_one_wave(method(start, target))
+        legs, notes = [Leg(target, method, divisible)], []
+        if has_demands:
             bandwidth = Bandwidth(topology, self.new.demands, start, target)
-            legs = bandwidth.legs(method, careful)
+            legs = bandwidth.legs(method, careful, divisible)
             remarks = tuple(bandwidth.reasons), tuple(bandwidth.warnings)
             notes = [Outcome((), Mechanism.AUTO, *remarks, ())]
         try:
@@ -171,7 +174,7 @@ def _together(outcomes: list[Outcome], drain_seconds: float) -> Outcome:
     """One after another, under the name of the costliest mechanism among them."""
     working = [outcome for outcome in outcomes if outcome.steps] or outcomes
     names = [outcome.mechanism for outcome in working]
-    weak = [name for name in names if name.level is not Consistency.PER_PACKET]
+    weak = [name for name in names if not name.level.implies(Consistency.PER_PACKET)]
     if not weak and {Mechanism.EXTENSION, Mechanism.RETRACTION} <= set(names):
         names.append(Mechanism.ORDERED)
     name = max(weak or names, key=list(Mechanism).index)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -13,12 +13,21 @@ from updater.network.actions import Action, Output, ReservedPort, run_actions
 from updater.network.fields import IN_PORT, VLAN_BITS
 from updater.network.index import MatchIndex, widest
 from updater.network.match import ANY, Match
-from updater.network.rule import COPY_COOKIE, GUARD_COOKIE, HELPER_COOKIE, HIGHEST_HELPER, Rule
+from updater.network.rule import (
+    COPY_COOKIE,
+    GUARD_COOKIE,
+    HELPER_COOKIE,
+    HIGHEST_HELPER,
+    LANE_COOKIE,
+    Rule,
+)
 from updater.network.topology import Topology
+from updater.planning.lanes import Lane
 from updater.planning.leftovers import serves_tag
 from updater.planning.scope import Scope
 from updater.planning.table_order import cut
 from updater.planning.tags import Tag
+from updater.planning.terms import LANE_PRIORITIES
 
 _BACK = Output(ReservedPort.IN_PORT)
 
@@ -28,13 +37,19 @@ class Band(IntEnum):
 
     SHARE = 0
     STAMP = 1
-    BYPASS = 2
-    GUARD = 3
-    COPY = 4
-    FENCE = 5
+    LANE = 2
+    BYPASS = 3
+    GUARD = 4
+    COPY = 5
+    FENCE = 6
 
 
-_COOKIES = {Band.GUARD: GUARD_COOKIE, Band.FENCE: GUARD_COOKIE, Band.COPY: COPY_COOKIE}
+_COOKIES = {
+    Band.LANE: LANE_COOKIE,
+    Band.GUARD: GUARD_COOKIE,
+    Band.COPY: COPY_COOKIE,
+    Band.FENCE: GUARD_COOKIE,
+}
 
 
 class Share(NamedTuple):
@@ -63,7 +78,13 @@ class Scaffold:
     """
 
     def __init__(
-        self, topology: Topology, delta: Delta, scope: Scope, tag: Tag, shares: Sequence[Share] = ()
+        self,
+        topology: Topology,
+        delta: Delta,
+        scope: Scope,
+        tag: Tag,
+        shares: Sequence[Share] = (),
+        lanes: Sequence[Lane] = (),
     ) -> None:
         self._peers = topology.peers
         self._delta = delta
@@ -87,6 +108,8 @@ class Scaffold:
             for headers in widest(scope.stamped.get(switch, ())):
                 if share.overlaps(headers):
                     self._carry(switch, share.narrowed(headers), Band.SHARE, ANY, stage)
+        for lane in lanes:
+            self._add(lane.switch, Helper(Band.LANE, lane.level, lane.match, lane.old))
         for switch, bypassed in sorted(scope.bypassed.items()):
             for headers in widest(bypassed):
                 (family,) = self.families_of(headers)
@@ -96,6 +119,7 @@ class Scaffold:
         """The switches whose guards each family relies on."""
         for switch in sorted(set().union(*self.guarded.values())):
             self._guard(switch)
+        self._heights = {switch: self._stack(switch) for switch in self._helpers}
 
     def _find_families(self, stamps: list[Match]) -> MatchIndex[Match]:
         members = widest(headers.without(self._delta.loose_bits) for headers in stamps)
@@ -199,19 +223,31 @@ class Scaffold:
         for match in self._tag.guards:
             self._add(switch, Helper(Band.GUARD, 0, match))
 
-    def _levels(self, switch: str) -> list[tuple[Band, int]]:
-        return sorted({(helper.band, helper.rank) for helper in self._helpers[switch].values()})
+    def _stack(self, switch: str) -> tuple[dict[tuple[Band, int], int], int]:
+        """The priority of each level, and by how much the highest tops the plain rules."""
+        priorities, height = {}, 0
+        plain = self._delta.top_priority(switch)
+        for level in sorted({(h.band, h.rank) for h in self._helpers[switch].values()}):
+            priorities[level] = plain + height + 1
+            height += LANE_PRIORITIES if level[0] is Band.LANE else 1
+        return priorities, height
 
     def crowded(self) -> dict[str, int]:
         """Switches whose plain rules are too high, with the highest priority that they may have."""
-        ceilings = {name: HIGHEST_HELPER - len(self._levels(name)) for name in self._helpers}
+        ceilings = {name: HIGHEST_HELPER - height for name, (_, height) in self._heights.items()}
         return {n: most for n, most in ceilings.items() if self._delta.top_priority(n) > most}
+
+    def lane_rules(self, lane: Lane) -> tuple[Rule, Rule]:
+        """Before and after it turns."""
+        priority = self._heights[lane.switch][0][Band.LANE, lane.level]
+        old = Rule(lane.match, lane.old, priority, LANE_COOKIE)
+        tagged = self._tagged(lane.new, lane.switch, lane.match.exact(IN_PORT), False)
+        return old, replace(old, actions=tagged)
 
     def rules(self) -> Iterator[tuple[Helper, str, Rule]]:
         """Each helper with its switch and its rule, highest priority first."""
         for switch, helpers in sorted(self._helpers.items()):
-            lowest = self._delta.top_priority(switch) + 1
-            priority = {level: n for n, level in enumerate(self._levels(switch), lowest)}
+            priority = self._heights[switch][0]
             for h in sorted(helpers.values(), key=lambda h: (-h.band, -h.rank, h.match)):
                 cookie = _COOKIES.get(h.band, HELPER_COOKIE)
                 yield h, switch, Rule(h.match, h.actions, priority[h.band, h.rank], cookie)

@@ -113,11 +113,16 @@ def whole_scope(
     scope.needed = scope.frozen
     for switch, headers in entries:
         scope.stamped[switch].append(headers)
+    bypass_links(scope, topology)
+    return scope
+
+
+def bypass_links(scope: Scope, topology: Topology) -> None:
+    """Let every packet from a link pass the stamps by."""
     for switch, stamped in scope.stamped.items():
-        scope.bypassed[switch] = [
+        scope.bypassed[switch] += [
             headers.where(IN_PORT, port)
             for headers in widest(stamped)
             if headers.exact(IN_PORT) is None
             for port in topology.peers[switch]
         ]
-    return scope

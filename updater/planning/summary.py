@@ -1,7 +1,7 @@
 """A plan's figures for each switch."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from updater.network.rule import Rule, Tables
 from updater.network.topology import Topology
@@ -10,8 +10,9 @@ from updater.planning.rounds import standing_rules
 
 
 def summarise(
-    topology: Topology, old: Tables, new: Tables, steps: Iterable[Step]
+    topology: Topology, old: Tables, new: Tables, steps: Iterable[Step], peaks: Mapping[str, int]
 ) -> dict[str, SwitchSummary]:
+    """`peaks` are those of the switches that hold sub-rules, which no step lists."""
     written: dict[str | None, list[Rule]] = defaultdict(list)
     touched = set()
     for step in steps:
@@ -30,7 +31,7 @@ def summarise(
                 added += key not in before
                 modified += before.get(key, rule) != rule
         standing = standing_rules(topology, name)
-        peak = len(was) + fresh + standing
+        peak = max(len(was) + fresh + standing, peaks.get(name, 0))
         summaries[name] = SwitchSummary(
             before=len(was),
             after=len(will),

@@ -44,7 +44,7 @@ class _Schedule:
         used: Counter[str] = Counter()
         lacking: dict[str, int] = {}
         for step in steps:
-            if step.switch in self._free and step.kind is not Kind.MODIFY:
+            if step.switch in self._free and step.kind in (Kind.ADD, Kind.DELETE):
                 used[step.switch] += 1 if step.kind is Kind.ADD else -1
                 over = used[step.switch] - self._free[step.switch]
                 if step.kind is Kind.ADD and over > lacking.get(step.switch, 0):

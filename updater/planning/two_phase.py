@@ -4,13 +4,15 @@ Traffic is tagged in batches, one for each set of switches, so a slow switch hol
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from updater.analysis.slots import Slot
 from updater.network.match import Match
 from updater.network.rule import Rule
 from updater.planning.graph import Graph
+from updater.planning.lanes import Crossing
 from updater.planning.plan import Kind, Stage
 from updater.planning.scaffold import Band, Scaffold
 from updater.planning.scope import Scope
@@ -18,6 +20,8 @@ from updater.planning.table_order import TableOrder
 
 _Rules = dict[str, list[Rule]]
 """By switch, highest priority first."""
+_Turn = Callable[[int], int]
+"""Adds the steps that turn the lanes, after one step and before the one that it returns."""
 
 
 def _no_rules() -> _Rules:
@@ -77,7 +81,7 @@ def _batches(
     return guards, list(batches.values())
 
 
-def _add_batch(graph: Graph, batch: _Batch, guards: list[int]) -> list[int]:
+def _add_batch(graph: Graph, batch: _Batch, guards: list[int], turn: _Turn | None) -> list[int]:
     """Returns the steps after which the batch has no more need of the guards."""
     rules = batch.rules
     guarded = graph.drain(Stage.GUARD, guards) if guards else None
@@ -86,7 +90,13 @@ def _add_batch(graph: Graph, batch: _Batch, guards: list[int]) -> list[int]:
     ready = graph.join(Stage.COPY, guards + copies) if guards or copies else None
     for _, shares in sorted(batch.shares.items()):
         ready = graph.drain(Stage.SHIFT, _sweep(graph, Kind.ADD, Stage.SHIFT, shares, ready))
+    if turn:
+        lanes = _sweep(graph, Kind.ADD, Stage.HOLD, rules[Band.LANE], ready)
+        ready = turn(graph.join(Stage.HOLD, lanes))
     stamps = _sweep(graph, Kind.ADD, Stage.STAMP, rules[Band.STAMP], ready)
+    if turn:
+        stamped = graph.join(Stage.STAMP, stamps)
+        stamps = _sweep(graph, Kind.DELETE, Stage.STAMP, rules[Band.LANE], stamped)
 
     drained = graph.drain(Stage.STAMP, stamps)
     for node in batch.frozen:
@@ -103,8 +113,14 @@ def _add_batch(graph: Graph, batch: _Batch, guards: list[int]) -> list[int]:
 
 
 def add_two_phase(
-    graph: Graph, scaffold: Scaffold, scope: Scope, plain: Mapping[Slot, int]
+    graph: Graph,
+    scaffold: Scaffold,
+    scope: Scope,
+    plain: Mapping[Slot, int],
+    crossing: Crossing | None = None,
 ) -> None:
+    """With a crossing, the scope must be tagged in step."""
+    turn = partial(crossing.add_waves, graph, scaffold.lane_rules) if crossing else None
     guards, batches = _batches(scaffold, scope, plain)
     nodes = {
         switch: [graph.change(Kind.ADD, Stage.GUARD, switch, rule) for rule in rules]
@@ -112,7 +128,9 @@ def add_two_phase(
     }
     ends = []
     for batch in batches:
-        ends += _add_batch(graph, batch, [n for switch in batch.guarded for n in nodes[switch]])
+        ends += _add_batch(
+            graph, batch, [n for switch in batch.guarded for n in nodes[switch]], turn
+        )
     if guards:
         bare = graph.join(Stage.UNCOPY, [*ends, *plain.values()])
         _sweep(graph, Kind.DELETE, Stage.UNCOPY, guards, bare)

@@ -14,18 +14,24 @@ from console.updates.models import BUSY_STATES, State, Update
 from updater.acks.profile import Barriers
 from updater.acks.states import Technique
 from updater.formats.configuration_file import parse_configuration
+from updater.formats.match_syntax import parse_match
+from updater.lab.connections import Connections, any_client, power_law
 from updater.lab.emulator import EmulatedNetwork
 from updater.lab.faults import Behaviour
 from updater.lab.realtime import RealTime
 from updater.lab.traffic import Flow, Traffic
 from updater.lab.wire import connect_switches
-from updater.planning.plan import Consistency
+from updater.planning.levels import Consistency
 
 _LIAR = "south1"
 _LIE = Behaviour(Barriers.EARLY, 225, min_lag_seconds=0.3, max_lag_seconds=0.5)
 _LINK_SECONDS = 0.003
 _PACKETS_PER_SECOND = 600
 _DESTINATIONS = [f"10.1.{subnet}.1" for subnet in range(1, 25)]
+_WEB = parse_match("tcp,nw_src=100.64.0.0/10,nw_dst=192.0.2.100,tp_dst=80")
+_CONNECTIONS_PER_SECOND = 16
+_CONNECTION_SECONDS = power_law(1.5, 1.5, 12)
+_CONNECTION_GAP_SECONDS = 0.5
 
 
 class Command(serve.Command):
@@ -55,12 +61,18 @@ class Command(serve.Command):
             connect_switches(lab, network, openflow.reachable)
             counter = PacketCounter(self._install(start, supervisor))
             traffic = lab.call(lambda: Traffic(network, flows, _PACKETS_PER_SECOND))
+            web = lab.call(lambda: Connections(network, _CONNECTION_GAP_SECONDS))
+            clients = any_client(topology.hosts["clients"].at, _WEB)
+            lab.call(
+                lambda: web.keep_opening(_CONNECTIONS_PER_SECOND, clients, _CONNECTION_SECONDS)
+            )
             self.say(new_login())
             self.say_ready(http, openflow)
             self.say(f"The switch {_LIAR} answers barriers early. Ctrl-C ends the demo.")
             while True:
                 supervisor.pause(0.2)
-                counter.count(lab.call(lambda: traffic.collect(older_than_seconds=0.5)))
+                journeys = lab.call(lambda: traffic.collect(older_than_seconds=0.5))
+                counter.count(journeys, web.broken, web.lost_packets)
 
     @staticmethod
     def _install(start: Example, supervisor: Supervisor) -> Update:

@@ -6,6 +6,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from console.command import ExitError
+from console.flows.options import flow_choices
+from console.flows.preview import describe_preview
 from console.updates import actions
 from console.updates.models import State, Update
 from console.updates.terminal import (
@@ -40,6 +42,7 @@ class Command(UpdateCommand):
     def run(self, options: Mapping[str, Any]) -> None:
         level, mechanism = planning_choices(options)
         name, text = str(options["file"]), read_text(options["file"])
+        flows = flow_choices(options, mechanism)
         try:
             require_serve()
         except ExitError:
@@ -48,7 +51,9 @@ class Command(UpdateCommand):
                 parse_configuration(text, name)
             raise
         choices = level, Technique(options["ack"]), mechanism
-        update = actions.upload(text, name, person(), *choices, compare=not options["yes"])
+        update = actions.upload(
+            text, name, person(), *choices, compare=not options["yes"], flows=flows
+        )
         self.await_plan(update)
         refusal = None
         if update.state == State.PLANNED:
@@ -65,6 +70,8 @@ class Command(UpdateCommand):
         self.say(describe_plan(update.plan.summary))
         if update.plan.changes:
             self.say(describe_forecast(update.plan))
+        if preview := describe_preview(update):
+            self.say(preview)
         if update.plan.comparison:
             self.say(describe_comparison(update.plan.comparison))
         if not approved:

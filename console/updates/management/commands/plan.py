@@ -7,6 +7,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from console.command import BAD_INPUT, CutoverCommand, ExitError
+from console.flows.options import flow_choices
 from console.updates.terminal import (
     add_planning_options,
     describe_comparison,
@@ -23,6 +24,7 @@ from updater.network.memory import collector_paused
 from updater.planning.comparison import compare_levels
 from updater.planning.plan import Plan, PlanningError, Step
 from updater.planning.planner import plan_update
+from updater.planning.terms import FlowOptions
 
 _WAITS_SHOWN = 6
 
@@ -34,15 +36,23 @@ def _describe_step(step: Step) -> str:
     waits = ", ".join(map(str, step.after[:_WAITS_SHOWN]))
     if len(step.after) > _WAITS_SHOWN:
         waits += f" and {len(step.after) - _WAITS_SHOWN} more"
-    return f"{step.id:6} {step.kind:6} {what}".rstrip() + (waits and f"  (after {waits})")
+    return f"{step.id:6} {step.kind:7} {what}".rstrip() + (waits and f"  (after {waits})")
 
 
-def _compare(old: Configuration, new: Configuration, plan: Plan) -> list[dict[str, Any]]:
+def _compare(
+    old: Configuration, new: Configuration, plan: Plan, options: FlowOptions
+) -> list[dict[str, Any]]:
     """The seconds are for switches that have no profile."""
     topology = new.topology.during_change_from(old.topology)
     marks = choose_marks(topology, chain(*old.rules.values(), *new.rules.values()), new.settings)
     setup = AckSetup(topology, new.settings, marks)
-    costs = compare_levels(old, new, plan, guess=lambda s: forecast(setup, plan.tables, s).seconds)
+    costs = compare_levels(
+        old,
+        new,
+        plan,
+        guess=lambda s: forecast(setup, plan.tables, s).seconds,
+        flow_options=options,
+    )
     return list(map(asdict, costs))
 
 
@@ -58,13 +68,14 @@ class Command(CutoverCommand):
     @collector_paused()
     def run(self, options: Mapping[str, Any]) -> None:
         choices = planning_choices(options)
+        flows = flow_choices(options, choices[1]).value()
         old = read_configuration(options["old"])
         new = read_configuration(options["new"], old)
         try:
-            plan = plan_update(old, new, *choices)
+            plan = plan_update(old, new, *choices, flow_options=flows)
         except PlanningError as error:
             raise ExitError(f"{options['new']}: {error}", BAD_INPUT) from None
-        costs = _compare(old, new, plan) if options["compare"] else []
+        costs = _compare(old, new, plan, flows) if options["compare"] else []
         if self.as_json:
             self.print_json(plan.to_json() | ({"comparison": costs} if costs else {}))
         else:

@@ -1,0 +1,1 @@
+"""Per-flow updates: their preview and their progress."""

@@ -1,0 +1,44 @@
+"""What operators do about live flows. The pages and the command line both come here."""
+
+from datetime import timedelta
+
+from django.db import transaction
+from django.utils import timezone
+
+from console.flows import tasks
+from console.flows.models import Migration, flows_held
+from console.updates.actions import RefusedError, require_idle
+from console.updates.models import State, Update
+
+_SAMPLE_SECONDS = (2, 10)
+_PATIENCE = timedelta(seconds=30)
+
+
+def sample_seconds(heartbeat_seconds: float) -> float:
+    """Two heartbeats, so that the preview can show what a longer one would see."""
+    shortest, longest = _SAMPLE_SECONDS
+    return min(max(shortest, 2 * heartbeat_seconds), longest)
+
+
+def sample(update: Update) -> None:
+    with transaction.atomic():
+        row = Migration.objects.filter(pk=update.pk, update__state=State.PLANNED)
+        if (migration := row.first()) is None:
+            raise RefusedError("Only a per-flow plan that waits for approval can be sampled.")
+        require_idle()
+        if migration.sampling_until and migration.sampling_until > timezone.now():
+            return
+        row.update(sampling_until=timezone.now() + _PATIENCE)
+    tasks.sample.delay(update.pk, sample_seconds(migration.heartbeat_seconds))
+
+
+def cut_over(update: Update, most_flows: int) -> None:
+    """Move the flows that are still held, unless they are more than the operator was told."""
+    with transaction.atomic():
+        update.refresh_from_db()
+        held = flows_held(update)
+        if update.state != State.RUNNING or not held:
+            raise RefusedError(f"Update {update.pk} is holding no flows.")
+        if held > most_flows:
+            raise RefusedError(f"{held:,} flows are held now, not {most_flows:,}. Look again.")
+        Migration.objects.filter(pk=update.pk).update(cut_requested=True)

@@ -1,0 +1,49 @@
+"""What a per-flow update adds to an update: its choices, its traffic, and its edges' news."""
+
+from typing import Any
+
+from django.db import models
+
+from console.flows.options import DEFAULTS, FlowChoices
+from console.updates.models import Update
+from updater.analysis.holding import Split
+
+
+class Migration(models.Model):
+    update = models.OneToOneField(Update, models.CASCADE, primary_key=True)
+    heartbeat_seconds = models.FloatField(default=DEFAULTS.heartbeat_seconds)
+    budget = models.PositiveIntegerField(default=DEFAULTS.budget)
+    split = models.CharField(max_length=20, default=DEFAULTS.split.value)
+    flow_list = models.TextField(blank=True, help_text="As uploaded.")
+    flow_list_name = models.CharField(max_length=255, blank=True)
+    rates = models.JSONField(default=dict, help_text="By switch: packets a second.")
+    sample = models.JSONField(
+        null=True, help_text="By switch: flows, and when each was first seen."
+    )
+    sample_seconds = models.FloatField(null=True)
+    sampling_until = models.DateTimeField(null=True)
+    problems = models.JSONField(default=list, help_text="Those of counting or sampling.")
+    edges = models.JSONField(default=dict, help_text="By switch: where its migration stands.")
+    cut_requested = models.BooleanField(default=False)
+
+    def __str__(self) -> str:
+        return f"migration of update {self.pk}"
+
+    @property
+    def choices(self) -> FlowChoices:
+        listed = self.flow_list, self.flow_list_name
+        return FlowChoices(self.heartbeat_seconds, self.budget, Split(self.split), *listed)
+
+
+def choices_of(update: Update) -> FlowChoices:
+    migration = Migration.objects.filter(pk=update.pk).first()
+    return migration.choices if migration else FlowChoices()
+
+
+def edges_of(update: Update) -> list[dict[str, Any]]:
+    edges = Migration.objects.filter(pk=update.pk).values_list("edges", flat=True).first()
+    return [edge for _, edge in sorted((edges or {}).items())]
+
+
+def flows_held(update: Update) -> int:
+    return sum(edge["flows_held"] for edge in edges_of(update))

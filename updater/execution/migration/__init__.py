@@ -1,0 +1,1 @@
+"""Carrying out `migrate` steps: new flows move, and live ones stay until they end."""

@@ -1,0 +1,67 @@
+"""What the first round on one edge would hold back, and how long the rest might take."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from updater.analysis.holding import Part, flows_entering, parts_to_hold, share_of
+from updater.execution.migration.line import idle_seconds
+from updater.network.index import MatchIndex
+from updater.network.match import Match
+from updater.planning.terms import FlowOptions, Terms
+
+
+@dataclass(frozen=True)
+class LaneOutlook:
+    match: Match
+    flows: set[Match]
+    parts: list[Part]
+
+    @property
+    def space_held(self) -> float:
+        return sum(share_of(part.match, self.match) for part in self.parts)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    lanes: list[LaneOutlook]
+    redirect_seconds: float
+    seconds: float
+    """If the flows end soon. How long they last cannot be told from a list or a sample."""
+
+    @property
+    def flows(self) -> int:
+        return sum(len(lane.flows) for lane in self.lanes)
+
+    @property
+    def sub_rules(self) -> int:
+        return sum(len(lane.parts) for lane in self.lanes)
+
+    @property
+    def space_held(self) -> float:
+        return sum(lane.space_held for lane in self.lanes) / len(self.lanes)
+
+
+def outlook(
+    lanes: Sequence[Terms], flows: Collection[Match], options: FlowOptions, lag_seconds: float
+) -> Outlook:
+    """The lanes share the budget by their flows."""
+    index = MatchIndex((flow, flow) for flow in flows)
+    entering = []
+    for terms in lanes:
+        near = {f for seen in (terms.old.match, *terms.arrivals) for f in index.overlapping(seen)}
+        entering.append(flows_entering(terms.old.match, terms.arrivals, near))
+    total = sum(map(len, entering))
+    outlooks = []
+    for terms, found in zip(lanes, entering, strict=True):
+        match, budget = terms.old.match, max(1, options.budget * len(found) // max(total, 1))
+        parts = parts_to_hold(match, found, options.split, budget) if found else []
+        outlooks.append(LaneOutlook(match, found, parts))
+
+    # A part that is too busy to idle out is split again, as budget comes free.
+    busy = sum(part.flows for lane in outlooks for part in lane.parts if part.is_busy)
+    waves = math.ceil(2 * busy / options.budget) + math.ceil(3 * len(lanes) / options.budget)
+    heartbeat = options.heartbeat_seconds
+    watch = heartbeat + 5 * lag_seconds
+    idle = idle_seconds(heartbeat, lag_seconds)
+    return Outlook(outlooks, watch, waves * (watch + idle) + bool(total) * idle)

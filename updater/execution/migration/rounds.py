@@ -1,0 +1,158 @@
+"""A round narrows one region, a whole lane or a sub-rule, to the parts that hold live flows.
+
+Above a lane at priority P, the first round has P+1 and P+2 for itself and puts its sub-rules at
+P+3. A later one has the sub-rule's own priority and the next, and puts the new ones two higher.
+"""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import ClassVar
+
+from updater.analysis.holding import Part, equal_parts, parts_to_hold
+from updater.execution.migration.holds import Hold, LaneRun
+from updater.execution.migration.line import MigrationError, Task, Write, deletion
+from updater.network.messages import FlowMod
+from updater.planning.terms import REDIRECTS_AT_ONCE
+
+_RETRY_HEARTBEATS = 4
+
+
+class HaltedError(Exception):
+    """The round was called off before it had changed any packet's way."""
+
+
+class Budget:
+    """One switch's. A rule counts from before it is sent until it is known to be gone."""
+
+    def __init__(self, lanes: Sequence[LaneRun]) -> None:
+        self.most = 0
+        self.rounds: list[Round] = []
+        self.totals: Counter[str] = Counter()
+        self._lanes = lanes
+
+    @property
+    def held(self) -> int:
+        return sum(len(lane.holds) for lane in self._lanes)
+
+    def room(self, more_redirects: int = 0) -> int:
+        redirects = more_redirects + sum(each.redirects for each in self.rounds)
+        promised = sum(each.slots for each in self.rounds)
+        return self.most - self.held - promised - max(0, redirects - REDIRECTS_AT_ONCE)
+
+
+class Round(ABC):
+    FIRST_REDIRECTS: ClassVar[int] = 0
+    LATER_REDIRECTS: ClassVar[int] = 0
+
+    def __init__(self, budget: Budget, lane: LaneRun, parent: Hold | None, slots: int) -> None:
+        self.lane = lane
+        self.parent = parent
+        self.slots = slots
+        """The sub-rules that it is promised, and has not made yet."""
+        self.redirects = self.LATER_REDIRECTS if parent else self.FIRST_REDIRECTS
+        self.is_redirecting = False
+        self.line = lane.line
+        self.options = lane.terms.options
+        self.region = parent.rule.match if parent else lane.new.match
+        self.priority = parent.rule.priority if parent else lane.new.priority + 1
+        self._budget = budget
+        self._made: list[Hold] = []
+
+    @classmethod
+    @abstractmethod
+    def first_slots(cls, lane: LaneRun, room: int, waiting: int) -> int:
+        """What to promise a lane's first round, if so many lanes wait for this much room."""
+
+    @abstractmethod
+    def narrow(self) -> Task[None]: ...
+
+    def scaffolding(self) -> list[Write]:
+        """What removes the round's own rules."""
+        return []
+
+    def run(self) -> Task[None]:
+        try:
+            yield from self.narrow()
+        except (HaltedError, MigrationError) as error:
+            self.lane.failure = self.lane.failure or str(error)
+            yield from self.restore()
+
+    def check_halt(self) -> None:
+        if self.lane.is_halting or self.lane.is_cut or self.lane.failure:
+            raise HaltedError
+
+    def take_share(self) -> int:
+        """Its slots, and its share of what no one is promised."""
+        rivals = sum(each.slots > 0 for each in self._budget.rounds)
+        self.slots += max(0, self._budget.room()) // max(rivals, 1)
+        return self.slots
+
+    def hold(self, parts: Sequence[Part]) -> Task[None]:
+        made = [self.lane.hold(part, self.priority + 2, len(parts)) for part in parts]
+        self._made, self.slots = [hold for hold, _ in made], 0
+        yield from self.line.write(*(write for _, write in made))
+        for hold in self._made:
+            hold.works_at = self.line.now
+
+    def release(self, also: Iterable[Write] = ()) -> Task[None]:
+        """Move the rest of the region to the new configuration."""
+        if self.parent:
+            self.parent.is_taken, self.parent.retry_at = False, float("inf")
+            yield from self.line.write(deletion(self.parent.rule), *also)
+            self.lane.forget(self.parent)
+        else:
+            yield from self.line.write(partial(FlowMod, rule=self.lane.new), *also)
+            self.lane.turned_at = self.line.now
+
+    def restore(self, part: Part | None = None) -> Task[None]:
+        """Leave the whole region on the old configuration, as it was."""
+        writes = [deletion(hold.rule) for hold in self._made]
+        again = None
+        if self.parent:
+            again, write = self.lane.hold(part or self.parent.part, self.priority)
+            again.since = self.parent.since
+            again.retry_at = self.line.now + _RETRY_HEARTBEATS * self.options.heartbeat_seconds
+            writes.append(write)
+        yield from self.line.write(*writes, *self.scaffolding())
+        for hold in self._made:
+            self.lane.forget(hold)
+        if again:
+            again.works_at = self.line.now
+
+
+class Division(Round):
+    """Periodic division (Reitblatt et al., section 7): cut blindly, and let parts idle out."""
+
+    @classmethod
+    def first_slots(cls, lane: LaneRun, room: int, waiting: int) -> int:
+        return max(1, (room + 1) // 2 // waiting)
+
+    def parts(self) -> list[Part]:
+        return equal_parts(self.region, self.options.split, self.slots)
+
+    def narrow(self) -> Task[None]:
+        yield from self.hold(self.parts())
+        yield from self.release()
+
+    def restore(self, part: Part | None = None) -> Task[None]:
+        """The parent was never touched, and may have idled out since."""
+        if self.parent:
+            self.parent.is_taken, self.parent = False, None
+        self._made = [hold for hold in self._made if self.lane.turned_at is None]
+        yield from super().restore()
+
+
+class Feedback(Division):
+    """End-host feedback: hold the flows that the hosts have listed."""
+
+    @classmethod
+    def first_slots(cls, lane: LaneRun, room: int, waiting: int) -> int:
+        return max(1, min(len(lane.terms.options.listed or ()), room))
+
+    def parts(self) -> list[Part]:
+        if self.parent:
+            return super().parts()
+        options = self.options
+        return parts_to_hold(self.region, options.listed or (), options.split, self.slots)

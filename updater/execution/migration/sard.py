@@ -1,0 +1,136 @@
+"""A round of SARD: watch for a heartbeat, cover the live flows, and hand over.
+
+The watcher shows the controller every packet of the region. The gate above it redirects them during
+the handover, so that each flow gets one decision. It also stops the watcher's counter, which can
+then be compared with what arrived.
+"""
+
+from functools import partial
+
+from updater.analysis.holding import Part, one_each, parts_to_hold
+from updater.execution.migration.census import Census
+from updater.execution.migration.holds import Hold, LaneRun
+from updater.execution.migration.lease import Lease
+from updater.execution.migration.line import COUNTER_LAG_SECONDS, MigrationError, Task, Write
+from updater.execution.migration.rounds import Budget, Round
+from updater.network.actions import WHOLE_PACKET, Output, ReservedPort
+from updater.network.index import MatchIndex
+from updater.network.match import Match
+from updater.network.messages import FlowMod
+from updater.network.rule import Rule
+from updater.planning.levels import Mechanism
+
+COPY_HEADERS = Output(ReservedPort.CONTROLLER, 128)
+_REDIRECT = Output(ReservedPort.CONTROLLER, WHOLE_PACKET)
+_MOST_WATCHES = 5
+_CHECK_SECONDS = 0.25
+_OVERDUE_SECONDS = 1.0
+_FEW_PACKETS = 100
+_STRAGGLER_SECONDS = 10.0
+
+
+class Sard(Round):
+    FIRST_REDIRECTS = 2
+    LATER_REDIRECTS = 1
+
+    def __init__(self, budget: Budget, lane: LaneRun, parent: Hold | None, slots: int) -> None:
+        super().__init__(budget, lane, parent, slots)
+        # A sub-rule is overwritten by its watcher, which must forward even if the controller dies.
+        self._copies = bool(parent) or lane.terms.mechanism is Mechanism.SARD_COPY
+        actions = (COPY_HEADERS, *lane.terms.old.actions) if self._copies else (_REDIRECT,)
+        watcher = Rule(self.region, actions, self.priority, self.line.new_cookie())
+        gate = Rule(self.region, (_REDIRECT,), self.priority + 1, self.line.new_cookie())
+        self._watcher, self._gate = Lease(self.line, watcher), Lease(self.line, gate)
+        self._census = Census(lane, watcher, self._copies, budget.totals)
+
+    @classmethod
+    def first_slots(cls, lane: LaneRun, room: int, waiting: int) -> int:
+        return 1
+
+    def scaffolding(self) -> list[Write]:
+        self._census.stays_old = lambda flow: True
+        return [*self._watcher.end(), *self._gate.end()]
+
+    def run(self) -> Task[None]:
+        line, cookies = self.line, (self._watcher.rule.cookie, self._gate.rule.cookie)
+        line.listeners |= dict.fromkeys(cookies, self._census.take)
+        line.counters.append(self._census.count)
+        try:
+            yield from super().run()
+        finally:
+            line.counters.remove(self._census.count)
+            for cookie in cookies:
+                line.clock.call_later(_STRAGGLER_SECONDS, line.listeners.pop, cookie)
+
+    def narrow(self) -> Task[None]:
+        flows = yield from self._live_flows()
+        parts = self._parts(flows)
+        if self.parent and [part.match for part in parts] == [self.region]:
+            yield from self.restore(parts[0])
+            return
+        covered = MatchIndex((part.match, part.match) for part in parts)
+        self._census.stays_old = lambda flow: bool(flow and covered.overlapping(flow))
+        yield from self.hold(parts)
+        yield from self.release(self._watcher.end())
+        yield from self.line.write(*self._gate.end())
+        if self._gate.has_lapsed:
+            self.lane.notes["the redirect ran out in the handover; a flow may have moved"] = None
+
+    def _parts(self, flows: list[Match]) -> list[Part]:
+        is_single = self.parent and self.lane.is_single(self.parent)
+        slots = self.take_share()
+        if is_single and len(flows) <= slots:
+            return one_each(self.region, flows)
+        return parts_to_hold(self.region, flows, self.options.split, slots)
+
+    def _put_watcher(self) -> Task[None]:
+        if self.parent:
+            yield from self.line.write(partial(FlowMod, rule=self._watcher.rule))
+        else:
+            yield from self._watcher.put()
+
+    def _live_flows(self) -> Task[list[Match]]:
+        """Ends with the gate shut."""
+        census, line, heartbeat = self._census, self.line, self.options.heartbeat_seconds
+        self.is_redirecting = not self._copies
+        yield from self._put_watcher()
+        for watches in range(1, _MOST_WATCHES + 1):
+            yield from line.read()
+            excused = census.highest
+            yield from self._watch(excused)
+            since = line.now - watches * heartbeat - COUNTER_LAG_SECONDS
+            self.is_redirecting = True
+            yield from self._gate.put()
+            yield from line.read()
+            self.check_halt()
+            # One false alarm costs a heartbeat. After that, the counter's own error is allowed for.
+            lost = census.deficit - excused - (census.wavering if watches > 1 else 0)
+            if lost <= 0 and not (self._watcher.has_lapsed or self._gate.has_lapsed):
+                return [flow for flow, seen_at in census.last_seen.items() if seen_at >= since]
+            self._budget.totals["watched again"] += 1
+            yield from line.write(*self._gate.end())
+            self.is_redirecting = not self._copies
+            if self._watcher.has_lapsed:
+                yield from self._put_watcher()
+        raise self._overload(f"packet-ins were lost in {_MOST_WATCHES} heartbeats in a row")
+
+    def _watch(self, excused: int) -> Task[None]:
+        census, line = self._census, self.line
+        started_at, counted = line.now, census.counted
+        ends_at = started_at + self.options.heartbeat_seconds
+        while line.now < ends_at:
+            self.check_halt()
+            yield from line.sleep(min(_CHECK_SECONDS, ends_at - line.now + 1e-6))
+            rate = (census.counted - counted) / (line.now - started_at)
+            missing = census.deficit - excused
+            if line.unanswered_seconds > _OVERDUE_SECONDS:
+                raise self._overload(f"it fell more than {_OVERDUE_SECONDS:g} s behind")
+            if missing > max(_FEW_PACKETS, census.wavering + rate * COUNTER_LAG_SECONDS):
+                raise self._overload(f"{missing:,} of {census.counted:,} did not reach it")
+
+    def _overload(self, cause: str) -> MigrationError:
+        other = "periodic" if self._copies else "sard-copy or periodic"
+        return MigrationError(
+            f"the controller could not keep up with the packets from {self.line.switch}: {cause}. "
+            f"The old rule is restored. Resume under less traffic, or use the {other} mechanism"
+        )
