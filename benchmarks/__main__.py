@@ -3,12 +3,15 @@
 import sys
 
 from benchmarks import (
+    cover,
     link_failures,
     mechanisms,
+    migration,
     planning,
     probe_rate,
     probes,
     profiling,
+    redirect,
     stanford,
     startup,
     techniques,
@@ -29,6 +32,10 @@ BENCHMARKS = {
     "probe-rate": probe_rate.main,
     "probes": probes.main,
     "throughput": throughput.main,
+    "sard-sweeps": migration.sweeps,
+    "sard-topologies": migration.topologies,
+    "cover": cover.main,
+    "redirect": redirect.main,
 }
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

@@ -18,10 +18,11 @@ MANAGE = [sys.executable, str(Path(__file__).parents[2] / "manage.py")]
 ANY_PORTS = ("--http", "127.0.0.1:0", "--openflow", "127.0.0.1:0")
 
 
-def start(data, *arguments, **options):
+def start(data, *arguments, inside=(), **options):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     env = os.environ | {"CUTOVER_DATA": str(data)}
-    return subprocess.Popen([*MANAGE, *map(str, arguments)], env=env, text=True, **pipes | options)
+    command = [*inside, *MANAGE, *map(str, arguments)]
+    return subprocess.Popen(command, env=env, text=True, **pipes | options)
 
 
 def cutover(data, *arguments, stdin=""):
@@ -44,12 +45,14 @@ def eventually(condition, seconds=30):
 class Stack:
     """`serve` or `demo`, in a process group of its own."""
 
-    def __init__(self, folder, command="serve", options=ANY_PORTS):
+    def __init__(self, folder, command="serve", options=ANY_PORTS, inside=()):
         self.folder = folder
         self.data = folder / "data"
         self.log = folder / "serve.log"
         with self.log.open("w") as log:
-            self.process = self.start(command, *options, stderr=log, start_new_session=True)
+            self.process = self.start(
+                command, *options, inside=inside, stderr=log, start_new_session=True
+            )
         for line in self.process.stdout:
             if login := re.search(r"as (\w+) with password (\w+)", line):
                 self.login = login.groups()

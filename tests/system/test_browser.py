@@ -160,3 +160,32 @@ def test_one_click_finds_the_switch_that_lies_and_the_next_update_gains_by_it(pa
     acks = demo.status()["acks"]
     assert acks["confirmed"] == sum(acks.values()) > 300
     expect(count(page, "confirmed")).to_have_text(str(acks["confirmed"]))
+
+
+def test_the_load_balancer_gains_a_server_and_only_per_flow_breaks_no_connection(page):
+    def figure(name):
+        return page.locator(f"[data-figure={name}]")
+
+    page.get_by_role("link", name="Give half of the clients to web2").click()
+    page.get_by_label("Heartbeat").fill("1")
+    press(page, "Preview the plan")
+    expect(page.locator("#redirection")).to_contain_text("At east: redirected to the controller")
+    expect(page.locator("#redirection")).to_contain_text(re.compile(r"[1-9]\d+ packets/s"))
+
+    press(page, "Sample for 2 s")
+    expect(figure("space")).to_have_text("< 0.01%")
+    expect(page.locator(".strip .cover rect")).to_have_count(int(figure("sub-rules").inner_text()))
+    page.get_by_label("Budget K").fill("1")
+    expect(figure("space")).to_have_text("100%")
+    expect(page.locator("#redirection")).to_contain_text("Approving runs the plan as it is")
+
+    press(page, "Approve and run")
+    expect(page.locator("#migration")).to_contain_text(re.compile(r"[1-9]\d* of 128"))
+    assert packets_when_done(page)[1:] == [0, 0]
+    expect(figure("space")).to_have_text("100%")
+    broken = page.locator("[data-verdict=broken]")
+    expect(broken).to_have_text("0")
+
+    preview(page, "1-north")
+    press(page, "Approve and run")
+    expect(broken).to_have_text(re.compile("^[1-9]"))

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -27,9 +27,12 @@ def ovs_is_installed() -> bool:
 
 
 class OvsSandbox:
-    """The two daemons, with all their files in a temporary folder."""
+    """The two daemons, with all their files in a temporary folder.
 
-    def __init__(self) -> None:
+    `inside` is a command that enters a network namespace, whose interfaces can then be ports.
+    """
+
+    def __init__(self, inside: Sequence[str] = ()) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="ovs-"))
         places = ("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR", "OVS_SYSCONFDIR")
         self._env = os.environ | {"PATH": _PATH} | dict.fromkeys(places, str(self.folder))
@@ -41,7 +44,8 @@ class OvsSandbox:
             while not (self.folder / "db.sock").exists() and time.monotonic() < deadline:
                 time.sleep(0.01)
             self.run("ovs-vsctl", "--retry", "--timeout=10", "--no-wait", "init")
-            self._start("ovs-vswitchd", "--disable-system", "--enable-dummy=override")
+            dummies = "--enable-dummy" if inside else "--enable-dummy=override"
+            self._start(*inside, "ovs-vswitchd", "--disable-system", dummies)
         except BaseException:
             self.close()
             raise

@@ -68,3 +68,12 @@ def test_the_edge_cases():
     assert smallest_cover([4, 5, 6, 7], 4) == [Prefix(4, 2)]
     with pytest.raises(ValueError, match="at least 1"):
         smallest_cover([1], 0)
+
+
+@pytest.mark.parametrize("budget", [40, 150, 290])
+def test_wide_addresses_are_exact_to_the_last_one(budget, monkeypatch):
+    random = Random(budget)
+    addresses = [random.getrandbits(random.choice([12, 70, 128])) for _ in range(300)]
+    found = size(smallest_cover(addresses, budget))
+    monkeypatch.setattr("updater.analysis.cover._FEW_SUMS", 10**9)
+    assert found == size(smallest_cover(addresses, budget))

@@ -36,10 +36,11 @@ def test_every_packet_takes_its_whole_old_or_its_whole_new_path(tag_field):
         ("per-packet", "hybrid"),
         ("per-packet", "subset"),
         ("per-packet", "two-phase"),
+        ("per-flow", "auto"),
     ],
 )
 def test_each_level_holds_in_any_legal_order(level, mechanism, networks):
-    for seed in SEEDS[: len(SEEDS) // (5 if level == "per-packet" else 2)]:
+    for seed in SEEDS[: len(SEEDS) // (5 if level.startswith("per-") else 2)]:
         random = Random(seed)
         old, new = networks(random)
         steps = planned(old, new, level, mechanism)
@@ -113,3 +114,25 @@ def test_the_same_files_give_the_same_plan(level):
     for seed in range(40):
         old, new = NETWORKS[seed % 2](Random(seed))
         assert planned(old, new, level) == planned(old, new, level), f"seed {seed}"
+
+
+@pytest.mark.parametrize("networks", NETWORKS)
+def test_per_flow_delivered_ip_changes_its_way_once_and_only_in_a_migrate_step(networks):
+    migrated = 0
+    for seed in SEEDS[: len(SEEDS) // 10]:
+        random = Random(seed)
+        old, new = networks(random)
+        network, steps = Network(old), planned(old, new, "per-flow")
+        packets = random.sample([p for p in all_packets(old) if "nw_dst" in p[1]], 25)
+        traces = {n: t for n, p in enumerate(packets) if (t := walk(network, *p).trace())[1]}
+        moved = set()
+        for step in (step for step in steps if "rule" in step):
+            network.apply(step)
+            for number, before in traces.items():
+                traces[number] = walk(network, *packets[number]).trace()
+                if traces[number] != before:
+                    assert step["kind"] == "migrate", f"seed {seed}"
+                    assert number not in moved, f"seed {seed}"
+                    moved.add(number)
+        migrated += len(moved)
+    assert migrated > 10

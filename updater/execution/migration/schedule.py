@@ -18,7 +18,8 @@ _ROUNDS: dict[Mechanism, type[Round]] = {
     Mechanism.CLONING: Cloning,
 }
 _HEARTBEATS_PER_PERIOD = 3
-_PARTS_PER_DIVISION = 8
+_PARTS_PER_DIVISION = 4
+"""Of the powers of two from 2 to 32, the fastest under the load of the SARD paper."""
 
 
 class Schedule:

@@ -7,6 +7,7 @@ from celery.signals import worker_ready
 
 from console.celery import app
 from console.command import CutoverCommand
+from console.flows.tasks import sample  # noqa: F401 (importing registers the task)
 from console.profiles.tasks import abandon_unfinished
 from console.runtime import bus
 from console.updates.tasks import requeue_unfinished

@@ -1,0 +1,89 @@
+"""Real TCP connections through a NAT load balancer on Open vSwitch, which gains a server."""
+
+import json
+import shutil
+import time
+
+import pytest
+
+from tests.conftest import require
+from tests.support.balancer import ONE_SERVER, PATH, TWO_SERVERS, Balancer
+from tests.support.stack import eventually
+from updater.lab.ovs import ovs_is_installed
+
+PER_FLOW = ("--consistency", "per-flow", "--heartbeat", "1", "--ack", "barrier")
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    require(ovs_is_installed(), "Open vSwitch")
+    for tool in ("ip", "ethtool", "unshare"):
+        require(shutil.which(tool, path=PATH), tool)
+    with Balancer(tmp_path_factory.mktemp("balancer")) as balancer:
+        yield balancer
+    assert "Traceback" not in balancer.stack.log.read_text()
+
+
+@pytest.fixture
+def balancer(built):
+    if "192.0.2.2" in built.rules():
+        built.stack.apply(ONE_SERVER, "--consistency", "eventual", "--ack", "barrier")
+    return built
+
+
+def connections_through(balancer, file, *options, rate=15):
+    clients = balancer.start("clients", "clients", rate)
+    time.sleep(0.5)
+    result = balancer.stack.apply(file, *options)
+    time.sleep(0.7)
+    return result, clients.findings()
+
+
+def assert_spared(balancer, counts):
+    assert counts.keys() == {"server1", "server2"}
+    assert "0xc07e0001" not in balancer.rules()
+
+
+@pytest.mark.parametrize("mechanism", ["sard", "sard-copy", "cloning"])
+def test_every_connection_survives(balancer, mechanism):
+    options = *PER_FLOW, "--mechanism", mechanism, "--budget", 200 if mechanism == "cloning" else 16
+    result, counts = connections_through(balancer, TWO_SERVERS, *options)
+    assert_spared(balancer, counts)
+    (edge,) = result["edges"]
+    assert (edge["packets_redirected"] > 40) == (mechanism == "sard")
+    assert (edge["rounds"] > 1) == (mechanism != "cloning")
+
+
+def test_periodic_division_spares_them_too(balancer):
+    options = *PER_FLOW, "--mechanism", "periodic"
+    assert_spared(balancer, connections_through(balancer, TWO_SERVERS, *options, rate=4)[1])
+
+
+def test_a_per_packet_update_breaks_some_and_per_flow_takes_the_server_away_unharmed(balancer):
+    _, counts = connections_through(balancer, TWO_SERVERS, "--ack", "barrier")
+    assert counts["broken"] > 3
+    assert_spared(balancer, connections_through(balancer, ONE_SERVER, *PER_FLOW[:4])[1])
+
+
+def test_listed_flows_that_never_end_outlast_a_stop_and_are_cut_over(balancer, tmp_path):
+    stack, listed = balancer.stack, tmp_path / "ss.txt"
+    clients = balancer.start("clients", "clients", 0.001, 2)
+    eventually(lambda: "100.96.0.2:" in balancer.sockets("server1"))
+    listed.write_text(balancer.sockets("server1"))
+    options = *PER_FLOW, "--mechanism", "feedback", "--flows", listed
+    with stack.start("apply", TWO_SERVERS, "--yes", *options) as apply:
+        eventually(lambda: "Waiting for 2 long-lived flows" in stack.status().get("reason", ""))
+        assert stack.run("stop").returncode == 0
+        apply.communicate()
+    refused = stack.run("apply", ONE_SERVER, "--yes")
+    assert "balancer still holds live flows" in refused.stderr
+
+    with stack.start("resume", "--json") as resume:
+        eventually(lambda: "long-lived" in stack.status()["reason"])
+        assert "100.96.0.2:" in balancer.sockets("server1")
+        declined = stack.run("finish", stdin="n\n")
+        assert "nw_src=100.96.0.2," in declined.stdout
+        assert "may break 2 flows" in declined.stderr
+        assert stack.run("finish", "--yes").returncode == 0
+        assert json.loads(resume.communicate()[0])["state"] == "done"
+    assert clients.findings()["broken"] == 2
