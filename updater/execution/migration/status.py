@@ -13,6 +13,7 @@ from updater.network.rule import RuleKey
 _HOLDS_SHOWN = 256
 _LINGER_HEARTBEATS = 3
 _MEMORY = 0.7
+_NEARLY_ALL = 1 - 1e-9
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def edge_status(lanes: Sequence[LaneRun], budget: Budget, meter: TrafficMeter) -
         totals["watched again"],
         len(holds),
         budget.most,
-        sum(lane.share_moved for lane in lanes) / len(lanes),
+        min(sum(lane.share_moved for lane in lanes) / len(lanes), 1 if is_done else _NEARLY_ALL),
         1.0 if is_done else meter.share_moved,
         totals["flows"],
         totals["redirected"],
