@@ -11,7 +11,10 @@ install: .venv/installed
 demo: install
 	@CUTOVER_DATA="$${CUTOVER_DATA:-.data/demo}" exec .venv/bin/cutover demo $(ARGS)
 
-# The system tests mostly wait, so the rest runs beside them and gives way. The browser's come last.
+# The system tests start hundreds of processes, which should not each compile the source.
+unexport PYTHONDONTWRITEBYTECODE
+
+# They mostly wait, so the rest runs beside them and gives way. The browser's come last.
 test: .venv/installed-dev
 ifdef ARGS
 	.venv/bin/pytest $(ARGS)

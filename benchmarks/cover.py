@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from bisect import bisect_left
+from collections.abc import Callable
 from ipaddress import IPv4Address, IPv6Address
 from pathlib import Path
 from random import Random
@@ -49,7 +50,7 @@ def main() -> None:
     if least != sum(prefix.size for prefix in smallest_cover(few, _BUDGET)):
         sys.exit("the two algorithms disagree")
     sites = [random.getrandbits(16) << 16 for _ in range(300)]
-    lists = {
+    lists: dict[str, Callable[[], object]] = {
         "IPv4, uniform": lambda: IPv4Address(random.getrandbits(32)),
         "IPv4, in 300 /16s": lambda: IPv4Address(random.choice(sites) | random.getrandbits(16)),
         "IPv6, uniform": lambda: IPv6Address(random.getrandbits(128)),

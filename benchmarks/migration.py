@@ -44,6 +44,7 @@ class Case:
     budget: int = 128
     per_second: int = 120
     network: str = ""
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ def _graph(name: str) -> "nx.Graph[int]":
     if not name:
         return nx.path_graph(1)
     graph = nx.node_link_graph(topohub.get(f"topozoo/{name}"), edges="edges")
-    return nx.convert_node_labels_to_integers(graph)
+    numbered: nx.Graph[int] = nx.convert_node_labels_to_integers(graph)
+    return numbered
 
 
 def _configurations(case: Case) -> tuple[Configuration, Configuration, Port]:
@@ -114,7 +116,7 @@ def run(case: Case) -> Result:
         changes[change.delete] += 1
 
     network.switches[entrance.switch].on_active = count
-    connections = Connections(network, _GAP_SECONDS)
+    connections = Connections(network, _GAP_SECONDS, case.seed)
     clients = any_client(entrance, parse_match(f"tcp,nw_src={_moving(case)},{_SERVICE},tp_dst=80"))
     connections.keep_opening(case.per_second, clients, power_law(_SHORTEST, _SHAPE, _LONGEST))
     clock.run_until(started_at := _LONGEST)
@@ -175,5 +177,8 @@ def sweeps() -> None:
 
 
 def topologies() -> None:
-    cases = {f"{name} (paper {a} / {b})": Case(network=name) for name, (a, b) in _PAPER.items()}
+    cases = {
+        f"{name} (paper {a} / {b})": Case(network=name, seed=seed)
+        for seed, (name, (a, b)) in enumerate(_PAPER.items())
+    }
     _compare("Table 2", "Network", cases)

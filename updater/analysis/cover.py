@@ -9,8 +9,6 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from updater.network.memory import collector_paused
 
 _Sizes = Any
@@ -18,7 +16,6 @@ _Sizes = Any
 _Node = tuple[_Sizes, int, "_Node | None", "_Node | None"]
 """The sizes, an address below it, and its children."""
 _FEW_SUMS = 24
-_FEW_WIDE_SUMS = 400
 
 
 class Prefix(NamedTuple):
@@ -40,28 +37,10 @@ def _merged(whole: int, short: _Sizes, long: _Sizes, budget: int) -> _Sizes:
                 if size + other < sizes[place]:
                     sizes[place] = int(size + other)
         return sizes[:length]
-    if whole < 2**62:
-        return _by_budget(whole, short, long, np.int64)[:, :length].min(axis=0)
-    if rows * columns <= _FEW_WIDE_SUMS:
-        return _by_budget(whole, short, long, object)[:, :length].min(axis=0)
-    # Too large for machine integers: floats find the few sums that are worth working out exactly.
-    rough = _by_budget(whole, short, long, np.float64)[:, 1:length]
-    near, row = np.nonzero((rough <= rough.min(axis=0) * (1 + 1e-12)).T)
-    is_sum = (row <= near) & (near - row < columns)
-    near, row = near[is_sum], row[is_sum]
-    exact = np.full(length, whole, object)
-    sums = np.asarray(short, object)[row] + np.asarray(long, object)[near - row]
-    np.minimum.at(exact, near + 1, sums)
-    return exact
+    # NumPy would slow the start of every command, and few of them come here.
+    from updater.analysis.least_sums import least_sums
 
-
-def _by_budget(whole: int, short: _Sizes, long: _Sizes, kind: Any) -> Any:
-    """Every sum of one size from each, in the column of its budget."""
-    rows, columns = len(short), len(long)
-    sums = np.full((rows, rows + columns + 1), whole, kind)
-    np.add.outer(np.asarray(short, kind), np.asarray(long, kind), out=sums[:, 1 : columns + 1])
-    # Read with rows one shorter, each row moves one to the right.
-    return sums.ravel()[:-rows].reshape(rows, -1)
+    return least_sums(whole, short, long, length)
 
 
 def _tree(addresses: list[int], start: int, end: int, budget: int) -> _Node:
