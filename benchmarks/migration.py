@@ -59,11 +59,11 @@ class Result:
 
 
 def _graph(name: str) -> "nx.Graph[int]":
-    if not name:
-        return nx.path_graph(1)
-    graph = nx.node_link_graph(topohub.get(f"topozoo/{name}"), edges="edges")
-    numbered: nx.Graph[int] = nx.convert_node_labels_to_integers(graph)
-    return numbered
+    graph: nx.Graph[int] = nx.path_graph(1)
+    if name:
+        named = nx.node_link_graph(topohub.get(f"topozoo/{name}"), edges="edges")
+        graph = nx.convert_node_labels_to_integers(named)
+    return graph
 
 
 def _configurations(case: Case) -> tuple[Configuration, Configuration, Port]:
