@@ -88,7 +88,8 @@ REDIS_URL = f"unix://{paths.REDIS_SOCKET}"
 REDIS_TIMEOUT_SECONDS = 30
 CHANNEL_LAYERS = {
     "default": {
-        "BACKEND": "channels_redis.core.RedisChannelLayer",
+        # With the queueing layer, a consumer that ends just after it has begun can hang for good.
+        "BACKEND": "channels_redis.pubsub.RedisPubSubChannelLayer",
         "CONFIG": {"hosts": [{"address": REDIS_URL, "socket_timeout": REDIS_TIMEOUT_SECONDS}]},
     }
 }

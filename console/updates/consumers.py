@@ -60,6 +60,7 @@ class UpdateConsumer(AsyncJsonWebsocketConsumer):
             await self.send_json(news)
             await asyncio.sleep(_BATCH_SECONDS)
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._nudged.wait(), HEARTBEAT_SECONDS)
+                async with asyncio.timeout(HEARTBEAT_SECONDS):
+                    await self._nudged.wait()
             self._nudged.clear()
         await self.close()

@@ -1,12 +1,17 @@
 """The whole journey in Chromium, against the demo's real worker and controller."""
 
 import re
+import socket
+import time
 from contextlib import closing
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from websockets.client import ClientProtocol
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
+from websockets.uri import parse_uri
 
 from tests.support.networks import EXAMPLES
 from tests.support.stack import Stack
@@ -138,6 +143,14 @@ def test_a_waiting_plan_goes_stale_on_screen_and_can_be_made_again(page, demo):
     for origin, cookie in ((demo.url, "a=b"), ("http://localhost:1", session)):
         with pytest.raises(InvalidStatus, match="403"):
             connect(url, origin=origin, additional_headers={"Cookie": cookie}, proxy=None)
+
+    # Clients that leave in mid-handshake must not keep the server from ending; `demo` checks that.
+    for turn in range(200):
+        with socket.create_connection(("127.0.0.1", urlsplit(url).port)) as client:
+            handshake = ClientProtocol(parse_uri(url), origin=demo.url).connect()
+            handshake.headers["Cookie"] = session
+            client.sendall(handshake.serialize())
+            time.sleep(turn % 15 / 1000)
 
 
 def test_one_click_finds_the_switch_that_lies_and_the_next_update_gains_by_it(page, demo):
