@@ -14,7 +14,8 @@ demo: install
 # The system tests start hundreds of processes, which should not each compile the source.
 unexport PYTHONDONTWRITEBYTECODE
 
-# They mostly wait, so the rest runs beside them and gives way. The browser's come last.
+# They mostly wait, so the rest runs beside them and gives way. Some follow it, to even the halves.
+LATE_TESTS := $(wildcard tests/system/test_browser*.py) tests/system/test_load_balancer.py
 test: .venv/installed-dev
 ifdef ARGS
 	.venv/bin/pytest $(ARGS)
@@ -23,12 +24,12 @@ else
 endif
 
 test-system:
-	.venv/bin/pytest tests/system --ignore-glob "*/test_browser*" -p no:cacheprovider --durations 8
+	.venv/bin/pytest tests/system $(addprefix --ignore ,$(LATE_TESTS)) -p no:cacheprovider --durations 8
 
 test-rest:
 	nice -n 19 $(MAKE) lint
 	nice -n 19 .venv/bin/pytest --ignore tests/system --durations 8
-	.venv/bin/pytest tests/system/test_browser*.py --durations 8
+	.venv/bin/pytest $(LATE_TESTS) --durations 8
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .
