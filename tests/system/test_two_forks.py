@@ -1,12 +1,15 @@
 """A path that changes at two forks at once, on Open vSwitch, with 20 ms on each link."""
 
+import time
 from dataclasses import replace
 
 import pytest
 
 from tests.support.networks import example, example_document
 from tests.support.on_ovs import apply_under_traffic, assert_holds_exactly, connected
+from updater.formats.match_syntax import parse_match
 from updater.formats.rule_syntax import parse_rule
+from updater.lab.connections import Connections, any_client, power_law
 from updater.lab.faults import EARLY
 from updater.lab.traffic import Expectation, Flow, Verdict, judge
 from updater.network.configuration import Settings, TagField
@@ -65,3 +68,22 @@ def test_changing_both_forks_at_once_mixes_paths(ovs, lab, stack):
     _, _, verdicts, _ = change_path(ovs, lab, stack, old, new, "--consistency", "eventual")
 
     assert verdicts[Verdict.MIXED] > 0
+
+
+def test_per_flow_each_connection_keeps_one_path_behind_an_edge_that_lies(ovs, lab, stack):
+    network = connected(ovs, lab, stack, OLD.topology, {"west": EARLY}, delay_seconds=0.02)
+    stack.apply(OLD, "--consistency", "eventual")
+    connections = lab.call(lambda: Connections(network, gap_seconds=0.3))
+    clients = any_client(ENTRY, parse_match("tcp,nw_src=10.0.0.0/16,nw_dst=10.1.0.1"))
+    lab.call(lambda: connections.keep_opening(10, clients, power_law(1, 1.5, 3)))
+
+    def harm(configuration, *options):
+        quick = replace(configuration, settings=Settings(lag_seconds=0.5))
+        stack.apply(quick, *options)
+        time.sleep(1.5)
+        return connections.broken, connections.lost_packets
+
+    assert harm(NEW, "--consistency", "per-flow", "--heartbeat", "1") == (0, 0)
+    assert_holds_exactly(ovs, network, example_document("two-forks/south")["rules"])
+    broken, lost = harm(OLD)
+    assert (broken > 3, lost) == (True, 0)
