@@ -38,10 +38,12 @@ def _missed_for(trial: Trial) -> float | None:
     return trial.old_sent and trial.old_sent[0] - trial.answered_at
 
 
-def _overtaken(trials: Sequence[Trial]) -> bool:
-    """Whether a packet missed one rule after an earlier packet had met a later rule."""
+def _overtaken(trials: Sequence[Trial], by_seconds: float) -> bool:
+    """Whether a packet missed one rule so long after an earlier packet had met a later rule."""
     return any(
-        first.old_sent and later.new_sent and first.old_sent > later.new_sent
+        first.old_sent
+        and later.new_sent
+        and first.old_sent > (later.new_sent[0] + by_seconds, later.new_sent[1])
         for first, later in combinations(trials, 2)
     )
 
@@ -106,12 +108,15 @@ class Measurement:
             self._tell(0.9, "Filling the table")
             yield from self._fill(rates, lags)
 
-        barriers = Barriers.REORDERING if any(map(_overtaken, rounds)) else Barriers.EARLY
-        if all((_missed_for(trial) or 0) <= HONEST_SECONDS for trial in trials + loaded):
-            barriers, stale = Barriers.HONEST, max(stale, *lags)
+        is_honest = all((_missed_for(trial) or 0) <= HONEST_SECONDS for trial in trials + loaded)
+        stale = max(stale, *lags) if is_honest else stale
         # Open vSwitch's cache is often quicker than a test packet, and slower when it is full.
         has_cache = stale > 0 or "Open vSwitch" in identity.description
         settle = max(2 * stale, _CACHE_SETTLE_SECONDS if has_cache else _SHORTEST_SETTLE_SECONDS)
+        # A cache drops its entries in any order, and every confirmation waits that out.
+        reorders = any(_overtaken(each, settle if has_cache else 0) for each in rounds)
+        lie = Barriers.REORDERING if reorders else Barriers.EARLY
+        barriers = Barriers.HONEST if is_honest else lie
         conclusive = self._is_conclusive(barriers, rounds)
         return Profile(
             barriers,

@@ -258,3 +258,17 @@ def test_edges_migrate_in_parallel_across_a_core_that_lies(behaviour):
     reports = [(at, r) for at, r in migration.simulation.reports if migration.steps[r.id - 1].terms]
     assert len(migration.simulation.engine.statuses) > 1
     assert len({at for at, report in reports if report.state is AckState.SENT}) == 1
+
+
+@pytest.mark.parametrize("stale_seconds", [0.15, 0.3])
+def test_a_flow_cache_that_keeps_copying_after_the_redirect_breaks_nothing(stale_seconds):
+    migration = Migration("sard-copy", budget=1000).load(200)
+    control = migration.network.switches["balancer"].control
+
+    def go_stale():
+        control.behaviour = replace(HONEST, min_lag_seconds=stale_seconds)
+        control.after_changes = lambda call: migration.clock.call_later(0, call)
+
+    migration.clock.call_later(0.5, go_stale)
+    migration.clock.call_later(1.2, lambda: delattr(control, "after_changes"))
+    assert migration.run().harm() == (0, 0)

@@ -1,5 +1,6 @@
 """The packets that one round sees: which flows are live, and whether any packet-in was lost."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 
@@ -20,6 +21,8 @@ class Census:
 
     def __init__(self, lane: LaneRun, watcher: Rule, copies: bool, totals: Counter[str]) -> None:
         self.last_seen: dict[Match, float] = {}
+        self.watched_at = -math.inf
+        """When the watcher last showed a packet."""
         self.counted = self.deficit = self.highest = self.wavering = 0
         self.stays_old: Callable[[Match | None], bool] = lambda flow: True
         self._lane = lane
@@ -33,12 +36,15 @@ class Census:
             return
         line, flow = self._lane.line, flow_of(news.frame)
         is_watched = news.cookie == self._watcher.cookie
-        self._received += is_watched
+        if is_watched:
+            self._received, self.watched_at = self._received + 1, line.now
         if flow and flow.overlaps(self._watcher.match):
             self._totals["flows"] += flow not in self.last_seen
             self.last_seen[flow] = line.now
         if is_watched and self._copies:
             self._totals["copied"] += 1
+            if not self.stays_old(flow):
+                self._lane.notes["the switch lagged in the handover; a flow may have moved"] = None
         else:
             self._totals["redirected"] += 1
             rule = self._lane.terms.old if self.stays_old(flow) else self._lane.new

@@ -25,6 +25,8 @@ _REDIRECT = Output(ReservedPort.CONTROLLER, WHOLE_PACKET)
 _MOST_WATCHES = 5
 _CHECK_SECONDS = 0.25
 _OVERDUE_SECONDS = 1.0
+_QUIET_SECONDS = 0.1
+_MOST_LATE_SECONDS = 3.0
 _FEW_PACKETS = 100
 _STRAGGLER_SECONDS = 10.0
 
@@ -100,7 +102,7 @@ class Sard(Round):
             yield from self._watch(excused)
             since = line.now - watches * heartbeat - COUNTER_LAG_SECONDS
             self.is_redirecting = True
-            yield from self._gate.put()
+            yield from self._shut_gate()
             yield from line.read()
             self.check_halt()
             # One false alarm costs a heartbeat. After that, the counter's own error is allowed for.
@@ -113,6 +115,16 @@ class Sard(Round):
             if self._watcher.has_lapsed:
                 yield from self._put_watcher()
         raise self._overload(f"packet-ins were lost in {_MOST_WATCHES} heartbeats in a row")
+
+    def _shut_gate(self) -> Task[None]:
+        """A flow cache may go on forwarding by the watcher, and its copies show that."""
+        line = self.line
+        yield from self._gate.put()
+        put_at = line.now
+        while self._copies and line.now < max(put_at, self._census.watched_at) + _QUIET_SECONDS:
+            if line.now > put_at + _MOST_LATE_SECONDS:
+                raise self._overload(f"copies were {_MOST_LATE_SECONDS:g} s late")
+            yield from line.sleep(_QUIET_SECONDS / 2)
 
     def _watch(self, excused: int) -> Task[None]:
         census, line = self._census, self.line
