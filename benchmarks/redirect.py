@@ -31,7 +31,7 @@ def _run(mechanism: str, per_second: int) -> tuple[object, ...]:
         "per-packet, no redirect" if mechanism == "auto" else mechanism,
         *(f"{n:,}" for n in (per_second, edge["packets_redirected"], edge["packets_copied"])),
         f"{sent - received:,} of {sent:,}",
-        f"{max(0, taken_in - received):,}",
+        f"{max(0, min(taken_in, sent) - received):,}",
         result["reason"] or result["state"],
     )
 

@@ -20,6 +20,8 @@ def built(tmp_path_factory):
     for tool in ("ip", "ethtool", "unshare"):
         require(shutil.which(tool, path=PATH), tool)
     with Balancer(tmp_path_factory.mktemp("balancer")) as balancer:
+        # This datapath can update the wrong one of two cache entries that overlap: docs/flows.md.
+        balancer.ovs.run("ovs-appctl", "upcall/disable-megaflows")
         yield balancer
     assert "Traceback" not in balancer.stack.log.read_text()
 
