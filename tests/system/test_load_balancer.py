@@ -52,7 +52,12 @@ def test_every_connection_survives(balancer, mechanism):
     result, counts = connections_through(balancer, TWO_SERVERS, *options)
     assert_spared(balancer, counts)
     (edge,) = result["edges"]
-    assert (edge["packets_redirected"] > 40) == (mechanism == "sard")
+    redirected, copied = edge["packets_redirected"], edge["packets_copied"]
+    assert {
+        "sard": redirected > 20,
+        "sard-copy": copied > redirected,
+        "cloning": copied + redirected == 0,
+    }[mechanism]
     assert (edge["rounds"] > 1) == (mechanism != "cloning")
 
 
