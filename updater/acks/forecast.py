@@ -4,9 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from updater.acks.methods import Chooser, Method
+from updater.acks.methods import Chooser, Method, migration_method
 from updater.acks.probes import ProbeMaker
-from updater.acks.profile import Barriers
 from updater.acks.sequencer import sequence_paths
 from updater.acks.setup import AckSetup
 from updater.acks.states import Technique
@@ -45,20 +44,6 @@ def _wait(method: Method, setup: AckSetup, switch: str) -> float:
     return profile.lag_bound if method.confirms or method.technique is Technique.ADAPTIVE else 0
 
 
-def _for_migration(setup: AckSetup, switch: str) -> Method:
-    """Rules that come and go cannot be probed."""
-    profile, technique = setup.profile_of(switch), setup.technique_of(switch)
-    is_honest = profile is not None and profile.barriers is Barriers.HONEST
-    if is_honest and technique is not Technique.TIMEOUT:
-        return Method(Technique.BARRIER, True)
-    if technique not in (Technique.BARRIER, Technique.TIMEOUT):
-        technique = Technique.ADAPTIVE if profile else Technique.TIMEOUT
-    note = (
-        "a timer was chosen" if is_honest else "the switch is not known to answer barriers honestly"
-    )
-    return Method(technique, False, note)
-
-
 def forecast(setup: AckSetup, start: Tables, steps: Sequence[Step]) -> Forecast:
     """Make the choices that the run will make, supposing that every link carries probes."""
     tables = {name: FlowTable(start.get(name, ())) for name in setup.topology.switches}
@@ -87,7 +72,9 @@ def forecast(setup: AckSetup, start: Tables, steps: Sequence[Step]) -> Forecast:
             continue
         table, after = tables[step.switch], None if step.kind is Kind.DELETE else step.rule
         if step.terms:
-            method = _for_migration(setup, step.switch)
+            method = migration_method(
+                setup.technique_of(step.switch), setup.profile_of(step.switch)
+            )
             ready += _HEARTBEATS_PER_MIGRATION * step.terms.options.heartbeat_seconds
             ready += _WAITS_PER_MIGRATION * _wait(method, setup, step.switch)
         else:

@@ -23,6 +23,16 @@ class Method:
 _BY_HONEST_BARRIER = Method(Technique.BARRIER, True)
 
 
+def migration_method(chosen: Technique, profile: Profile | None) -> Method:
+    """Rules that come and go cannot be probed, so a barrier or a timer vouches for them."""
+    if profile and profile.barriers is Barriers.HONEST:
+        is_timed = chosen is Technique.TIMEOUT
+        return Method(chosen, False, "a timer was chosen") if is_timed else _BY_HONEST_BARRIER
+    if chosen not in (Technique.BARRIER, Technique.TIMEOUT):
+        chosen = Technique.ADAPTIVE if profile else Technique.TIMEOUT
+    return Method(chosen, False, "the switch is not known to answer barriers honestly")
+
+
 class Chooser:
     """For one switch. Where a probing technique cannot serve, the next sound one does."""
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from updater.acks.states import AckState, Change, Report, Technique
+from updater.acks.states import AckState, Change, Report
 from updater.analysis.holding import Part
 from updater.execution.migration.holds import LaneRun
 from updater.execution.migration.line import Line, Listing, MigrationError, Task, Write, deletion
@@ -147,7 +147,7 @@ class Edge:
 
     def _acknowledge(self, lane: LaneRun) -> None:
         self._turned(lane.new)
-        is_sure = self.line.is_honest and self.line.technique is Technique.BARRIER
+        is_sure = self.line.method.confirms
         if not is_sure:
             lane.notes["the switch is not known to answer barriers honestly"] = None
         self._end(lane, AckState.CONFIRMED if is_sure else AckState.ASSUMED, "; ".join(lane.notes))
@@ -155,5 +155,5 @@ class Edge:
     def _end(self, lane: LaneRun, state: AckState, note: str) -> None:
         lane.is_over = True
         self._open.remove(lane)
-        technique = self.line.technique if state.is_ack else None
+        technique = self.line.method.technique if state.is_ack else None
         self._report(Report(lane.id, state, technique, self.line.now - lane.started_at, note))

@@ -8,7 +8,8 @@ from itertools import count
 from typing import Any, TypeVar
 
 from updater.acks.courier import BARRIER_DEADLINE_SECONDS, Courier, Receipt
-from updater.acks.profile import Barriers, Profile
+from updater.acks.methods import Method, migration_method
+from updater.acks.profile import Profile
 from updater.acks.setup import AckSetup
 from updater.acks.states import Technique
 from updater.network.clock import Clock
@@ -90,27 +91,16 @@ class Line:
         return self.clock.now
 
     @property
-    def technique(self) -> Technique:
-        """Rules that come and go cannot be probed, so a barrier or a timer vouches for them."""
-        profile = self._profile()
-        if self._technique in (Technique.BARRIER, Technique.TIMEOUT):
-            return self._technique
-        if profile is None:
-            return Technique.TIMEOUT
-        return Technique.BARRIER if profile.barriers is Barriers.HONEST else Technique.ADAPTIVE
-
-    @property
-    def is_honest(self) -> bool:
-        profile = self._profile()
-        return profile is not None and profile.barriers is Barriers.HONEST
+    def method(self) -> Method:
+        return migration_method(self._technique, self._profile())
 
     @property
     def lag_seconds(self) -> float:
         """From a barrier reply until the changes before it work."""
-        profile, technique = self._profile(), self.technique
-        if technique is Technique.TIMEOUT:
+        profile, method = self._profile(), self.method
+        if method.technique is Technique.TIMEOUT:
             return max(self._settings.lag_seconds, profile.lag_bound if profile else 0)
-        is_believed = technique is Technique.BARRIER and not self.is_honest
+        is_believed = method.technique is Technique.BARRIER and not method.confirms
         return profile.lag_bound if profile and not is_believed else 0
 
     @property
@@ -148,7 +138,7 @@ class Line:
                 nonlocal left
                 left -= 1
                 if not left:
-                    waits_for_model = self.technique is Technique.ADAPTIVE
+                    waits_for_model = self.method.technique is Technique.ADAPTIVE
                     taken_at = max(self.now, expected_at) if waits_for_model else self.now
                     self.clock.call_at(taken_at + self.lag_seconds, resume, None)
 
