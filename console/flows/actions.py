@@ -6,7 +6,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from console.flows import tasks
-from console.flows.models import Migration, flows_held
+from console.flows.models import Migration, edges_of, flows_held
 from console.updates.actions import RefusedError, require_idle
 from console.updates.models import State, Update
 
@@ -26,7 +26,7 @@ def sample(update: Update) -> None:
         if (migration := row.first()) is None:
             raise RefusedError("Only a per-flow plan that waits for approval can be sampled.")
         require_idle()
-        if migration.sampling_until and migration.sampling_until > timezone.now():
+        if migration.is_sampling:
             return
         row.update(sampling_until=timezone.now() + _PATIENCE)
     tasks.sample.delay(update.pk, sample_seconds(migration.heartbeat_seconds))
@@ -36,7 +36,7 @@ def cut_over(update: Update, most_flows: int) -> None:
     """Move the flows that are still held, unless they are more than the operator was told."""
     with transaction.atomic():
         update.refresh_from_db()
-        held = flows_held(update)
+        held = flows_held(edges_of(update))
         if update.state != State.RUNNING or not held:
             raise RefusedError(f"Update {update.pk} is holding no flows.")
         if held > most_flows:

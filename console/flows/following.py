@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db import transaction
 
-from console.flows.models import Migration
+from console.flows.models import Migration, flows_held
 from console.updates.ledger import Ledger
 from updater.execution.migration.status import EdgeStatus
 
@@ -19,8 +19,10 @@ class Follower:
         self._row.update(cut_requested=False)
 
     def take_cut_request(self) -> bool:
+        if not self._edges:
+            return False
         asked = self._row.filter(cut_requested=True)
-        return bool(self._edges and asked.exists() and asked.update(cut_requested=False))
+        return bool(asked.exists() and asked.update(cut_requested=False))
 
     def record(self, statuses: Iterable[EdgeStatus]) -> None:
         edges = self._edges | {status.switch: asdict(status) for status in statuses}
@@ -35,7 +37,7 @@ class Follower:
         lingering = [edge for edge in self._edges.values() if edge["is_lingering"]]
         if not lingering:
             return ""
-        flows = sum(edge["flows_held"] for edge in lingering)
+        flows = flows_held(lingering)
         return (
             f"Waiting for {flows:,} long-lived flow{'s' * (flows != 1)} at "
             f"{', '.join(edge['switch'] for edge in lingering)} to end. You can wait, or cut over "

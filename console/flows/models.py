@@ -1,8 +1,10 @@
 """What a per-flow update adds to an update: its choices, its traffic, and its edges' news."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from django.db import models
+from django.utils import timezone
 
 from console.flows.options import DEFAULTS, FlowChoices
 from console.updates.models import Update
@@ -30,6 +32,10 @@ class Migration(models.Model):
         return f"migration of update {self.pk}"
 
     @property
+    def is_sampling(self) -> bool:
+        return self.sampling_until is not None and self.sampling_until > timezone.now()
+
+    @property
     def choices(self) -> FlowChoices:
         listed = self.flow_list, self.flow_list_name
         return FlowChoices(self.heartbeat_seconds, self.budget, Split(self.split), *listed)
@@ -45,5 +51,5 @@ def edges_of(update: Update) -> list[dict[str, Any]]:
     return [edge for _, edge in sorted((edges or {}).items())]
 
 
-def flows_held(update: Update) -> int:
-    return sum(edge["flows_held"] for edge in edges_of(update))
+def flows_held(edges: Iterable[dict[str, Any]]) -> int:
+    return sum(edge["flows_held"] for edge in edges)

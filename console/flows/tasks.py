@@ -7,13 +7,15 @@ from console.runtime.bus import ControllerGoneError
 from console.updates.models import Plan
 from console.updates.switches import SwitchError
 from updater.formats.match_syntax import format_match
+from updater.planning.plan import Kind
 
 
 @app.task(name="sample")
 def sample(update_id: int, seconds: float) -> None:
     plan, row = Plan.objects.get(pk=update_id), Migration.objects.filter(pk=update_id)
+    steps = plan.step_values(kind=Kind.MIGRATE)
     try:
-        seen = observe(plan.network_value(), plan.step_values(), seconds, samples=True)
+        seen = observe(plan.network_value(), steps, seconds, samples=True)
     except (SwitchError, ControllerGoneError) as error:
         row.update(sampling_until=None, problems=[str(error).removesuffix(".")])
         return

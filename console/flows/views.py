@@ -2,12 +2,11 @@ from typing import Any
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
-from django.utils import timezone
 from django.views.decorators.cache import never_cache
 
 from console.flows import actions
 from console.flows.forms import FlowForm
-from console.flows.models import Migration, choices_of, edges_of
+from console.flows.models import Migration, choices_of, edges_of, flows_held
 from console.flows.preview import SUSTAINED_PACKETS_PER_SECOND, previews
 from console.updates import actions as update_actions
 from console.updates.actions import RefusedError
@@ -25,7 +24,6 @@ def preview(request: HttpRequest, pk: int) -> HttpResponse:
         choices = form.flow_choices(migration.choices)
         edges = previews(migration, choices)
         load = sum(edge.rate or 0 for edge in edges if edge.is_sard)
-        until = migration.sampling_until
         context |= {
             "edges": edges,
             "choices": choices,
@@ -34,7 +32,7 @@ def preview(request: HttpRequest, pk: int) -> HttpResponse:
             "load": load,
             "is_too_heavy": load > SUSTAINED_PACKETS_PER_SECOND
             or any(edge.is_too_heavy for edge in edges),
-            "is_sampling": until and until > timezone.now(),
+            "is_sampling": migration.is_sampling,
             "sample_seconds": actions.sample_seconds(migration.heartbeat_seconds),
         }
     return render(request, "flows/preview.html", context)
@@ -47,7 +45,7 @@ def progress(request: HttpRequest, pk: int) -> HttpResponse:
     context = {
         "update": update,
         "edges": edges,
-        "held": sum(edge["flows_held"] for edge in edges),
+        "held": flows_held(edges),
         "is_lingering": any(edge["is_lingering"] for edge in edges),
     }
     return render(request, "flows/progress.html", context)

@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -102,8 +103,23 @@ def require_serve() -> None:
         raise ExitError(f"'cutover serve' is not running on {paths.DATA}")
 
 
+def running_update() -> Update:
+    require_serve()
+    update = Update.objects.active()
+    if update is None:
+        raise ExitError("No update is running.")
+    return update
+
+
 class UpdateCommand(CutoverCommand):
     """A command that follows an update through the database, as the pages do."""
+
+    def ask(self, question: str) -> bool | None:
+        """None if there is no one to answer."""
+        self.stderr.write(f"{question} [y/N] ", style_func=str, ending="")
+        self.stderr.flush()
+        answer = sys.stdin.readline()
+        return answer.strip().lower() in ("y", "yes") if answer else None
 
     def wait(self, update: Update, states: tuple[State, ...], tick: Callable[[], None]) -> None:
         """Return once the update is in none of these states."""

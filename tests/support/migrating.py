@@ -1,6 +1,5 @@
 """Per-flow updates under connections, on emulated switches in virtual time."""
 
-import math
 from itertools import chain
 
 from tests.support.networks import example
@@ -74,9 +73,7 @@ class Migration:
             self.old, self.new, level, self.mechanism, flow_options=options
         ).steps
         self.simulation = Simulation(self.network, self.setup, **simulation_options)
-        started_at = self.clock.now
-        self.executor = self.simulation.run(self.steps, self.done, started_at + seconds)
-        self.seconds = self.clock.now - started_at if self.executor.ended else math.inf
+        self.executor = self.simulation.run(self.steps, self.done, self.clock.now + seconds)
         self.done |= {r.id for _, r in self.simulation.reports if r.state.is_ack}
         self.done |= {s.id for s in self.steps if not s.rule and self._precedes_done(s)}
         return self

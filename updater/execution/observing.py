@@ -111,8 +111,11 @@ class SampleJob(ReadJob):
         name = self._names.get(dpid, "")
         if isinstance(message, Refusal) and message.xid in self._xids:
             self._problems[f"{name} refused a rule: {message.reason}"] = None
-        is_copy = isinstance(message, PacketIn) and message.cookie == PROFILE_COOKIE
-        if isinstance(message, PacketIn) and is_copy and name in self._flows:
+        if (
+            isinstance(message, PacketIn)
+            and message.cookie == PROFILE_COOKIE
+            and name in self._flows
+        ):
             if self._swept_at is None and (flow := flow_of(message.frame)):
                 self._packets[name] += 1
                 self._flows[name].setdefault(flow, now - self._first_at.setdefault(name, now))

@@ -45,7 +45,7 @@ class Connections:
     """Each sends a packet as it begins, one every `gap_seconds`, and one as it ends."""
 
     def __init__(self, cabling: Cabling, gap_seconds: float, seed: int = 0) -> None:
-        self.opened = self.broken = self.lost_packets = 0
+        self.broken = self.lost_packets = 0
         self._cabling = cabling
         self._gap_seconds = gap_seconds
         self._random = Random(seed)
@@ -56,7 +56,6 @@ class Connections:
         cabling.taps.append(self._see)
 
     def open(self, flow: Flow, seconds: float) -> Connection:
-        self.opened += 1
         connection = Connection(flow, self._cabling.clock.now + seconds)
         self._send(connection)
         return connection

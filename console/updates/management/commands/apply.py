@@ -1,4 +1,3 @@
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -75,14 +74,12 @@ class Command(UpdateCommand):
         if update.plan.comparison:
             self.say(describe_comparison(update.plan.comparison))
         if not approved:
-            self.stderr.write("Approve? [y/N] ", style_func=str, ending="")
-            self.stderr.flush()
-            answer = sys.stdin.readline()
-            if not answer:
+            answer = self.ask("Approve?")
+            if answer is None:
                 raise actions.RefusedError(
                     f"No answer: {update} waits for approval in the console."
                 )
-            if answer.strip().lower() not in ("y", "yes"):
+            if not answer:
                 actions.reject(update, person())
                 raise actions.RefusedError("Rejected: nothing was changed.")
         actions.approve(update, update.plan.digest, person())

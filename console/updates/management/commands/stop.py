@@ -3,18 +3,15 @@ from typing import Any
 
 from console.command import ExitError
 from console.updates import actions
-from console.updates.models import State, Update
-from console.updates.terminal import UpdateCommand, require_serve
+from console.updates.models import State
+from console.updates.terminal import UpdateCommand, running_update
 
 
 class Command(UpdateCommand):
     help = "Send no more of the running update's steps, and wait for those under way."
 
     def run(self, options: Mapping[str, Any]) -> None:
-        require_serve()
-        update = Update.objects.active()
-        if update is None:
-            raise ExitError("No update is running.")
+        update = running_update()
         try:
             actions.stop(update)
         except actions.RefusedError as error:
