@@ -10,14 +10,24 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from updater.analysis.slots import Slot
-from updater.analysis.visits import Outputs, SwitchView, Visit
+from updater.analysis.slots import LOCAL_BITS, Slot, users_of
+from updater.analysis.visits import Jumps, Outputs, SwitchView, Visit
 from updater.analysis.witness import may_have_header
-from updater.network.actions import UNTOUCHED, Output, SetField, written_bits
-from updater.network.fields import IN_PORT, VLAN_BITS, Field
+from updater.network.actions import (
+    UNTOUCHED,
+    Buckets,
+    Output,
+    Rewrite,
+    SetField,
+    WriteActions,
+    every_action,
+    written_bits,
+)
+from updater.network.fields import IN_PORT, METADATA, TUN_ID, VLAN_BITS, Field
 from updater.network.index import MatchIndex, widest
 from updater.network.match import ANY, Match
-from updater.network.topology import Topology
+from updater.network.rule import GROUP_TABLE, LAST_TABLE
+from updater.network.topology import Port, Topology
 
 Trace = Mapping[Visit, tuple[Visit, ...]]
 """Each visit, with those that follow it. Multicast makes it a tree, and a loop a cycle."""
@@ -81,8 +91,11 @@ class Classifier:
         self._peers = topology.peers
         self._slots = [slot for table in slots.values() for slot in table]
         self.views = {
-            name: SwitchView(name, table, set(self._peers[name])) for name, table in slots.items()
+            name: SwitchView(name, table, set(self._peers[name]), topology.flooded[name])
+            for name, table in slots.items()
         }
+        self._tunnels = topology.tunnels
+        self._minds_tunnels = any(slot.match.mask & TUN_ID.bits for slot in self._slots)
 
     def entries(self, within: Iterable[Match] | None = None) -> list[tuple[str, Match]]:
         """Switches and headers that hold every entering packet which can meet a changed rule.
@@ -92,11 +105,11 @@ class Classifier:
         at_edge = MatchIndex(
             (slot.match, slot)
             for slot in self._slots
-            if slot.match.exact(IN_PORT) not in self._peers[slot.switch]
+            if not slot.table and slot.match.exact(IN_PORT) not in self._peers[slot.switch]
         )
         return sorted(
             {
-                (slot.switch, headers.narrowed(slot.match))
+                (slot.switch, headers.narrowed(slot.match).without(METADATA.bits))
                 for headers in (self.changed_headers() if within is None else within)
                 for slot in at_edge.overlapping(headers)
             }
@@ -105,24 +118,34 @@ class Classifier:
     def changed_headers(self) -> list[Match]:
         """The changed rules' matches, widened to all that a rewrite could turn into them."""
         written: dict[Field, MatchIndex[int]] = defaultdict(MatchIndex)
-        always = IN_PORT.bits
+        always = LOCAL_BITS
         rules = (rule for slot in self._slots for rule in (slot.old, slot.new) if rule)
-        for action in {
-            action for rule in rules for action in rule.actions if type(action) is not Output
-        }:
-            if written_bits(action) & VLAN_BITS:
-                always |= VLAN_BITS
-            elif isinstance(action, SetField):
+        actions = {a for rule in rules for a in rule.actions if type(a) is not Output}
+        for action in every_action(actions):
+            if isinstance(action, SetField) and not action.field.bits & VLAN_BITS:
                 written[action.field].add(ANY.where(action.field, action.value), action.value)
+            elif isinstance(action, SetField):
+                always |= VLAN_BITS
+            elif not isinstance(action, WriteActions | Buckets):
+                always |= written_bits(action)
+        changed = self._changed_matches()
         if not written:
-            return widest(slot.match.without(always) for slot in self._slots if slot.changed)
+            return widest(match.without(always) for match in changed)
         return widest(
-            slot.match.without(
-                always | sum(f.bits for f, to in written.items() if to.overlapping(slot.match))
+            match.without(
+                always | sum(f.bits for f, to in written.items() if to.overlapping(match))
             )
-            for slot in self._slots
-            if slot.changed
+            for match in changed
         )
+
+    def _changed_matches(self) -> list[Match]:
+        changes = [slot for slot in self._slots if slot.changed]
+        matches = [slot.match for slot in changes if slot.table <= LAST_TABLE]
+        for group in (slot for slot in changes if slot.table == GROUP_TABLE):
+            slots = (slot for slot in self._slots if slot.switch == group.switch)
+            rules = (rule for slot in slots for rule in (slot.old, slot.new) if rule)
+            matches += (rule.match for rule in users_of(rules, [group.key]))
+        return matches
 
     def classes(self, entries: list[tuple[str, Match]] | None = None) -> Iterator[TrafficClass]:
         pending = (self.entries() if entries is None else entries)[::-1]
@@ -154,13 +177,29 @@ class Classifier:
                 else:
                     outputs = visit.old_outputs if trace is old else visit.new_outputs
                     trace[visit] = self.next_visits(visit.switch, headers, outputs)
+                    if jumps := visit.old_jumps if trace is old else visit.new_jumps:
+                        trace[visit] += self._next_lookups(visit, headers, jumps)
                 pending += trace[visit]
         return TrafficClass(entry, old, new, _forks(entry, old))
 
+    def _next_lookups(self, visit: Visit, headers: Match, jumps: Jumps) -> tuple[Visit, ...]:
+        port = visit.headers.without(~IN_PORT.bits)
+        return tuple(
+            self.views[visit.switch].visit(
+                rewrite.of(headers).without(IN_PORT.bits).narrowed(port), rewrite, cursor
+            )
+            for cursor, rewrite in jumps
+        )
+
     def next_visits(self, switch: str, headers: Match, outputs: Outputs) -> tuple[Visit, ...]:
         peers = self._peers[switch]
+        if self._minds_tunnels:
+            outputs = tuple((port, self._across(Port(switch, port), r)) for port, r in outputs)
         return tuple(
             self.views[far.switch].visit(rewrite.of(headers).where(IN_PORT, far.number), rewrite)
             for port, rewrite in outputs
             if (far := peers.get(port))
         )
+
+    def _across(self, port: Port, rewrite: Rewrite) -> Rewrite:
+        return rewrite if port in self._tunnels else rewrite.writing(0, TUN_ID.bits)

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from updater.network.actions import Output, written_bits
-from updater.network.fields import IN_PORT
+from updater.network.fields import IN_PORT, METADATA, TUN_ID, UNMODELLED_BITS
 from updater.network.match import Match
-from updater.network.rule import Rule, RuleKey, Tables
+from updater.network.rule import GROUP_TABLE, LAST_TABLE, Rule, RuleKey, Tables
+
+LOCAL_BITS = IN_PORT.bits | METADATA.bits | TUN_ID.bits | UNMODELLED_BITS
+"""Those that a packet does not simply keep from one switch to the next."""
 
 
 @dataclass(slots=True, eq=False)
@@ -23,21 +26,27 @@ class Slot:
     changed: bool
     number: int
     """Counts up as priority falls, so that any sort by it is repeatable."""
+    table: int = 0
 
     @property
     def key(self) -> RuleKey:
-        return RuleKey(0, self.priority, self.match)
+        return RuleKey(self.table, self.priority, self.match)
 
 
-_Keyed = dict[tuple[int, Match], Rule]
+def is_plain(slot: Slot) -> bool:
+    old, new = slot.old, slot.new
+    return (not old or old.is_plain) and (not (new and slot.changed) or new.is_plain)
+
+
+_Keyed = dict[tuple[int, int, Match], Rule]
 
 
 def _keyed(rules: Iterable[Rule]) -> _Keyed:
-    return {(-rule.priority, rule.match): rule for rule in rules}
+    return {(rule.table, -rule.priority, rule.match): rule for rule in rules}
 
 
 def lay_over(switches: Iterable[str], old: Tables, new: Tables) -> dict[str, list[Slot]]:
-    """The slots of each switch, highest priority first."""
+    """The slots of each switch, table by table, highest priority first."""
     slots: dict[str, list[Slot]] = {}
     number = 0
     for switch in sorted(switches):
@@ -46,24 +55,43 @@ def lay_over(switches: Iterable[str], old: Tables, new: Tables) -> dict[str, lis
         for key in sorted(before | after):
             was, will = before.get(key), after.get(key)
             changed = was is not will and was != will
-            table.append(Slot(switch, -key[0], key[1], was, will, changed, number))
+            table.append(Slot(switch, -key[1], key[2], was, will, changed, number, key[0]))
             number += 1
     return slots
 
 
-def _changed_matches(old: Sequence[Rule], new: Sequence[Rule]) -> list[Match]:
+def users_of(rules: Iterable[Rule], keys: Iterable[RuleKey]) -> list[Rule]:
+    """The flow entries that lead to these groups, if only by way of others."""
+    users: dict[RuleKey, list[Rule]] = defaultdict(list)
+    pending = list(keys)
+    for rule in rules if pending else ():
+        for needed in rule.needs():
+            users[needed].append(rule)
+    found = []
+    while pending:
+        for rule in users.pop(pending.pop(), ()):
+            found += [rule] * rule.is_flow
+            pending.append(rule.key)
+    return found
+
+
+def changed_matches(old: Sequence[Rule], new: Sequence[Rule]) -> list[Match]:
+    """Those of the rules that differ, or that lead to a group that does."""
     if old is new or old == new:
         return []
     before = _keyed(old)
     changed = [
-        rule.match
+        rule
         for rule in new
-        if (was := before.pop((-rule.priority, rule.match), None)) is not rule and was != rule
+        if (was := before.pop((rule.table, -rule.priority, rule.match), None)) is not rule
+        and was != rule
     ]
-    return changed + [match for _, match in before]
+    changed += before.values()
+    groups = [rule.key for rule in changed if rule.table == GROUP_TABLE]
+    return [rule.match for rule in changed + users_of([*old, *new], groups) if rule.is_flow]
 
 
-def _rewritten_bits(*sides: Tables) -> int:
+def rewritten_bits(*sides: Tables) -> int:
     bits = 0
     for table in (table for side in sides for table in side.values()):
         for action in [a for rule in table for a in rule.actions if type(a) is not Output]:
@@ -71,7 +99,7 @@ def _rewritten_bits(*sides: Tables) -> int:
     return bits
 
 
-class _Sieve(dict[int, list[tuple[int, set[int]]]]):
+class Sieve(dict[int, list[tuple[int, set[int]]]]):
     """Picks the rules that overlap one of some matches, at one look-up a rule and mask."""
 
     def __init__(self, matches: Iterable[Match], ignored_bits: int) -> None:
@@ -90,6 +118,9 @@ class _Sieve(dict[int, list[tuple[int, set[int]]]]):
         picked = []
         for rule in rules:
             value, mask = rule.match
+            if rule.table > LAST_TABLE:
+                picked.append(rule)
+                continue
             for part, values in self[mask]:
                 if value & part in values:
                     picked.append(rule)
@@ -107,12 +138,12 @@ class Delta:
         self, switches: Iterable[str], old: Tables, new: Tables, also: Iterable[Match] = ()
     ) -> None:
         self.old, self.new = old, new
-        self.loose_bits = IN_PORT.bits | _rewritten_bits(old, new)
+        self.loose_bits = LOCAL_BITS | rewritten_bits(old, new)
         """Those that may differ between two hops of one packet."""
         names = list(switches)
-        changed = {name: _changed_matches(old.get(name, ()), new.get(name, ())) for name in names}
+        changed = {name: changed_matches(old.get(name, ()), new.get(name, ())) for name in names}
         wanted = [*also, *(match for matches in changed.values() for match in matches)]
-        sieve = _Sieve(wanted, self.loose_bits)
+        sieve = Sieve(wanted, self.loose_bits)
         before = {name: sieve.pick(old.get(name, ())) for name in names}
         after = {n: sieve.pick(new.get(n, ())) if changed[n] else before[n] for n in names}
         self.slots = lay_over(names, before, after)
@@ -121,9 +152,14 @@ class Delta:
     def changes(self) -> list[Slot]:
         return [slot for table in self.slots.values() for slot in table if slot.changed]
 
+    @cached_property
+    def is_plain(self) -> bool:
+        slots = (slot for table in self.slots.values() for slot in table)
+        return all(is_plain(slot) for slot in slots)
+
     def top_priority(self, switch: str) -> int:
         rules = (rule for side in (self.old, self.new) for rule in side.get(switch, ()))
-        return max((rule.priority for rule in rules), default=0)
+        return max((rule.priority for rule in rules if not rule.table), default=0)
 
 
 def with_changes(tables: Tables, changes: Iterable[Slot]) -> Tables:
@@ -133,7 +169,7 @@ def with_changes(tables: Tables, changes: Iterable[Slot]) -> Tables:
         if slot.switch not in changed:
             changed[slot.switch] = _keyed(tables.get(slot.switch, ()))
         if slot.new:
-            changed[slot.switch][-slot.priority, slot.match] = slot.new
+            changed[slot.switch][slot.table, -slot.priority, slot.match] = slot.new
         else:
-            changed[slot.switch].pop((-slot.priority, slot.match), None)
+            changed[slot.switch].pop((slot.table, -slot.priority, slot.match), None)
     return {**tables, **{switch: tuple(table.values()) for switch, table in changed.items()}}

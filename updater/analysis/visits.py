@@ -1,16 +1,20 @@
 """What one switch does to a set of packets, under its old table and under its new."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
-from updater.analysis.slots import Slot
+from updater.analysis.slots import Slot, is_plain
 from updater.network.actions import Rewrite, run_actions
-from updater.network.fields import IN_PORT
+from updater.network.fields import IN_PORT, METADATA
 from updater.network.index import MatchIndex
 from updater.network.match import Match
-from updater.network.rule import Rule
+from updater.network.pipeline import START, Cursor, step
+from updater.network.rule import GROUP_TABLE, Rule
 
 Outputs = tuple[tuple[int, Rewrite], ...]
+Jumps = tuple[tuple[Cursor, Rewrite], ...]
 
 by_number = attrgetter("number")
 
@@ -34,6 +38,10 @@ class Visit:
     old_outputs: Outputs
     new_outputs: Outputs
     differs: bool
+    cursor: Cursor = START
+    """In a pipeline, each look-up is a visit of its own."""
+    old_jumps: Jumps = ()
+    new_jumps: Jumps = ()
 
 
 def _outputs(rule: Rule | None, in_port: int | None, rewrite: Rewrite) -> Outputs:
@@ -41,42 +49,60 @@ def _outputs(rule: Rule | None, in_port: int | None, rewrite: Rewrite) -> Output
 
 
 class SwitchView:
-    def __init__(self, name: str, slots: list[Slot], link_ports: set[int]) -> None:
+    def __init__(
+        self, name: str, slots: list[Slot], link_ports: set[int], flooded: Sequence[int] = ()
+    ) -> None:
         self._name = name
-        self._index = MatchIndex((slot.match, slot) for slot in slots)
+        self._indexes: dict[int, MatchIndex[Slot]] = defaultdict(MatchIndex)
+        for slot in slots:
+            self._indexes[slot.table].add(slot.match, slot)
+        self.is_plain = all(map(is_plain, slots))
         self._link_ports = link_ports
-        self._visits: dict[tuple[Match, Rewrite], Visit] = {}
+        self._flooded = flooded
+        self._visits: dict[tuple[Match, Rewrite, Cursor], Visit] = {}
 
-    def visit(self, headers: Match, rewrite: Rewrite) -> Visit:
-        key = (headers, rewrite)
+    def visit(self, headers: Match, rewrite: Rewrite, cursor: Cursor = START) -> Visit:
+        key = (headers, rewrite, cursor)
         visit = self._visits.get(key)
         if visit is None:
-            visit = self._visits[key] = self._work_out(headers, rewrite)
+            visit = self._visits[key] = self._work_out(headers, rewrite, cursor)
         return visit
 
-    def _work_out(self, headers: Match, rewrite: Rewrite) -> Visit:
+    def _effect(
+        self, rule: Rule | None, in_port: int | None, rewrite: Rewrite, cursor: Cursor
+    ) -> tuple[Outputs, Jumps]:
+        if self.is_plain:
+            return _outputs(rule, in_port, rewrite), ()
+        effect = step(rule.actions if rule else (), cursor, in_port, rewrite, self._flooded)
+        outputs = ((port, each.forgetting(METADATA.bits)) for port, each in effect.outputs)
+        return tuple(sorted(outputs)), tuple(effect.jumps)
+
+    def _work_out(self, headers: Match, rewrite: Rewrite, cursor: Cursor) -> Visit:
         in_port = headers.exact(IN_PORT)
+        seen = headers if self.is_plain else cursor.seeing(headers)
         matched: list[Slot] = []
         holes: list[Match] = []
         old: Rule | None = None
         new: Rule | None = None
-        candidates = self._index.overlapping(headers)
+        candidates = self._indexes[cursor.table].overlapping(seen)
         candidates.sort(key=by_number)
         for slot in candidates:
             if old and new and slot.priority < min(old.priority, new.priority):
                 break
-            if not slot.match.mask & ~headers.mask:
+            if not slot.match.mask & ~seen.mask:
                 matched.append(slot)
                 old, new = old or slot.old, new or slot.new
             elif in_port is not None or slot.match.exact(IN_PORT) not in self._link_ports:
-                holes.append(slot.match.without(headers.mask))
-        was = _outputs(old, in_port, rewrite)
-        will = was if new is old else _outputs(new, in_port, rewrite)
+                holes.append(slot.match.without(seen.mask))
+        was, went = self._effect(old, in_port, rewrite, cursor)
+        will, goes = (was, went) if new is old else self._effect(new, in_port, rewrite, cursor)
         if old and len(matched) > 1:
             # A half-finished update can leave a tie, and the switch may then use either rule.
             for slot in matched:
                 if slot.old and slot.priority == old.priority and slot.old is not old:
-                    was += tuple(x for x in _outputs(slot.old, in_port, rewrite) if x not in was)
-        return Visit(
-            self._name, headers, rewrite, tuple(matched), tuple(holes), was, will, was != will
-        )
+                    outputs, jumps = self._effect(slot.old, in_port, rewrite, cursor)
+                    was += tuple(x for x in outputs if x not in was)
+                    went += tuple(x for x in jumps if x not in went)
+        differs = was != will or went != goes or (cursor.table == GROUP_TABLE and old != new)
+        found = tuple(matched), tuple(holes), was, will, differs
+        return Visit(self._name, headers, rewrite, *found, cursor, went, goes)

@@ -1,10 +1,13 @@
-"""Actions, and what a list of them does to a packet."""
+"""Actions, and what a list of them does to a packet within one table."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, StrEnum
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
+from updater.network import fields as f
 from updater.network.fields import DOT1Q, VLAN_BITS, VLAN_PRESENT, VLAN_VID, Field
 from updater.network.match import Match
 
@@ -12,12 +15,18 @@ MAX_PORT = 0xFFFFFF00
 TO_TABLE = 0xFFFFFFF9
 """In a packet-out only: through the switch's own rules."""
 WHOLE_PACKET = 0xFFFF
-# A loop that pushes a VLAN header on each turn must still have finitely many states.
-_DEEPEST_VLAN = 8
+# A loop that pushes a header on each turn must still have finitely many states.
+_DEEPEST_STACK = 8
+IS_LABEL = 1
+"""Set in the value of what lies beneath an MPLS label. No action writes this bit."""
+_LABEL_BITS = f.MPLS_BITS | f.DL_TYPE.bits
 
 
 class ReservedPort(IntEnum):
     IN_PORT = 0xFFFFFFF8
+    NORMAL = 0xFFFFFFFA
+    FLOOD = 0xFFFFFFFB
+    ALL = 0xFFFFFFFC
     CONTROLLER = 0xFFFFFFFD
     LOCAL = 0xFFFFFFFE
 
@@ -33,6 +42,8 @@ class Output:
 class SetField:
     field: Field
     value: int
+    protocol: int = 0
+    """For a transport field in a group, where no match says which protocol is meant."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,14 +56,133 @@ class PopVlan:
     pass
 
 
-Action = Output | SetField | PushVlan | PopVlan
+@dataclass(frozen=True, slots=True)
+class PushMpls:
+    ethertype: int = f.MPLS
+
+
+@dataclass(frozen=True, slots=True)
+class PopMpls:
+    ethertype: int
+
+
+class TtlChange(StrEnum):
+    DECREMENT = "dec_ttl"
+    SET = "mod_nw_ttl"
+    DECREMENT_MPLS = "dec_mpls_ttl"
+    SET_MPLS = "set_mpls_ttl"
+
+
+@dataclass(frozen=True, slots=True)
+class Ttl:
+    """Time to live is not modelled: it is taken never to run out."""
+
+    change: TtlChange
+    value: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SetQueue:
+    queue: int | None
+    """With None, the queue that the packet had as it entered."""
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    id: int
+
+
+@dataclass(frozen=True, slots=True)
+class Meter:
+    id: int
+
+
+@dataclass(frozen=True, slots=True)
+class Goto:
+    table: int
+
+
+@dataclass(frozen=True, slots=True)
+class Resubmit:
+    """Look the packet up in a table, and then go on with the actions that follow."""
+
+    table: int
+
+
+@dataclass(frozen=True, slots=True)
+class WriteMetadata:
+    value: int
+    mask: int
+
+
+@dataclass(frozen=True, slots=True)
+class WriteActions:
+    actions: "tuple[Action, ...]"
+
+
+@dataclass(frozen=True, slots=True)
+class ClearActions:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Opaque:
+    """An action that is not modelled, such as `learn(…)`, known by its text."""
+
+    name: str
+    text: str
+
+
+class GroupType(StrEnum):
+    ALL = "all"
+    SELECT = "select"
+    INDIRECT = "indirect"
+    FAILOVER = "ff"
+
+
+@dataclass(frozen=True, slots=True)
+class Bucket:
+    actions: "tuple[Action, ...]"
+    weight: int = 0
+    watch_port: int | None = None
+    watch_group: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Buckets:
+    """What a group does."""
+
+    type: GroupType
+    buckets: tuple[Bucket, ...]
+
+
+class MeterBand(NamedTuple):
+    rate: int
+    burst: int = 0
+    remark: int | None = None
+    """By how much the drop precedence rises. With None, the band drops."""
+
+
+@dataclass(frozen=True, slots=True)
+class Bands:
+    """What a meter does. `flags` are those of OpenFlow."""
+
+    flags: int
+    bands: tuple[MeterBand, ...]
+
+
+Action = (
+    (Output | SetField | PushVlan | PopVlan | PushMpls | PopMpls | Ttl | SetQueue | Opaque)
+    | (Group | Meter | Goto | Resubmit | WriteMetadata | WriteActions | ClearActions)
+    | (Buckets | Bands)
+)
 
 
 class Rewrite(NamedTuple):
     """What has been done to a header: the bits under `mask` are now `value`.
 
     With a full mask this is a whole header. `beneath` holds, outermost first, the `(value, mask)`
-    that each pop of a VLAN header would bring back.
+    that each pop of a VLAN header or an MPLS label would bring back.
     """
 
     value: int = 0
@@ -63,6 +193,44 @@ class Rewrite(NamedTuple):
         """The headers of `match` after the rewrite."""
         return Match(match.value & ~self.mask | self.value, match.mask | self.mask)
 
+    def writing(self, value: int, bits: int) -> "Rewrite":
+        return Rewrite(self.value & ~bits | value, self.mask | bits, self.beneath)
+
+    def forgetting(self, bits: int) -> "Rewrite":
+        return Rewrite(self.value & ~bits, self.mask & ~bits, self.beneath)
+
+    def after(self, action: Action) -> "Rewrite":
+        match action:
+            case SetField(field, new) if not field.bits & f.UNMODELLED_BITS:
+                return self.writing(new << field.offset, field.bits)
+            case WriteMetadata(new, mask):
+                return self.writing(new << f.METADATA.offset, mask << f.METADATA.offset)
+            case PushVlan():
+                return self._pushing(VLAN_BITS, 0).writing(VLAN_VID.put(0, VLAN_PRESENT), VLAN_BITS)
+            case PopVlan():
+                return self._popping(VLAN_BITS, 0, 0)
+            case PushMpls(ethertype):
+                is_second = f.DL_TYPE.get(self.value & self.mask) in (f.MPLS, f.MPLS_MULTICAST)
+                label = self.value & (f.MPLS_LABEL.bits | f.MPLS_TC.bits) if is_second else 0
+                label = f.MPLS_BOS.put(f.DL_TYPE.put(label, ethertype), not is_second)
+                return self._pushing(_LABEL_BITS, IS_LABEL).writing(label, _LABEL_BITS)
+            case PopMpls(ethertype):
+                last = f.MPLS_BOS.bits if ethertype in (f.MPLS, f.MPLS_MULTICAST) else 0
+                popped = self._popping(_LABEL_BITS, IS_LABEL, last)
+                return popped.writing(f.DL_TYPE.put(0, ethertype), f.DL_TYPE.bits)
+        return self
+
+    def _pushing(self, bits: int, kind: int) -> "Rewrite":
+        covered = (self.value & bits | kind, self.mask & bits)
+        return Rewrite(self.value, self.mask, (covered, *self.beneath)[:_DEEPEST_STACK])
+
+    def _popping(self, bits: int, kind: int, bottom: int) -> "Rewrite":
+        beneath = self.beneath
+        at = next((n for n, (value, _) in enumerate(beneath) if value & IS_LABEL == kind), None)
+        value, mask = (bottom, bits) if at is None else beneath[at]
+        rest = beneath if at is None else beneath[:at] + beneath[at + 1 :]
+        return Rewrite(self.value & ~bits | value & bits, self.mask & ~bits | mask, rest)
+
 
 UNTOUCHED = Rewrite()
 
@@ -70,29 +238,48 @@ UNTOUCHED = Rewrite()
 def run_actions(
     actions: Iterable[Action], in_port: int | None, start: Rewrite = UNTOUCHED
 ) -> list[tuple[int, Rewrite]]:
-    """The copies that leave a switch, each with its port. `in_port` is None where not known."""
-    value, mask, beneath = start
+    """The copies that leave a switch, each with its port. `in_port` is None where not known.
+
+    Tables and groups are not followed: `pipeline.step` does that.
+    """
     copies = []
     for action in actions:
-        match action:
-            case Output(port) if port != in_port or port == ReservedPort.CONTROLLER:
-                if port == ReservedPort.IN_PORT and in_port is not None:
-                    port = in_port
-                copies.append((port, Rewrite(value, mask, beneath)))
-            case SetField(field, new):
-                value, mask = field.put(value, new), mask | field.bits
-            case PushVlan():
-                beneath = ((value & VLAN_BITS, mask & VLAN_BITS), *beneath)[:_DEEPEST_VLAN]
-                value, mask = VLAN_VID.put(value & ~VLAN_BITS, VLAN_PRESENT), mask | VLAN_BITS
-            case PopVlan():
-                inner_value, inner_mask = beneath[0] if beneath else (0, VLAN_BITS)
-                value, mask = value & ~VLAN_BITS | inner_value, mask & ~VLAN_BITS | inner_mask
-                beneath = beneath[1:]
+        if type(action) is not Output:
+            start = start.after(action)
+        elif (port := action.port) == ReservedPort.IN_PORT and in_port is not None:
+            copies.append((in_port, start))
+        elif port != in_port or port == ReservedPort.CONTROLLER:
+            copies.append((port, start))
     return copies
+
+
+def every_action(actions: Iterable[Action]) -> Iterator[Action]:
+    """These, and those inside them."""
+    for action in actions:
+        yield action
+        if isinstance(action, WriteActions):
+            yield from every_action(action.actions)
+        elif isinstance(action, Buckets):
+            for bucket in action.buckets:
+                yield from every_action(bucket.actions)
 
 
 def written_bits(action: Action) -> int:
     """The header bits that an action may change."""
-    if isinstance(action, SetField):
-        return action.field.bits
-    return 0 if isinstance(action, Output) else VLAN_BITS
+    match action:
+        case Output():
+            return 0
+        case SetField(field):
+            return field.bits
+        case PushVlan() | PopVlan():
+            return VLAN_BITS
+        case PushMpls() | PopMpls():
+            # What a label hides or uncovers counts as changed.
+            return f.ALL_BITS & ~(f.IN_PORT.bits | f.DL_SRC.bits | f.DL_DST.bits | VLAN_BITS)
+        case WriteMetadata():
+            return f.METADATA.bits
+        case WriteActions(inner):
+            return reduce(or_, map(written_bits, inner), 0)
+        case Buckets(_, buckets):
+            return reduce(or_, (written_bits(a) for each in buckets for a in each.actions), 0)
+    return 0

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from updater.network.match import Match
-from updater.network.rule import Tables
+from updater.network.rule import LAST_TABLE, Rule, Tables
 from updater.network.topology import Topology
 
 
 class TagField(StrEnum):
     VLAN = "vlan"
     DSCP = "dscp"
+    PCP = "pcp"
 
 
 class ProbeField(StrEnum):
@@ -19,7 +20,7 @@ class ProbeField(StrEnum):
     DL_SRC = "dl_src"
 
 
-DEFAULT_TAGS = {TagField.VLAN: 4094, TagField.DSCP: 63}
+DEFAULT_TAGS = {TagField.VLAN: 4094, TagField.DSCP: 63, TagField.PCP: 1}
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +38,25 @@ class Settings:
     """What marks may be chosen from. With none, the field's default pool."""
     sequential_batch: int | None = None
     """Changes per version of the sequential probe rule. With None, it follows the load."""
+    tag_may_move: bool = field(default=True, compare=False)
+    """Whether another field may carry the tag if rules use VLANs. So for probes and DSCP."""
+    probe_may_move: bool = field(default=True, compare=False)
+    unmanaged_tables: tuple[int, ...] = ()
+    unmanaged_cookies: tuple[tuple[int, int], ...] = ()
+    """Each with its mask."""
+    allows_ties: bool = False
+    """Whether overlapping rules of one priority may differ, as they do in some dumps."""
+
+    def leaves_alone(self, table: int, cookie: int) -> bool:
+        """Whether such a rule has another owner."""
+        return table in self.unmanaged_tables or (
+            table <= LAST_TABLE and any(cookie & m == value for value, m in self.unmanaged_cookies)
+        )
+
+    def manages(self, rule: Rule) -> bool:
+        if not (self.unmanaged_tables or self.unmanaged_cookies):
+            return True
+        return rule.is_own or not self.leaves_alone(rule.table, rule.cookie)
 
     @property
     def tag(self) -> int:
@@ -58,3 +78,5 @@ class Configuration:
     settings: Settings = field(default_factory=Settings)
     demands: tuple[Demand, ...] = ()
     properties: Mapping[str, str] = field(default_factory=dict)
+    property_lines: Mapping[str, tuple[str, int]] = field(default_factory=dict, compare=False)
+    """The file and the line of each property."""

@@ -9,6 +9,7 @@ from enum import Enum, auto
 
 IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
 DOT1Q, DOT1AD = 0x8100, 0x88A8
+MPLS, MPLS_MULTICAST = 0x8847, 0x8848
 ICMP, TCP, UDP, ICMPV6, SCTP = 1, 6, 17, 58, 132
 VLAN_PRESENT = 0x1000
 
@@ -47,7 +48,7 @@ class Field:
         return self.name
 
 
-FIELDS: dict[str, Field] = {}
+ALL_FIELDS: dict[str, Field] = {}
 
 
 def _field(
@@ -60,15 +61,16 @@ def _field(
     dl_types: tuple[int, ...] = (),
     nw_protos: tuple[int, ...] = (),
 ) -> Field:
-    offset = sum(field.width for field in FIELDS.values())
+    offset = sum(field.width for field in ALL_FIELDS.values())
     ones = (1 << width) - 1
-    FIELDS[name] = Field(
+    ALL_FIELDS[name] = Field(
         name, offset, width, notation, maskable, settable, dl_types, nw_protos, ones, ones << offset
     )
-    return FIELDS[name]
+    return ALL_FIELDS[name]
 
 
 _IP = (IPV4, IPV6)
+_MPLS = (MPLS, MPLS_MULTICAST)
 
 # The common fields come first, which keeps most headers short.
 IN_PORT = _field("in_port", 32, maskable=False, settable=False)
@@ -94,9 +96,40 @@ ARP_THA = _field("arp_tha", 48, Notation.MAC, dl_types=(ARP,))
 IPV6_SRC = _field("ipv6_src", 128, Notation.IPV6, dl_types=(IPV6,))
 IPV6_DST = _field("ipv6_dst", 128, Notation.IPV6, dl_types=(IPV6,))
 IPV6_LABEL = _field("ipv6_label", 20, Notation.HEX, dl_types=(IPV6,))
+MPLS_LABEL = _field("mpls_label", 20, maskable=False, dl_types=_MPLS)
+MPLS_TC = _field("mpls_tc", 3, maskable=False, dl_types=_MPLS)
+MPLS_BOS = _field("mpls_bos", 1, maskable=False, settable=False, dl_types=_MPLS)
 
+FIELDS = dict(ALL_FIELDS)
+"""The port, and the fields that a frame carries."""
 ALL_BITS = sum(field.bits for field in FIELDS.values())
 VLAN_BITS = VLAN_VID.bits | VLAN_PCP.bits
+MPLS_BITS = MPLS_LABEL.bits | MPLS_TC.bits | MPLS_BOS.bits
+
+METADATA = _field("metadata", 64, Notation.HEX)
+"""0 as a packet enters each switch."""
+TUN_ID = _field("tun_id", 64, Notation.HEX)
+
+# Rules may use these, and are read, compared and written. What they hold is not modelled.
+_UNMODELLED = (
+    *(_field(f"reg{number}", 32, Notation.HEX) for number in range(16)),
+    _field("ct_state", 32, Notation.HEX, settable=False),
+    _field("ct_zone", 16, maskable=False, settable=False),
+    _field("ct_mark", 32, Notation.HEX, settable=False),
+    _field("ct_label", 128, Notation.HEX, settable=False),
+    _field("conj_id", 32, maskable=False, settable=False),
+    _field("pkt_mark", 32, Notation.HEX),
+    _field("tun_src", 32, Notation.IPV4),
+    _field("tun_dst", 32, Notation.IPV4),
+    _field("nw_ttl", 8, maskable=False, settable=False, dl_types=_IP),
+    _field("nw_frag", 2, settable=False, dl_types=_IP),
+    _field("tcp_flags", 12, Notation.HEX, settable=False, dl_types=_IP, nw_protos=(TCP,)),
+    _field("nd_target", 128, Notation.IPV6, dl_types=(IPV6,), nw_protos=(ICMPV6,)),
+    _field("nd_sll", 48, Notation.MAC, dl_types=(IPV6,), nw_protos=(ICMPV6,)),
+    _field("nd_tll", 48, Notation.MAC, dl_types=(IPV6,), nw_protos=(ICMPV6,)),
+)
+UNMODELLED_BITS = sum(field.bits for field in _UNMODELLED)
+EVERY_BIT = sum(field.bits for field in ALL_FIELDS.values())
 
 
 def applies(field: Field, dl_type: int | None, nw_proto: int | None) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from updater.network.fields import FIELDS, Field
+from updater.network.fields import ALL_FIELDS, Field
 
 
 class Match(NamedTuple):
@@ -28,7 +28,7 @@ class Match(NamedTuple):
 
     def fields(self) -> Iterator[tuple[Field, int, int]]:
         """Each constrained field, with its value and mask."""
-        for field in FIELDS.values():
+        for field in ALL_FIELDS.values():
             rest = self.mask >> field.offset
             if not rest:
                 return

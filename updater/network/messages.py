@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 from updater.network.rule import Rule, RuleKey
 
 TABLE_FULL = "the table is full"
+NOT_MASTER = "another controller has become its master"
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +22,8 @@ class FlowMod:
     idle_seconds: int = 0
     """So it does once the rule has had no packet for this long."""
     tells_removal: bool = False
+    replaces: bool = False
+    """Whether the group or meter is there already. A flow entry is overwritten either way."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,11 +86,49 @@ class Forward:
     frame: bytes
 
 
+class Part(StrEnum):
+    """On the wire each of these has a request of its own."""
+
+    FLOWS = "flows"
+    GROUPS = "groups"
+    METERS = "meters"
+    PORTS = "ports"
+
+
 @dataclass(frozen=True, slots=True)
 class TableRequest:
     xid: int
     lanes_only: bool = False
     """Only the lanes of a per-flow update, and what is above them."""
+    part: Part | None = None
+    """With None, all."""
+
+
+@dataclass(frozen=True, slots=True)
+class RoleRequest:
+    """Without a generation, it only asks for the switch's."""
+
+    xid: int
+    is_master: bool = False
+    generation: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class RoleReply:
+    xid: int
+    is_master: bool
+    generation: int
+
+
+class PortState(NamedTuple):
+    number: int
+    name: str
+    is_up: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class PortChange:
+    port: PortState
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,6 +180,10 @@ class TableReply:
     packets: tuple[int, ...] = ()
     """The counter of each of `rules`."""
     transient: tuple[Tally, ...] = ()
+    owners: tuple[tuple[int, int], ...] = ()
+    """The table and the cookie of each of `unreadable`."""
+    ports: tuple[PortState, ...] = ()
+    part: Part | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -147,7 +193,12 @@ class Identity:
     description: str
     versions: tuple[str, ...]
     tables: int
+    ports: tuple[PortState, ...] = ()
 
 
-ToSwitch = FlowMod | Learn | Forward | Barrier | PacketOut | TableRequest | Sweep | Query
-FromSwitch = BarrierReply | Removed | PacketIn | Refusal | TableReply | Identity
+ToSwitch = (
+    FlowMod | Learn | Forward | Barrier | PacketOut | TableRequest | Sweep | Query | RoleRequest
+)
+FromSwitch = (
+    BarrierReply | Removed | PacketIn | Refusal | TableReply | Identity | PortChange | RoleReply
+)

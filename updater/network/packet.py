@@ -4,7 +4,7 @@ import struct
 from dataclasses import dataclass
 
 from updater.network import fields as f
-from updater.network.actions import Rewrite
+from updater.network.actions import IS_LABEL, Rewrite
 from updater.network.fields import Field
 
 _Layout = tuple[tuple[Field | int, int], ...]
@@ -16,6 +16,8 @@ _ARP: _Layout = (
     *((1, 16), (f.IPV4, 16), (6, 8), (4, 8), (f.ARP_OP, 16)),
     *((f.ARP_SHA, 48), (f.ARP_SPA, 32), (f.ARP_THA, 48), (f.ARP_TPA, 32)),
 )
+_LABEL: _Layout = ((f.MPLS_LABEL, 20), (f.MPLS_TC, 3), (f.MPLS_BOS, 1), (_TTL, 8))
+_MPLS = (f.MPLS, f.MPLS_MULTICAST)
 _PORTS: _Layout = ((f.TP_SRC, 16), (f.TP_DST, 16))
 _ICMP: _Layout = ((f.ICMP_TYPE, 8), (f.ICMP_CODE, 8), (0, 48))
 
@@ -81,19 +83,24 @@ class Packet:
     payload: bytes = b""
     inner_vlans: tuple[int, ...] = ()
     """The VLAN bits of each header under the outermost."""
+    inner_labels: tuple[int, ...] = ()
+    """The Ethernet type and the MPLS bits of what is under each label."""
 
     def as_rewrite(self) -> Rewrite:
         beneath = tuple((bits, f.VLAN_BITS) for bits in self.inner_vlans)
+        beneath += tuple((x | IS_LABEL, f.MPLS_BITS | f.DL_TYPE.bits) for x in self.inner_labels)
         return Rewrite(self.header, f.ALL_BITS, beneath)
 
     def rewritten(self, rewrite: Rewrite) -> "Packet":
         """The packet that `as_rewrite()` has become after some actions."""
-        inner = tuple(bits for bits, _ in rewrite.beneath if bits)
-        return Packet(rewrite.value, self.payload, inner)
+        vlans = tuple(bits for bits, _ in rewrite.beneath if bits and not bits & IS_LABEL)
+        labels = tuple(bits ^ IS_LABEL for bits, _ in rewrite.beneath if bits & IS_LABEL)
+        return Packet(rewrite.value & f.ALL_BITS, self.payload, vlans, labels)
 
     def to_frame(self) -> bytes:
-        header, body = self.header, self.payload
-        dl_type = f.DL_TYPE.get(header)
+        layers, body = (self.header, *self.inner_labels), self.payload
+        dl_type = f.DL_TYPE.get(layers[-1])
+        header = f.DL_TYPE.put(self.header, dl_type)
         if dl_type in (f.IPV4, f.IPV6):
             body = _write(_transport(header, len(body)), header) + body
         if dl_type == f.IPV4:
@@ -108,7 +115,9 @@ class Packet:
             for bits in (header, *self.inner_vlans)
             if f.VLAN_VID.get(bits) & f.VLAN_PRESENT
         )
-        return _write(_ETHERNET, header) + vlans + dl_type.to_bytes(2) + body
+        labels = b"".join(_write(_LABEL, bits) for bits in layers if f.DL_TYPE.get(bits) in _MPLS)
+        outermost = f.DL_TYPE.get(self.header).to_bytes(2)
+        return _write(_ETHERNET, header) + vlans + outermost + labels + body
 
     @classmethod
     def from_frame(cls, frame: bytes) -> "Packet":
@@ -120,9 +129,24 @@ class Packet:
             vlans.append(vlan | f.VLAN_VID.put(0, f.VLAN_PRESENT))
         header, rest = _read(((f.DL_TYPE, 16),), header | (vlans[0] if vlans else 0), rest)
         dl_type = f.DL_TYPE.get(header)
+        if dl_type in _MPLS:
+            return cls._labelled(header, rest, tuple(vlans[1:]))
         if dl_type == f.ARP:
             header, rest = _read(_ARP, header, rest)
         elif dl_type in (f.IPV4, f.IPV6):
             header, rest = _read(_ipv4() if dl_type == f.IPV4 else _ipv6(), header, rest)
             header, rest = _read(_transport(header), header, rest)
         return cls(header, rest, tuple(vlans[1:]))
+
+    @classmethod
+    def _labelled(cls, header: int, rest: bytes, vlans: tuple[int, ...]) -> "Packet":
+        labels: list[int] = []
+        while not (labels and f.MPLS_BOS.get(labels[-1])):
+            label, rest = _read(_LABEL, header & f.DL_TYPE.bits, rest)
+            labels.append(label)
+        header |= labels.pop(0)
+        if version := {4: f.IPV4, 6: f.IPV6}.get(rest[0] >> 4 if rest else 0):
+            inner = cls.from_frame(bytes(12) + version.to_bytes(2) + rest)
+            header, rest = header | inner.header & ~f.DL_TYPE.bits, inner.payload
+            labels.append(inner.header & f.DL_TYPE.bits)
+        return cls(header, rest, vlans, tuple(labels))

@@ -1,13 +1,29 @@
 """Rules, and the tables that hold them."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
-from updater.network.actions import Action, written_bits
-from updater.network.fields import ALL_BITS
+from updater.network.actions import (
+    Action,
+    Bands,
+    Buckets,
+    Group,
+    Meter,
+    Opaque,
+    Output,
+    PopVlan,
+    PushVlan,
+    ReservedPort,
+    SetField,
+    every_action,
+    written_bits,
+)
+from updater.network.fields import ALL_BITS, EVERY_BIT, METADATA, UNMODELLED_BITS
 from updater.network.index import MatchIndex
-from updater.network.match import Match
+from updater.network.match import ANY, Match
 
 DEFAULT_PRIORITY = 0x8000
 MAX_PRIORITY = 0xFFFF
@@ -27,6 +43,12 @@ LANE_COOKIE = OWN_COOKIE_PREFIX << 48 | 1 << 32
 LANE_COOKIE_MASK = 0xFFFFFFFF << 32
 STANDING_RULES_PER_SWITCH = 3
 
+LAST_TABLE = 254
+GROUP_TABLE, METER_TABLE = 256, 257
+"""Groups and meters are rules of these two tables, so that plans and acks treat all alike."""
+FIRST_OWN_GROUP = OWN_COOKIE_PREFIX << 16
+_SPREADING = (ReservedPort.NORMAL, ReservedPort.FLOOD, ReservedPort.ALL)
+
 
 def is_transient(cookie: int) -> bool:
     """Whether it is that of a redirect or a sub-rule, which no plan lists."""
@@ -43,13 +65,19 @@ class RuleKey(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Rule:
-    """A flow entry. With no actions, it drops."""
+    """A flow entry, a group or a meter. With no actions, it drops."""
 
     match: Match
     actions: tuple[Action, ...] = ()
     priority: int = DEFAULT_PRIORITY
     cookie: int = 0
     table: int = 0
+    idle_seconds: int = 0
+    hard_seconds: int = 0
+    flags: int = field(default=0, compare=False)
+    """Those of a flow-mod. Not every switch lists them."""
+    file: str = field(default="", compare=False, repr=False)
+    line: int = field(default=0, compare=False, repr=False)
 
     @property
     def key(self) -> RuleKey:
@@ -58,11 +86,82 @@ class Rule:
     @property
     def is_own(self) -> bool:
         """Whether Cutover made this rule, as opposed to an operator."""
+        if self.table == GROUP_TABLE:
+            return self.number >> 16 == OWN_COOKIE_PREFIX
         return self.cookie >> 48 == OWN_COOKIE_PREFIX
+
+    @property
+    def is_flow(self) -> bool:
+        return self.table <= LAST_TABLE
+
+    @property
+    def number(self) -> int:
+        """The id of a group or a meter."""
+        return METADATA.get(self.match.value)
+
+    @property
+    def expires(self) -> bool:
+        return bool(self.idle_seconds or self.hard_seconds)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is in table 0, and alone decides which ports a packet leaves by."""
+        if self.table or self.match.mask > ALL_BITS:
+            return False
+        for action in self.actions:
+            if type(action) is Output:
+                if action.port in _SPREADING:
+                    return False
+            elif type(action) not in (SetField, PushVlan, PopVlan) or (
+                written_bits(action) > ALL_BITS
+            ):
+                return False
+        return True
+
+    @property
+    def unmodelled(self) -> list[str]:
+        """The names of what it uses that the model cannot follow."""
+        beyond = Match(0, self.match.mask & UNMODELLED_BITS)
+        return [*(each.name for each, _, _ in beyond.fields()), *_unmodelled(self.actions)]
+
+    def needs(self) -> list[RuleKey]:
+        """The groups and meters that must be there before it."""
+        keys = []
+        for action in every_action(self.actions):
+            if isinstance(action, Group | Meter):
+                table = GROUP_TABLE if isinstance(action, Group) else METER_TABLE
+                keys.append(numbered(table, action.id))
+            elif isinstance(action, Buckets):
+                watched = (each.watch_group for each in action.buckets)
+                keys += (numbered(GROUP_TABLE, each) for each in watched if each is not None)
+        return keys
 
     def uses(self, bits: int) -> bool:
         """Whether the rule matches or rewrites any of these header bits."""
         return bool(self.match.mask & bits) or any(written_bits(a) & bits for a in self.actions)
+
+
+@lru_cache(maxsize=4096)
+def _unmodelled(actions: tuple[Action, ...]) -> tuple[str, ...]:
+    names = []
+    for action in every_action(actions):
+        if isinstance(action, Opaque):
+            names.append(action.name)
+        elif isinstance(action, Output) and action.port == ReservedPort.NORMAL:
+            names.append("NORMAL")
+        elif isinstance(action, SetField) and action.field.bits & UNMODELLED_BITS:
+            names.append(action.field.name)
+    return tuple(dict.fromkeys(names))
+
+
+def numbered(table: int, number: int) -> RuleKey:
+    """The key of a group or a meter."""
+    return RuleKey(table, 0, ANY.where(METADATA, number))
+
+
+def numbered_rule(number: int, body: Buckets | Bands) -> Rule:
+    table = GROUP_TABLE if isinstance(body, Buckets) else METER_TABLE
+    return Rule(numbered(table, number).match, (body,), 0, table=table)
 
 
 Tables = Mapping[str, Sequence[Rule]]
@@ -70,11 +169,12 @@ Tables = Mapping[str, Sequence[Rule]]
 
 
 class FlowTable:
-    """One table of one switch, as it changes."""
+    """All the rules of one switch, as they change. Look-ups are in table 0 unless told."""
 
     def __init__(self, rules: Iterable[Rule] = ()) -> None:
         self._rules: dict[RuleKey, Rule] = {}
-        self._index: MatchIndex[RuleKey] = MatchIndex()
+        self._indexes: dict[int, MatchIndex[RuleKey]] = defaultdict(MatchIndex)
+        self._intricate: set[RuleKey] = set()
         for rule in rules:
             self.put(rule)
 
@@ -84,22 +184,33 @@ class FlowTable:
     def __len__(self) -> int:
         return len(self._rules)
 
+    @property
+    def is_plain(self) -> bool:
+        return not self._intricate
+
     def get(self, key: RuleKey) -> Rule | None:
         return self._rules.get(key)
 
     def put(self, rule: Rule) -> None:
-        if rule.key not in self._rules:
-            self._index.add(rule.match, rule.key)
-        self._rules[rule.key] = rule
+        key = rule.key
+        if key not in self._rules:
+            self._indexes[rule.table].add(rule.match, key)
+        self._rules[key] = rule
+        if not rule.is_plain:
+            self._intricate.add(key)
+        elif self._intricate:
+            self._intricate.discard(key)
 
     def discard(self, key: RuleKey) -> None:
         if self._rules.pop(key, None):
-            self._index.remove(key.match, key)
+            self._indexes[key.table].remove(key.match, key)
+            self._intricate.discard(key)
 
-    def overlapping(self, match: Match) -> list[Rule]:
+    def overlapping(self, match: Match, table: int = 0) -> list[Rule]:
         """The rules that share a header with `match`, highest priority first."""
-        return [self._rules[key] for key in sorted(self._index.overlapping(match), reverse=True)]
+        keys = self._indexes[table].overlapping(match)
+        return [self._rules[key] for key in sorted(keys, reverse=True)]
 
-    def lookup(self, header: int) -> Rule | None:
-        keys = self._index.covering(Match(header, ALL_BITS))
+    def lookup(self, header: int, table: int = 0) -> Rule | None:
+        keys = self._indexes[table].covering(Match(header, EVERY_BIT))
         return self._rules[max(keys)] if keys else None

@@ -1,9 +1,11 @@
 """Switches, the links between them and the hosts at their edge."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
+
+from updater.network.actions import ReservedPort
 
 
 class Port(NamedTuple):
@@ -18,12 +20,16 @@ class Port(NamedTuple):
 class Switch:
     dpid: int
     table_size: int | None = None
+    ports: tuple[tuple[str, int], ...] = ()
+    """The name and number of all its ports, where they are known."""
 
 
 @dataclass(frozen=True, slots=True)
 class Link:
     ends: tuple[Port, Port]
     capacity_bps: int | None = None
+    is_tunnel: bool = False
+    """Whether `tun_id` crosses it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +55,20 @@ class Topology:
                 peers[near.switch][near.number] = far
         return peers
 
+    @cached_property
+    def flooded(self) -> Mapping[str, tuple[int, ...]]:
+        """Where each switch floods to. `FLOOD` stands for edge ports that are not known."""
+        ports = {name: set(peers) for name, peers in self.peers.items()}
+        for host in self.hosts.values():
+            ports[host.at.switch].add(host.at.number)
+        for name, switch in self.switches.items():
+            ports[name].update([n for _, n in switch.ports] or [ReservedPort.FLOOD.value])
+        return {name: tuple(sorted(numbers)) for name, numbers in ports.items()}
+
+    @cached_property
+    def tunnels(self) -> frozenset[Port]:
+        return frozenset(end for link in self.links if link.is_tunnel for end in link.ends)
+
     def during_change_from(self, old: "Topology") -> "Topology":
         """The cabling to assume while an update leads from `old` to this topology.
 
@@ -68,5 +88,5 @@ class Topology:
         for link in old.links:
             ends = [Port(names[e.switch], e.number) for e in link.ends if e.switch in names]
             if len(ends) == 2 and taken.isdisjoint(ends):
-                leaving.append(Link((ends[0], ends[1]), link.capacity_bps))
+                leaving.append(replace(link, ends=(ends[0], ends[1])))
         return Topology(switches, (*self.links, *leaving), self.hosts)
