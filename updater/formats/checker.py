@@ -7,6 +7,7 @@ from updater.formats.errors import BadValueError, InputError, Problem, quoted, u
 from updater.formats.tree import Node
 
 T = TypeVar("T")
+MOST_PROBLEMS = 1000
 
 
 class Checker:
@@ -16,8 +17,11 @@ class Checker:
         self.file = file
         self._problems: dict[Problem, None] = {}
 
-    def problem(self, line: int, cause: str) -> None:
-        self._problems[Problem(self.file, line, cause)] = None
+    def problem(self, line: int | None, cause: str, file: str = "") -> None:
+        self._problems[Problem(file or self.file, line, cause)] = None
+        if len(self._problems) == MOST_PROBLEMS:
+            self._problems[Problem(file or self.file, line, "reading stops here")] = None
+            self.finish()
 
     def finish(self) -> None:
         if self._problems:

@@ -8,7 +8,7 @@ from updater.formats.errors import BadValueError, quoted, unknown
 from updater.formats.values import format_masked, parse_masked, parse_number, parse_port
 from updater.network import fields as f
 from updater.network.actions import ReservedPort
-from updater.network.fields import FIELDS, Field
+from updater.network.fields import ALL_FIELDS, Field
 from updater.network.match import ANY, Match
 
 PROTOCOLS: dict[str, tuple[int, int | None]] = {
@@ -23,12 +23,16 @@ PROTOCOLS: dict[str, tuple[int, int | None]] = {
     "udp6": (f.IPV6, f.UDP),
     "sctp6": (f.IPV6, f.SCTP),
     "icmp6": (f.IPV6, f.ICMPV6),
+    "mpls": (f.MPLS, None),
+    "mplsm": (f.MPLS_MULTICAST, None),
 }
 _PROTOCOL_NAMES = {numbers: name for name, numbers in PROTOCOLS.items()}
 TRANSPORTS = {"tcp": f.TCP, "udp": f.UDP, "sctp": f.SCTP}
 
 FIELD_NAMES: dict[str, Field] = {
-    **FIELDS,
+    **ALL_FIELDS,
+    "tunnel_id": f.TUN_ID,
+    "ip_frag": ALL_FIELDS["nw_frag"],
     "eth_src": f.DL_SRC,
     "eth_dst": f.DL_DST,
     "eth_type": f.DL_TYPE,
@@ -47,9 +51,14 @@ FIELD_NAMES: dict[str, Field] = {
 }
 _IN_ARP = {"nw_src": "arp_spa", "nw_dst": "arp_tpa", "nw_proto": "arp_op"}
 _UNSUPPORTED = re.compile(
-    r"metadata|tun_\w+|tunnel_id|mpls\w*|x*reg\d+|ct_\w+|nd_\w+|tcp_flags|(nw|ip)_frag|nw_ttl"
-    r"|pkt_mark|conj_id|rarp|(idle|hard)_timeout|send_flow_rem|check_overlap|reset_counts"
+    r"tun_\w{5,}|mpls_ttl|x+reg\d+|ct_(nw|tp|ipv6)_\w+|nsh_\w+|pbb_\w+|rarp|packet_type|dp_hash"
+    r"|recirc_id|actset_output|ipv6_exthdr|in_phy_port|importance|out_port|out_group"
 )
+_FLAGS = {
+    "ct_state": ("new", "est", "rel", "rpl", "inv", "trk", "snat", "dnat"),
+    "tcp_flags": ("fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns"),
+}
+_FRAGMENTS = {"no": (0, 3), "yes": (1, 1), "first": (1, 3), "later": (3, 3), "not_later": (0, 2)}
 
 _IS_ARP = re.compile(r",(?:arp|(?:dl|eth)_type=(?:0x0*806|2054)),")
 
@@ -122,6 +131,17 @@ def _parse_tci(text: str) -> Match:
     return ANY.where(f.VLAN_VID, value, mask & 0x1FFF).where(f.VLAN_PCP, value >> 13, mask >> 13)
 
 
+def _parse_flags(name: str, text: str) -> tuple[int, int | None]:
+    """`+syn-ack` leaves the other flags free, and `syn|ack` does not."""
+    value = mask = 0
+    for sign, flag in re.findall(r"([+|-]?)([^+|-]*)", text)[:-1]:
+        if flag not in _FLAGS[name]:
+            raise BadValueError(unknown(f"flag of {name}", flag, _FLAGS[name]))
+        mask |= (bit := 1 << _FLAGS[name].index(flag))
+        value |= bit * (sign != "-")
+    return value, mask if text[0] in "+-" else None
+
+
 def _parse_term(name: str, text: str | None) -> Match:
     if name in PROTOCOLS:
         if text is not None:
@@ -131,6 +151,7 @@ def _parse_term(name: str, text: str | None) -> Match:
         return match if proto is None else match.where(f.NW_PROTO, proto)
     if name not in FIELD_NAMES:
         known = [*FIELD_NAMES, *PROTOCOLS, "priority", "cookie", "table", "actions"]
+        known += ["idle_timeout", "hard_timeout"]
         raise BadValueError(unknown_term("field", name, known))
     if not text:
         raise BadValueError(f"{name} needs a value")
@@ -140,6 +161,12 @@ def _parse_term(name: str, text: str | None) -> Match:
             return ANY.where(field, parse_port(text))
         case "nw_tos":
             return ANY.where(field, parse_tos(text))
+        case "ct_state" | "tcp_flags" if not text[0].isdigit():
+            return ANY.where(field, *_parse_flags(name, text))
+        case "nw_frag" | "ip_frag":
+            if text not in _FRAGMENTS:
+                raise BadValueError(unknown("kind of fragment", text, _FRAGMENTS))
+            return ANY.where(field, *_FRAGMENTS[text])
         case "vlan_tci":
             return _parse_tci(text)
         case "dl_vlan" if text in ("0xffff", "65535"):
@@ -155,6 +182,8 @@ def _parse_term(name: str, text: str | None) -> Match:
 def _read_term(term: str, is_arp: bool) -> tuple[int, int, str]:
     name, equals, text = term.partition("=")
     name = _IN_ARP.get(name, name) if is_arp else name
+    # To ovs-ofctl these two are other names of tp_src and tp_dst, whatever the protocol.
+    name = {"tcp_src": "tp_src", "tcp_dst": "tp_dst"}.get(name, name)
     return *_parse_term(name, text if equals else None), name
 
 
@@ -208,6 +237,9 @@ def _format_part(value: int, mask: int) -> str:
         return ",".join(_format_vlan(match))
     if match.exact(f.IN_PORT) == ReservedPort.LOCAL:
         return "in_port=LOCAL"
+    if mask & (fragment := ALL_FIELDS["nw_frag"]).bits:
+        wanted = fragment.get(value), fragment.get(mask)
+        return f"nw_frag={next((n for n, bits in _FRAGMENTS.items() if bits == wanted), 'later')}"
     if name := _PROTOCOL_NAMES.get((dl_type or 0, proto)):
         return name
     return ",".join(f"{field.name}={format_masked(field, v, m)}" for field, v, m in match.fields())
@@ -222,7 +254,7 @@ def _parts(mask: int, kind: int) -> list[int]:
         is_named = (dl_type, proto) in _PROTOCOL_NAMES
         parts.append(f.DL_TYPE.bits | f.NW_PROTO.bits * is_named)
         mask &= ~parts[0]
-    fields = (field for field in FIELDS.values() if field is not f.VLAN_PCP)
+    fields = (field for field in ALL_FIELDS.values() if field is not f.VLAN_PCP)
     groups = (f.VLAN_BITS if field is f.VLAN_VID else field.bits for field in fields)
     return parts + [mask & bits for bits in groups if mask & bits]
 

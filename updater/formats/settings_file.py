@@ -10,26 +10,31 @@ from updater.formats.tree import Node
 from updater.formats.values import (
     format_field_value,
     parse_field_value,
+    parse_flag,
     parse_number,
     parse_seconds,
 )
 from updater.network.configuration import ProbeField, Settings, TagField
 from updater.network.fields import DL_SRC, IP_DSCP
+from updater.network.rule import GROUP_TABLE, LAST_TABLE, METER_TABLE
 
 Choice = TypeVar("Choice", bound=StrEnum)
 
 _TIMES = {"drain_delay": "drain_seconds", "max_lag": "lag_seconds", "settle_time": "settle_seconds"}
 _KEYS = ("tag_field", "tag_value", "probe_field", "probe_values", "sequential_batch", *_TIMES)
-_HIGHEST_TAG = {TagField.VLAN: 4094, TagField.DSCP: 63}
+_OWNERS = ("unmanaged_tables", "unmanaged_cookies")
+_AUTO = "auto"
+_HIGHEST_TAG = {TagField.VLAN: 4094, TagField.DSCP: 63, TagField.PCP: 7}
+_NUMBERED = {"groups": GROUP_TABLE, "meters": METER_TABLE}
 _PROBE_FIELDS = {ProbeField.DSCP: IP_DSCP, ProbeField.DL_SRC: DL_SRC}
 
 
 def _choice(check: Checker, keys: dict[str, Node], key: str, default: Choice) -> Choice:
     def parse(text: str) -> Choice:
         try:
-            return type(default)(text.lower())
+            return default if text.lower() == _AUTO else type(default)(text.lower())
         except ValueError:
-            choices = " or ".join(type(default))
+            choices = f"{', '.join(type(default))} or {_AUTO}"
             raise BadValueError(f"{key} is {choices}, not {quoted(text)}") from None
 
     return check.value(keys.get(key), key, parse) or default
@@ -50,8 +55,24 @@ def _probe_values(check: Checker, node: Node | None, field: ProbeField) -> tuple
     return tuple(values)
 
 
+def _is_auto(node: Node | None) -> bool:
+    return node is None or node.is_null or node.text.lower() == _AUTO
+
+
+def parse_table(text: str) -> int:
+    return _NUMBERED.get(text.lower()) or parse_number(text, "a table", LAST_TABLE)
+
+
+def parse_cookie(text: str) -> tuple[int, int]:
+    """`VALUE` or `VALUE/MASK`."""
+    value, slash, mask = text.partition("/")
+    bits = parse_number(mask, "a cookie's mask", 2**64 - 1) if slash else 2**64 - 1
+    return parse_number(value, "a cookie", 2**64 - 1) & bits, bits
+
+
 def read_settings(check: Checker, node: Node | None) -> Settings:
-    keys = check.record(node, "settings", [], _KEYS)
+    keys = check.record(node, "settings", [], (*_KEYS, *_OWNERS, "allow_ties"))
+    tables, cookies = (check.items(keys.get(key), key) for key in _OWNERS)
     tag_field = _choice(check, keys, "tag_field", TagField.VLAN)
     probe_field = _choice(check, keys, "probe_field", ProbeField.DSCP)
     times = {name: check.value(keys.get(key), key, parse_seconds) for key, name in _TIMES.items()}
@@ -61,17 +82,35 @@ def read_settings(check: Checker, node: Node | None) -> Settings:
         probe_field=probe_field,
         probe_values=_probe_values(check, keys.get("probe_values"), probe_field),
         sequential_batch=_count(check, keys, "sequential_batch", 10_000),
+        allows_ties=bool(check.value(keys.get("allow_ties"), "allow_ties", parse_flag)),
+        tag_may_move=_is_auto(keys.get("tag_field")),
+        probe_may_move=_is_auto(keys.get("probe_field")),
+        unmanaged_tables=tuple(
+            table for n in tables if (table := check.value(n, "a table", parse_table)) is not None
+        ),
+        unmanaged_cookies=tuple(
+            cookie for n in cookies if (cookie := check.value(n, "a cookie", parse_cookie))
+        ),
         **{name: time for name, time in times.items() if time is not None},
     )
 
 
 def settings_document(settings: Settings) -> dict[str, Any]:
     field = _PROBE_FIELDS[settings.probe_field]
+    tag_is_auto = settings.tag_may_move and settings.tag_field is TagField.VLAN
+    probe_is_auto = settings.probe_may_move and settings.probe_field is ProbeField.DSCP
+    names = {number: name for name, number in _NUMBERED.items()}
     return {
-        "tag_field": settings.tag_field,
+        "tag_field": _AUTO if tag_is_auto else settings.tag_field,
         "tag_value": settings.tag_value,
-        "probe_field": settings.probe_field,
+        "probe_field": _AUTO if probe_is_auto else settings.probe_field,
         "probe_values": [format_field_value(field, value) for value in settings.probe_values],
         "sequential_batch": settings.sequential_batch,
-        **{key: f"{getattr(settings, name):.9f}" for key, name in _TIMES.items()},
+        "allow_ties": settings.allows_ties,
+        "unmanaged_tables": [names.get(table, table) for table in settings.unmanaged_tables],
+        "unmanaged_cookies": [f"{v:#x}/{mask:#x}" for v, mask in settings.unmanaged_cookies],
+        **{
+            key: f"{getattr(settings, name):.9f}".rstrip("0").rstrip(".")
+            for key, name in _TIMES.items()
+        },
     }

@@ -7,10 +7,10 @@ from typing import Any
 from updater.formats.checker import Checker
 from updater.formats.errors import BadValueError, quoted, unknown
 from updater.formats.tree import Node
-from updater.formats.values import parse_dpid, parse_number, parse_port, parse_rate
+from updater.formats.values import parse_dpid, parse_flag, parse_number, parse_port, parse_rate
 from updater.network.topology import Host, Link, Port, Switch, Topology
 
-_NAME = re.compile(r"\w[\w.-]{0,63}")
+NAME = re.compile(r"\w[\w.-]{0,63}")
 
 
 def _parse_ip(text: str) -> str:
@@ -28,7 +28,7 @@ class _TopologyReader:
         self.linked: dict[Port, int] = {}
 
     def name(self, key: Node) -> str:
-        if not _NAME.fullmatch(key.text):
+        if not NAME.fullmatch(key.text):
             self.check.problem(
                 key.line, f"{quoted(key.text)} is not a name: use up to 64 letters, digits and _.-"
             )
@@ -44,7 +44,7 @@ class _TopologyReader:
 
     def add_switch(self, key: Node, node: Node) -> None:
         name = self.name(key)
-        keys = self.check.record(node, f"switch {quoted(name)}", ["dpid"], ["table_size"])
+        keys = self.check.record(node, f"switch {quoted(name)}", ["dpid"], ["table_size", "ports"])
         dpid = self.check.value(keys.get("dpid"), "dpid", parse_dpid)
         size = self.check.value(
             keys.get("table_size"), "table_size", lambda t: parse_number(t, "table_size", 2**32, 1)
@@ -52,13 +52,21 @@ class _TopologyReader:
         if dpid is not None and self.dpids.setdefault(dpid, name) != name:
             self.check.problem(key.line, f"dpid {dpid} is already that of {self.dpids[dpid]}")
         # A faulty switch stays known, so that each mention of it is not one more problem.
-        self.switches[name] = Switch(dpid or 0, size)
+        self.switches[name] = Switch(dpid or 0, size, self.port_names(keys.get("ports")))
+
+    def port_names(self, node: Node | None) -> tuple[tuple[str, int], ...]:
+        numbers = {
+            key.text: self.check.value(value, "a port", parse_port)
+            for key, value in self.check.pairs(node, "ports")
+        }
+        return tuple((name, number) for name, number in numbers.items() if number)
 
     def link(self, node: Node) -> Link | None:
         keys = {"ends": node}
         if node.is_mapping:
-            keys = self.check.record(node, "a link", ["ends"], ["capacity"])
+            keys = self.check.record(node, "a link", ["ends"], ["capacity", "tunnel"])
         capacity = self.check.value(keys.get("capacity"), "capacity", parse_rate)
+        is_tunnel = bool(self.check.value(keys.get("tunnel"), "tunnel", parse_flag))
         if "ends" not in keys:
             return None
         nodes = keys["ends"].children or []
@@ -69,7 +77,7 @@ class _TopologyReader:
         for end in filter(None, (first, second)):
             self.claim(end, node.line)
             self.linked.setdefault(end, node.line)
-        return Link((first, second), capacity) if first and second else None
+        return Link((first, second), capacity, is_tunnel) if first and second else None
 
     def claim(self, port: Port, line: int) -> None:
         if port in self.linked:
@@ -100,6 +108,7 @@ def topology_document(topology: Topology) -> dict[str, Any]:
     return {
         "switches": {
             name: {"dpid": f"0x{switch.dpid:x}", "table_size": switch.table_size}
+            | ({"ports": dict(switch.ports)} if switch.ports else {})
             for name, switch in topology.switches.items()
         },
         "links": [
@@ -107,6 +116,7 @@ def topology_document(topology: Topology) -> dict[str, Any]:
                 "ends": [str(end) for end in link.ends],
                 "capacity": None if link.capacity_bps is None else f"{link.capacity_bps}bps",
             }
+            | ({"tunnel": True} if link.is_tunnel else {})
             for link in topology.links
         ],
         "hosts": {

@@ -29,12 +29,19 @@ def parse_number(text: str, what: str, highest: int, lowest: int = 0) -> int:
     return number
 
 
+def parse_flag(text: str) -> bool:
+    if text.lower() not in ("true", "false", "yes", "no"):
+        raise BadValueError(f"write true or false, not {quoted(text)}")
+    return text.lower() in ("true", "yes")
+
+
 def parse_port(text: str) -> int:
     """The number of a physical port, or of `LOCAL`."""
     if text.upper() in ("LOCAL", "65534", str(ReservedPort.LOCAL.value)):
         return ReservedPort.LOCAL.value
-    if text[:1].isalpha():
-        raise BadValueError(f"port {quoted(text)} is a name; give its number")
+    if text[:1].isalpha() or text[:1] in ('"', "'"):
+        name = text.strip("\"'")
+        raise BadValueError(f"port {quoted(name)} is a name; give its number")
     number = parse_number(text, "a port", MAX_PORT, lowest=1)
     if 0xFF00 <= number <= 0xFFFF:
         raise BadValueError(f"ovs-ofctl reads {number} as a reserved port; write its name")

@@ -38,7 +38,6 @@ def test_spellings_of_one_rule_become_one(text, canonical):
         ("nw_dst=10.0.0.1,actions=drop", "nw_dst needs ip in the match"),
         ("ipv6,nw_dst=10.0.0.1,actions=drop", "nw_dst needs ip"),
         ("ip,tp_dst=22,actions=drop", "tp_dst needs tcp or udp"),
-        ("udp,tcp_dst=22,actions=drop", "tcp_dst needs tcp or tcp6"),
         ("ip,nw_dts=10.0.0.1,actions=drop", "did you mean 'nw_dst'"),
         ("ip,actions=ouput:1", "did you mean 'output'"),
         ("ip,arp,actions=drop", "contradicts"),
@@ -57,10 +56,6 @@ def test_spellings_of_one_rule_become_one(text, canonical):
         ("actions=pop_vlan", "needs dl_vlan"),
         ("actions=set_field:10.0.0.1->nw_dst", "needs ip"),
         ("ip,actions=set_field:6->nw_proto", "cannot be set"),
-        ("actions=NORMAL", "not supported"),
-        ("actions=resubmit(,1)", "'resubmit' is not supported"),
-        ("table=1,actions=drop", "only table 0"),
-        ("idle_timeout=5,actions=drop", "not supported"),
     ],
 )
 def test_a_faulty_rule_is_refused_with_its_cause(text, cause):

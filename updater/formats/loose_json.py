@@ -1,0 +1,113 @@
+"""JSON as people save it: with comments, trailing commas, several values in a row, or in `curl`.
+
+Each object remembers its line.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from updater.formats.errors import BadValueError, InputError, Problem, quoted, unknown
+
+_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+_COMMENTS = re.compile(rf"({_STRING})|//[^\n]*|#[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
+_MARKS = re.compile(rf"((?:[^\"{{,]++|{_STRING}|,(?!\s*+[}}\]]))*+)(\{{\s*+,?\s*+\}}|[{{,\"]|\Z)")
+_CURL = re.compile(r"(?:^|')[^']*?(?:\s(?:-d|--data[\w-]*)[\s=]*'|\Z)")
+_SPACE = re.compile(r"[\s,]*")
+
+
+class Record(dict[str, Any]):
+    """An object. Its keys are in lower case."""
+
+    line = 0
+
+    def only(self, what: str, known: set[str]) -> None:
+        if strangers := self.keys() - known:
+            raise BadValueError(
+                *(unknown(f"key of {what}", key, known) for key in sorted(strangers))
+            )
+
+
+def _blank(found: re.Match[str]) -> str:
+    return "\n" * found[0].count("\n")
+
+
+def _numbered(text: str) -> str:
+    """Without trailing commas, and with the line as the first member of each object."""
+    parts: list[str] = []
+    line = 1
+    for found in _MARKS.finditer(text):
+        plain, mark = found.groups()
+        line += plain.count("\n")
+        if mark.startswith("{"):
+            rest = "\n" * mark.count("\n") + "}" if len(mark) > 1 else ","
+            parts += (plain, f'{{"\\u0000":{line}{rest}')
+            line += mark.count("\n")
+        else:
+            parts += (plain, mark.strip(","))
+    return "".join(parts)
+
+
+def parse_loose_json(text: str, file: str) -> Iterator[Any]:
+    """Each value in turn. Numbers stay text. Raises InputError."""
+
+    def record(pairs: list[tuple[str, Any]]) -> Record:
+        made = Record((key.strip().lower(), value) for key, value in pairs[1:])
+        made.line = int(pairs[0][1])
+        if len(made) < len(pairs) - 1:
+            keys = [key.strip().lower() for key, _ in pairs]
+            twice = next(key for key in keys if keys.count(key) > 1)
+            raise InputError([Problem(file, made.line, f"{quoted(twice)} is given twice")])
+        return made
+
+    if re.search(r"^\s*(?:\$\s*)?curl\s", text, re.MULTILINE):
+        text = _CURL.sub(_blank, re.sub(r"(?m)^[ \t]*#.*", "", text))
+    if "#" in text or "//" in text or "/*" in text:
+        text = _COMMENTS.sub(lambda found: found[1] or _blank(found), text)
+    text = _numbered(text)
+    decoder = json.JSONDecoder(object_pairs_hook=record, parse_int=str, parse_float=str)
+    at = 0
+    try:
+        while (at := _skip(text, at)) < len(text):
+            value, at = decoder.raw_decode(text, at)
+            yield value
+    except json.JSONDecodeError as error:
+        raise InputError([Problem(file, error.lineno, f"not valid JSON: {error.msg}")]) from None
+    except RecursionError:
+        line = text.count("\n", 0, at) + 1
+        raise InputError([Problem(file, line, "the file is nested too deep")]) from None
+
+
+def _skip(text: str, at: int) -> int:
+    found = _SPACE.match(text, at)
+    return found.end() if found else at
+
+
+def scalar(value: Any, what: str) -> str:
+    """A single value that can stand in a rule, and add nothing else to it."""
+    if isinstance(value, bool):
+        return str(int(value))
+    if not isinstance(value, str) or not re.fullmatch(r"[\w.:/-]+", value.strip(), re.ASCII):
+        raise BadValueError(f"{what} must be a single value, not {quoted(_shown(value))}")
+    return value.strip()
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | Record):
+        return "[…]" if isinstance(value, list) else "{…}"
+    return value or "null"
+
+
+def records(value: Any, what: str) -> list[Record]:
+    if not isinstance(value, list) or not all(isinstance(each, Record) for each in value):
+        raise BadValueError(f"{what} must be a list of objects")
+    return value
+
+
+def member(holder: Record, key: str) -> Record:
+    """An object inside another. One that is left out is empty."""
+    value = holder.get(key) or Record()
+    if not isinstance(value, Record):
+        raise BadValueError(f"{key} must be an object")
+    return value
