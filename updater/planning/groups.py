@@ -17,9 +17,9 @@ MOST_CLASSES = 300_000
 
 def _ties(changes: Sequence[Slot]) -> Iterator[list[Slot]]:
     """Rules that must not be left side by side, since the switch could use either."""
-    levels: dict[tuple[str, int], MatchIndex[Slot]] = defaultdict(MatchIndex)
+    levels: dict[tuple[str, int, int], MatchIndex[Slot]] = defaultdict(MatchIndex)
     for slot in changes:
-        level = levels[slot.switch, slot.priority]
+        level = levels[slot.switch, slot.table, slot.priority]
         level.add(slot.match, slot)
         yield level.overlapping(slot.match)
 

@@ -17,6 +17,7 @@ from updater.network.index import MatchIndex
 from updater.network.match import Match
 from updater.network.rule import Rule
 from updater.network.topology import Topology
+from updater.planning.cutting import Cutter
 from updater.planning.graph import Graph
 from updater.planning.levels import Mechanism
 from updater.planning.plan import Kind, Stage
@@ -78,7 +79,9 @@ def _replies(exits: dict[TrafficClass, tuple[set[_Exit], set[_Exit]]]) -> tuple[
     return replies
 
 
-def find_lanes(classes: Sequence[TrafficClass], topology: Topology) -> Iterator[Lane]:
+def find_lanes(
+    classes: Sequence[TrafficClass], topology: Topology, cutter: Cutter | None = None
+) -> Iterator[Lane]:
     """Classes overlap, but a packet belongs to the narrowest that it matches, so that is on top."""
     exits = {
         t: (_exits(t, t.old, "old_outputs", topology), _exits(t, t.new, "new_outputs", topology))
@@ -109,12 +112,16 @@ def find_lanes(classes: Sequence[TrafficClass], topology: Topology) -> Iterator[
         elif not will or (from_old and not from_new):
             wave = Stage.CLOSE
         slots = traffic.entry.slots
+        old = next((slot.old.actions for slot in slots if slot.old), ())
+        new = next((slot.new.actions for slot in slots if slot.new), ())
+        if cutter and not cutter.is_plain(switch):
+            old, new = (cutter.widest_way(switch, match, side) for side in ("old", "new"))
         yield Lane(
             switch,
             match,
             level,
-            next((slot.old.actions for slot in slots if slot.old), ()),
-            next((slot.new.actions for slot in slots if slot.new), ()),
+            old,
+            new,
             wave if traffic.forks else None,
             bool(was) and match.exact(f.DL_TYPE) in SOURCES,
             not will,

@@ -61,6 +61,8 @@ class LoopFree:
 
     def plan(self, old: Tables, new: Tables) -> Outcome:
         delta = Delta(self.topology.switches, old, new)
+        if not delta.is_plain:
+            return self._in_part(delta, set(delta.changes), "they are part of a pipeline")
         destinations = self._explore(delta)
         if destinations is None:
             cause = "the rules tell too many packets apart"

@@ -28,7 +28,10 @@ REASONS = {
 
 
 def _is_delivered(trace: Trace, side: str) -> bool:
-    return any(len(getattr(visit, side)) > len(onward) for visit, onward in trace.items())
+    return any(
+        len(getattr(visit, f"{side}_outputs")) + len(getattr(visit, f"{side}_jumps")) > len(onward)
+        for visit, onward in trace.items()
+    )
 
 
 # What rules each mechanism out for a class whose path changes, cheapest mechanism first.
@@ -39,11 +42,11 @@ _OBSTACLES: dict[Mechanism, tuple[Callable[[TrafficClass], bool], str]] = {
         "meets more than one change",
     ),
     Mechanism.EXTENSION: (
-        lambda t: _is_delivered(t.old, "old_outputs"),
+        lambda t: _is_delivered(t.old, "old"),
         "is delivered today, and changes its path",
     ),
     Mechanism.RETRACTION: (
-        lambda t: _is_delivered(t.new, "new_outputs"),
+        lambda t: _is_delivered(t.new, "new"),
         "changes its path, and is still delivered",
     ),
     Mechanism.ORDERED: (lambda t: False, ""),

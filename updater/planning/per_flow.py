@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from updater.formats.match_syntax import format_match
-from updater.network.actions import PopVlan, PushVlan
+from updater.network.actions import Output, PopVlan, PushVlan, SetField
 from updater.network.rule import Tables
 from updater.network.topology import Topology
 from updater.planning.lanes import WAVES, Crossing
@@ -26,9 +26,13 @@ def check_crossing(crossing: Crossing) -> None:
     if crossing.options.budget < _LEAST_FOR_CLONING:
         raise PlanningError(f"cloning needs a budget of at least {_LEAST_FOR_CLONING} rules")
     for lane in crossing.lanes:
-        if lane.has_flows and any(isinstance(a, PushVlan | PopVlan) for a in lane.old):
+        if lane.has_flows and not all(isinstance(a, Output | SetField) for a in lane.old):
+            is_vlan = any(isinstance(a, PushVlan | PopVlan) for a in lane.old)
+            deed = (
+                "adds or removes a VLAN header" if is_vlan else "does more than rewrite and output"
+            )
             raise PlanningError(
-                f"{lane.switch} adds or removes a VLAN header on {format_match(lane.match)}, "
+                f"{lane.switch} {deed} on {format_match(lane.match)}, "
                 "which a learned rule cannot do; use the sard mechanism"
             )
 

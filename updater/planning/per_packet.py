@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -13,9 +14,10 @@ from updater.network.fields import IN_PORT
 from updater.network.match import ANY, Match
 from updater.network.rule import RuleKey, Tables
 from updater.network.topology import Topology
+from updater.planning.cutting import Cutter
 from updater.planning.graph import Graph, in_sequence
 from updater.planning.groups import MOST_CLASSES
-from updater.planning.lanes import Crossing, find_lanes, with_ip_apart
+from updater.planning.lanes import Crossing, Lane, find_lanes, with_ip_apart
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.moves import describe_moves
 from updater.planning.naming import REASONS, name_for
@@ -26,7 +28,7 @@ from updater.planning.room import lowered
 from updater.planning.scaffold import Scaffold, Share
 from updater.planning.scope import Scope, bypass_links, scope_of, whole_scope
 from updater.planning.table_order import in_table_order
-from updater.planning.tags import Tag, choose_tag
+from updater.planning.tags import Tag, usable_tags
 from updater.planning.terms import FlowOptions
 from updater.planning.two_phase import add_two_phase
 
@@ -135,14 +137,16 @@ class PerPacket:
             return replace(outcome, steps=graph.steps())
 
         rules = ((name, rule) for side in (new, old) for name in side for rule in side[name])
-        tag = tag or choose_tag(self.settings, rules, self.old_marks)
+        tags = [tag] if tag else usable_tags(self.settings, rules, self.old_marks)
         self._let_old_tags_pass(scope)
-        lanes = list(find_lanes(classes, self.topology)) if self.is_per_flow else []
+        lanes = []
+        if self.is_per_flow:
+            lanes = list(find_lanes(classes, self.topology, Cutter(self.topology, delta)))
         crossing = Crossing(lanes, mechanism, self.flow_options) if lanes else None
         if crossing:
             check_crossing(crossing)
             bypass_links(scope, self.topology)
-        scaffold = Scaffold(self.topology, delta, scope, tag, self.shares, lanes)
+        tag, scaffold = self._scaffold(delta, scope, tags, lanes)
         if ceilings := scaffold.crowded():
             low_old, low_new = lowered(old, new, ceilings)
             middle = self.plan(low_old, low_new, tag)
@@ -156,6 +160,15 @@ class PerPacket:
         warnings = [tag.warning] if any(scaffold.guarded.values()) else []
         warnings += cautions(crossing) if crossing else ()
         return replace(outcome, steps=graph.steps(), warnings=tuple(warnings))
+
+    def _scaffold(
+        self, delta: Delta, scope: Scope, tags: list[Tag], lanes: list[Lane]
+    ) -> tuple[Tag, Scaffold]:
+        """With the first tag that the traffic can carry."""
+        for tag in tags[:-1]:
+            with suppress(PlanningError):
+                return tag, Scaffold(self.topology, delta, scope, tag, self.shares, lanes)
+        return tags[-1], Scaffold(self.topology, delta, scope, tags[-1], self.shares, lanes)
 
     def _is_forged(self, headers: Match) -> bool:
         return bool(self.old_marks) and any(mark.covers(headers) for mark in self.old_marks)

@@ -11,7 +11,7 @@ from typing import Any
 
 from updater.formats.rule_syntax import format_rule, parse_rule
 from updater.network.memory import collector_paused
-from updater.network.rule import Rule, RuleKey, Tables
+from updater.network.rule import GROUP_TABLE, Rule, RuleKey, Tables
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.terms import Terms
 
@@ -35,6 +35,7 @@ class Stage(StrEnum):
     """What a step is for. Stages explain a plan; only `Step.after` orders it."""
 
     SETTLE = "settle"
+    PROVIDE = "provide"
     MAKE_ROOM = "make-room"
     SPLIT = "split"
     GUARD = "guard"
@@ -54,6 +55,7 @@ class Stage(StrEnum):
     UNCOPY = "uncopy"
     UNSPLIT = "unsplit"
     RESTORE = "restore"
+    RETIRE = "retire"
 
     @property
     def description(self) -> str:
@@ -81,6 +83,8 @@ _STAGE_DESCRIPTIONS = {
     Stage.UNSTAMP: "Stop tagging",
     Stage.UNCOPY: "Remove the tagged copy and its guards",
     Stage.RESTORE: "Move the highest rules back up",
+    Stage.PROVIDE: "Add the groups and meters that rules will use",
+    Stage.RETIRE: "Remove the groups and meters that no rule uses any more",
 }
 
 
@@ -101,6 +105,8 @@ class Step:
         document: dict[str, Any] = {"id": self.id, "kind": self.kind, "stage": self.stage}
         if self.rule is not None:
             document |= {"switch": self.switch, "rule": format_rule(self.rule)}
+            if not self.rule.is_flow:
+                document["kind"] += "-group" if self.rule.table == GROUP_TABLE else "-meter"
         if self.seconds is not None:
             document["seconds"] = self.seconds
         if self.terms is not None:
@@ -111,7 +117,7 @@ class Step:
     def from_json(cls, document: Mapping[str, Any]) -> "Step":
         return cls(
             document["id"],
-            Kind(document["kind"]),
+            Kind(document["kind"].partition("-")[0]),
             Stage(document["stage"]),
             tuple(document["after"]),
             document.get("switch") or None,

@@ -4,9 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
+from updater.formats.errors import quoted
+from updater.formats.opaque_syntax import can_encode
+from updater.network.actions import Opaque, every_action
 from updater.network.configuration import Configuration
 from updater.network.memory import collector_paused
-from updater.network.rule import RuleKey, Tables
+from updater.network.rule import Rule, RuleKey, Tables
 from updater.network.topology import Topology
 from updater.planning.bandwidth import Bandwidth
 from updater.planning.eventual import Eventual
@@ -17,7 +20,16 @@ from updater.planning.loop_free import LoopFree
 from updater.planning.moves import MOST_MOVES, sample_moves
 from updater.planning.per_flow import is_one_wave, within_budgets
 from updater.planning.per_packet import PerPacket
-from updater.planning.plan import Outcome, Plan, PlanningError, Step, chain_lengths, chains_ahead
+from updater.planning.plan import (
+    Kind,
+    Outcome,
+    Plan,
+    PlanningError,
+    Step,
+    chain_lengths,
+    chains_ahead,
+)
+from updater.planning.provisions import Provisions
 from updater.planning.rounds import Leg, Method, NoRoomError, standing_rules, within_tables
 from updater.planning.summary import summarise
 from updater.planning.terms import FlowOptions
@@ -33,6 +45,17 @@ _DEFAULTS = {
     Consistency.LOOP_FREE: Mechanism.FOREST,
     Consistency.PER_FLOW: Mechanism.SARD,
 }
+
+
+class UnwritableError(PlanningError):
+    """`rule` may stay on a switch, or be deleted, but Cutover cannot put it there."""
+
+    def __init__(self, switch: str, rule: Rule, action: Opaque) -> None:
+        super().__init__(
+            f"Cutover cannot write the action {quoted(action.name)} to {switch}. Install the rule "
+            "with ovs-ofctl, and list it here as 'dump-flows' prints it"
+        )
+        self.rule = rule
 
 
 def check_mechanism(consistency: Consistency, mechanism: Mechanism) -> None:
@@ -65,14 +88,18 @@ def plan_update(
     topology = new.topology.during_change_from(old.topology)
     start = _by_new_names(old, topology)
     settling, settled = settle(start, unacknowledged, new.settings.drain_seconds)
-    job = _Job(topology, settled, new, flow_options or FlowOptions())
+    provisions = Provisions(settled, new.rules)
+    target = replace(new, rules=provisions.target)
+    job = _Job(topology, provisions.start, target, flow_options or FlowOptions())
     chosen = _DEFAULTS.get(consistency, mechanism) if mechanism is Mechanism.AUTO else mechanism
     outcome = job.plan(chosen)
     has_chains = consistency not in (Consistency.EVENTUAL, Consistency.PER_FLOW)
     if estimate and mechanism is Mechanism.AUTO and has_chains:
         outcome = job.shortened(outcome, estimate)
 
-    steps, cuts, peaks = within_budgets(topology, start, in_sequence((settling, outcome.steps)))
+    steps = in_sequence((settling, provisions.around(outcome.steps, new.settings.drain_seconds)))
+    _require_encodable(steps)
+    steps, cuts, peaks = within_budgets(topology, start, steps)
     moves = sample_moves(topology, settled, new.rules) if outcome.moves is None else outcome.moves
     warnings = [*outcome.warnings, *cuts, *_remarks(topology, start, new)]
     if len(moves) > MOST_MOVES:
@@ -208,5 +235,12 @@ def _remarks(topology: Topology, start: Tables, new: Configuration) -> Iterator[
                 f"{name} holds {len(rules)} rules already, which leaves too little of its "
                 f"table_size ({size}) for probe rules. Nothing is added until there is room."
             )
-    if new.properties:
-        yield "The properties are stored but not verified."
+
+
+def _require_encodable(steps: Iterable[Step]) -> None:
+    for step in steps:
+        if not step.rule or step.kind is Kind.DELETE or step.rule.is_plain:
+            continue
+        for action in every_action(step.rule.actions):
+            if isinstance(action, Opaque) and not can_encode(action):
+                raise UnwritableError(step.switch or "", step.rule, action)

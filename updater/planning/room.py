@@ -12,7 +12,8 @@ def lowered(old: Tables, new: Tables, ceilings: Mapping[str, int]) -> tuple[Tabl
     results = (dict(old), dict(new))
     for switch, ceiling in ceilings.items():
         moved: dict[int, int] = {}
-        priorities = {rule.priority for tables in results for rule in tables.get(switch, ())}
+        rules = (rule for tables in results for rule in tables.get(switch, ()))
+        priorities = {rule.priority for rule in rules if not rule.table}
         for priority in sorted(priorities, reverse=True):
             if priority <= ceiling - len(moved):
                 break
@@ -29,7 +30,7 @@ def lowered(old: Tables, new: Tables, ceilings: Mapping[str, int]) -> tuple[Tabl
                     priority=moved[rule.priority],
                     cookie=rule.cookie if rule.is_own else MOVED_COOKIE,
                 )
-                if rule.priority in moved
+                if rule.priority in moved and not rule.table
                 else rule
                 for rule in tables.get(switch, ())
             ]

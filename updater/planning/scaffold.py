@@ -9,10 +9,21 @@ from typing import NamedTuple
 from networkx.utils import UnionFind
 
 from updater.analysis.slots import Delta
-from updater.network.actions import Action, Output, ReservedPort, run_actions
-from updater.network.fields import IN_PORT, VLAN_BITS
+from updater.formats.errors import BadValueError
+from updater.formats.match_syntax import format_match
+from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.network.actions import (
+    UNTOUCHED,
+    Action,
+    Buckets,
+    Output,
+    ReservedPort,
+    every_action,
+)
+from updater.network.fields import IN_PORT, TUN_ID, VLAN_BITS, VLAN_PCP, VLAN_PRESENT, VLAN_VID
 from updater.network.index import MatchIndex, widest
 from updater.network.match import ANY, Match
+from updater.network.pipeline import START, as_set, step
 from updater.network.rule import (
     COPY_COOKIE,
     GUARD_COOKIE,
@@ -22,10 +33,10 @@ from updater.network.rule import (
     Rule,
 )
 from updater.network.topology import Topology
+from updater.planning.cutting import Cutter
 from updater.planning.lanes import Lane
-from updater.planning.leftovers import serves_tag
+from updater.planning.plan import PlanningError
 from updater.planning.scope import Scope
-from updater.planning.table_order import cut
 from updater.planning.tags import Tag
 from updater.planning.terms import LANE_PRIORITIES
 
@@ -71,6 +82,19 @@ class Helper:
     stage: int = 0
 
 
+def _check(switch: str, helper: Helper) -> None:
+    """Flattening and tagging can make a rule that lacks a prerequisite."""
+    actions = tuple(action for action in helper.actions if not isinstance(action, Buckets))
+    try:
+        parse_rule(format_rule(Rule(helper.match, actions)))
+    except BadValueError as error:
+        raise PlanningError(
+            f"this update needs a version tag, but {switch} can have no tagged copy for "
+            f"{format_match(helper.match) or 'any packet'}: {error}. Make the change in smaller "
+            "updates, each of which moves a path at one switch"
+        ) from None
+
+
 class Scaffold:
     """Each helper is a rule of the old or new table cut down to some headers, in the same order.
 
@@ -89,11 +113,8 @@ class Scaffold:
         self._peers = topology.peers
         self._delta = delta
         self._tag = tag
-        self._old = {n: MatchIndex((s.match, s) for s in t) for n, t in delta.slots.items()}
-        self._new = {
-            name: MatchIndex((s.match, s) for s in table if s.new and not serves_tag(s.new))
-            for name, table in delta.slots.items()
-        }
+        self._cutter = Cutter(topology, delta)
+        self._is_checked = tag.needs_vlan or not delta.is_plain
         self._helpers: dict[str, dict[tuple[Band, Match], Helper]] = defaultdict(dict)
         stamps = [(name, h) for name, each in sorted(scope.stamped.items()) for h in widest(each)]
         self._families = self._find_families([ANY] if scope.at_once else [h for _, h in stamps])
@@ -113,7 +134,7 @@ class Scaffold:
         for switch, bypassed in sorted(scope.bypassed.items()):
             for headers in widest(bypassed):
                 (family,) = self.families_of(headers)
-                for rank, match, actions in cut(self._old[switch], headers, "old"):
+                for rank, match, actions in self._cutter.cut(switch, headers, "old"):
                     self._add(switch, Helper(Band.BYPASS, rank, match, actions, family))
         self.guarded = {family: self._copy(family, each) for family, each in entering.items()}
         """The switches whose guards each family relies on."""
@@ -134,6 +155,8 @@ class Scaffold:
         return set(self._families.overlapping(match))
 
     def _add(self, switch: str, helper: Helper) -> None:
+        if self._is_checked:
+            _check(switch, helper)
         helpers = self._helpers[switch]
         twin = helpers.get((helper.band, helper.match))
         if twin is None or twin.rank < helper.rank:
@@ -143,9 +166,9 @@ class Scaffold:
         self, switch: str, headers: Match
     ) -> Iterator[tuple[int, Match, tuple[Action, ...]]]:
         """The new rules for these headers. One that sends packets back is told apart by port."""
-        for rank, match, actions in cut(self._new[switch], headers, "new"):
+        for rank, match, actions in self._cutter.cut(switch, headers, "new"):
             yield rank, match, actions
-            if _BACK in actions and match.exact(IN_PORT) is None:
+            if _BACK in every_action(actions) and match.exact(IN_PORT) is None:
                 for port in self._peers[switch]:
                     yield rank + 1, match.where(IN_PORT, port), actions
 
@@ -155,7 +178,7 @@ class Scaffold:
         """Give these headers their new rules, and the tag on every link that they leave by."""
         is_copy = band is Band.COPY
         for rank, match, actions in self._rules(switch, headers):
-            if rank >= 0 or not is_copy:
+            if not is_copy or (rank >= 0 and match.overlaps(self._tag.mark)):
                 tagged = self._tagged(actions, switch, match.exact(IN_PORT), is_copy)
                 marked = match.narrowed(self._tag.mark) if is_copy else match
                 self._add(switch, Helper(band, rank, marked, tagged, family, stage))
@@ -170,15 +193,29 @@ class Scaffold:
                 if (port in self._peers[switch]) != has_tag:
                     result += self._tag.take_off if has_tag else self._tag.put_on
                     has_tag = not has_tag
+            elif isinstance(action, Buckets):
+                if self._tag.needs_vlan:
+                    raise PlanningError(f"a group on {switch} cannot carry a tag in the pcp field")
+                buckets = (
+                    replace(x, actions=self._tagged(as_set(x.actions), switch, in_port, has_tag))
+                    for x in action.buckets
+                )
+                action = replace(action, buckets=tuple(buckets))
+            elif has_tag and self._tag.is_disturbed_by(action):
+                result += self._tag.take_off
+                has_tag = False
             result.append(action)
         return tuple(result)
 
     def _onward(self, switch: str, headers: Match) -> Iterator[tuple[str, Match]]:
         for _, match, actions in self._rules(switch, headers):
-            for port, rewrite in run_actions(actions, match.exact(IN_PORT)):
+            for port, rewrite in step(actions, START, match.exact(IN_PORT), UNTOUCHED).outputs:
                 if far := self._peers[switch].get(port):
-                    # What a pop uncovers depends on switches further back.
-                    unsure = VLAN_BITS if rewrite.mask & VLAN_BITS else 0
+                    unsure = TUN_ID.bits
+                    if rewrite.mask & VLAN_BITS:
+                        # What a pop uncovers depends on switches further back.
+                        is_set = VLAN_VID.get(rewrite.value) & VLAN_PRESENT
+                        unsure |= VLAN_PCP.bits if is_set else VLAN_BITS
                     yield far.switch, rewrite.of(match).where(IN_PORT, far.number).without(unsure)
 
     def _copy(self, family: Match, entering: list[tuple[str, Match]]) -> set[str]:
@@ -205,9 +242,9 @@ class Scaffold:
 
     def _for_any_port(self, switch: str, headers: Match) -> Match:
         wide = headers.without(IN_PORT.bits)
-        minds_ports = any(
-            slot.match.mask & IN_PORT.bits or (slot.new and _BACK in slot.new.actions)
-            for slot in self._new[switch].overlapping(wide)
+        minds_ports = not self._cutter.is_plain(switch) or any(
+            rule.match.mask & IN_PORT.bits or _BACK in rule.actions
+            for rule in self._cutter.rules(switch, "new", wide)
         )
         return headers if minds_ports else wide
 

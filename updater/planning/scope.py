@@ -44,7 +44,7 @@ def _include(index: _Matches, listed: dict[str, list[Match]], switch: str, match
 
 
 def _met(index: _Matches, traffic: TrafficClass, visits: Iterable[Visit]) -> Iterator[Match]:
-    for visit in visits:
+    for visit in (visit for visit in visits if not visit.cursor.table):
         found = index[visit.switch].overlapping(visit.headers)
         yield from (match for match in found if traffic.meets(visit, match))
 

@@ -3,7 +3,9 @@
 Overlapping rules are written from high priority to low, and then deleted from low to high.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
+from functools import partial
 
 from updater.analysis.slots import Slot
 from updater.analysis.visits import by_number
@@ -34,10 +36,11 @@ def in_table_order(slots: Mapping[str, list[Slot]], stage: Stage) -> tuple[Step,
     """Every change, with no order between switches."""
     graph = Graph()
     for table in slots.values():
-        order = TableOrder(graph)
+        orders: dict[int, TableOrder] = defaultdict(partial(TableOrder, graph))
         writes = [slot for slot in table if slot.changed and slot.new]
         for slot in writes + [slot for slot in reversed(table) if not slot.new]:
-            order.append(graph.settle(slot, stage), slot.match, (slot.priority, not slot.new))
+            level = (slot.priority, not slot.new)
+            orders[slot.table].append(graph.settle(slot, stage), slot.match, level)
     return graph.steps()
 
 

@@ -79,11 +79,12 @@ def test_the_moves_begin_with_the_path_from_a_host():
     assert move.old.exits == move.new.exits == ("east:1",)
 
 
-def test_a_configuration_that_uses_the_tag_field_is_told_what_to_set():
+def test_a_configuration_that_uses_the_tag_field_gets_another_unless_it_named_that_one():
     new = with_rules(SOUTH, "east", "priority=5,dl_vlan=7,actions=drop")
     with pytest.raises(PlanningError, match=r"east uses that field.*dl_vlan=7.*tag_field: dscp"):
-        plan_update(NORTH, new)
-    assert plan_update(NORTH, replace(new, settings=Settings(TagField.DSCP))).steps
+        plan_update(NORTH, replace(new, settings=Settings(tag_may_move=False)))
+    chosen = plan_update(NORTH, replace(new, settings=Settings(TagField.DSCP))).steps
+    assert plan_update(NORTH, new).steps == chosen
     assert len(plan_update(SOUTH, new).steps) == 1  # Order alone needs no tag.
 
 
