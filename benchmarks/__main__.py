@@ -17,9 +17,11 @@ from benchmarks import (
     techniques,
     throughput,
     triangle,
+    verification,
 )
 
 BENCHMARKS = {
+    "verification": verification.main,
     "planning": planning.workloads,
     "scaling": planning.scaling,
     "link-failures": link_failures.main,

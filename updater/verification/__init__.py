@@ -1,0 +1,1 @@
+"""Checking properties of a configuration for every packet at once."""

@@ -1,0 +1,173 @@
+"""One packet's path, rule by rule."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from updater.formats.action_syntax import format_port
+from updater.formats.match_syntax import format_match
+from updater.formats.rule_syntax import format_rule
+from updater.network import fields as f
+from updater.network.actions import Output, ReservedPort, Rewrite, every_action
+from updater.network.configuration import Configuration
+from updater.network.match import Match
+from updater.network.pipeline import NOWHERE, UNKNOWN, Passage, run_pipeline
+from updater.network.rule import GROUP_TABLE, FlowTable
+from updater.network.topology import Port
+from updater.verification.states import UNNAMED, successors
+from updater.verification.switches import Fate, is_default_drop
+
+MOST_HOPS = 200
+_ALWAYS_SHOWN = f.DL_TYPE.bits | f.NW_PROTO.bits | f.NW_SRC.bits | f.NW_DST.bits
+
+
+@dataclass(frozen=True)
+class RuleMet:
+    rule: str
+    """Empty for a table in which no rule matches."""
+    table: int
+    file: str = ""
+    line: int | None = None
+
+
+@dataclass
+class Hop:
+    switch: str
+    in_port: str
+    packet: str
+    rules: list[RuleMet]
+    parent: int | None
+    links: list[tuple[str, str]] = field(default_factory=list)
+    exits: list[str] = field(default_factory=list)
+    ending: str = ""
+    """Why some copy goes no further, in words."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    entry: str
+    host: str | None
+    packet: str
+    hops: list[Hop]
+    loops: bool
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def format_packet(header: int) -> str:
+    """In ovs-ofctl syntax. Fields that are 0 are left out."""
+    kind = f.DL_TYPE.get(header), f.NW_PROTO.get(header)
+    shown = (x for x in f.ALL_FIELDS.values() if (header | _ALWAYS_SHOWN) & x.bits)
+    mask = sum(x.bits for x in shown if f.applies(x, *kind) and x is not f.IN_PORT)
+    mask &= ~f.NW_PROTO.bits if not kind[1] else -1
+    return format_match(Match(header & mask, mask))
+
+
+def port_text(port: Port) -> str:
+    return f"{port.switch}:{format_port(port.number) if port.number else 'any'}"
+
+
+def _why_dropped(passage: Passage, in_port: int) -> str:
+    last = passage.lookups[-1].rule
+    if passage.circles:
+        return "dropped: the tables lead to each other in a circle"
+    if passage.outputs:
+        return "sent only to the controller"
+    if last is None:
+        return "dropped: no rule matches"
+    met = (
+        action for _, _, rule in passage.lookups if rule for action in every_action(rule.actions)
+    )
+    if Output(in_port) in met:
+        return "dropped: its output is the port that it came from"
+    return "dropped by the table-miss rule" if is_default_drop(last) else "dropped"
+
+
+class Tracer:
+    """A select group is shown taking every bucket, and a fast-failover group its first."""
+
+    def __init__(self, configuration: Configuration) -> None:
+        self._configuration = configuration
+        self._topology = configuration.topology
+        self._tables: dict[str, FlowTable] = {}
+
+    def _table(self, switch: str) -> FlowTable:
+        if switch not in self._tables:
+            self._tables[switch] = FlowTable(self._configuration.rules.get(switch, ()))
+        return self._tables[switch]
+
+    def trace(self, entry: Port, header: int, only: Sequence[Port] = ()) -> Trace:
+        """`only` picks among copies: the next ports to arrive at or leave by, as far as it goes."""
+        topology = self._topology
+        hops: list[Hop] = []
+        start = (entry, Rewrite(header, f.EVERY_BIT))
+        pending: deque[tuple[tuple[Port, Rewrite], int | None, tuple[Any, ...]]] = deque(
+            [(start, None, ())]
+        )
+        loops = False
+        while pending and len(hops) < MOST_HOPS:
+            state, parent, before = pending.popleft()
+            (switch, number), packet = state
+            passage = run_pipeline(self._table(switch), number, packet, topology.flooded[switch])
+            hop = Hop(
+                switch,
+                port_text(state[0]).partition(":")[2],
+                format_packet(packet.value),
+                _met(passage),
+                parent,
+            )
+            hops.append(hop)
+            places = sorted(
+                successors(Fate(frozenset(passage.outputs), False), switch, topology),
+                key=lambda p: p[:2],
+            )
+            hop.ending = "" if places else _why_dropped(passage, number)
+            wanted = only[len(before)] if len(before) < len(only) else None
+            for port, rewrite, end in [p for p in places if p.port == wanted] or places:
+                rewrite = rewrite.writing(0, f.METADATA.bits)
+                if not end:
+                    hop.links.append((str(topology.peers[port.switch][port.number]), str(port)))
+                    if (port, rewrite) in (*before, state):
+                        hop.ending, loops = f"loops: it has been at {port} before", True
+                    else:
+                        pending.append(((port, rewrite), len(hops) - 1, (*before, state)))
+                elif port.number == NOWHERE:
+                    hop.ending = "may be dropped by a bucket of the select group"
+                elif port.number == UNKNOWN:
+                    hop.ending = "goes where Cutover cannot follow"
+                else:
+                    is_back = port.number == ReservedPort.IN_PORT
+                    hop.exits.append(port_text(Port(switch, UNNAMED) if is_back else port))
+        if pending:
+            hops[-1].ending = f"only the first {MOST_HOPS} hops are shown"
+        host = next((name for name, each in topology.hosts.items() if each.at == entry), None)
+        return Trace(port_text(entry), host, format_packet(header), hops, loops)
+
+
+def _met(passage: Passage) -> list[RuleMet]:
+    return [
+        RuleMet(format_rule(rule), table, rule.file, rule.line or None)
+        if rule
+        else RuleMet("", table)
+        for table, _, rule in passage.lookups
+        if rule or table != GROUP_TABLE
+    ]
+
+
+def describe_trace(trace: dict[str, Any]) -> list[str]:
+    """Lines for a terminal, from `Trace.to_json`."""
+    host = f" (host {trace['host']})" if trace["host"] else ""
+    lines = [f"packet {trace['packet']}, entering at {trace['entry']}{host}"]
+    for hop in trace["hops"]:
+        parent = None if hop["parent"] is None else trace["hops"][hop["parent"]]
+        now = f", now {hop['packet']}" if parent and parent["packet"] != hop["packet"] else ""
+        lines.append(f"  at {hop['switch']}:{hop['in_port']}{now}")
+        for met in hop["rules"]:
+            place = f"{met['file']}:{met['line']}: " if met["line"] else ""
+            miss = f"no rule in table {met['table']}"
+            lines.append(f"    {place}{met['rule'] or miss}")
+        ends = [f"leaves at {port}" for port in hop["exits"]] + [hop["ending"]]
+        lines += (f"    {end}" for end in ends if end)
+    return lines
