@@ -1,6 +1,6 @@
 """Making sure that probes are caught before any is sent."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import partial
 
 from updater.acks.courier import Courier, Receipt
@@ -48,25 +48,48 @@ class Catching:
         return not any(self._unsettled.values())
 
     def install(self, version_rules: Mapping[str, Rule]) -> None:
-        for switch, table in self._tables.items():
-            mark = self._marks.get(switch)
-            wanted = (
-                []
-                if mark is None
-                else [self._marking.catch_rule(mark, kind) for kind in self._marking.kinds]
-            )
-            if rule := version_rules.get(switch):
-                # One that is there keeps its version, from which the count goes on.
-                held = table.get(rule.key)
-                wanted.append(held if held and held.actions[1:] == rule.actions[1:] else rule)
-            for rule in [rule for rule in table if is_standing(rule) and rule not in wanted]:
-                table.discard(rule.key)
-                if all(rule.key != other.key for other in wanted):
-                    self._send(switch, rule, delete=True)
-            for rule in wanted:
-                if table.get(rule.key) != rule:
-                    table.put(rule)
-                    self._send(switch, rule, delete=False)
+        for switch in self._tables:
+            self.install_on(switch, version_rules.get(switch))
+
+    def install_on(self, switch: str, version_rule: Rule | None) -> None:
+        table, mark = self._tables[switch], self._marks.get(switch)
+        kinds = () if mark is None else self._marking.kinds
+        wanted = [self._marking.catch_rule(mark or 0, kind) for kind in kinds]
+        if rule := version_rule:
+            # One that is there keeps its version, from which the count goes on.
+            held = table.get(rule.key)
+            wanted.append(held if held and held.actions[1:] == rule.actions[1:] else rule)
+        for rule in [rule for rule in table if is_standing(rule) and rule not in wanted]:
+            table.discard(rule.key)
+            if all(rule.key != other.key for other in wanted):
+                self._send(switch, rule, delete=True)
+        for rule in wanted:
+            if table.get(rule.key) != rule:
+                table.put(rule)
+                self._send(switch, rule, delete=False)
+
+    def try_again(self, switch: str, among: Container[str]) -> None:
+        """Its links to these switches are untried once more."""
+        for number, far in self._peers[switch].items():
+            for port in (Port(switch, number), far) if far.switch in among else ():
+                self._ready.discard(port.switch)
+                for kind in self._marking.kinds:
+                    self._tried.pop((port, kind), None)
+
+    def retry_failed(self, among: Container[str]) -> None:
+        """A link may have come up. Nothing waits for the answer."""
+
+        def conclude(check: _Check, entry: Sighting, seen: Sighting) -> None:
+            if seen == entry and self._tried.get(check) is False and entry.port.switch in among:
+                self._tried[check] = True
+
+        for check in [check for check, works in self._tried.items() if works is False]:
+            port = check[0]
+            ends = (port.switch, self._peers[port.switch][port.number].switch)
+            if all(end in among and self.in_place(end) for end in ends) and (
+                entry := self._entry(check)
+            ):
+                self._courier.probe(entry, partial(conclude, check, entry))
 
     def catches(self, port: Port, kind: Match) -> bool:
         return bool(self._tried.get((port, kind)))
@@ -117,13 +140,16 @@ class Catching:
         answered = partial(self._clock.call_later, self._settings.lag_seconds, settle)
         self._courier.flow_mod(switch, rule, delete, Receipt(answered, fail, fail))
 
-    def _start(self, check: _Check) -> None:
+    def _entry(self, check: _Check) -> Sighting | None:
         port, kind = check
         mark = self._marks.get(port.switch)
         has_rule = mark is not None and self._tables[port.switch].get(
             self._marking.catch_rule(mark, kind).key
         )
-        entry = self.maker.link_probe(port, kind, harmless=True) if has_rule else None
+        return self.maker.link_probe(port, kind, harmless=True) if has_rule else None
+
+    def _start(self, check: _Check) -> None:
+        port, entry = check[0], self._entry(check)
         self._tried[check] = None if entry else False
         if entry:
             self._try(
@@ -134,11 +160,11 @@ class Catching:
         check = (entry.port, self._marking.kind_of(entry.header))
 
         def conclude(works: bool) -> None:
-            if self._tried[check] is None:
+            if self._tried.get(check, False) is None:
                 self._tried[check] = works
 
         if not tries:
             conclude(False)
-        elif self._tried[check] is None:
+        elif self._tried.get(check, False) is None:
             self._courier.probe(entry, lambda seen: conclude(seen == entry))
             self._clock.call_later(self._courier.flight_seconds, self._try, entry, tries - 1)

@@ -27,9 +27,10 @@ from updater.network.topology import Port, Topology
 BARRIER_DEADLINE_SECONDS = 30.0
 _CHANGES_PER_BARRIER = 16
 _TOKEN_SECONDS = 10.0
+_REFUSAL_SECONDS = 2 * BARRIER_DEADLINE_SECONDS
 _LONGEST_ROUND_TRIP_SECONDS = 2.0
-_MAGIC = b"cutover probe "
-_PAYLOAD_BYTES = len(_MAGIC) + 16
+MAGIC = b"cutover probe "
+_PAYLOAD_BYTES = len(MAGIC) + 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,7 @@ class Courier:
         self._unfenced: dict[str, list[Receipt]] = {}
         self._fenced: dict[tuple[str, int], list[Receipt]] = {}
         self._refusable: dict[tuple[str, int], Receipt] = {}
+        self._sent: deque[tuple[float, tuple[str, int]]] = deque()
         self._heard_at: dict[str, float] = {}
         self._tokens: dict[bytes, tuple[float, Callable[[Sighting], None]]] = {}
         self._token_ages: deque[bytes] = deque()
@@ -69,14 +71,19 @@ class Courier:
         """How long to allow a probe before taking it for gone."""
         return max(self._drain_seconds, 0.1, 2 * self.round_trip_seconds)
 
-    def flow_mod(self, switch: str, rule: Rule, delete: bool, receipt: Receipt) -> None:
-        self.send(switch, partial(FlowMod, rule=rule, delete=delete), receipt)
+    def flow_mod(
+        self, switch: str, rule: Rule, delete: bool, receipt: Receipt, replaces: bool = False
+    ) -> None:
+        self.send(switch, partial(FlowMod, rule=rule, delete=delete, replaces=replaces), receipt)
 
     def send(self, switch: str, make: Callable[[int], ToSwitch], receipt: Receipt) -> None:
         """Send the message that `make` gives for an xid. A barrier follows it soon."""
         xid = next(self._xids)
         self._outbox.append((switch, make(xid)))
         self._refusable[switch, xid] = receipt
+        self._sent.append((self._clock.now, (switch, xid)))
+        while self._sent[0][0] < self._clock.now - _REFUSAL_SECONDS:
+            self._refusable.pop(self._sent.popleft()[1], None)
         self._unfenced.setdefault(switch, []).append(receipt)
         if len(self._unfenced[switch]) == _CHANGES_PER_BARRIER:
             self.fence(switch)
@@ -86,7 +93,7 @@ class Courier:
         oldest = self._clock.now - _TOKEN_SECONDS
         while self._token_ages and self._tokens[self._token_ages[0]][0] < oldest:
             del self._tokens[self._token_ages.popleft()]
-        payload = _MAGIC + secrets.token_bytes(_PAYLOAD_BYTES - len(_MAGIC))
+        payload = MAGIC + secrets.token_bytes(_PAYLOAD_BYTES - len(MAGIC))
         self._tokens[payload] = (self._clock.now, seen)
         self._token_ages.append(payload)
         # Without a neighbour, the switch has to put the probe through its own table.
@@ -94,6 +101,11 @@ class Courier:
         sender = sender or Port(entry.port.switch, TO_TABLE)
         frame = Packet(entry.header, payload).to_frame()
         self._outbox.append((sender.switch, PacketOut(sender.number, frame)))
+
+    def has_sent(self, frame: bytes) -> bool:
+        """Whether it is one of this courier's recent probes."""
+        start = frame.find(MAGIC)
+        return frame[start : start + _PAYLOAD_BYTES] in self._tokens
 
     def take_messages(self) -> list[tuple[str, ToSwitch]]:
         for switch in list(self._unfenced):

@@ -61,6 +61,10 @@ class AckEngine:
             else:
                 self._switches[change.switch].submit(change)
 
+    def withdraw(self) -> None:
+        """Send no more changes, and report those that are not sent yet as waiting."""
+        self._failed = True
+
     def trusted_profile(self, switch: str) -> Profile | None:
         """None once a probe has contradicted it."""
         return self._switches[switch].profile

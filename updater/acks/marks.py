@@ -1,12 +1,12 @@
 """The standing rules that catch probes, and the mark that each switch catches."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import networkx as nx
 
 from updater.network import fields as f
-from updater.network.actions import WHOLE_PACKET, Output, ReservedPort, SetField
+from updater.network.actions import WHOLE_PACKET, Output, ReservedPort, SetField, every_action
 from updater.network.configuration import ProbeField, Settings, TagField
 from updater.network.match import ANY, Match
 from updater.network.rule import MAX_PRIORITY, PROBE_COOKIE, Rule
@@ -52,13 +52,26 @@ def choose_marks(topology: Topology, rules: Iterable[Rule], settings: Settings) 
         used.add(settings.tag)
     for rule in rules:
         used.add(rule.match.exact(field))
-        used.update(a.value for a in rule.actions if isinstance(a, SetField) and a.field is field)
+        actions = every_action(rule.actions)
+        used.update(a.value for a in actions if isinstance(a, SetField) and a.field is field)
     free = [value for value in settings.probe_values or marking.pool if value not in used]
     graph: nx.Graph[str] = nx.Graph()
     graph.add_edges_from(sorted((x.ends[0].switch, x.ends[1].switch) for x in topology.links))
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
     colours = nx.greedy_color(graph, strategy="saturation_largest_first")
     return {switch: free[colour] for switch, colour in colours.items() if colour < len(free)}
+
+
+def with_free_probe_field(settings: Settings, rules: Iterable[Rule]) -> Settings:
+    """A rule that uses the field of the marks cannot be probed, so they go where fewer do."""
+    is_chosen = settings.probe_field is not ProbeField.DSCP or settings.probe_values
+    if is_chosen or not settings.probe_may_move:
+        return settings
+    uses = dict.fromkeys(ProbeField, 0)
+    for rule in (rule for rule in rules if not rule.is_own):
+        for field, marking in MARKINGS.items():
+            uses[field] += rule.uses(marking.field.bits)
+    return replace(settings, probe_field=min(uses, key=uses.__getitem__))
 
 
 def is_standing(rule: Rule) -> bool:

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 from updater.acks.marks import MARKINGS, Marking, is_standing
+from updater.acks.trying import TriedChange
 from updater.analysis.witness import TooHardError, find_header
 from updater.network import fields as f
-from updater.network.actions import Output, ReservedPort, run_actions
+from updater.network.actions import Output, ReservedPort, Rewrite, run_actions
 from updater.network.configuration import ProbeField
 from updater.network.match import ANY, Match
 from updater.network.packet import Packet
-from updater.network.rule import MAX_PRIORITY, FlowTable, Rule
+from updater.network.rule import MAX_PRIORITY, FlowTable, Rule, RuleKey
 from updater.network.topology import Port, Topology
 
 _MOST_FALLBACKS = 8
+_LEAST_LIFE_SECONDS = 5
 _NO_ETHERTYPE = {*range(0x600), f.DOT1Q, f.DOT1AD}
 _IPV6_EXTENSIONS = (0, 43, 44, 51, 60)
 # Where a rule leaves the choice: UDP to the discard port, between addresses set aside for tests.
@@ -28,6 +30,12 @@ _PLAIN = sum(
         *((f.DL_TYPE, f.IPV4), (f.NW_PROTO, f.UDP), (f.TP_SRC, 9), (f.TP_DST, 9)),
     )
 )
+
+
+def is_short_lived(rule: Rule) -> bool:
+    return any(
+        0 < seconds < _LEAST_LIFE_SECONDS for seconds in (rule.idle_seconds, rule.hard_seconds)
+    )
 
 
 class Sighting(NamedTuple):
@@ -50,6 +58,8 @@ class Probe:
     after: frozenset[Sighting]
     floor: int
     """Rules below this priority make no difference to it."""
+    lookups: tuple[tuple[int, int], ...] = ()
+    """In a pipeline, each further table that it meets, with its header there."""
 
     @property
     def by_silence(self) -> bool:
@@ -70,6 +80,8 @@ def real_header(match: Match, holes: list[Match]) -> int | None:
             if dl_type in _NO_ETHERTYPE or (dl_type == f.IPV6 and proto in _IPV6_EXTENSIONS):
                 return None
             absent = (x.bits for x in f.FIELDS.values() if not f.applies(x, dl_type, proto))
+            if dl_type in (f.MPLS, f.MPLS_MULTICAST) or header > f.ALL_BITS:
+                return None
             return header & ~sum(absent) & ~f.IN_PORT.bits
     return None
 
@@ -105,6 +117,10 @@ class ProbeMaker:
             return "packets are treated alike before and after"
         rule = versions[0]
         peers = self.topology.peers[switch]
+        if (before and before.expires) or (after and is_short_lived(after)):
+            return "the rule may expire at any moment"
+        if not (self.tables[switch].is_plain and all(version.is_plain for version in versions)):
+            return self._in_pipeline(switch, rule.key, before, after)
         if not any(map(rule.match.overlaps, self.marking.kinds)):
             return "the traffic is not IP"
         if any(version.uses(self.marking.field.bits) for version in versions):
@@ -121,6 +137,30 @@ class ProbeMaker:
                 return probe
             silent = silent or probe
         return silent or "no packet safely tells the old outcome from the new"
+
+    def _in_pipeline(
+        self, switch: str, key: RuleKey, before: Rule | None, after: Rule | None
+    ) -> Probe | str:
+        """Packets that reach the rule are tried on the whole pipeline, before and after."""
+        peers = self.topology.peers[switch]
+        marks = {self.marks.get(far.switch) for far in peers.values()} - {self.marks.get(switch)}
+        change = TriedChange(self.tables[switch], key, before, after, self.topology.flooded[switch])
+        silent = None
+        for number, mark in product(peers, sorted(filter(None, marks))):
+            port = Port(switch, number)
+            for match, holes in change.ways_in(self._marked(ANY, port, mark)):
+                entry = self._entry(port, match, holes, mark)
+                tried = entry and change.passages(number, entry.header)
+                if not (entry and tried):
+                    continue
+                old, new = (self._caught(entry, passage.outputs) for passage in tried)
+                if old is not None and new is not None and old != new:
+                    lookups = {each[:2] for passage in tried for each in passage.lookups[1:]}
+                    probe = Probe(entry, old, new, 0, tuple(lookups))
+                    if not probe.by_silence:
+                        return probe
+                    silent = silent or probe
+        return silent or "no packet safely shows the change through the switch's pipeline"
 
     def _stays_inside(self, switch: str, rules: list[Rule]) -> bool:
         inside = {*self.topology.peers[switch], ReservedPort.IN_PORT, ReservedPort.CONTROLLER}
@@ -144,7 +184,7 @@ class ProbeMaker:
         else:
             for position, other in enumerate(others[above:], above):
                 if other.actions != rule.actions and self._stays_inside(switch, [other]):
-                    choices.append((other, position))
+                    choices += [(other, position)] * (not other.expires)
                 if other.match.covers(rule.match):
                     break
             else:
@@ -199,19 +239,28 @@ class ProbeMaker:
 
     def _outcome(self, entry: Sighting, rule: Rule | None) -> frozenset[Sighting] | None:
         """Where the rule sends the probe, or None if some copy might not be caught."""
-        packet = Packet(entry.header)
         actions = rule.actions if rule else ()
+        start = Packet(entry.header).as_rewrite()
+        return self._caught(entry, run_actions(actions, entry.port.number, start))
+
+    def _caught(
+        self, entry: Sighting, outputs: list[tuple[int, Rewrite]]
+    ) -> frozenset[Sighting] | None:
+        peers = self.topology.peers[entry.port.switch]
         sightings = set()
-        for port, rewrite in run_actions(actions, entry.port.number, packet.as_rewrite()):
+        for port, rewrite in outputs:
             if port == ReservedPort.CONTROLLER:
                 continue
-            copy = packet.rewritten(rewrite)
-            seen = Sighting(self.topology.peers[entry.port.switch][port], copy.header)
+            if port not in peers:
+                return None
+            copy = Packet(entry.header).rewritten(rewrite)
+            seen = Sighting(peers[port], copy.header)
             if (
                 copy.inner_vlans
-                or self.marking.field.get(copy.header) != self.marks[seen.port.switch]
+                or copy.inner_labels
+                or self.marking.field.get(copy.header) != self.marks.get(seen.port.switch)
                 or not self.catches(seen.port, self.marking.kind_of(copy.header))
-                or self._rivals_of_catch(seen.port.switch, Match(seen.located, f.ALL_BITS))
+                or self._rivals_of_catch(seen.port.switch, Match(seen.located, f.EVERY_BIT))
             ):
                 return None
             sightings.add(seen)

@@ -47,6 +47,7 @@ def sequence_paths(setup: AckSetup, tables: Tables) -> dict[str, SequencePath]:
     """A path for each switch that may be probed in sequence."""
     at_top = setup.at_top | switches_at_top(tables)
     paths = {}
+    address = _UNVERSIONED + (setup.sequence_offset << 16)
     for switch, peers in setup.topology.peers.items():
         technique, profile = setup.technique_of(switch), setup.profile_of(switch)
         is_early = profile is not None and profile.barriers is Barriers.EARLY
@@ -58,7 +59,7 @@ def sequence_paths(setup: AckSetup, tables: Tables) -> dict[str, SequencePath]:
             if far.switch in setup.marks and far.switch != switch and far.switch not in at_top:
                 way_in = next((number for number in peers if number != out), out)
                 match = setup.marking.kinds[0].where(setup.marking.field, setup.marks[far.switch])
-                match = match.where(IN_PORT, way_in).where(DL_DST, _UNVERSIONED)
+                match = match.where(IN_PORT, way_in).where(DL_DST, address)
                 entry = Sighting(Port(switch, way_in), real_header(match, []) or 0)
                 output = ReservedPort.IN_PORT.value if way_in == out else out
                 paths[switch] = SequencePath(entry, match, output, far)

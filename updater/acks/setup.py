@@ -27,6 +27,8 @@ class AckSetup:
     """A switch without one is the worst kind: it reorders, and lags as long as the settings say."""
     at_top: frozenset[str] = frozenset()
     """Switches that will get a rule at the top priority, where it could take a probe."""
+    sequence_offset: int = 0
+    """Below 256. Two that probe one switch in sequence need different ones."""
 
     @property
     def marking(self) -> Marking:
@@ -57,5 +59,5 @@ def switches_at_top(tables: Tables) -> frozenset[str]:
     return frozenset(
         switch
         for switch, rules in tables.items()
-        if any(rule.priority == MAX_PRIORITY and not is_standing(rule) for rule in rules)
+        if any(rule.key[:2] == (0, MAX_PRIORITY) and not is_standing(rule) for rule in rules)
     )

@@ -1,6 +1,6 @@
 """What can be known about a change, and the ways to find it out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from updater.network.rule import Rule
@@ -50,6 +50,8 @@ class Change:
     """How many more are ready for this switch, and wait for a place in its window."""
     terms: Terms | None = None
     """Those of a `migrate` step."""
+    is_blind: bool = False
+    """What it does is not known rule by rule, so it cannot be probed. `rule` only names it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,3 +65,5 @@ class Report:
     note: str = ""
     contradiction: str = ""
     """How this change's probes showed the switch's profile to be wrong, if they did."""
+    barrier_seconds: float | None = field(default=None, compare=False)
+    """Until the switch answered the barrier behind it."""

@@ -20,7 +20,7 @@ from updater.acks.states import AckState, Change, Report, Technique
 from updater.acks.trust import Trust
 from updater.acks.watch import Finding, SilenceWatch, Watch
 from updater.network.clock import Clock
-from updater.network.rule import FlowTable
+from updater.network.rule import FlowTable, Rule
 
 _UNANSWERED_AT_ONCE = 256
 _BASELINES_AT_ONCE = 16
@@ -38,8 +38,10 @@ class _Pending:
     watch: Watch | None = None
     position: int = 0
     sent_at: float | None = None
+    barrier_seconds: float | None = None
     expected_at: float = 0.0
     is_acked: bool = False
+    before: Rule | None = None
     contradiction: str = ""
 
 
@@ -53,6 +55,8 @@ class Shared:
     catching: Catching
     interlock: Interlock
     report: Callable[[Report], None]
+    is_standing: bool = False
+    """It serves another controller: changes keep their order, and a failure is survived."""
 
 
 class SwitchAcks:
@@ -81,6 +85,7 @@ class SwitchAcks:
         self._baselines: set[_Pending] = set()
         self._positions = count(1)
         self._gone = ""
+        self._is_blocked = False
 
     @property
     def profile(self) -> Profile | None:
@@ -111,7 +116,8 @@ class SwitchAcks:
         while (
             self._queue
             and len(self._unanswered) < _UNANSWERED_AT_ONCE
-            and len(self._baselines) < _BASELINES_AT_ONCE
+            and len(self._baselines) < (1 if self._shared.is_standing else _BASELINES_AT_ONCE)
+            and not self._is_blocked
             and ready(self._switch)
         ):
             pending = self._queue.popleft()
@@ -121,6 +127,14 @@ class SwitchAcks:
             self._sequencer.pump()
         self._pacer.pump()
         self._escort.depart()
+
+    def stop_sequencing(self) -> None:
+        if self._sequencer:
+            self._sequencer.works = False
+
+    def _retry(self, pending: _Pending) -> None:
+        self._is_blocked = False
+        (self._queue.appendleft if self._shared.is_standing else self._queue.append)(pending)
 
     def _can_sequence(self) -> bool:
         if not (self._sequencer and self._sequencer.works):
@@ -133,15 +147,19 @@ class SwitchAcks:
     def _admit(self, pending: _Pending) -> None:
         rule, delete = pending.change.rule, pending.change.delete
         before, after = self._table.get(rule.key), None if delete else rule
+        if pending.change.is_blind:
+            before = after = None
+        pending.before = before
         method = pending.method = self._chooser.choose(before, after, self._can_sequence())
-        retry = partial(self._queue.append, pending)
+        retry = partial(self._retry, pending)
         pending.claim = self._shared.interlock.claim(self._switch, rule, method.probe, retry)
         if pending.claim is None:
+            self._is_blocked = self._shared.is_standing
             return
-        if delete:
+        if after:
+            self._table.put(after)
+        elif before:
             self._table.discard(rule.key)
-        else:
-            self._table.put(rule)
         pending.watch = self._watch(method.probe) if method.probe else None
         if method.probe and not pending.watch:
             pending.method = _timeout("no control probe can follow the same path")
@@ -183,7 +201,8 @@ class SwitchAcks:
             partial(self._refused, pending),
             partial(self._finish, pending, AckState.UNKNOWN),
         )
-        self._shared.courier.flow_mod(self._switch, change.rule, change.delete, receipt)
+        replaces = pending.before is not None and not change.rule.is_flow
+        self._shared.courier.flow_mod(self._switch, change.rule, change.delete, receipt, replaces)
         self._shared.report(Report(change.id, AckState.SENT))
         if pending.watch:
             self._trust.watch(pending.watch, pending.position)
@@ -194,6 +213,7 @@ class SwitchAcks:
         self._unanswered.discard(pending)
         if pending not in self._open:
             return
+        pending.barrier_seconds = self._clock.now - (pending.sent_at or 0)
         match pending.method.technique:
             case Technique.GENERAL if pending.watch:
                 due_at = self._trust.due_at(pending.expected_at)
@@ -250,6 +270,11 @@ class SwitchAcks:
 
     def _refused(self, pending: _Pending, reason: str) -> None:
         note = f"{self._switch} refused it: {reason}"
+        rule = pending.change.rule
+        if self._shared.is_standing and self._table.get(rule.key) is rule:
+            self._table.discard(rule.key)
+            if pending.before:
+                self._table.put(pending.before)
         if pending.is_acked:
             self._shared.report(Report(pending.change.id, AckState.REFUSED, note=note))
         self._finish(pending, AckState.REFUSED, note)
@@ -263,12 +288,11 @@ class SwitchAcks:
         pending.is_acked = state.is_ack
         seconds = None if pending.sent_at is None else self._clock.now - pending.sent_at
         technique = pending.method.technique if state.is_ack else None
-        self._shared.report(
-            Report(pending.change.id, state, technique, seconds, note, pending.contradiction)
-        )
+        details = note, pending.contradiction, pending.barrier_seconds
+        self._shared.report(Report(pending.change.id, state, technique, seconds, *details))
         if pending.watch:
             self._pacer.discard(pending.watch)
             self._trust.concluded(pending.watch)
-        if state.is_ack and pending.claim:
+        if (state.is_ack or self._shared.is_standing) and pending.claim:
             clear_at = pending.watch.in_flight_until if pending.watch else 0
             self._clock.call_at(clear_at, self._shared.interlock.release, pending.claim)

@@ -8,13 +8,16 @@ from updater.execution.commands import (
     Closed,
     Command,
     CutOver,
+    Discover,
     Halt,
     Measure,
+    Note,
     Observe,
     Open,
     ReadTables,
     Submit,
 )
+from updater.execution.discovering import DiscoverJob
 from updater.execution.jobs import ProfileJob, ReadJob, Switchboard, UpdateJob
 from updater.execution.observing import CountJob, SampleJob
 from updater.network.messages import FromSwitch, Identity, ToSwitch
@@ -26,8 +29,9 @@ class Agent:
     Only one update is open at a time, and no switch is profiled or sampled while one is.
     """
 
-    def __init__(self) -> None:
-        self._board = Switchboard({}, (number % 2**32 for number in count(1)))
+    def __init__(self, first_xid: int = 1) -> None:
+        self._board = Switchboard({}, (number % 2**32 for number in count(first_xid)))
+        self._next: Open | Discover | None = None
         self._jobs: dict[str, ReadJob] = {}
         self._answers: list[tuple[str, Answer]] = []
 
@@ -60,11 +64,16 @@ class Agent:
     def obey(self, command: Command, now: float) -> None:
         job = self._jobs.get(command.channel)
         match command:
-            case ReadTables(channel, dpids, at_rest):
-                self._jobs[channel] = ReadJob(dpids, self._board, now, at_rest)
-            case Open(channel, setup):
-                self._make_way()
-                self._jobs[channel] = UpdateJob(setup, self._board, now)
+            case ReadTables(channel, dpids, at_rest, settings, counts):
+                self._jobs[channel] = ReadJob(dpids, self._board, now, at_rest, settings, counts)
+            case Open() | Discover(for_update=True):
+                self.abandon("an update started")
+                self._next = command
+                self._start_next(now)
+            case Discover(channel):
+                self._start_if_idle(channel, DiscoverJob(command, self._board, now))
+            case Note(_, switch, rule) if isinstance(job, UpdateJob):
+                job.take_note(switch, rule)
             case Measure(channel, request):
                 self._start_if_idle(channel, ProfileJob(request, self._board, now))
             case Observe(channel, samples=True):
@@ -77,6 +86,9 @@ class Agent:
                 job.cut_over()
             case Submit(_, changes) if isinstance(job, UpdateJob):
                 job.submit(changes, now)
+            case Close(channel) if self._next and self._next.channel == channel:
+                self._next = None
+                self._answers.append((channel, Closed()))
             case Close() if job:
                 job.close("it was stopped")
             case _:
@@ -93,7 +105,24 @@ class Agent:
             job.messages, job.answers = [], []
             if job.ended:
                 del self._jobs[channel]
+        if self._start_next(now):
+            more_messages, more_answers = self.advance(now)
+            return messages + more_messages, answers + more_answers
         return messages, answers
+
+    def _start_next(self, now: float) -> bool:
+        """An update that was cut off first takes its redirects down, or their packets are lost."""
+        command, jobs = self._next, self._jobs.values()
+        if command is None or any(isinstance(job, UpdateJob) for job in jobs):
+            return False
+        if isinstance(command, Open):
+            job: ReadJob = UpdateJob(command.setup, self._board, now, command.edges_only)
+        elif any(job.changes_rules for job in jobs):
+            return False
+        else:
+            job = DiscoverJob(command, self._board, now)
+        self._jobs[command.channel], self._next = job, None
+        return True
 
     def _start_if_idle(self, channel: str, job: ReadJob) -> None:
         if any(other.changes_rules for other in self._jobs.values()):
@@ -105,9 +134,13 @@ class Agent:
         is_starting = isinstance(job, UpdateJob) and not job.has_read
         return is_starting and any(x.changes_rules and x is not job for x in self._jobs.values())
 
-    def _make_way(self) -> None:
+    def abandon(self, reason: str) -> None:
+        """End every job that changes rules: no one is listening to it any more."""
+        if self._next:
+            self._answers.append((self._next.channel, Closed()))
+            self._next = None
         for channel, job in list(self._jobs.items()):
-            job.close("an update started")
-            if isinstance(job, UpdateJob):
+            job.close(reason)
+            if isinstance(job, UpdateJob) and not job.is_migrating:
                 del self._jobs[channel]
                 self._answers.append((channel, Closed()))

@@ -4,15 +4,18 @@
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from updater.acks.profile import Profile
 from updater.acks.profiler import ProfileRequest
 from updater.acks.setup import AckSetup
 from updater.acks.states import Change, Report
 from updater.execution.migration.status import EdgeStatus
+from updater.network.configuration import Settings
 from updater.network.match import Match
-from updater.network.rule import Tables
+from updater.network.messages import PortState
+from updater.network.rule import Rule, Tables
+from updater.network.topology import Port
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,10 @@ class ReadTables:
     dpids: Mapping[str, int]
     at_rest: bool = False
     """Whether it is a problem that a switch still holds flows for a per-flow update."""
+    settings: Settings = field(default_factory=Settings)
+    """They say which rules have another owner, and so need not be readable."""
+    counts: bool = False
+    """Whether the rules' packet counters are wanted."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,52 @@ class Open:
 
     channel: str
     setup: AckSetup
+    edges_only: bool = False
+    """This controller only migrates flows at its own switches. Another one has the rest."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """Another controller has put this rule on a switch."""
+
+    channel: str
+    switch: str
+    rule: Rule
+
+
+@dataclass(frozen=True)
+class Discover:
+    """Send LLDP from these ports. Answered with `Discovered`."""
+
+    channel: str
+    dpids: Mapping[str, int]
+    ports: Sequence[Port]
+    lag_seconds: float
+    is_careful: bool = True
+    """Whether to wait out the lag before the first frame, which some rule could forward."""
+    needs_room: bool = False
+    """Whether to wait it out afterwards, for a full table."""
+    for_update: bool = False
+    """Then other jobs make way for it, as for `Open`."""
+
+
+@dataclass(frozen=True)
+class Discovered:
+    arrivals: Sequence[tuple[Port, Port]]
+    """Each port whose frame arrived, and where."""
+    problems: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Lost:
+    """A switch of the open update has disconnected, and may have forgotten its rules."""
+
+    switch: str
+
+
+@dataclass(frozen=True)
+class PortDown:
+    port: Port
 
 
 @dataclass(frozen=True)
@@ -112,6 +165,12 @@ class TablesRead:
 
     tables: Tables
     problems: Mapping[str, str]
+    ports: Mapping[str, Sequence[PortState]] = field(default_factory=dict, compare=False)
+    packets: Mapping[str, Sequence[int]] = field(default_factory=dict, compare=False)
+    absent: Sequence[str] = field(default=(), compare=False)
+    """Those of `problems` that are not connected, and may be soon."""
+    holding: Sequence[str] = field(default=(), compare=False)
+    """Those that hold live flows for a per-flow update."""
 
 
 @dataclass(frozen=True)
@@ -124,5 +183,7 @@ class Closed:
     """The channel has no open update: it was closed or cut off, or the controller is a new one."""
 
 
-Command = ReadTables | Open | Submit | Halt | CutOver | Close | Measure | Observe
-Answer = TablesRead | Reports | Closed | Measuring | Measured | Migrating | Observed
+Command = ReadTables | Open | Submit | Halt | CutOver | Close | Measure | Observe | Note | Discover
+Answer = (
+    TablesRead | Reports | Closed | Measuring | Measured | Migrating | Observed | Discovered
+) | (Lost | PortDown)

@@ -13,7 +13,7 @@ from updater.execution.migration.line import Line
 from updater.execution.migration.status import EdgeStatus
 from updater.network.clock import Clock
 from updater.network.messages import FromSwitch, PacketIn, ToSwitch
-from updater.network.rule import Tables, is_transient
+from updater.network.rule import Rule, Tables, is_transient
 
 
 class UpdateEngine:
@@ -51,6 +51,12 @@ class UpdateEngine:
                 self._edge(change.switch).add(change, change.terms)
             else:
                 self._acks.submit([change])
+
+    def withdraw(self) -> None:
+        self._acks.withdraw()
+
+    def take_note(self, switch: str, rule: Rule) -> None:
+        self._acks.take_note(switch, rule)
 
     def halt(self) -> None:
         for edge in self._edges.values():

@@ -9,16 +9,20 @@ from updater.acks.states import Change
 from updater.execution.commands import (
     Answer,
     Closed,
+    Lost,
     Measured,
     Measuring,
     Migrating,
+    PortDown,
     Reports,
     TablesRead,
 )
 from updater.execution.engine import UpdateEngine
 from updater.execution.reading import Reading
-from updater.network.messages import FromSwitch, Identity, ToSwitch
-from updater.network.topology import Topology
+from updater.network.configuration import Settings
+from updater.network.messages import FromSwitch, Identity, PortChange, ToSwitch
+from updater.network.rule import Rule
+from updater.network.topology import Port, Topology
 
 
 @dataclass(frozen=True)
@@ -39,15 +43,22 @@ class ReadJob:
     changes_rules = False
 
     def __init__(
-        self, dpids: Mapping[str, int], board: Switchboard, now: float, at_rest: bool = False
+        self,
+        dpids: Mapping[str, int],
+        board: Switchboard,
+        now: float,
+        at_rest: bool = False,
+        settings: Settings | None = None,
+        counts: bool = False,
     ) -> None:
+        self._counts = counts
         self.ended = False
         self._at_rest = at_rest
         self.answers: list[Answer] = []
         self._board = board
         self._dpids = dpids
         self._names = {dpid: name for name, dpid in dpids.items()}
-        self._reading = Reading(dpids, board.connected, board.xids, now)
+        self._reading = Reading(dpids, board.connected, board.xids, now, settings)
         self.has_read = False
         self._gone: set[str] = set()
         self._machine: UpdateEngine | Profiler | None = None
@@ -89,8 +100,13 @@ class ReadJob:
                 f"{name} still holds live flows for a per-flow update that did not finish. "
                 "Resume that update, or wait until they end"
             )
-        self.answers.append(TablesRead(reading.tables, reading.problems))
+        self._tell_tables()
         self.ended = True
+
+    def _tell_tables(self) -> None:
+        read = self._reading
+        rest = read.packets if self._counts else {}, read.absent, sorted(read.holding)
+        self.answers.append(TablesRead(read.tables, read.problems, read.ports, *rest))
 
     def _identities(self) -> dict[str, Identity]:
         told = {name: self._board.connected.get(dpid) for name, dpid in self._dpids.items()}
@@ -108,14 +124,38 @@ class ReadJob:
 class UpdateJob(ReadJob):
     changes_rules = True
 
-    def __init__(self, setup: AckSetup, board: Switchboard, now: float) -> None:
-        super().__init__(_dpids(setup.topology), board, now)
+    def __init__(
+        self, setup: AckSetup, board: Switchboard, now: float, edges_only: bool = False
+    ) -> None:
+        super().__init__(_dpids(setup.topology), board, now, settings=setup.settings)
+        self._edges_only = edges_only
         self._setup = setup
         self._engine: UpdateEngine | None = None
         self._closing = False
 
     def _begin(self, now: float) -> None:
-        self.answers.append(TablesRead(self._reading.tables, self._reading.problems))
+        self._tell_tables()
+
+    @property
+    def is_migrating(self) -> bool:
+        return self._engine is not None and self._engine.is_migrating
+
+    def receive(self, dpid: int, message: FromSwitch, now: float) -> None:
+        super().receive(dpid, message, now)
+        if isinstance(message, PortChange) and not message.port.is_up and dpid in self._names:
+            self.answers.append(PortDown(Port(self._names[dpid], message.port.number)))
+
+    def disconnected(self, dpid: int) -> None:
+        """Other switches' changes may rest on this one's, so no more of them are sent."""
+        if dpid in self._names and self._names[dpid] not in self._gone:
+            self.answers.append(Lost(self._names[dpid]))
+        super().disconnected(dpid)
+        if self._engine and dpid in self._names:
+            self._engine.withdraw()
+
+    def take_note(self, switch: str, rule: Rule) -> None:
+        if self._engine:
+            self._engine.take_note(switch, rule)
 
     def submit(self, changes: Iterable[Change], now: float) -> None:
         if not self._reading.is_over(now) or self._reading.problems:
@@ -126,8 +166,11 @@ class UpdateJob(ReadJob):
             profiles = self._setup.profiles.items()
             fresh = {name: p for name, p in profiles if p.description == firmware.get(name, "")}
             setup = replace(self._setup, profiles=fresh)
-            self._engine = UpdateEngine(setup, self._reading.tables, now, self._board.xids)
+            tables = {} if self._edges_only else self._reading.tables
+            self._engine = UpdateEngine(setup, tables, now, self._board.xids)
             self._start(self._engine)
+            if self._gone:
+                self._engine.withdraw()
         self._engine.submit(changes, now)
 
     def halt(self) -> None:
@@ -141,6 +184,8 @@ class UpdateJob(ReadJob):
     def close(self, reason: str) -> None:
         self._closing = True
         self.halt()
+        if self._engine:
+            self._engine.withdraw()
 
     def advance(self, now: float) -> None:
         super().advance(now)
@@ -164,7 +209,12 @@ class ProfileJob(ReadJob):
         peers = request.topology.peers
         near = {far.switch for name in request.switches for far in peers[name].values()}
         dpids = _dpids(request.topology)
-        super().__init__({name: dpids[name] for name in near.union(request.switches)}, board, now)
+        super().__init__(
+            {name: dpids[name] for name in near.union(request.switches)},
+            board,
+            now,
+            settings=request.settings,
+        )
         self._request = request
         self._profiler: Profiler | None = None
         self._interruption = ""

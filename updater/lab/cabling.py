@@ -15,12 +15,16 @@ class Cabling(ABC):
         self.delay_seconds = delay_seconds
         self.taps: list[Callable[[Port, Packet], None]] = []
         """Each is shown every packet that leaves a switch, by a link or an edge port."""
+        self.cut: set[Port] = set()
+        """What leaves by these ports goes nowhere."""
 
     @abstractmethod
     def enter(self, port: Port, packet: Packet) -> None:
         """Give a packet to a switch."""
 
     def leave(self, port: Port, packet: Packet) -> None:
+        if port in self.cut:
+            return
         for tap in self.taps:
             tap(port, packet)
         if far := self.topology.peers[port.switch].get(port.number):

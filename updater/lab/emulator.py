@@ -1,16 +1,24 @@
 """Emulated switches that hold rules, forward packets and may lie."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
 
 from updater.lab.cabling import Cabling
 from updater.lab.faults import HONEST, Behaviour, ControlPlane
-from updater.network.actions import TO_TABLE, ReservedPort, run_actions
+from updater.network.actions import (
+    TO_TABLE,
+    Bucket,
+    Buckets,
+    GroupType,
+    ReservedPort,
+    Rewrite,
+    run_actions,
+)
 from updater.network.clock import Clock
-from updater.network.fields import IN_PORT
+from updater.network.fields import IN_PORT, NW_DST, NW_SRC, TP_DST, TP_SRC
 from updater.network.messages import (
     TABLE_FULL,
     Barrier,
@@ -22,6 +30,9 @@ from updater.network.messages import (
     Learn,
     PacketIn,
     PacketOut,
+    Part,
+    PortChange,
+    PortState,
     Query,
     Refusal,
     Removed,
@@ -32,25 +43,68 @@ from updater.network.messages import (
     ToSwitch,
 )
 from updater.network.packet import Packet
+from updater.network.pipeline import (
+    START,
+    UNKNOWN,
+    Pick,
+    run_pipeline,
+    step,
+    with_links_up,
+)
 from updater.network.rule import (
+    GROUP_TABLE,
     LANE_COOKIE,
     LANE_COOKIE_MASK,
+    METER_TABLE,
     PROFILE_COOKIE,
     FlowTable,
     Rule,
     RuleKey,
     is_transient,
+    numbered,
 )
 from updater.network.topology import Port, Topology
 
+_FLOW_BITS = NW_SRC.bits | NW_DST.bits | TP_SRC.bits | TP_DST.bits
+_LOST = (UNKNOWN, ReservedPort.FLOOD)
+_PARTS = {GROUP_TABLE: Part.GROUPS, METER_TABLE: Part.METERS}
 
-def forward(table: FlowTable, in_port: int, packet: Packet) -> list[tuple[int, Packet]]:
-    return _copies(table.lookup(IN_PORT.put(packet.header, in_port)), in_port, packet)
+
+def _hashing(packet: Packet) -> Pick:
+    """A select group keeps the packets of one flow together."""
+
+    def pick(group: Buckets) -> Sequence[Bucket]:
+        buckets = with_links_up(group)
+        if group.type is not GroupType.SELECT or not buckets:
+            return buckets
+        weights = [bucket.weight for bucket in buckets]
+        return Random(packet.header & _FLOW_BITS).choices(buckets, weights)
+
+    return pick
 
 
-def _copies(rule: Rule | None, in_port: int, packet: Packet) -> list[tuple[int, Packet]]:
-    copies = run_actions(rule.actions, in_port, packet.as_rewrite()) if rule else ()
-    return [(port, packet.rewritten(rewrite)) for port, rewrite in copies]
+def _pass_through(
+    table: FlowTable, in_port: int, packet: Packet, flooded: Sequence[int]
+) -> tuple[list[Rule], list[tuple[int, Packet]]]:
+    """The rules that a packet meets, and the copies that leave."""
+    if table.is_plain:
+        rule = table.lookup(IN_PORT.put(packet.header, in_port))
+        met = [rule] if rule else []
+        copies = run_actions(rule.actions, in_port, packet.as_rewrite()) if rule else []
+    else:
+        passage = run_pipeline(table, in_port, packet.as_rewrite(), flooded, _hashing(packet))
+        met, copies = [each.rule for each in passage.lookups if each.rule], passage.outputs
+    return met, _leaving(packet, copies)
+
+
+def _leaving(packet: Packet, copies: list[tuple[int, Rewrite]]) -> list[tuple[int, Packet]]:
+    return [(port, packet.rewritten(rewrite)) for port, rewrite in copies if port not in _LOST]
+
+
+def forward(
+    table: FlowTable, in_port: int, packet: Packet, flooded: Sequence[int] = ()
+) -> list[tuple[int, Packet]]:
+    return _pass_through(table, in_port, packet, flooded)[1]
 
 
 @dataclass(slots=True)
@@ -65,13 +119,14 @@ class _Use:
 class EmulatedSwitch:
     def __init__(self, name: str, cabling: Cabling, control: ControlPlane) -> None:
         self.name = name
-        self.identity = Identity("Cutover lab: emulated switch", ("1.3",), 1)
+        self.identity = Identity("Cutover lab: emulated switch", ("1.3",), 254)
         self.table = FlowTable()
         """The data plane."""
         self.table_size = cabling.topology.switches[name].table_size
         self.to_controller: Callable[[FromSwitch], None] = lambda _: None
         self.on_arrival: Callable[[FlowMod], None] = lambda _: None
         self.on_active: Callable[[FlowMod], None] = lambda _: None
+        self._flooded = cabling.topology.flooded[name]
         self._queued = 0
         self._uses: dict[RuleKey, _Use] = defaultdict(_Use)
         self._cabling = cabling
@@ -92,6 +147,8 @@ class EmulatedSwitch:
                 reply(Refusal(xid, "it is not supported"))
             case Barrier(xid):
                 self.control.barrier(partial(reply, BarrierReply(xid)))
+            case TableRequest(part=Part.PORTS):
+                self._list(message, reply)
             case TableRequest():
                 self.control.after_changes(partial(self._list, message, reply))
             case Forward(in_port, rule, frame):
@@ -100,14 +157,41 @@ class EmulatedSwitch:
                 self.control.packet_out(partial(self._send, port, Packet.from_frame(frame)))
 
     def handle(self, in_port: int, packet: Packet) -> None:
-        if rule := self.table.lookup(IN_PORT.put(packet.header, in_port)):
+        met, copies = _pass_through(self.table, in_port, packet, self._flooded)
+        for rule in met:
             use = self._uses[rule.key]
             use.packets += 1
             use.used_at = self._cabling.clock.now
-            self._act(rule, in_port, packet, rule.cookie)
+        self._emit(copies, in_port, met[-1].cookie if met else 0)
 
-    def _act(self, rule: Rule, in_port: int, packet: Packet, cookie: int = 0) -> None:
-        for port, copy in _copies(rule, in_port, packet):
+    def restart(self) -> None:
+        """Lose every rule, and the changes that were on their way."""
+        self.table, self._queued = FlowTable(), 0
+        self._uses.clear()
+        self.control.forget()
+
+    def tell_port(self, number: int) -> None:
+        self.to_controller(PortChange(self._port(number)))
+
+    def _port(self, number: int) -> PortState:
+        is_up = Port(self.name, number) not in self._cabling.cut
+        return PortState(number, f"{self.name[:8]}-eth{number}", is_up)
+
+    def _act(self, rule: Rule, in_port: int, packet: Packet) -> None:
+        copies: list[tuple[int, Rewrite]] = []
+        pending = [(rule, packet.as_rewrite())]
+        while pending:
+            rule, rewrite = pending.pop()
+            effect = step(rule.actions, START, in_port, rewrite, self._flooded, _hashing(packet))
+            copies += effect.outputs
+            for cursor, then in effect.jumps:
+                if cursor.table == GROUP_TABLE:
+                    group = self.table.get(numbered(GROUP_TABLE, cursor.group))
+                    pending += [(group, then)] if group else []
+        self._emit(_leaving(packet, copies), in_port, 0)
+
+    def _emit(self, copies: list[tuple[int, Packet]], in_port: int, cookie: int) -> None:
+        for port, copy in copies:
             if port == ReservedPort.CONTROLLER:
                 message = PacketIn(in_port, copy.to_frame(), cookie)
                 self.control.packet_in(partial(self.to_controller, message))
@@ -116,17 +200,25 @@ class EmulatedSwitch:
 
     def _list(self, request: TableRequest, reply: Callable[[FromSwitch], None]) -> None:
         rules, packets, transient = [], [], []
-        for rule in self.table:
+        for rule in () if request.part is Part.PORTS else self.table:
             use = self._uses[rule.key]
+            if request.part not in (None, _PARTS.get(rule.table, Part.FLOWS)):
+                continue
             if request.lanes_only and rule.cookie & LANE_COOKIE_MASK != LANE_COOKIE:
                 continue
             if is_transient(rule.cookie) and (change := use.added_by):
                 times = change.idle_seconds, change.lifetime_seconds
                 transient.append(Tally(rule.key, rule.cookie, use.packets, *times))
             elif rule.cookie != PROFILE_COOKIE:
+                if (change := use.added_by) and (change.idle_seconds or change.lifetime_seconds):
+                    times = change.idle_seconds, change.lifetime_seconds
+                    rule = replace(rule, idle_seconds=times[0], hard_seconds=times[1])
                 rules.append(rule)
                 packets.append(use.packets)
-        listing = TableReply(request.xid, tuple(rules), (), False, tuple(packets), tuple(transient))
+        has_ports = request.part in (None, Part.PORTS) and not request.lanes_only
+        ports = (self._port(n) for n in self._flooded if has_ports and n != ReservedPort.FLOOD)
+        counted = tuple(packets), tuple(transient), (), tuple(ports), request.part
+        listing = TableReply(request.xid, tuple(rules), (), False, *counted)
         self.control.after_packet_ins(partial(reply, listing))
 
     def _activate(self, change: FlowMod) -> None:
@@ -134,6 +226,12 @@ class EmulatedSwitch:
         clock, key = self._cabling.clock, change.rule.key
         if change.delete:
             self._remove(key)
+            for user in [] if change.rule.is_flow else list(self.table):
+                if user.is_flow and key in user.needs():
+                    self._remove(user.key)
+        elif not all(map(self.table.get, change.rule.needs())):
+            self.to_controller(Refusal(change.xid, "it names a group or meter that is not there"))
+            return
         elif len(self.table) == self.table_size and not self.table.get(key):
             self.to_controller(Refusal(change.xid, TABLE_FULL))
             return
@@ -193,3 +291,8 @@ class EmulatedNetwork(Cabling):
 
     def enter(self, port: Port, packet: Packet) -> None:
         self.switches[port.switch].handle(port.number, packet)
+
+    def set_link(self, port: Port, is_up: bool) -> None:
+        for end in (port, self.topology.peers[port.switch][port.number]):
+            (self.cut.discard if is_up else self.cut.add)(end)
+            self.switches[end.switch].tell_port(end.number)

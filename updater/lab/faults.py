@@ -41,6 +41,11 @@ class ControlPlane:
         self._active_at: dict[Hashable, float] = {}
         self._all_active_at = 0.0
         self._out_until = self._in_until = 0.0
+        self._life = 0
+
+    def forget(self) -> None:
+        """No change that is on its way takes effect."""
+        self._life += 1
 
     def change(self, key: Hashable, apply: Callable[[], object], held: int = 0) -> None:
         """Changes with one key keep their order, so that the table ends up right."""
@@ -55,7 +60,8 @@ class ControlPlane:
         elif spread:
             active_at = math.ceil(active_at / spread) * spread
         self._all_active_at = max(self._all_active_at, active_at)
-        self._clock.call_at(active_at, apply)
+        life = self._life
+        self._clock.call_at(active_at, lambda: life == self._life and apply())
 
     def barrier(self, answer: Callable[[], object]) -> None:
         if self.behaviour.barriers is Barriers.HONEST:

@@ -111,6 +111,7 @@ class Expectation:
 
     def __init__(self, configuration: Configuration) -> None:
         self._peers = configuration.topology.peers
+        self._flooded = configuration.topology.flooded
         self._tables = {name: FlowTable(configuration.rules.get(name, ())) for name in self._peers}
         self._journeys: dict[Flow, Journey] = {}
 
@@ -122,7 +123,7 @@ class Expectation:
             while pending:
                 port, packet = pending.pop()
                 table = self._tables.get(port.switch) or FlowTable()
-                for number, copy in forward(table, port.number, packet):
+                for number, copy in forward(table, port.number, packet, self._flooded[port.switch]):
                     far = self._peers[port.switch].get(number)
                     if far is None:
                         exits.add((Port(port.switch, number), copy.header))

@@ -9,7 +9,6 @@ from updater.acks.profile import Barriers
 from updater.lab.emulator import EmulatedNetwork, EmulatedSwitch
 from updater.lab.faults import ControlPlane
 from updater.lab.realtime import RealTime
-from updater.network.messages import BarrierReply
 from updater.openflow import switch_codec
 
 Address = tuple[str, int]
@@ -75,7 +74,7 @@ def start_relay(lab: RealTime, control: ControlPlane, controller: Address) -> Ad
                 if (key := switch_codec.flow_mod_key(data)) is not None:
                     control.change(key, pass_on)
                 elif xid is not None and control.behaviour.barriers is not Barriers.HONEST:
-                    reply = switch_codec.encode_reply(BarrierReply(xid))
+                    reply = bytes([data[0], data[1] + 1]) + data[2:]
                     control.barrier(partial(_write, upstream, reply))
                 elif xid is not None or switch_codec.is_read(data):
                     control.after_changes(pass_on)

@@ -9,6 +9,7 @@ from updater.acks.states import AckState, Change, Technique
 from updater.execution.agent import Agent
 from updater.execution.commands import (
     Closed,
+    Lost,
     Measure,
     Measured,
     Open,
@@ -70,7 +71,8 @@ def test_a_reconnect_voids_what_was_pending(agent):
     agent.disconnect(1)
     agent.connect(1)
     agent.receive(1, BarrierReply(barrier), 0)
-    (news,) = answers(agent)
+    lost, news = answers(agent)
+    assert lost == Lost("s1")
     assert [(r.id, r.state, r.note) for r in news.reports] == [
         (7, AckState.UNKNOWN, "s1 disconnected")
     ]

@@ -149,7 +149,7 @@ class Edge:
         self._turned(lane.new)
         is_sure = self.line.method.confirms
         if not is_sure:
-            lane.notes["the switch is not known to answer barriers honestly"] = None
+            lane.notes[self.line.method.note] = None
         self._end(lane, AckState.CONFIRMED if is_sure else AckState.ASSUMED, "; ".join(lane.notes))
 
     def _end(self, lane: LaneRun, state: AckState, note: str) -> None:
