@@ -1,6 +1,7 @@
 """The controller's side of the wire: messages to bytes, and os-ken's messages to ours."""
 
 import struct
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -9,8 +10,11 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from updater.formats.errors import BadValueError
+from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.network.fields import NW_PROTO
 from updater.network.match import ANY
 from updater.network.messages import (
+    NOT_MASTER,
     TABLE_FULL,
     Barrier,
     BarrierReply,
@@ -21,9 +25,14 @@ from updater.network.messages import (
     Learn,
     PacketIn,
     PacketOut,
+    Part,
+    PortChange,
+    PortState,
     Query,
     Refusal,
     Removed,
+    RoleReply,
+    RoleRequest,
     Sweep,
     TableReply,
     TableRequest,
@@ -32,27 +41,35 @@ from updater.network.messages import (
     ToSwitch,
 )
 from updater.network.rule import (
+    GROUP_TABLE,
     LANE_COOKIE,
     LANE_COOKIE_MASK,
+    METER_TABLE,
     PROFILE_COOKIE,
     Rule,
     RuleKey,
     is_transient,
 )
+from updater.openflow import rules
+from updater.openflow.instructions import items, pack_action_list
 from updater.openflow.learning import encode_learning
-from updater.openflow.rules import (
-    decode_match,
-    decode_rule,
-    encode_instructions,
-    encode_match,
-    pack_actions,
-)
+from updater.openflow.oxm import encode_match, unpack_match
+from updater.openflow.rules import encode_instructions, pack_actions
 
 PROTOCOL = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
 HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
 _PACKET_OUT = struct.Struct(ofp.OFP_PACKET_OUT_PACK_STR)
 _PACKET_IN = struct.Struct("!16xQ2xHII")
 _IN_PORT_FIRST = ofp.OXM_OF_IN_PORT
+ROLE = struct.Struct("!I4xQ")
+MULTIPARTS = {
+    Part.PORTS: ofp.OFPMP_PORT_DESC,
+    Part.GROUPS: ofp.OFPMP_GROUP_DESC,
+    Part.METERS: ofp.OFPMP_METER_CONFIG,
+    Part.FLOWS: ofp.OFPMP_FLOW,
+}
+"""The flows are asked for last, so their end is the end, even if a switch ignores the others."""
+PARTS = {kind: part for part, kind in MULTIPARTS.items()}
 
 
 def frame(kind: int, xid: int, body: bytes = b"") -> bytes:
@@ -69,8 +86,9 @@ def _flow_mod(
     tells_removal: bool = False,
 ) -> bytes:
     cookie_mask = 2**64 - 1 if command == ofp.OFPFC_DELETE else 0
-    head = (rule.cookie, cookie_mask, rule.table, command, idle, lifetime, rule.priority)
-    flags = ofp.OFPFF_SEND_FLOW_REM * tells_removal
+    times = idle or rule.idle_seconds, lifetime or rule.hard_seconds
+    head = (rule.cookie, cookie_mask, rule.table, command, *times, rule.priority)
+    flags = ofp.OFPFF_SEND_FLOW_REM * tells_removal | rule.flags
     body = struct.pack(
         ofp.OFP_FLOW_MOD_PACK_STR0, *head, ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, flags
     )
@@ -90,6 +108,9 @@ def _packet_out_head(port: int) -> bytes:
     return _serialised(0, wire)[HEADER.size :]
 
 
+_packet_actions = lru_cache(maxsize=1024)(pack_action_list)
+
+
 def _query(query: Query) -> bytes:
     xid = query.xid
     match query.topic:
@@ -105,8 +126,34 @@ def _query(query: Query) -> bytes:
             return _flow_mod(xid, ofp.OFPFC_ADD, query.rule, learn, query.lifetime_seconds)
 
 
+def _numbered_mod(change: FlowMod) -> bytes:
+    kind = ofp.OFPT_GROUP_MOD if change.rule.table == GROUP_TABLE else ofp.OFPT_METER_MOD
+    body = rules.pack_numbered(change.rule)
+    if change.delete:
+        return frame(kind, change.xid, ofp.OFPGC_DELETE.to_bytes(2) + bytes(2) + body[2:6])
+    return frame(kind, change.xid, int(change.replaces).to_bytes(2) + body)
+
+
+def _table_request(request: TableRequest) -> bytes:
+    cookies = (LANE_COOKIE, LANE_COOKIE_MASK) if request.lanes_only else (0, 0)
+    scope = (ofp.OFPTT_ALL, ofp.OFPP_ANY, ofp.OFPG_ANY, *cookies)
+    bodies = {
+        Part.METERS: struct.pack("!I4x", ofp.OFPM_ALL),
+        Part.FLOWS: struct.pack(ofp.OFP_FLOW_STATS_REQUEST_0_PACK_STR, *scope) + encode_match(ANY),
+    }
+    only = Part.FLOWS if request.lanes_only else request.part
+    heads = ((part, struct.pack("!H6x", kind)) for part, kind in MULTIPARTS.items())
+    return b"".join(
+        frame(ofp.OFPT_MULTIPART_REQUEST, request.xid, head + bodies.get(part, b""))
+        for part, head in heads
+        if only in (None, part)
+    )
+
+
 def encode(message: ToSwitch) -> bytes:
     match message:
+        case FlowMod(_, rule) if not rule.is_flow:
+            return _numbered_mod(message)
         case FlowMod(xid, rule, True):
             return _flow_mod(xid, ofp.OFPFC_DELETE_STRICT, rule)
         case FlowMod(xid, rule, _, lifetime, idle, tells):
@@ -117,62 +164,108 @@ def encode(message: ToSwitch) -> bytes:
         case Learn(xid, rule, lifetime):
             return _flow_mod(xid, ofp.OFPFC_ADD, rule, encode_learning(message), lifetime, 0, True)
         case Forward(in_port, rule, data):
-            actions = encode_instructions(rule)[ofp.OFP_INSTRUCTION_ACTIONS_SIZE :]
+            actions = _packet_actions(rule.actions, rule.match.without(~NW_PROTO.bits))
             head = _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, in_port, len(actions))
             return frame(ofp.OFPT_PACKET_OUT, 0, head + actions + data)
         case Sweep(xid, cookie):
             return _flow_mod(xid, ofp.OFPFC_DELETE, Rule(ANY, cookie=cookie))
         case Barrier(xid):
-            return _serialised(xid, parser.OFPBarrierRequest(PROTOCOL))
+            return frame(ofp.OFPT_BARRIER_REQUEST, xid)
         case PacketOut(port, data):
             return frame(ofp.OFPT_PACKET_OUT, 0, _packet_out_head(port) + data)
-        case TableRequest(xid, lanes_only):
-            cookies = {"cookie": LANE_COOKIE, "cookie_mask": LANE_COOKIE_MASK} if lanes_only else {}
-            return _serialised(xid, parser.OFPFlowStatsRequest(PROTOCOL, **cookies))
+        case TableRequest():
+            return _table_request(message)
+        case RoleRequest(xid, is_master, generation):
+            role = ofp.OFPCR_ROLE_MASTER if is_master else ofp.OFPCR_ROLE_SLAVE
+            role = ofp.OFPCR_ROLE_NOCHANGE if generation is None else role
+            return frame(ofp.OFPT_ROLE_REQUEST, xid, ROLE.pack(role, generation or 0))
         case Query():
             return _query(message)
 
 
-def identity(hello: Any, features: Any, description: Any) -> Identity:
+def identity(hello: Any, features: Any, description: Any, ports: Iterable[Any] = ()) -> Identity:
     """A hello without a list of versions stands for its own and, as a rule, all before it."""
     listed = [version for element in getattr(hello, "elements", ()) for version in element.versions]
     versions = listed or range(1, hello.version + 1)
     parts = (description.mfr_desc, description.hw_desc, description.sw_desc)
     text = ", ".join(part.decode(errors="replace") for part in parts if part)
-    return Identity(text, tuple(f"1.{version - 1}" for version in versions), features.n_tables)
+    states = (
+        PortState(x.port_no, x.name.decode(errors="replace"), not (x.config | x.state) & 1)
+        for x in ports
+    )
+    names = tuple(f"1.{version - 1}" for version in versions)
+    return Identity(text, names, features.n_tables, tuple(states))
 
 
 def _refusal_in_words(kind: int, code: int) -> str:
     if (kind, code) == (ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_TABLE_FULL):
         return TABLE_FULL
+    if (kind, code) == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE):
+        return NOT_MASTER
     subjects = {
         ofp.OFPET_BAD_MATCH: "it cannot use the match",
         ofp.OFPET_BAD_ACTION: "it cannot use an action",
         ofp.OFPET_BAD_INSTRUCTION: "it cannot use an instruction",
+        ofp.OFPET_GROUP_MOD_FAILED: "it cannot take the group",
+        ofp.OFPET_METER_MOD_FAILED: "it cannot take the meter",
     }
     return f"{subjects.get(kind, 'error')} ({ofp.ofp_error_code_to_str(kind, code)})"
 
 
-def _key(entry: Any) -> RuleKey:
-    return RuleKey(entry.table_id, entry.priority, decode_match(entry.match))
-
-
-def _table_part(wire: Any) -> TableReply:
-    rules, unreadable, packets, transient = [], [], [], []
-    for entry in wire.body:
+def _flows(xid: int, body: bytes, more: bool) -> TableReply:
+    listed, unreadable, owners, packets, transient = [], [], [], [], []
+    for entry in items(body, 0):
+        table, priority, idle, hard, _, cookie, count = rules.statistics_head(entry)
         try:
-            if is_transient(entry.cookie):
-                times = entry.idle_timeout, entry.hard_timeout
-                transient.append(Tally(_key(entry), entry.cookie, entry.packet_count, *times))
-            elif entry.cookie != PROFILE_COOKIE:
-                rules.append(decode_rule(entry))
-                packets.append(entry.packet_count)
+            if is_transient(cookie):
+                key = RuleKey(table, priority, unpack_match(entry, ofp.OFP_FLOW_STATS_0_SIZE))
+                transient.append(Tally(key, cookie, count, idle, hard))
+            elif cookie != PROFILE_COOKIE:
+                listed.append(rules.unpack_statistics(entry))
+                packets.append(count)
         except BadValueError as error:
-            unreadable.append(f"table {entry.table_id}, priority {entry.priority}: {error}")
-    more = bool(wire.flags & ofp.OFPMPF_REPLY_MORE)
-    return TableReply(
-        wire.xid, tuple(rules), tuple(unreadable), more, tuple(packets), tuple(transient)
-    )
+            unreadable.append(f"table {table}, priority {priority}: {error}")
+            owners.append((table, cookie))
+    counted = tuple(packets), tuple(transient), tuple(owners)
+    return TableReply(xid, tuple(listed), tuple(unreadable), more, *counted)
+
+
+def _numbered(xid: int, part: Part, body: bytes) -> TableReply:
+    is_group = part is Part.GROUPS
+    listed, unreadable = [], []
+    for entry in items(body, 0):
+        try:
+            rule = (rules.unpack_group if is_group else rules.unpack_meter)(entry[2:])
+            listed.append(parse_rule(format_rule(rule)))
+        except BadValueError as error:
+            unreadable.append(f"{part[:-1]} {int.from_bytes(entry[4:8])}: {error}")
+    owners = ((GROUP_TABLE if is_group else METER_TABLE, 0),) * len(unreadable)
+    return TableReply(xid, tuple(listed), tuple(unreadable), True, (0,) * len(listed), (), owners)
+
+
+def _listing(xid: int, data: bytes) -> FromSwitch | None:
+    kind, flags = struct.unpack_from("!HH", data, HEADER.size)
+    body = data[ofp.OFP_MULTIPART_REPLY_SIZE :]
+    match part := PARTS.get(kind):
+        case Part.FLOWS:
+            return _flows(xid, body, bool(flags & ofp.OFPMPF_REPLY_MORE))
+        case Part.PORTS:
+            return TableReply(xid, (), more=True, ports=rules.unpack_ports(body))
+        case Part.GROUPS | Part.METERS:
+            return _numbered(xid, part, body)
+    if kind == ofp.OFPMP_GROUP_FEATURES and not any(body[8:24]):
+        return Refusal(xid, "it has room for no group")
+    return None
+
+
+def _error(xid: int, data: bytes) -> Refusal | None:
+    """A switch without groups or meters may refuse to list them, and then has none."""
+    kind, code = struct.unpack_from("!HH", data, HEADER.size)
+    request = data[ofp.OFP_ERROR_MSG_SIZE :]
+    is_listing = len(request) >= 10 and request[1] == ofp.OFPT_MULTIPART_REQUEST
+    if is_listing and PARTS.get(int.from_bytes(request[8:10]), Part.FLOWS) is not Part.FLOWS:
+        return None
+    return Refusal(xid, _refusal_in_words(kind, code))
 
 
 def decode_packet_in(data: bytes) -> PacketIn | None:
@@ -185,19 +278,34 @@ def decode_packet_in(data: bytes) -> PacketIn | None:
     return PacketIn(port, bytes(data[start:]), cookie) if is_usual else None
 
 
-def decode(wire: Any) -> FromSwitch | None:
-    """None for a message that is of no concern to an update."""
-    match wire:
-        case parser.OFPBarrierReply():
-            return BarrierReply(wire.xid)
-        case parser.OFPPacketIn():
+def decode_bytes(data: bytes) -> FromSwitch | None:
+    """None for a message that is of no concern to an update. A malformed one raises."""
+    version, kind, length, xid = HEADER.unpack_from(data)
+    match kind:
+        case ofp.OFPT_BARRIER_REPLY:
+            return BarrierReply(xid)
+        case ofp.OFPT_PACKET_IN:
+            if usual := decode_packet_in(data):
+                return usual
+            wire = parser.msg_parser(PROTOCOL, version, kind, length, xid, data)
             return PacketIn(wire.match.get("in_port", 0), bytes(wire.data), wire.cookie)
-        case parser.OFPFlowRemoved() if is_transient(wire.cookie):
-            return Removed(_key(wire), wire.cookie)
-        case parser.OFPErrorMsg():
-            return Refusal(wire.xid, _refusal_in_words(wire.type, wire.code))
-        case parser.OFPGroupFeaturesStatsReply() if not any(wire.body.max_groups):
-            return Refusal(wire.xid, "it has room for no group")
-        case parser.OFPFlowStatsReply():
-            return _table_part(wire)
+        case ofp.OFPT_FLOW_REMOVED:
+            cookie, priority, table = struct.unpack_from("!QHxB", data, HEADER.size)
+            if is_transient(cookie):
+                return Removed(RuleKey(table, priority, unpack_match(data, 48)), cookie)
+        case ofp.OFPT_ERROR:
+            return _error(xid, data)
+        case ofp.OFPT_MULTIPART_REPLY:
+            return _listing(xid, data)
+        case ofp.OFPT_PORT_STATUS:
+            (port,) = rules.unpack_ports(data[16:])
+            return PortChange(port._replace(is_up=port.is_up and data[8] != ofp.OFPPR_DELETE))
+        case ofp.OFPT_ROLE_REPLY:
+            role, generation = ROLE.unpack_from(data, HEADER.size)
+            return RoleReply(xid, role == ofp.OFPCR_ROLE_MASTER, generation)
     return None
+
+
+def decode(wire: Any) -> FromSwitch | None:
+    """The same, for a message that os-ken has parsed."""
+    return decode_bytes(bytes(wire.buf))

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from queue import SimpleQueue
+from ssl import SSLContext
 from typing import Any
 
 from os_ken import cfg
@@ -24,7 +25,8 @@ from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_parser, ofproto_v1_3, ofproto_v1_3_parser
 
 from updater.network.messages import FromSwitch
-from updater.openflow.codec import decode, decode_packet_in, identity
+from updater.openflow.codec import decode_bytes, identity
+from updater.openflow.tls import decrypted
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +40,7 @@ class Connection:
 
     def __init__(self, datapath: Any) -> None:
         self.dpid: int = datapath.id
+        self.address = ":".join(map(str, datapath.address[:2]))
         self._datapath = datapath
         self._outgoing: SimpleQueue[bytes | None] = SimpleQueue()
         threading.Thread(target=self._write, daemon=True).start()
@@ -69,6 +72,8 @@ class Disconnected:
 class Received:
     connection: Connection
     message: FromSwitch
+    data: bytes = b""
+    """As it came."""
 
 
 ConnectionEvent = Connected | Disconnected | Received
@@ -104,7 +109,8 @@ class CutoverApp(OSKenApp):
     def on_description(self, event: Any) -> None:
         datapath = event.msg.datapath
         if connection := self._connections.get(datapath):
-            told = identity(datapath.hello, datapath.features, event.msg.body)
+            ports = (datapath.ports or {}).values()
+            told = identity(datapath.hello, datapath.features, event.msg.body, ports)
             self._post(Received(connection, told))
 
     def parse(
@@ -113,22 +119,16 @@ class CutoverApp(OSKenApp):
         """Stands in for os-ken's parser, on the connection's own thread, and returns what os-ken
         still has to handle. os-ken would skip a malformed message, such as a part of a table, and
         its event queue is too slow for redirected packets."""
-        wire = None
+        connection = self._connections.get(datapath)
         try:
-            message: FromSwitch | None = None
-            if kind == ofproto_v1_3.OFPT_PACKET_IN:
-                message = decode_packet_in(data)
-            if message is None:
-                wire = ofproto_v1_3_parser.msg_parser(datapath, version, kind, length, xid, data)
-                message = decode(wire)
+            if connection and (message := decode_bytes(data := bytes(data))):
+                self._post(Received(connection, message, data))
+                return None
+            return ofproto_v1_3_parser.msg_parser(datapath, version, kind, length, xid, data)
         except Exception:
             log.warning("closing the connection from %s: malformed message", datapath.address)
             datapath.close()
             return None
-        if message and (connection := self._connections.get(datapath)):
-            self._post(Received(connection, message))
-            return None
-        return wire
 
     def _drop(self, datapath: Any) -> None:
         if connection := self._connections.pop(datapath, None):
@@ -136,12 +136,16 @@ class CutoverApp(OSKenApp):
             self._post(Disconnected(connection))
 
 
-def accept_switches(listener: socket.socket, post: Callable[[ConnectionEvent], None]) -> None:
+def accept_switches(
+    listener: socket.socket, post: Callable[[ConnectionEvent], None], tls: SSLContext | None = None
+) -> None:
     """Serve switches in the background. os-ken's state is global, so do this once a process."""
-    threading.Thread(target=_accept, args=(listener, post), daemon=True).start()
+    threading.Thread(target=_accept, args=(listener, post, tls), daemon=True).start()
 
 
-def _accept(listener: socket.socket, post: Callable[[ConnectionEvent], None]) -> None:
+def _accept(
+    listener: socket.socket, post: Callable[[ConnectionEvent], None], tls: SSLContext | None
+) -> None:
     # All of os-ken's threads descend from this one, which makes them daemons too.
     cfg.CONF.set_override("echo_request_interval", _ECHO_SECONDS)
     cfg.CONF.set_override("maximum_unreplied_echo_requests", _MISSED_ECHOES)
@@ -156,7 +160,7 @@ def _accept(listener: socket.socket, post: Callable[[ConnectionEvent], None]) ->
             peer, address = listener.accept()
         except ConnectionError:
             continue
-        threading.Thread(target=_serve, args=(peer, address)).start()
+        threading.Thread(target=_serve, args=(peer, address, tls)).start()
 
 
 class _PromptDatapath(Datapath):
@@ -174,9 +178,15 @@ class _GreedySocket(socket.socket):
         """os-ken would make two system calls for each message."""
         return super().recv(max(size, _READ_BYTES), flags)
 
+    def setsockopt(self, *arguments: Any) -> None:
+        """os-ken asks for TCP options, which the near end of a TLS connection does not have."""
+        if self.family != socket.AF_UNIX:
+            super().setsockopt(*arguments)
 
-def _serve(peer: socket.socket, address: object) -> None:
+
+def _serve(peer: socket.socket, address: object, tls: SSLContext | None) -> None:
     try:
+        peer = decrypted(peer, tls) if tls else peer
         _PromptDatapath(_GreedySocket(fileno=peer.detach()), address).serve()
     except Exception as error:
         log.warning("the connection from %s ended: %s", address, error)

@@ -1,66 +1,135 @@
 """The controller's loop, which joins the switch connections to the agent."""
 
-import logging
+import secrets
 import socket
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
-from typing import NoReturn
+from ssl import SSLContext
+from typing import NoReturn, Protocol
 
 from updater.execution.agent import Agent
 from updater.execution.commands import Answer, Command
-from updater.network.messages import Identity
-from updater.openflow.codec import encode
+from updater.network.messages import BarrierReply, Identity, PacketIn, PortChange
+from updater.network.rule import is_transient
+from updater.openflow.codec import decode_bytes, encode
 from updater.openflow.connections import (
     Connected,
-    Connection,
     ConnectionEvent,
     Disconnected,
     Received,
     accept_switches,
 )
-
-log = logging.getLogger(__name__)
+from updater.openflow.mastery import Mastery, Seat
+from updater.openflow.tunnels import Item, Kind, Parcel, Remote, Roster, Tunnels, identity_of
 
 _EVENTS_PER_TURN = 1000
 
 
+@dataclass(frozen=True)
+class Leases:
+    generations: Mapping[int, int]
+
+
+@dataclass(frozen=True)
+class Presence:
+    """The switches that a controller knows, by dpid."""
+
+    identities: Mapping[int, Identity | None] = field(default_factory=dict)
+    """All that it can reach, if only through another controller."""
+    sessions: Mapping[int, str] = field(default_factory=dict)
+    """For each of those, a text that changes when it reconnects."""
+    attached: frozenset[int] = frozenset()
+    mastered: frozenset[int] = frozenset()
+    conflicts: Mapping[int, str] = field(default_factory=dict)
+
+
+class Cluster(Protocol):
+    """The other controllers. Its news comes in by `Controller.post`."""
+
+    uses_roles: bool
+
+    def show(self, presence: Presence) -> None: ...
+
+    def send(self, receiver: str, parcel: Parcel) -> None: ...
+
+    def rename(self) -> None:
+        """Messages were lost, so everyone must start afresh with this controller."""
+
+
+Event = ConnectionEvent | Command | Leases | Roster | Parcel
+
+
 class Controller:
-    """All logic runs on the thread that calls `run`, and so do the two callbacks."""
+    """All logic runs on the thread that calls `run`, and so do the callbacks."""
 
     def __init__(
         self,
         answer: Callable[[str, Answer], None],
         announce: Callable[[dict[int, str]], None],
+        cluster: Cluster | None = None,
     ) -> None:
         self._answer = answer
         self._announce = announce
-        self._agent = Agent()
-        self._events: SimpleQueue[ConnectionEvent | Command] = SimpleQueue()
-        self._connections: dict[int, Connection] = {}
+        self._cluster = cluster
+        # A switch may hear two controllers through one connection, so their xids start far apart.
+        self._agent = Agent(1 + secrets.randbelow(2**31))
+        self._events: SimpleQueue[Event] = SimpleQueue()
+        self._mastery = Mastery(cluster is not None and cluster.uses_roles, self._seat_changed)
+        self._tunnels = Tunnels()
+        self._has_news = False
 
     def command(self, command: Command) -> None:
         """May be called from any thread."""
-        self._events.put(command)
+        self.post(command)
 
-    def run(self, listener: socket.socket) -> NoReturn:
-        accept_switches(listener, self._events.put)
+    def post(self, event: Event) -> None:
+        self._events.put(event)
+
+    def run(self, listener: socket.socket, tls: SSLContext | None = None) -> NoReturn:
+        accept_switches(listener, self.post, tls)
         while True:
             self._take_events()
+            self._has_news |= self._mastery.advance(time.monotonic())
             messages, answers = self._agent.advance(time.monotonic())
             outgoing = defaultdict(list)
             for dpid, message in messages:
                 outgoing[dpid].append(encode(message))
             for dpid, parts in outgoing.items():
-                if connection := self._connections.get(dpid):
-                    connection.send(b"".join(parts))
+                if seat := self._own(dpid):
+                    seat.connection.send(b"".join(parts))
+                else:
+                    self._tunnels.to_switch(dpid, b"".join(parts))
+            for receiver, parcel in self._tunnels.parcels():
+                if self._cluster:
+                    self._cluster.send(receiver, parcel)
             for channel, answer in answers:
                 self._answer(channel, answer)
+            if self._has_news:
+                self._tell_presence()
+
+    def _own(self, dpid: int) -> Seat | None:
+        seat = self._mastery.seats.get(dpid)
+        return seat if seat and seat.is_master else None
+
+    def _tell_presence(self) -> None:
+        self._has_news = False
+        self._announce(self._agent.descriptions())
+        if self._cluster:
+            seats, remotes = self._mastery.seats, self._tunnels.remotes
+            own = {dpid: seat for dpid, seat in seats.items() if seat.is_master}
+            sessions = {dpid: f"{each.controller}.{each.token}" for dpid, each in remotes.items()}
+            sessions |= {d: f"{self._tunnels.roster.me}.{seat.token}" for d, seat in own.items()}
+            known: dict[int, Seat | Remote] = {**remotes, **own}
+            identities = {dpid: each.identity for dpid, each in known.items()}
+            rest = frozenset(seats), frozenset(own), self._mastery.conflicts()
+            self._cluster.show(Presence(identities, sessions, *rest))
 
     def _take_events(self) -> None:
-        wake_at = self._agent.wake_at
-        timeout = None if wake_at is None else max(0, wake_at - time.monotonic())
+        times = [at for at in (self._agent.wake_at, self._mastery.wake_at) if at is not None]
+        timeout = max(0, min(times) - time.monotonic()) if times else None
         try:
             self._handle(self._events.get(timeout=timeout))
             for _ in range(_EVENTS_PER_TURN):
@@ -68,28 +137,93 @@ class Controller:
         except Empty:
             pass
 
-    def _handle(self, event: ConnectionEvent | Command) -> None:
+    def _handle(self, event: Event) -> None:
+        now = time.monotonic()
         match event:
-            case Received(connection, message):
-                if self._is_current(connection):
-                    self._agent.receive(connection.dpid, message, time.monotonic())
-                    if isinstance(message, Identity):
-                        self._announce(self._agent.descriptions())
+            case Received():
+                self._receive(event, now)
             case Connected(connection):
-                if earlier := self._connections.get(connection.dpid):
-                    log.warning("dpid %#x connected again; its old connection ends", earlier.dpid)
-                    earlier.close()
-                    self._agent.disconnect(earlier.dpid)
-                self._connections[connection.dpid] = connection
-                self._agent.connect(connection.dpid)
-                self._announce(self._agent.descriptions())
+                self._mastery.connected(connection, now)
+                self._has_news = True
             case Disconnected(connection):
-                if self._is_current(connection):
-                    del self._connections[connection.dpid]
-                    self._agent.disconnect(connection.dpid)
-                    self._announce(self._agent.descriptions())
+                self._mastery.disconnected(connection)
+                self._has_news = True
+            case Leases(generations):
+                self._mastery.lease(generations)
+            case Roster():
+                self._take_roster(event)
+            case Parcel():
+                self._take_parcel(event, now)
             case _:
-                self._agent.obey(event, time.monotonic())
+                self._agent.obey(event, now)
 
-    def _is_current(self, connection: Connection) -> bool:
-        return self._connections.get(connection.dpid) is connection
+    def _receive(self, event: Received, now: float) -> None:
+        dpid, message = event.connection.dpid, event.message
+        conflicts = len(self._mastery.conflicts()) if type(message) is BarrierReply else None
+        seat = self._mastery.receive(event.connection, message, now)
+        self._has_news |= conflicts is not None and conflicts != len(self._mastery.conflicts())
+        if seat is None:
+            return
+        self._agent.receive(dpid, message, now)
+        if isinstance(message, Identity | PortChange):
+            self._has_news = True
+            self._tunnels.tell(seat)
+        # Redirected packets stay with the switch's own controller.
+        if event.data and not (isinstance(message, PacketIn) and is_transient(message.cookie)):
+            self._tunnels.to_lead(Item(Kind.FROM_SWITCH, dpid, seat.token, event.data))
+
+    def _seat_changed(self, seat: Seat) -> None:
+        dpid = seat.connection.dpid
+        self._agent.disconnect(dpid)
+        self._tunnels.tell(seat)
+        if seat.is_master:
+            self._tunnels.remotes.pop(dpid, None)
+        self._attach(dpid, seat if seat.is_master else self._tunnels.remotes.get(dpid))
+
+    def _attach(self, dpid: int, way: Seat | Remote | None) -> None:
+        self._has_news = True
+        if way:
+            self._agent.connect(dpid)
+            if way.identity:
+                self._agent.receive(dpid, way.identity, time.monotonic())
+
+    def _take_roster(self, roster: Roster) -> None:
+        before = self._tunnels.roster
+        for dpid in self._tunnels.take_roster(roster):
+            self._has_news = True
+            if not self._own(dpid):
+                self._agent.disconnect(dpid)
+        if (roster.me, roster.lead) != (before.me, before.lead):
+            self._has_news = True
+            self._agent.abandon("Redis or another controller was restarted")
+            for seat in self._mastery.seats.values():
+                if seat.is_master:
+                    self._tunnels.tell(seat)
+
+    def _take_parcel(self, parcel: Parcel, now: float) -> None:
+        if not self._tunnels.is_next(parcel):
+            if self._cluster:
+                self._cluster.rename()
+            return
+        for item in parcel.items:
+            seat, remote = self._own(item.dpid), self._tunnels.remotes.get(item.dpid)
+            is_theirs = remote is not None and remote.controller == parcel.sender
+            is_current = is_theirs and remote is not None and remote.token == item.token
+            match item.kind:
+                case Kind.TO_SWITCH if seat and seat.token == item.token:
+                    if parcel.sender == self._tunnels.roster.lead:
+                        seat.connection.send(item.body)
+                case Kind.FROM_SWITCH if is_current and not seat:
+                    if message := decode_bytes(item.body):
+                        self._agent.receive(item.dpid, message, now)
+                case Kind.UP:
+                    remote = Remote(parcel.sender, item.token, identity_of(item))
+                    self._tunnels.remotes[item.dpid] = remote
+                    if not (seat or is_current):
+                        self._agent.disconnect(item.dpid)
+                    self._attach(item.dpid, None if seat else remote)
+                case Kind.DOWN if is_theirs:
+                    del self._tunnels.remotes[item.dpid]
+                    self._has_news = True
+                    if not seat:
+                        self._agent.disconnect(item.dpid)

@@ -10,7 +10,9 @@ from updater.network import fields as f
 from updater.network.actions import Output, ReservedPort, SetField
 from updater.network.flows import DESTINATIONS, SOURCES, WITH_PORTS
 from updater.network.messages import Learn
-from updater.openflow.rules import encode_action, oxm_name, pack_actions
+from updater.openflow.instructions import as_instruction, pack_action_list
+from updater.openflow.oxm import oxm_name
+from updater.openflow.rules import pack_actions
 
 _LEARN_WITH_LIMIT = 45
 _TELL_REMOVAL = 1
@@ -69,9 +71,5 @@ def encode_learning(message: Learn) -> bytes:
     limited = old[:_FIXED_BYTES] + struct.pack("!I4x", message.limit) + old[_FIXED_BYTES:]
     struct.pack_into("!H", limited, 2, len(limited))
     struct.pack_into("!H", limited, 8, _LEARN_WITH_LIMIT)
-    own = [encode_action(action, rule.match) for action in rule.actions]
-    body = pack_actions(loads)[skip:] + limited + pack_actions(own)[skip:]
-    head = struct.pack(
-        ofp.OFP_INSTRUCTION_ACTIONS_PACK_STR, ofp.OFPIT_APPLY_ACTIONS, skip + len(body)
-    )
-    return head + body
+    own = pack_action_list(rule.actions, rule.match)
+    return as_instruction(pack_actions(loads)[skip:] + limited + own)

@@ -4,13 +4,14 @@ import struct
 from collections.abc import Iterator
 from itertools import repeat
 
+from os_ken.ofproto import ofproto_v1_0
 from os_ken.ofproto import ofproto_v1_3 as ofp
-from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from updater.formats.errors import BadValueError
 from updater.network.fields import IN_PORT
 from updater.network.match import ANY
 from updater.network.messages import (
+    NOT_MASTER,
     TABLE_FULL,
     Barrier,
     BarrierReply,
@@ -20,17 +21,24 @@ from updater.network.messages import (
     Identity,
     PacketIn,
     PacketOut,
+    Part,
+    PortChange,
     Refusal,
     Removed,
+    RoleReply,
+    RoleRequest,
     Sweep,
     TableReply,
     TableRequest,
     Tally,
     ToSwitch,
 )
-from updater.network.rule import Rule
-from updater.openflow.codec import HEADER, PROTOCOL, frame
-from updater.openflow.rules import decode_action, decode_rule, encode_instructions, encode_match
+from updater.network.rule import GROUP_TABLE, METER_TABLE, Rule, numbered
+from updater.openflow import rules
+from updater.openflow.codec import HEADER, MULTIPARTS, PARTS, ROLE, frame
+from updater.openflow.instructions import unpack_action_list
+from updater.openflow.oxm import encode_match
+from updater.openflow.rules import encode_instructions
 
 _PART_BYTES = 32_000
 
@@ -63,7 +71,7 @@ def _error(request: bytes, kind: int, code: int) -> bytes:
 
 def decode_request(data: bytes, dpid: int, identity: Identity) -> ToSwitch | bytes:
     """The request, or the bytes that answer it without troubling the switch."""
-    version, kind, length, xid = HEADER.unpack_from(data)
+    _, kind, _, xid = HEADER.unpack_from(data)
     body = data[HEADER.size :]
     match kind:
         case ofp.OFPT_HELLO | ofp.OFPT_SET_CONFIG | ofp.OFPT_ECHO_REPLY:
@@ -71,46 +79,66 @@ def decode_request(data: bytes, dpid: int, identity: Identity) -> ToSwitch | byt
         case ofp.OFPT_ECHO_REQUEST:
             return frame(ofp.OFPT_ECHO_REPLY, xid, body)
         case ofp.OFPT_FEATURES_REQUEST:
-            features = struct.pack(ofp.OFP_SWITCH_FEATURES_PACK_STR, dpid, 0, 1, 0, 1, 0)
+            features = struct.pack(ofp.OFP_SWITCH_FEATURES_PACK_STR, dpid, 0, 254, 0, 1, 0)
             return frame(ofp.OFPT_FEATURES_REPLY, xid, features)
         case ofp.OFPT_BARRIER_REQUEST:
             return Barrier(xid)
         case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_FLOW:
             request = struct.unpack_from(ofp.OFP_FLOW_STATS_REQUEST_0_PACK_STR, body, 8)
-            return TableRequest(xid, lanes_only=bool(request[-1]))
-        case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_PORT_DESC:
-            return _multipart(xid, ofp.OFPMP_PORT_DESC)
+            return TableRequest(xid, bool(request[-1]), Part.FLOWS)
+        case ofp.OFPT_MULTIPART_REQUEST if part := PARTS.get(int.from_bytes(body[:2])):
+            return TableRequest(xid, part=part)
         case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_DESC:
             texts = (identity.description.encode(), b"", b"", b"", b"")
             return _multipart(xid, ofp.OFPMP_DESC, struct.pack(ofp.OFP_DESC_PACK_STR, *texts))
         case ofp.OFPT_PACKET_OUT:
             return _packet_out(data)
-        case ofp.OFPT_FLOW_MOD:
-            wire = parser.OFPFlowMod.parser(PROTOCOL, version, kind, length, xid, data)
-            if wire.command == ofp.OFPFC_DELETE and wire.cookie_mask == 2**64 - 1:
-                return Sweep(xid, wire.cookie)
-            times = wire.hard_timeout, wire.idle_timeout, bool(wire.flags & ofp.OFPFF_SEND_FLOW_REM)
-            wire.hard_timeout = wire.idle_timeout = 0
-            if wire.command not in (ofp.OFPFC_ADD, ofp.OFPFC_DELETE_STRICT):
-                return _error(data, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_BAD_COMMAND)
+        case ofp.OFPT_ROLE_REQUEST:
+            role, generation = ROLE.unpack_from(body)
+            is_question = role == ofp.OFPCR_ROLE_NOCHANGE
+            return RoleRequest(
+                xid, role == ofp.OFPCR_ROLE_MASTER, None if is_question else generation
+            )
+        case ofp.OFPT_FLOW_MOD | ofp.OFPT_GROUP_MOD | ofp.OFPT_METER_MOD:
             try:
-                return FlowMod(
-                    xid, decode_rule(wire), wire.command == ofp.OFPFC_DELETE_STRICT, *times
-                )
+                return _flow_mod(data) if kind == ofp.OFPT_FLOW_MOD else numbered_mod(data)
             except BadValueError:
                 return _error(data, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_UNKNOWN)
     return _error(data, ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_TYPE)
 
 
+def _flow_mod(data: bytes) -> ToSwitch | bytes:
+    xid = HEADER.unpack_from(data)[3]
+    cookie, cookie_mask, table, command, idle, hard, priority, _, _, _, flags = struct.unpack_from(
+        ofp.OFP_FLOW_MOD_PACK_STR0, data, HEADER.size
+    )
+    if command == ofp.OFPFC_DELETE and cookie_mask == 2**64 - 1:
+        return Sweep(xid, cookie)
+    if command not in (ofp.OFPFC_ADD, ofp.OFPFC_DELETE_STRICT):
+        return _error(data, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_BAD_COMMAND)
+    body = rules.unpack_body(data, ofp.OFP_FLOW_MOD_SIZE - ofp.OFP_MATCH_SIZE)
+    rule = Rule(*body, priority, cookie, table)
+    is_deletion = command == ofp.OFPFC_DELETE_STRICT
+    return FlowMod(xid, rule, is_deletion, hard, idle, bool(flags & ofp.OFPFF_SEND_FLOW_REM))
+
+
+def numbered_mod(data: bytes) -> FlowMod:
+    """A change of a group or a meter."""
+    _, kind, _, xid = HEADER.unpack_from(data)
+    command, is_group = int.from_bytes(data[8:10]), kind == ofp.OFPT_GROUP_MOD
+    if command == ofp.OFPGC_DELETE:
+        key = numbered(GROUP_TABLE if is_group else METER_TABLE, int.from_bytes(data[12:16]))
+        return FlowMod(xid, Rule(key.match, (), 0, table=key.table), True)
+    rule = (rules.unpack_group if is_group else rules.unpack_meter)(data[10:])
+    return FlowMod(xid, rule, replaces=command == ofp.OFPGC_MODIFY)
+
+
 def _packet_out(data: bytes) -> PacketOut | Forward:
     _, in_port, length = struct.unpack_from(ofp.OFP_PACKET_OUT_PACK_STR, data, HEADER.size)
-    at, end, actions = ofp.OFP_PACKET_OUT_SIZE, ofp.OFP_PACKET_OUT_SIZE + length, []
-    while at < end:
-        actions.append(parser.OFPAction.parser(data, at))
-        at += actions[-1].len
+    start, end = ofp.OFP_PACKET_OUT_SIZE, ofp.OFP_PACKET_OUT_SIZE + length
     if in_port == ofp.OFPP_CONTROLLER:
-        return PacketOut(actions[0].port, data[end:])
-    return Forward(in_port, Rule(ANY, tuple(map(decode_action, actions))), data[end:])
+        return PacketOut(int.from_bytes(data[start + 4 : start + 8]), data[end:])
+    return Forward(in_port, Rule(ANY, unpack_action_list(data[start:end])), data[end:])
 
 
 def _flow_statistics(tally: Tally, instructions: bytes = b"") -> bytes:
@@ -127,6 +155,9 @@ def encode_reply(message: FromSwitch) -> bytes:
             return b""  # It is sent in parts, as each is asked for.
         case BarrierReply(xid):
             return frame(ofp.OFPT_BARRIER_REPLY, xid)
+        case Refusal(xid, reason) if reason == NOT_MASTER:
+            request = frame(ofp.OFPT_FLOW_MOD, xid)
+            return _error(request, ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE)
         case Refusal(xid, reason):
             code = ofp.OFPFMFC_TABLE_FULL if reason == TABLE_FULL else ofp.OFPFMFC_UNKNOWN
             return _error(frame(ofp.OFPT_FLOW_MOD, xid), ofp.OFPET_FLOW_MOD_FAILED, code)
@@ -139,22 +170,41 @@ def encode_reply(message: FromSwitch) -> bytes:
             news = (cookie, key.priority, ofp.OFPRR_IDLE_TIMEOUT, key.table, 0, 0, 0, 0, 0, 0)
             body = struct.pack(ofp.OFP_FLOW_REMOVED_PACK_STR0, *news)
             return frame(ofp.OFPT_FLOW_REMOVED, 0, body + encode_match(key.match))
-        case TableReply(xid, rules):
-            entries = [
-                _flow_statistics(Tally(rule.key, rule.cookie, count), encode_instructions(rule))
-                for rule, count in zip(rules, message.packets or repeat(0), strict=False)
-            ]
+        case PortChange(port):
+            cause = struct.pack("!B7x", ofp.OFPPR_MODIFY)
+            return frame(ofp.OFPT_PORT_STATUS, 0, cause + rules.pack_port(port))
+        case RoleReply(xid, is_master, generation):
+            role = ofp.OFPCR_ROLE_MASTER if is_master else ofp.OFPCR_ROLE_SLAVE
+            return frame(ofp.OFPT_ROLE_REPLY, xid, ROLE.pack(role, generation))
+        case TableReply(xid):
+            kind = MULTIPARTS[message.part or Part.FLOWS]
             parts, part = [], bytearray()
-            for entry in (*entries, *map(_flow_statistics, message.transient)):
+            for entry in _entries(message):
                 if len(part) > _PART_BYTES:
-                    parts.append(_multipart(xid, ofp.OFPMP_FLOW, bytes(part), more=True))
+                    parts.append(_multipart(xid, kind, bytes(part), more=True))
                     part.clear()
                 part += entry
-            return b"".join([*parts, _multipart(xid, ofp.OFPMP_FLOW, bytes(part), message.more)])
+            return b"".join([*parts, _multipart(xid, kind, bytes(part), message.more)])
+
+
+def _entries(listing: TableReply) -> Iterator[bytes]:
+    for rule, count in zip(listing.rules, listing.packets or repeat(0), strict=False):
+        if rule.is_flow:
+            tally = Tally(rule.key, rule.cookie, count, rule.idle_seconds, rule.hard_seconds)
+            yield _flow_statistics(tally, encode_instructions(rule))
+        else:
+            body = rules.pack_numbered(rule)
+            yield (2 + len(body)).to_bytes(2) + body
+    yield from map(_flow_statistics, listing.transient)
+    yield from map(rules.pack_port, listing.ports)
 
 
 def flow_mod_key(data: bytes) -> bytes | None:
-    """For a flow-mod, bytes that are the same for every change of one rule."""
+    """For a change, bytes that are the same for every change of one rule."""
+    if data[0] == ofproto_v1_0.OFP_VERSION:
+        return data[8:48] + data[62:64] if data[1] == ofp.OFPT_FLOW_MOD else None
+    if data[1] in (ofp.OFPT_GROUP_MOD, ofp.OFPT_METER_MOD):
+        return data[1:2] + data[12:16]
     if data[1] != ofp.OFPT_FLOW_MOD:
         return None
     match_start = ofp.OFP_FLOW_MOD_SIZE - ofp.OFP_MATCH_SIZE
@@ -163,9 +213,13 @@ def flow_mod_key(data: bytes) -> bytes | None:
 
 
 def barrier_xid(data: bytes) -> int | None:
-    _, kind, _, xid = HEADER.unpack_from(data)
-    return int(xid) if kind == ofp.OFPT_BARRIER_REQUEST else None
+    version, kind, _, xid = HEADER.unpack_from(data)
+    numbers = ofp if version == ofp.OFP_VERSION else ofproto_v1_0
+    return int(xid) if kind == numbers.OFPT_BARRIER_REQUEST else None
 
 
 def is_read(data: bytes) -> bool:
-    return bool(data[1] == ofp.OFPT_MULTIPART_REQUEST)
+    is_new = data[0] == ofp.OFP_VERSION
+    return bool(
+        data[1] == (ofp.OFPT_MULTIPART_REQUEST if is_new else ofproto_v1_0.OFPT_STATS_REQUEST)
+    )

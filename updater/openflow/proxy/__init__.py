@@ -1,0 +1,1 @@
+"""The transparent proxy: honest barriers and per-rule acks for another controller."""

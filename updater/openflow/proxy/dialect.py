@@ -1,0 +1,133 @@
+"""What the proxy must understand of an OpenFlow version. All else passes through."""
+
+import struct
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from enum import Enum, IntEnum, auto
+from typing import ClassVar, NamedTuple
+
+from updater.network.actions import Opaque
+from updater.network.messages import FromSwitch, PacketIn, ToSwitch
+from updater.network.rule import Rule, RuleKey
+from updater.openflow.instructions import items
+
+HEADER = struct.Struct("!BBHI")
+HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY, VENDOR, FEATURES_REQUEST, FEATURES_REPLY = range(7)
+PACKET_IN, FLOW_REMOVED, PORT_STATUS, PACKET_OUT, FLOW_MOD = range(10, 15)
+DESCRIPTION, FLOWS, AGGREGATE, TABLES = range(4)
+CONFIRMED, ASSUMED = 0xC07E, 0xC07F
+"""The codes of the errors that are positive acks."""
+UNREAD = (Opaque("unknown", "unknown"),)
+
+
+class Verb(IntEnum):
+    ADD = 0
+    MODIFY = 1
+    MODIFY_STRICT = 2
+    DELETE = 3
+    DELETE_STRICT = 4
+
+
+class Kind(Enum):
+    CHANGE = auto()
+    FOREIGN_CHANGE = auto()
+    """A vendor's way to change rules, which is not read."""
+    BARRIER = auto()
+    OTHER = auto()
+
+
+class TableCommand(NamedTuple):
+    """A flow-mod, group-mod or meter-mod."""
+
+    verb: Verb
+    rule: Rule
+    cookie_mask: int = 0
+    in_every_table: bool = False
+    out_port: int | None = None
+    out_group: int | None = None
+    adds_if_absent: bool = False
+
+
+class Listed(NamedTuple):
+    """One entry of a flow statistics reply."""
+
+    cookie: int
+    packets: int
+    octets: int
+
+
+def with_xid(data: bytes, xid: int) -> bytes:
+    return data[:4] + xid.to_bytes(4) + data[8:]
+
+
+class Dialect(ABC):
+    version: ClassVar[int]
+    barrier: ClassVar[int]
+    statistics: ClassVar[int]
+    """The types of the requests. That of each reply is one more."""
+    statistics_head: ClassVar[int]
+    flow_mod_failed: ClassVar[int]
+    flags_at: ClassVar[int]
+    """Where a flow-mod has its flags."""
+    active_count_at: ClassVar[int]
+    changes: ClassVar[tuple[int, ...]] = (FLOW_MOD,)
+
+    def frame(self, kind: int, xid: int, body: bytes = b"") -> bytes:
+        return HEADER.pack(self.version, kind, HEADER.size + len(body), xid) + body
+
+    def kind(self, data: bytes) -> Kind:
+        if data[1] in self.changes:
+            return Kind.CHANGE
+        if data[1] == self.barrier:
+            return Kind.BARRIER
+        is_flow_mod = data[8:16] == bytes.fromhex("000023200000000d")
+        is_commit = data[8:16] == bytes.fromhex("4f4e4600000008fc") and data[20:22] == b"\0\4"
+        return (
+            Kind.FOREIGN_CHANGE if data[1] == VENDOR and (is_flow_mod or is_commit) else Kind.OTHER
+        )
+
+    def report(self, request: bytes, code: int) -> bytes:
+        """An error that answers a change."""
+        head = struct.pack("!HH", self.flow_mod_failed, code)
+        return self.frame(ERROR, HEADER.unpack_from(request)[3], head + request[:64])
+
+    def ask(self, xid: int, subject: int, body: bytes = b"") -> bytes:
+        head = subject.to_bytes(2).ljust(self.statistics_head - HEADER.size, b"\0")
+        return self.frame(self.statistics, xid, head + body)
+
+    def with_body(self, reply: bytes, body: bytes) -> bytes:
+        return self.frame(
+            reply[1], HEADER.unpack_from(reply)[3], reply[8 : self.statistics_head] + body
+        )
+
+    def entries(self, reply: bytes) -> Iterator[bytes]:
+        """Those of a flow statistics reply."""
+        return items(reply[self.statistics_head :], 0)
+
+    @abstractmethod
+    def command(self, data: bytes) -> TableCommand:
+        """Actions that cannot be read become opaque. Raises ValueError if the match cannot."""
+
+    @abstractmethod
+    def encode(self, message: ToSwitch) -> bytes:
+        """Raises ValueError for what this version cannot say."""
+
+    @abstractmethod
+    def decode(self, data: bytes) -> FromSwitch | None:
+        """The answer to a message of the proxy's own."""
+
+    @abstractmethod
+    def packet_in(self, data: bytes) -> PacketIn: ...
+
+    @abstractmethod
+    def removed(self, data: bytes) -> tuple[int, RuleKey | None]:
+        """The cookie, and the key if it can be read."""
+
+    @abstractmethod
+    def listed(self, entry: bytes) -> Listed: ...
+
+    @abstractmethod
+    def key_of(self, entry: bytes) -> RuleKey | None: ...
+
+    def without_removal_flag(self, entry: bytes) -> bytes:
+        return entry

@@ -1,0 +1,52 @@
+"""The proxy's own xids. A controller's message that has one of them is given another."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+
+from updater.openflow.proxy.dialect import ERROR, HEADER, with_xid
+
+_FIRST, _COUNT = 0xC0700000, 2**20
+_REMEMBERED = 2**16
+
+
+def is_reserved(xid: int) -> bool:
+    return _FIRST <= xid < _FIRST + _COUNT
+
+
+def own_xids() -> Iterator[int]:
+    while True:
+        yield from range(_FIRST, _FIRST + _COUNT)
+
+
+class Translations:
+    """Which of the proxy's xids stand for one of the controller's, on one connection."""
+
+    def __init__(self, xids: Iterator[int]) -> None:
+        self._xids = xids
+        self._originals: OrderedDict[int, int] = OrderedDict()
+
+    def outward(self, data: bytes, xid: int | None = None) -> bytes:
+        """Under `xid`, or unchanged unless its own is reserved."""
+        original = HEADER.unpack_from(data)[3]
+        if xid is None and not is_reserved(original):
+            return data
+        xid = next(self._xids) if xid is None else xid
+        self._originals[xid] = original
+        if len(self._originals) > _REMEMBERED:
+            self._originals.popitem(last=False)
+        return with_xid(data, xid)
+
+    def claim(self, xid: int) -> None:
+        """It has come round again, for a message of the proxy's own."""
+        self._originals.pop(xid, None)
+
+    def inward(self, data: bytes) -> bytes | None:
+        """A reply as the controller expects it, or None for one to the proxy itself."""
+        xid = HEADER.unpack_from(data)[3]
+        if not is_reserved(xid):
+            return data
+        if (original := self._originals.get(xid)) is None:
+            return None
+        if data[1] == ERROR and data[16:20] == data[4:8]:
+            data = data[:12] + with_xid(data[12:], original)
+        return with_xid(data, original)
