@@ -4,11 +4,13 @@ import json
 import os
 import sys
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 from django.core.management.base import BaseCommand, CommandParser
+from django.db import OperationalError, ProgrammingError
 
-from updater.formats.errors import InputError
+from console.refusals import RefusedError
+from updater.formats.errors import BadValueError, InputError
 
 FAILED = 1
 BAD_INPUT = 2
@@ -45,16 +47,24 @@ class CutoverCommand(BaseCommand):
         self._printed = False
         try:
             self.run(options)
-        except (ExitError, InputError) as error:
-            if self.as_json and not self._printed:
-                self.print_json({"state": "failed", "errors": str(error).splitlines()})
-            self.stderr.write(str(error), style_func=str)
-            sys.exit(error.status if isinstance(error, ExitError) else BAD_INPUT)
+        except (InputError, BadValueError) as error:
+            self._fail(str(error), BAD_INPUT)
+        except (ExitError, RefusedError) as error:
+            self._fail(str(error), getattr(error, "status", FAILED))
+        except (OperationalError, ProgrammingError) as error:
+            advice = "After an upgrade, start 'cutover serve' or run 'cutover setup'"
+            self._fail(f"the database cannot be used: {str(error).strip()}\n{advice}", FAILED)
         except KeyboardInterrupt:
             sys.exit(_INTERRUPTED)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(FAILED)
+
+    def _fail(self, message: str, status: int) -> NoReturn:
+        if self.as_json and not self._printed:
+            self.print_json({"state": "failed", "errors": message.splitlines()})
+        self.stderr.write(message, style_func=str)
+        sys.exit(status)
 
     def print_json(self, document: Mapping[str, Any]) -> None:
         self._printed = True

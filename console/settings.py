@@ -3,11 +3,14 @@
 import os
 import secrets
 import warnings
+from typing import Any
+
+import dj_database_url
 
 from console import paths
 
 try:
-    SECRET_KEY = paths.SECRET_KEY.read_text()
+    SECRET_KEY = os.environ.get("CUTOVER_SECRET_KEY") or paths.SECRET_KEY.read_text()
 except OSError:
     # `serve` writes the key before it starts the web process. Offline commands sign nothing.
     SECRET_KEY = secrets.token_urlsafe(50)
@@ -17,6 +20,14 @@ ALLOWED_HOSTS = [
     *("localhost", "127.0.0.1", "[::1]"),
     *os.environ.get("CUTOVER_ALLOWED_HOSTS", "").replace(",", " ").split(),
 ]
+
+if os.environ.get("CUTOVER_HTTPS", "").lower() in ("1", "true", "yes"):
+    # A proxy in front ends TLS, and sets this header whatever the browser sent.
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_REDIRECT_EXEMPT = [r"^healthz$", r"^readyz$"]
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
 INSTALLED_APPS = [
     "django.contrib.auth",
@@ -29,16 +40,24 @@ INSTALLED_APPS = [
     "console.updates",
     "console.profiles",
     "console.flows",
+    "console.verification",
+    "console.network",
+    "console.proxy",
+    "console.access",
+    "console.audit",
+    "console.api",
     "console.demo",
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
+    "console.access.middleware.content_security_policy",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "console.access.middleware.RoleMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
 ]
@@ -51,13 +70,16 @@ TEMPLATES = [
             "context_processors": [
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
+                "django.template.context_processors.request",
+                "console.access.roles.role_context",
                 "console.demo.views.demo_context",
             ]
         },
     }
 ]
 
-DATABASES = {
+DATABASE_URL = os.environ.get("DATABASE_URL", "")
+DATABASES: dict[str, Any] = {
     "default": {
         "ENGINE": "django.db.backends.sqlite3",
         "NAME": paths.DATABASE,
@@ -68,6 +90,12 @@ DATABASES = {
         },
     }
 }
+if DATABASE_URL:
+    _given = dj_database_url.parse(DATABASE_URL, conn_health_checks=True)
+    _is_sqlite = _given["ENGINE"] == DATABASES["default"]["ENGINE"]
+    DATABASES["default"] = (
+        (DATABASES["default"] | {"NAME": _given["NAME"]}) if _is_sqlite else _given
+    )
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 TIME_ZONE = "UTC"
 
@@ -75,6 +103,12 @@ LOGIN_URL = "login"
 LOGIN_REDIRECT_URL = "home"
 LOGOUT_REDIRECT_URL = "login"
 DATA_UPLOAD_MAX_MEMORY_SIZE = 32 * 2**20
+DATA_UPLOAD_MAX_NUMBER_FILES = 1000
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("MinimumLength", "CommonPassword", "UserAttributeSimilarity")
+]
+DRIFT_SECONDS = float(os.environ.get("CUTOVER_DRIFT_SECONDS") or 300)
 
 STATIC_URL = "/static/"
 STATICFILES_DIRS = [paths.STATIC]
@@ -83,7 +117,8 @@ WHITENOISE_MAX_AGE = 0
 # WhiteNoise reads files with a plain iterator, which Django handles well but remarks on.
 warnings.filterwarnings("ignore", "StreamingHttpResponse must consume synchronous iterators")
 
-REDIS_URL = f"unix://{paths.REDIS_SOCKET}"
+HAS_OWN_REDIS = not os.environ.get("REDIS_URL")
+REDIS_URL = os.environ.get("REDIS_URL") or f"unix://{paths.REDIS_SOCKET}"
 # redis-py's default of 5 s would end the channel layer's idle reads.
 REDIS_TIMEOUT_SECONDS = 30
 CHANNEL_LAYERS = {
@@ -93,16 +128,29 @@ CHANNEL_LAYERS = {
         "CONFIG": {"hosts": [{"address": REDIS_URL, "socket_timeout": REDIS_TIMEOUT_SECONDS}]},
     }
 }
-CELERY_BROKER_URL = f"redis+socket://{paths.REDIS_SOCKET}"
+CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://", 1)
+# A task that cannot be queued is found in the database a moment later.
+CELERY_TASK_PUBLISH_RETRY = False
+CELERY_BROKER_TRANSPORT_OPTIONS = {"max_retries": 0, "socket_connect_timeout": 2}
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
-CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+CELERY_WORKER_HIJACK_ROOT_LOGGER = CELERY_WORKER_REDIRECT_STDOUTS = False
 
+_LOG_FORMAT = "json" if os.environ.get("CUTOVER_LOG_FORMAT") == "json" else "plain"
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "formatters": {
+        "plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"},
+        "json": {"()": "console.runtime.logs.JsonFormatter"},
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": _LOG_FORMAT}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {"django.request": {"level": "ERROR"}},
+    "loggers": {
+        "django.request": {"level": "ERROR"},
+        "console.audit": {"level": "INFO" if _LOG_FORMAT == "json" else "WARNING"},
+        # It would print a traceback for each try while Redis is away.
+        "celery.worker.consumer": {"level": "CRITICAL"},
+    },
 }

@@ -2,10 +2,12 @@
 
 import json
 from collections import Counter, defaultdict
+from contextlib import suppress
 from datetime import timedelta
 from functools import cache
 
 from django.utils import timezone
+from redis import RedisError
 
 from console.demo.views import COUNTER_KEY
 from console.runtime import bus
@@ -43,4 +45,5 @@ class PacketCounter:
         self._counts[in_force[0]].update(harm - self._harm)
         self._harm = harm
         total = sum(self._counts.values(), Counter[str]())
-        bus.redis().set(COUNTER_KEY, json.dumps({"total": total, "updates": self._counts}))
+        with suppress(RedisError):
+            bus.redis().set(COUNTER_KEY, json.dumps({"total": total, "updates": self._counts}))

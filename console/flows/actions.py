@@ -2,11 +2,13 @@
 
 from datetime import timedelta
 
-from django.db import transaction
 from django.utils import timezone
 
+from console.audit.trail import record
 from console.flows import tasks
 from console.flows.models import Migration, edges_of, flows_held
+from console.runtime.background import queue
+from console.runtime.database import exclusively
 from console.updates.actions import RefusedError, require_idle
 from console.updates.models import State, Update
 
@@ -20,8 +22,8 @@ def sample_seconds(heartbeat_seconds: float) -> float:
     return min(max(shortest, 2 * heartbeat_seconds), longest)
 
 
-def sample(update: Update) -> None:
-    with transaction.atomic():
+def sample(update: Update, person: str = "") -> None:
+    with exclusively():
         row = Migration.objects.filter(pk=update.pk, update__state=State.PLANNED)
         if (migration := row.first()) is None:
             raise RefusedError("Only a per-flow plan that waits for approval can be sampled.")
@@ -29,12 +31,13 @@ def sample(update: Update) -> None:
         if migration.is_sampling:
             return
         row.update(sampling_until=timezone.now() + _PATIENCE)
-    tasks.sample.delay(update.pk, sample_seconds(migration.heartbeat_seconds))
+        record(person, "sampled the traffic of", update)
+    queue(tasks.sample, update.pk, sample_seconds(migration.heartbeat_seconds))
 
 
-def cut_over(update: Update, most_flows: int) -> None:
+def cut_over(update: Update, most_flows: int, person: str = "") -> None:
     """Move the flows that are still held, unless they are more than the operator was told."""
-    with transaction.atomic():
+    with exclusively():
         update.refresh_from_db()
         held = flows_held(edges_of(update))
         if update.state != State.RUNNING or not held:
@@ -42,3 +45,4 @@ def cut_over(update: Update, most_flows: int) -> None:
         if held > most_flows:
             raise RefusedError(f"{held:,} flows are held now, not {most_flows:,}. Look again.")
         Migration.objects.filter(pk=update.pk).update(cut_requested=True)
+        record(person, "cut over the flows of", update, flows=held)

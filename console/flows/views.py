@@ -4,6 +4,8 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.cache import never_cache
 
+from console.access.models import Role
+from console.access.roles import requires
 from console.flows import actions
 from console.flows.forms import FlowForm
 from console.flows.models import Migration, choices_of, edges_of, flows_held
@@ -53,7 +55,7 @@ def progress(request: HttpRequest, pk: int) -> HttpResponse:
 
 @update_action
 def sample(request: HttpRequest, update: Update) -> None:
-    actions.sample(update)
+    actions.sample(update, request.user.get_username())
 
 
 @update_action
@@ -70,7 +72,9 @@ def plan_again(request: HttpRequest, update: Update) -> Update:
     return again
 
 
+@requires(Role.APPROVER)
 @update_action
 def cut_over(request: HttpRequest, update: Update) -> None:
     told = request.POST.get("flows", "")
-    actions.cut_over(update, int(told[:12]) if told.isascii() and told.isdigit() else 0)
+    most = int(told[:12]) if told.isascii() and told.isdigit() else 0
+    actions.cut_over(update, most, request.user.get_username())

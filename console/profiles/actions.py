@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from django.db import transaction
-
+from console.audit.trail import record
 from console.profiles import tasks
 from console.profiles.models import Override, Profiling, dpid_text
+from console.runtime.background import queue
+from console.runtime.database import exclusively
 from console.updates.actions import RefusedError, require_idle
 from console.updates.models import Update
 from updater.acks.states import Technique
@@ -28,22 +29,25 @@ def start(switches: Sequence[str], fill: bool, author: str) -> Profiling:
     """Measure these switches, or with none named, all."""
     names = list(dict.fromkeys(switches or current_topology().switches))
     current_topology(names)
-    with transaction.atomic():
+    with exclusively():
         require_idle()
         if Profiling.objects.filter(finished_at=None).exists():
             raise RefusedError("Switches are already being profiled.")
         profiling = Profiling.objects.create(author=author, switches=names, fill=fill)
-    tasks.measure.delay(profiling.pk)
+        record(author, "began to profile", ", ".join(names), fill=fill)
+    queue(tasks.measure, profiling.pk)
     return profiling
 
 
-def stop() -> None:
-    Profiling.objects.filter(finished_at=None).update(stop_requested=True)
+def stop(person: str = "") -> None:
+    if Profiling.objects.filter(finished_at=None).update(stop_requested=True):
+        record(person, "stopped profiling")
 
 
-def override(switch: str, technique: Technique) -> None:
+def override(switch: str, technique: Technique, person: str = "") -> None:
     dpid = dpid_text(current_topology([switch]).switches[switch].dpid)
     if technique is Technique.AUTO:
         Override.objects.filter(dpid=dpid).delete()
     else:
         Override.objects.update_or_create(dpid=dpid, defaults={"technique": technique})
+    record(person, "chose the ack technique of", switch, technique=technique)

@@ -1,6 +1,7 @@
 """The worker's part in profiling: ask the controller, and store what it finds."""
 
 import contextlib
+from datetime import timedelta
 
 from django.db import transaction
 from django.utils import timezone
@@ -8,10 +9,13 @@ from django.utils import timezone
 from console.celery import app
 from console.profiles.models import Profile, Profiling, dpid_text
 from console.runtime import bus
+from console.runtime.background import in_background
 from console.updates.models import Update
 from console.updates.switches import SwitchError, await_switches
 from updater.acks.profiler import ProfileRequest
 from updater.execution.commands import Close, Measure, Measured, Measuring
+
+_LONGEST_A_SWITCH = timedelta(minutes=5)
 
 
 def _follow(profiling: Profiling, request: ProfileRequest) -> Measured:
@@ -60,6 +64,8 @@ def measure(profiling_id: int) -> None:
                     profiling=profiling, dpid=dpid, switch=name, data=profile.to_json()
                 )
             row.update(problems=result.problems, finished_at=timezone.now())
+    except bus.ControllerGoneError:
+        _abandon(profiling, "the controller or Redis was restarted")
     finally:
         _abandon(profiling, "Cutover itself failed; its log has the details")
 
@@ -68,3 +74,13 @@ def abandon_unfinished() -> None:
     """The controller that measured them is gone, and their rules expire by themselves."""
     for profiling in Profiling.objects.filter(finished_at=None):
         _abandon(profiling, "Cutover was stopped")
+
+
+def attend() -> None:
+    """Start one whose task was lost, and end one whose worker must be dead."""
+    for profiling in Profiling.objects.filter(finished_at=None):
+        age = timezone.now() - profiling.created_at
+        if age > _LONGEST_A_SWITCH * (1 + len(profiling.switches) // 8):
+            _abandon(profiling, "its worker was stopped")
+        elif profiling.started_at is None and age > timedelta(seconds=1):
+            in_background(measure, profiling.pk)

@@ -7,6 +7,8 @@ from django.shortcuts import redirect, render
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
+from console.access.models import Role
+from console.access.roles import requires
 from console.profiles import actions
 from console.profiles.models import Profile, Profiling, dpid_text, latest_profiles, overrides
 from console.profiles.verdicts import WORST_KIND, describe
@@ -101,6 +103,7 @@ def progress(request: HttpRequest) -> HttpResponse:
     return render(request, "profiles/progress.html", _progress_context())
 
 
+@requires(Role.OPERATOR)
 @require_POST
 def start(request: HttpRequest) -> HttpResponse:
     switches = request.POST.getlist("switch")
@@ -112,16 +115,18 @@ def start(request: HttpRequest) -> HttpResponse:
     return redirect("switch", switches[0]) if len(switches) == 1 else redirect("switches")
 
 
+@requires(Role.OPERATOR)
 @require_POST
 def stop(request: HttpRequest) -> HttpResponse:
-    actions.stop()
+    actions.stop(request.user.get_username())
     return redirect("switches")
 
 
+@requires(Role.APPROVER)
 @require_POST
 def override(request: HttpRequest, switch: str) -> HttpResponse:
     _topology_with(switch)
     if request.POST.get("technique") not in list(Technique):
         return HttpResponseBadRequest("There is no such technique.")
-    actions.override(switch, Technique(request.POST["technique"]))
+    actions.override(switch, Technique(request.POST["technique"]), request.user.get_username())
     return redirect("switch", switch)

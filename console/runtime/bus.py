@@ -1,23 +1,32 @@
-"""The Redis streams between workers and the controller: commands down, answers up."""
+"""The Redis streams between workers and controllers: commands down, answers up.
+
+Nothing here is a record. A controller takes a new name whenever a message may have been lost, and
+a conversation with a name that is gone ends in `ControllerGoneError`.
+"""
 
 import json
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, cast
 
 from django.conf import settings
 from redis import Redis, RedisError
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from console.runtime.envelopes import pack, unpack_answer, unpack_command
 from updater.execution.commands import Answer, Command
+from updater.network.messages import PortState
 
-PRESENCE_SECONDS = 10
-_COMMANDS = "cutover:commands"
+PRESENCE_SECONDS = 4
+CONTROLLERS, WORKERS = "cutover:controllers", "cutover:workers"
+PORTS = "cutover:ports:"
 _ANSWERS = "cutover:answers:"
-_SWITCHES = "cutover:switches"
-_WORKER = "cutover:worker"
-_ANSWER_SECONDS = 600
+_STREAM_SECONDS = 600
+_SOLE = "sole"
+"""The name of a controller that a program runs by `announce_switches` and `commands`."""
 
 
 class ControllerGoneError(Exception):
@@ -25,10 +34,33 @@ class ControllerGoneError(Exception):
         super().__init__("The controller is not running.")
 
 
+@dataclass(frozen=True)
+class ControllerNews:
+    name: str
+    since: float = 0.0
+    switches: Mapping[int, str] = field(default_factory=dict)
+    """The description of each that it reaches, by dpid."""
+    sessions: Mapping[int, str] = field(default_factory=dict)
+    mastered: list[int] = field(default_factory=list)
+    conflicts: Mapping[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def from_json(cls, document: Mapping[str, Any]) -> "ControllerNews":
+        by_dpid: dict[str, Any] = {
+            key: {int(dpid): value for dpid, value in document[key].items()}
+            for key in ("switches", "sessions", "conflicts")
+        }
+        return cls(**{**document, **by_dpid})
+
+
 @cache
 def redis() -> Redis:
+    # A command that was sent twice could do a step twice, so none is tried again.
     client: Redis = Redis.from_url(
-        settings.REDIS_URL, socket_timeout=settings.REDIS_TIMEOUT_SECONDS
+        settings.REDIS_URL,
+        socket_timeout=settings.REDIS_TIMEOUT_SECONDS,
+        socket_connect_timeout=2,
+        retry=Retry(NoBackoff(), 0),
     )
     return client
 
@@ -41,58 +73,122 @@ def read_key(key: str) -> Any:
         return None
 
 
+def announce(group: str, name: str, news: object, only_if_known: bool = False) -> bool:
+    """For a few seconds. Returns whether it was stored."""
+    with redis().pipeline() as pipeline:
+        pipeline.set(f"{group}:{name}", json.dumps(news), ex=PRESENCE_SECONDS, xx=only_if_known)
+        pipeline.sadd(group, name)
+        return bool(pipeline.execute()[0])
+
+
+def present(group: str) -> list[Any]:
+    """What each living member last announced. There are none if Redis is away."""
+    try:
+        names = [name.decode() for name in cast(set[bytes], redis().smembers(group))]
+        found = (
+            cast(list[Any], redis().mget([f"{group}:{name}" for name in names])) if names else []
+        )
+        if gone := [name for name, news in zip(names, found, strict=True) if news is None]:
+            redis().srem(group, *gone)
+    except RedisError:
+        return []
+    return [json.loads(news) for news in found if news is not None]
+
+
+def controllers() -> list[ControllerNews]:
+    """The first, which is the oldest, is the lead."""
+    return sorted(
+        map(ControllerNews.from_json, present(CONTROLLERS)), key=lambda x: (x.since, x.name)
+    )
+
+
 def announce_switches(descriptions: dict[int, str]) -> None:
-    redis().set(_SWITCHES, json.dumps(list(descriptions.items())), ex=PRESENCE_SECONDS)
+    announce(CONTROLLERS, _SOLE, vars(ControllerNews(_SOLE, switches=descriptions)))
 
 
 def connected_switches() -> dict[int, str] | None:
     """Their descriptions by dpid, or None if no controller is running."""
-    pairs = read_key(_SWITCHES)
-    return None if pairs is None else dict(pairs)
+    running = controllers()
+    return dict(running[0].switches) if running else None
+
+
+def contested_dpids() -> dict[int, str]:
+    """Those that two switches claim, with their addresses."""
+    return {dpid: where for each in controllers() for dpid, where in each.conflicts.items()}
+
+
+def switch_ports() -> dict[int, list[PortState]]:
+    running = controllers()
+    listed = (read_key(PORTS + running[0].name) if running else None) or {}
+    return {int(dpid): [PortState(*port) for port in ports] for dpid, ports in listed.items()}
+
+
+_THIS_WORKER = uuid.uuid4().hex
 
 
 def announce_worker() -> None:
-    redis().set(_WORKER, "true")
+    announce(WORKERS, _THIS_WORKER, True)
 
 
 def worker_has_started() -> bool:
-    return bool(read_key(_WORKER))
+    return bool(present(WORKERS))
 
 
-def _take(stream: str, seconds: float) -> list[bytes]:
+def put(stream: str, entry: Mapping[str, str | bytes]) -> None:
+    with redis().pipeline() as pipeline:
+        pipeline.xadd(stream, cast(Any, entry))
+        pipeline.expire(stream, _STREAM_SECONDS)
+        pipeline.execute()
+
+
+def take(stream: str, seconds: float) -> list[dict[bytes, bytes]]:
     """Wait for entries, and remove them: each stream has one reader."""
     found: Any = redis().xread({stream: 0}, block=max(1, round(seconds * 1000)))
     entries = found[0][1] if found else []
     if entries:
         redis().xdel(stream, *(entry_id for entry_id, _ in entries))
-    return [fields[b"json"] for _, fields in entries]
+    return [fields for _, fields in entries]
+
+
+def inbox(controller: str) -> str:
+    return f"cutover:commands:{controller}"
 
 
 def commands() -> Iterator[Command]:
     while True:
-        yield from map(unpack_command, _take(_COMMANDS, 5))
+        yield from (unpack_command(entry[b"json"]) for entry in take(inbox(_SOLE), 5))
 
 
 def answer(channel: str, message: Answer) -> None:
-    stream = _ANSWERS + channel
-    with redis().pipeline() as pipeline:
-        pipeline.xadd(stream, {"json": pack(message)})
-        pipeline.expire(stream, _ANSWER_SECONDS)
-        pipeline.execute()
+    put(_ANSWERS + channel, {"json": pack(message)})
 
 
 class Conversation:
-    """A worker's exchange with the controller."""
+    """A worker's exchange with the lead controller, and with any other that it names."""
 
     def __init__(self) -> None:
         self.channel = uuid.uuid4().hex
+        self._lead = ""
+        self._others: set[str] = set()
 
-    def send(self, command: Command) -> None:
-        redis().xadd(_COMMANDS, {"json": pack(command)})
+    def send(self, command: Command, controller: str = "") -> None:
+        if not self._lead:
+            if not (running := controllers()):
+                raise ControllerGoneError
+            self._lead = running[0].name
+        self._others.add(controller or self._lead)
+        try:
+            put(inbox(controller or self._lead), {"json": pack(command)})
+        except RedisError:
+            raise ControllerGoneError from None
 
     def receive(self, seconds: float) -> list[Answer]:
         """What arrives within that time. The controller sets the deadlines, so long as it lives."""
-        answers = _take(_ANSWERS + self.channel, seconds)
-        if not answers and connected_switches() is None:
-            raise ControllerGoneError
-        return list(map(unpack_answer, answers))
+        keys = [f"{CONTROLLERS}:{name}" for name in self._others]
+        try:
+            entries = take(_ANSWERS + self.channel, seconds)
+            if not entries and keys and redis().exists(*keys) != len(keys):
+                raise ControllerGoneError
+        except RedisError:
+            raise ControllerGoneError from None
+        return [unpack_answer(entry[b"json"]) for entry in entries]

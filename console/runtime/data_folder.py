@@ -6,8 +6,11 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.management import call_command
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
 
 from console import paths
 from console.command import BAD_INPUT, ExitError
@@ -15,18 +18,22 @@ from console.command import BAD_INPUT, ExitError
 FIRST_USER = "admin"
 
 
-@contextmanager
-def claim_data_folder() -> Iterator[None]:
-    """Make the folder if it is new, keep a second `serve` out, and migrate the database."""
+def _make_folders() -> None:
     os.umask(0o077)
     try:
         paths.DATA.mkdir(parents=True, exist_ok=True)
         paths.REDIS_SOCKET.parent.mkdir(exist_ok=True)
-        lock = paths.LOCK.open("w")
+        paths.LOCK.touch()
     except OSError as error:
         message = f"{error.filename}: {error.strerror}. Set CUTOVER_DATA to a folder of yours"
         raise ExitError(message, BAD_INPUT) from None
-    with lock:
+
+
+@contextmanager
+def hold_data_folder() -> Iterator[None]:
+    """Make the folder if it is new, and keep a second `serve` out."""
+    _make_folders()
+    with paths.LOCK.open("w") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -38,6 +45,13 @@ def claim_data_folder() -> Iterator[None]:
             draft = paths.SECRET_KEY.with_suffix(".new")
             draft.write_text(secrets.token_urlsafe(50))
             draft.rename(paths.SECRET_KEY)
+        yield
+
+
+@contextmanager
+def claim_data_folder() -> Iterator[None]:
+    """The same, and migrate the database."""
+    with hold_data_folder():
         call_command("migrate", verbosity=0, skip_checks=True)
         yield
 
@@ -52,8 +66,19 @@ def new_login() -> str:
 
 
 def require_database() -> None:
-    if not paths.DATABASE.exists():
+    if not (settings.DATABASE_URL or paths.DATABASE.exists()):
         raise ExitError(
             f"there is nothing in {paths.DATA} yet. Start 'cutover serve', "
             "or set CUTOVER_DATA to the folder of the one that runs"
         )
+
+
+def require_setup() -> None:
+    """For a process that runs on its own, where no `serve` has prepared the way."""
+    advice = "Run 'cutover setup' first"
+    if not (os.environ.get("CUTOVER_SECRET_KEY") or paths.SECRET_KEY.exists()):
+        raise ExitError(f"{paths.DATA} has no secret key. {advice}, or set CUTOVER_SECRET_KEY")
+    require_database()
+    executor = MigrationExecutor(connection)
+    if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        raise ExitError(f"the database is new, or from an earlier release. {advice}")

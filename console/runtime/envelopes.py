@@ -14,7 +14,9 @@ from updater.execution.migration.status import EdgeStatus
 from updater.formats.configuration_file import format_configuration, parse_configuration
 from updater.formats.match_syntax import format_match, parse_match
 from updater.formats.rule_syntax import format_rule, parse_rule
-from updater.network.configuration import Configuration
+from updater.network.configuration import Configuration, Settings
+from updater.network.messages import PortState
+from updater.network.topology import Port
 from updater.planning.terms import Terms
 
 
@@ -42,9 +44,15 @@ def _change(number: int, switch: str, rule: str, delete: bool, queued: int, term
 
 def _body(message: c.Command | c.Answer) -> Mapping[str, Any]:
     match message:
-        case c.Open(channel, s):
+        case c.ReadTables(settings=settings):
+            return vars(message) | {
+                "settings": [settings.unmanaged_tables, settings.unmanaged_cookies]
+            }
+        case c.Note(rule=rule):
+            return vars(message) | {"rule": format_rule(rule)}
+        case c.Open(channel, s, edges_only):
             rest = (s.marks, s.technique, s.techniques, _profiles(s.profiles), sorted(s.at_top))
-            return {"channel": channel, "network": _network(s), "rest": rest}
+            return {"channel": channel, "network": _network(s), "rest": rest, "edges": edges_only}
         case c.Measure(channel, r):
             return {"channel": channel, "network": _network(r), "rest": (r.switches, r.fill)}
         case c.Submit(channel, changes):
@@ -57,12 +65,13 @@ def _body(message: c.Command | c.Answer) -> Mapping[str, Any]:
             return vars(message) | {"flows": seen}
         case c.Migrating():
             return asdict(message)
-        case c.TablesRead(tables, problems):
+        case c.TablesRead(tables):
             texts = {name: list(map(format_rule, rules)) for name, rules in tables.items()}
-            return {"tables": texts, "problems": problems}
+            return vars(message) | {"tables": texts}
         case c.Reports(reports):
             rows_out = [
-                (r.id, r.state, r.technique, r.seconds, r.note, r.contradiction) for r in reports
+                (r.id, r.state, r.technique, r.seconds, r.note, r.contradiction, r.barrier_seconds)
+                for r in reports
             ]
             return {"reports": rows_out}
         case c.Measured(profiles, problems):
@@ -91,9 +100,12 @@ def unpack_command(text: bytes) -> c.Command:
     kind, body = json.loads(text)
     match kind:
         case "Open":
-            return c.Open(
-                body["channel"], _setup(parse_configuration(body["network"], ""), body["rest"])
-            )
+            setup = _setup(parse_configuration(body["network"], ""), body["rest"])
+            return c.Open(body["channel"], setup, body["edges"])
+        case "Note":
+            return c.Note(**body | {"rule": parse_rule(body["rule"])})
+        case "Discover":
+            return c.Discover(**body | {"ports": [Port(*port) for port in body["ports"]]})
         case "Measure":
             network = parse_configuration(body["network"], "")
             request = ProfileRequest(network.topology, network.settings, *body["rest"])
@@ -108,7 +120,9 @@ def unpack_command(text: bytes) -> c.Command:
         case "CutOver":
             return c.CutOver(**body)
         case "ReadTables":
-            return c.ReadTables(**body)
+            tables, cookies = body["settings"]
+            owners = Settings(unmanaged_tables=tables, unmanaged_cookies=cookies)
+            return c.ReadTables(**body | {"settings": owners})
     return c.Close(**body)
 
 
@@ -117,7 +131,15 @@ def unpack_answer(text: bytes) -> c.Answer:
     match kind:
         case "TablesRead":
             tables = {name: list(map(parse_rule, rules)) for name, rules in body["tables"].items()}
-            return c.TablesRead(tables, body["problems"])
+            ports = {name: [PortState(*x) for x in each] for name, each in body["ports"].items()}
+            return c.TablesRead(**body | {"tables": tables, "ports": ports})
+        case "Discovered":
+            arrivals = [(Port(*near), Port(*far)) for near, far in body["arrivals"]]
+            return c.Discovered(arrivals, body["problems"])
+        case "Lost":
+            return c.Lost(**body)
+        case "PortDown":
+            return c.PortDown(Port(*body["port"]))
         case "Reports":
             return c.Reports(
                 tuple(

@@ -4,9 +4,13 @@ import argparse
 import errno
 import re
 import socket
-from typing import NamedTuple
+import ssl
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from console.command import BAD_INPUT, ExitError
+from updater.openflow.tls import server_context
 
 
 class Address(NamedTuple):
@@ -48,3 +52,56 @@ def listen(address: Address, option: str) -> socket.socket:
 
 def address_of(listener: socket.socket) -> Address:
     return Address(*listener.getsockname()[:2])
+
+
+def add_address_option(
+    parser: argparse.ArgumentParser, option: str, default: str, purpose: str
+) -> None:
+    parser.add_argument(
+        option,
+        type=parse_address,
+        default=default,
+        metavar="HOST:PORT",
+        help=f"{purpose} (default {default})",
+    )
+
+
+def listener_from(options: Mapping[str, Any], name: str) -> socket.socket:
+    """The socket that `serve` has handed down, or else a new one."""
+    if options["fd"] is not None:
+        return socket.socket(fileno=options["fd"])
+    return listen(options[name], f"--{name}")
+
+
+_TLS_OPTIONS = {
+    "--tls-cert": "the controller's certificate, for OpenFlow over TLS",
+    "--tls-key": "its private key",
+    "--tls-ca": "the authority that signed the switches' certificates",
+}
+
+
+def add_tls_options(parser: argparse.ArgumentParser) -> None:
+    for option, purpose in _TLS_OPTIONS.items():
+        parser.add_argument(option, type=Path, metavar="FILE", help=purpose)
+
+
+def tls_arguments(options: Mapping[str, Any]) -> list[str]:
+    files = {option: options.get(option[2:].replace("-", "_")) for option in _TLS_OPTIONS}
+    return [word for option, file in files.items() if file for word in (option, str(file))]
+
+
+def tls_from(options: Mapping[str, Any]) -> ssl.SSLContext | None:
+    files = list(map(Path, tls_arguments(options)[1::2]))
+    if not files:
+        return None
+    if len(files) < len(_TLS_OPTIONS):
+        raise ExitError(f"TLS needs all of {', '.join(_TLS_OPTIONS)}", BAD_INPUT)
+    if missing := next((file for file in files if not file.is_file()), None):
+        raise ExitError(f"{missing}: there is no such file", BAD_INPUT)
+    try:
+        return server_context(*files)
+    except OSError as error:
+        names = ", ".join(map(str, files))
+        raise ExitError(
+            f"{names}: not a certificate, its key and an authority in PEM ({error})", BAD_INPUT
+        ) from None

@@ -1,27 +1,61 @@
-"""What operators do to updates. The pages and the command line both come here."""
+"""What operators do to updates. The pages, the API and the command line all come here."""
 
 import contextlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime
 
 from django.db import transaction
 from django.utils import timezone
 
+from console.access.models import Policy
+from console.access.roles import same_person
+from console.audit.trail import record
 from console.flows.models import Migration, choices_of
 from console.flows.options import FlowChoices
+from console.refusals import RefusedError as RefusedError
+from console.runtime.background import queue
+from console.runtime.database import exclusively
 from console.updates import tasks
+from console.updates.backing_out import order_back_out
+from console.updates.ledger import ABORTED
 from console.updates.live import nudge
-from console.updates.models import ACTIVE_STATES, RESUMABLE_STATES, Configuration, State, Update
+from console.updates.models import (
+    ACTIVE_STATES,
+    BUSY_STATES,
+    RESUMABLE_STATES,
+    WAITING_STATES,
+    Configuration,
+    OnFailure,
+    Plan,
+    State,
+    Update,
+)
+from console.updates.reading import read_upload
 from console.updates.staleness import overtaken
 from updater.acks.states import Technique
-from updater.formats.configuration_file import parse_configuration
+from updater.formats.errors import InputError, Problem
+from updater.formats.export import format_yaml
+from updater.formats.sources import Source
 from updater.planning.levels import Consistency, Mechanism
 
 
-class RefusedError(Exception):
-    """The action was not taken. The message says why."""
+@dataclass(frozen=True)
+class Conditions:
+    """What an approval says beside yes."""
+
+    on_failure: OnFailure = OnFailure.BACK_OUT
+    not_before: datetime | None = None
+    not_after: datetime | None = None
+    override: str = ""
+    """Why the update may break properties."""
+    acknowledged: bool = False
+    """That it changes rules which cannot be modelled."""
+    why: str = ""
 
 
 def upload(
-    source: str,
+    source: str | Sequence[Source],
     name: str,
     author: str,
     consistency: Consistency,
@@ -30,102 +64,230 @@ def upload(
     *,
     compare: bool = True,
     flows: FlowChoices | None = None,
+    properties: Sequence[str] = (),
+    note: str = "",
 ) -> Update:
-    """Store a configuration and have it planned. Raises InputError, and then stores nothing."""
-    current = Update.objects.current()
-    parse_configuration(source, name, current.configuration.without_rules() if current else None)
+    """Store a file, or several, and have it planned. Raises InputError, and then stores nothing."""
+    sources = [Source(name, source)] if isinstance(source, str) else list(source)
+    for each in (each for each in sources if "\0" in each.text + each.name + each.switch):
+        line = each.text.count("\n", 0, max(each.text.find("\0"), 0)) + 1
+        raise InputError(
+            [Problem(each.name, line, "not a text file: this line holds a control character")]
+        )
+    read_upload(sources, properties, Update.objects.current())
     flows = flows or FlowChoices()
     flows.value()
+    is_simple = len(sources) == 1 and sources[0] == Source(name[-255:], sources[0].text)
     with transaction.atomic():
         update = Update.objects.create(
-            configuration=Configuration.objects.create(name=name[-255:], source=source),
+            configuration=Configuration.objects.create(
+                name=name[-255:],
+                source=sources[0].text if is_simple else "",
+                files=[] if is_simple else list(map(asdict, sources)),
+                properties=list(properties),
+            ),
             consistency=consistency,
             mechanism=mechanism,
             technique=technique,
             wants_comparison=compare,
             author=author,
+            note=note,
         )
         if Consistency.PER_FLOW in (consistency, mechanism.level) or flows != FlowChoices():
             stored = flows._replace(flow_list_name=flows.flow_list_name[-255:])
             Migration.objects.create(update=update, **stored._asdict())
-    tasks.plan.delay(update.pk)
+        record(author, "uploaded", update, note, file=name, consistency=consistency)
+    queue(tasks.plan, update.pk)
     return update
+
+
+def name_for(sources: Sequence[Source]) -> str:
+    return sources[0].name + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
 
 
 def plan_again(
     update: Update, author: str, level: Consistency | None = None, flows: FlowChoices | None = None
 ) -> Update:
-    """A new update for the same file, from what the switches hold now.
+    """A new update for the same files, from what the switches hold now.
 
     It takes the place of a plan that is waiting for approval.
     """
-    file, technique = update.configuration, Technique(update.technique)
+    stored, technique = update.configuration, Technique(update.technique)
     mechanism = Mechanism.AUTO if level else Mechanism(update.mechanism)
-    level = level or Consistency(update.consistency)
-    flows = flows or choices_of(update)
-    again = upload(file.source, file.name, author, level, technique, mechanism, flows=flows)
+    choices = level or Consistency(update.consistency), technique, mechanism
+    again = upload(
+        stored.sources(),
+        stored.name,
+        author,
+        *choices,
+        flows=flows or choices_of(update),
+        properties=stored.properties,
+        note=update.note,
+    )
     if update.state == State.PLANNED:
         with contextlib.suppress(RefusedError):
-            reject(update, author)
+            reject(update, author, f"Update {again.pk} takes its place.")
     return again
 
 
-def approve(update: Update, digest: str, approver: str) -> None:
-    """Start the plan that has this digest."""
-    with transaction.atomic():
+def roll_back(
+    update: Update,
+    author: str,
+    consistency: Consistency = Consistency.PER_PACKET,
+    *,
+    note: str = "",
+    compare: bool = True,
+) -> Update:
+    """A new update to the configuration that this one reached. It needs its own approval."""
+    if update.state != State.DONE:
+        raise RefusedError(f"The network never had the configuration of update {update.pk}.")
+    text, name = format_yaml(update.configuration.value()), f"as in update {update.pk}.yaml"
+    is_repair = update == Update.objects.current()
+    note = note or f"{'Repair the drift from' if is_repair else 'Roll back to'} update {update.pk}."
+    return upload(text, name, author, consistency, Technique.AUTO, compare=compare, note=note)
+
+
+def why_not_approve(update: Update, approver: str) -> str:
+    """What keeps this person from approving it now, whatever they enter."""
+    if Policy.get().second_approver and same_person(update.author, approver):
+        return f"A second person must approve update {update.pk}: {update.author} uploaded it."
+    return ""
+
+
+def check_conditions(plan: Plan, conditions: Conditions) -> None:
+    if plan.broken and not conditions.override.strip():
+        raise RefusedError(
+            f"The new configuration breaks {', '.join(map(repr, plan.broken))}. Mend it, or give "
+            "a reason to override (--override REASON)."
+        )
+    if plan.unmodelled_changes and not conditions.acknowledged:
+        raise RefusedError(
+            "The plan changes rules that cannot be modelled: "
+            f"{'; '.join(plan.unmodelled_changes)}. "
+            "Acknowledge that the guarantee ends at them (--acknowledge)."
+        )
+    opens = max(filter(None, (conditions.not_before, timezone.now())))
+    if conditions.not_after and conditions.not_after <= opens:
+        raise RefusedError("The window would close before it opens.")
+
+
+def approve(
+    update: Update, digest: str, approver: str, conditions: Conditions | None = None
+) -> None:
+    """Start the plan that has this digest, now or in its window."""
+    conditions = conditions or Conditions()
+    is_later = conditions.not_before is not None and conditions.not_before > timezone.now()
+    with exclusively():
         update.refresh_from_db()
         plan = update.find_plan()
         if update.state != State.PLANNED or plan is None:
             raise RefusedError(_not_open(update))
         if digest != plan.digest:
             raise RefusedError("That is not the digest of this update's plan. Look at it again.")
-        require_idle()
+        if obstacle := why_not_approve(update, approver):
+            raise RefusedError(obstacle)
+        check_conditions(plan, conditions)
+        if not is_later:
+            require_idle()
         row = Update.objects.filter(pk=update.pk)
         if reason := overtaken(plan):
             row.change(state=State.STALE, reason=reason)
         else:
-            row.change(state=State.APPROVED, decided_by=approver, decided_at=timezone.now())
+            override = conditions.override.strip() if plan.broken else ""
+            row.change(
+                state=State.SCHEDULED if is_later else State.APPROVED,
+                decided_by=approver,
+                decided_at=timezone.now(),
+                on_failure=conditions.on_failure,
+                not_before=conditions.not_before,
+                not_after=conditions.not_after,
+                override_reason=override,
+            )
+            _record_approval(update, plan, approver, conditions)
     nudge(update.pk)
     if reason:
         raise RefusedError(reason)
-    tasks.run.delay(update.pk)
+    if not is_later:
+        queue(tasks.run, update.pk)
 
 
-def reject(update: Update, person: str) -> None:
-    row = Update.objects.filter(pk=update.pk, state__in=(State.PLANNING, State.PLANNED))
-    if not row.change(
-        state=State.REJECTED, reason="", decided_by=person, decided_at=timezone.now()
-    ):
-        update.refresh_from_db()
-        raise RefusedError(_not_open(update))
+def _record_approval(update: Update, plan: Plan, approver: str, conditions: Conditions) -> None:
+    if plan.broken:
+        record(approver, "overrode properties of", update, conditions.override, broken=plan.broken)
+    if plan.unmodelled_changes:
+        record(approver, "acknowledged unmodelled rules of", update, rules=plan.unmodelled_changes)
+    window = {"from": conditions.not_before, "until": conditions.not_after}
+    times = {key: at.isoformat() for key, at in window.items() if at}
+    terms = {"digest": plan.digest, "on_failure": conditions.on_failure, **times}
+    record(approver, "approved", update, conditions.why, **terms)
+
+
+def reject(update: Update, person: str, why: str = "") -> None:
+    row = Update.objects.filter(pk=update.pk, state__in=(State.PLANNING, *WAITING_STATES))
+    with exclusively():
+        if not row.change(
+            state=State.REJECTED, reason="", decided_by=person, decided_at=timezone.now()
+        ):
+            update.refresh_from_db()
+            raise RefusedError(_not_open(update))
+        record(person, "rejected", update, why)
     nudge(update.pk)
 
 
-def resume(update: Update) -> None:
+def _resting_plan(update: Update, deed: str) -> Plan:
+    """That of an update which failed or was paused on its way, and that nothing has followed."""
+    update.refresh_from_db()
+    plan = update.find_plan()
+    if update.state not in RESUMABLE_STATES or plan is None:
+        raise RefusedError(f"Only an update that failed or was paused while it ran can be {deed}.")
+    require_idle()
+    if reason := overtaken(plan):
+        raise RefusedError(reason)
+    if update.back_outs.filter(state__in=BUSY_STATES).exists():
+        raise RefusedError(f"Update {update.pk} is being backed out.")
+    return plan
+
+
+def resume(update: Update, person: str = "", why: str = "") -> None:
     """Carry on with an update, from its last acks and under its first approval."""
-    with transaction.atomic():
-        update.refresh_from_db()
-        plan = update.find_plan()
-        if update.state not in RESUMABLE_STATES or plan is None:
-            raise RefusedError(
-                "Only an update that failed or was stopped while it ran can be resumed."
-            )
-        require_idle()
-        if reason := overtaken(plan):
-            raise RefusedError(reason)
+    with exclusively():
+        _resting_plan(update, "resumed")
         Update.objects.filter(pk=update.pk).change(
             state=State.APPROVED, reason="", finished_at=None, stop_requested=False
         )
+        record(person, "resumed", update, why)
     nudge(update.pk)
-    tasks.run.delay(update.pk)
+    queue(tasks.run, update.pk)
 
 
-def stop(update: Update) -> None:
-    """Send no more steps. The update ends when those under way have reported."""
+def stop(update: Update, person: str = "", why: str = "") -> None:
+    """Pause: send no more steps. The update rests when those under way have reported."""
     row = Update.objects.filter(pk=update.pk, state__in=ACTIVE_STATES)
-    if not row.change(stop_requested=True, reason="Stopping: waiting for the steps under way."):
-        raise RefusedError(f"Update {update.pk} is not running.")
+    with exclusively():
+        if not row.change(stop_requested=True, reason="Pausing: waiting for the steps under way."):
+            raise RefusedError(f"Update {update.pk} is not running.")
+        record(person, "paused", update, why)
     nudge(update.pk)
+
+
+def abort(update: Update, person: str, why: str = "") -> None:
+    """Stop, and then go back to where the update started, at the same level."""
+    row, back_out = Update.objects.filter(pk=update.pk), None
+    with exclusively():
+        if update.backs_out_id:
+            raise RefusedError("A back-out can be paused, but not itself backed out.")
+        running = row.filter(state__in=ACTIVE_STATES)
+        reason = "Aborting: waiting for the steps under way."
+        if not running.change(stop_requested=True, abort_requested=True, reason=reason):
+            _resting_plan(update, "aborted")
+            if Update.objects.unfinished() != update:
+                raise RefusedError(f"Another update has run since update {update.pk}.")
+            row.change(state=State.ABORTED, abort_requested=True, reason=ABORTED)
+            back_out = order_back_out(update, why or ABORTED)
+        record(person, "aborted", update, why)
+    nudge(update.pk)
+    if back_out:
+        queue(tasks.plan, back_out.pk)
 
 
 def require_idle() -> None:

@@ -4,7 +4,11 @@ from django import forms
 from django.utils.text import capfirst
 
 from console.flows.forms import FlowForm
+from console.refusals import RefusedError
+from console.updates.actions import Conditions
+from console.updates.models import OnFailure
 from updater.acks.states import Technique
+from updater.formats.sources import Source
 from updater.formats.text import MAX_FILE_BYTES, decode
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.plan import PlanningError
@@ -34,8 +38,47 @@ TECHNIQUE_LABELS = {
 }
 
 
+class _Files(forms.FileInput):
+    allow_multiple_selected = True
+
+
+class _FilesField(forms.FileField):
+    widget = _Files
+
+    def clean(self, data: Any, initial: Any = None) -> list[Any]:
+        one = super().clean
+        return [one(each) for each in (data if isinstance(data, list | tuple) else [data]) if each]
+
+
+class ApprovalForm(forms.Form):
+    """Times are in UTC."""
+
+    on_failure = forms.TypedChoiceField(
+        choices=OnFailure, coerce=OnFailure, required=False, empty_value=OnFailure.BACK_OUT
+    )
+    not_before = forms.DateTimeField(
+        required=False, widget=forms.DateTimeInput({"type": "datetime-local"})
+    )
+    not_after = forms.DateTimeField(
+        required=False, widget=forms.DateTimeInput({"type": "datetime-local"})
+    )
+    override = forms.CharField(required=False, max_length=2000)
+    acknowledged = forms.BooleanField(required=False)
+    why = forms.CharField(required=False, max_length=2000)
+
+    def conditions(self) -> Conditions:
+        if not self.is_valid():
+            raise RefusedError(" ".join(f"{self[n].label}: {e[0]}" for n, e in self.errors.items()))
+        return Conditions(**self.cleaned_data)
+
+
 class UploadForm(FlowForm):
-    file = forms.FileField(required=False, allow_empty_file=True)
+    file = _FilesField(required=False, allow_empty_file=True)
+    switch = forms.CharField(
+        required=False, max_length=64, widget=forms.TextInput({"list": "switches"})
+    )
+    properties = forms.CharField(required=False, widget=forms.Textarea({"class": "short"}))
+    note = forms.CharField(required=False, max_length=2000)
     text = forms.CharField(required=False, strip=False, widget=forms.Textarea)
     name = forms.CharField(required=False, max_length=255, widget=forms.HiddenInput)
     consistency = forms.TypedChoiceField(
@@ -50,7 +93,7 @@ class UploadForm(FlowForm):
 
     def clean(self) -> dict[str, Any]:
         data = self.cleaned_data
-        if data.get("file") is None and not data.get("text", "").strip() and not self.errors:
+        if not data.get("file") and not data.get("text", "").strip() and not self.errors:
             raise forms.ValidationError("Choose a file, or paste a configuration.")
         if not self.errors:
             try:
@@ -61,9 +104,21 @@ class UploadForm(FlowForm):
                 raise forms.ValidationError("End-host feedback needs a list of live flows.")
         return data
 
+    def sources(self) -> list[Source]:
+        """Files come before what was pasted. Raises InputError."""
+        data = self.cleaned_data
+        files = [(file.name, file.read(MAX_FILE_BYTES + 1)) for file in data["file"]]
+        pasted = [(data["name"] or "pasted", data["text"].encode())]
+        return [
+            Source(name, decode(content, name), data["switch"]) for name, content in files or pasted
+        ]
+
     def source(self) -> tuple[str, str]:
-        """The text and its name. A file comes before what was pasted. Raises InputError."""
-        if (file := self.cleaned_data["file"]) is not None:
-            return decode(file.read(MAX_FILE_BYTES + 1), file.name), file.name
-        name = self.cleaned_data["name"] or "pasted"
-        return decode(self.cleaned_data["text"].encode(), name), name
+        """The text and the name of the first."""
+        first = self.sources()[0]
+        return first.text, first.name
+
+    def added_properties(self) -> list[str]:
+        return [
+            line.strip() for line in self.cleaned_data["properties"].splitlines() if line.strip()
+        ]

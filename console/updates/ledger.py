@@ -9,23 +9,28 @@ from django.db import connection, transaction
 from django.db.models import F, Q
 from django.utils import timezone
 
+from console.api.webhooks import notify
+from console.audit.trail import SYSTEM, record
+from console.runtime.database import exclusively
+from console.updates.backing_out import order_back_out
 from console.updates.live import nudge
-from console.updates.models import Ack, Plan, State, Update
+from console.updates.models import WAITING_STATES, Ack, OnFailure, Plan, State, Update
 from console.updates.staleness import overtaken
 from updater.acks.states import AckState, Report
 
 LEASE = timedelta(seconds=5)
+ABORTED = "It was aborted on request."
 _RENEW_SECONDS = 1.0
 _ASK_SECONDS = 0.1
 # Each step is written three times, and model instances would cost more than all the rest.
 _UPSERT = """
-    INSERT INTO updates_ack (update_id, revision, number, state, technique, seconds, note)
-    VALUES (%s, %s, %s, %s, %s, %s, %s)
+    INSERT INTO updates_ack (update_id, revision, number, state, technique, seconds, note,
+    barrier_seconds, at) VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %s)
     ON CONFLICT (update_id, number) DO UPDATE SET revision = excluded.revision,
     state = excluded.state, technique = excluded.technique, seconds = excluded.seconds,
-    note = excluded.note
+    note = excluded.note, barrier_seconds = excluded.barrier_seconds, at = excluded.at
 """
-_Row = tuple[int, str, str, float | None, str]
+_Row = tuple[int, str, str, float | None, str, float | None]
 
 
 class LeaseLostError(Exception):
@@ -66,11 +71,14 @@ class Ledger:
         if time.monotonic() - self._written_at > _RENEW_SECONDS:
             self._write()
 
+    def extend(self) -> None:
+        """As `renew`, from any thread, and silent if the lease has passed on."""
+        self._row.update(lease_until=timezone.now() + LEASE)
+
     def say(self, reason: str) -> None:
         if reason != self.update.reason:
             self.update.reason = reason
-            self._write(reason=reason)
-            nudge(self.update.pk)
+            self.announce(reason)
         self.renew()
 
     def announce(self, reason: str) -> None:
@@ -80,16 +88,21 @@ class Ledger:
         transaction.on_commit(lambda: nudge(self.update.pk))
 
     def alert(self, text: str) -> None:
+        if text in self.update.alerts:
+            return
         self.update.alerts = f"{self.update.alerts}\n{text}".strip()
         self._write(alerts=self.update.alerts)
 
     def release(self, changes: Iterable[int], passed: Iterable[int]) -> None:
         """Note the changes that are about to be sent, and the delays and joins that are over."""
-        acks: list[_Row] = [(n, AckState.WAITING, "", None, "") for n in changes]
-        self._store(acks + [(n, AckState.CONFIRMED, Ack.NO_RULE, None, "") for n in passed])
+        acks: list[_Row] = [(n, AckState.WAITING, "", None, "", None) for n in changes]
+        self._store(acks + [(n, AckState.CONFIRMED, Ack.NO_RULE, None, "", None) for n in passed])
 
     def record(self, reports: Iterable[Report]) -> None:
-        latest = {r.id: (r.id, r.state, r.technique or "", r.seconds, r.note) for r in reports}
+        latest = {
+            r.id: (r.id, r.state, r.technique or "", r.seconds, r.note, r.barrier_seconds)
+            for r in reports
+        }
         self._store(list(latest.values()))
 
     def _store(self, acks: Sequence[_Row]) -> None:
@@ -99,17 +112,33 @@ class Ledger:
         with transaction.atomic(), connection.cursor() as cursor:
             self._write()
             revision = self._row.values_list("revision", flat=True).get()
-            cursor.executemany(_UPSERT, [(self.update.pk, revision, *ack) for ack in acks])
+            now = time.time()
+            cursor.executemany(_UPSERT, [(self.update.pk, revision, *ack, now) for ack in acks])
         nudge(self.update.pk)
 
-    def end(self, state: State, reason: str = "") -> None:
-        changed = [self.update.pk]
+    def doubt(self) -> None:
+        """What was sent will not be heard of any more."""
         with transaction.atomic():
-            self._write(state=state, reason=reason, finished_at=timezone.now())
-            revision = Update.objects.values_list("revision", flat=True).get(pk=self.update.pk)
+            self._write()
+            revision = self._row.values_list("revision", flat=True).get()
             unanswered = self.update.acks.filter(state=AckState.SENT)
             unanswered.update(state=AckState.UNKNOWN, note="no ack was heard", revision=revision)
-            for plan in Plan.objects.filter(update__state=State.PLANNED).only("base"):
+
+    def end(self, state: State, reason: str = "") -> None:
+        """An abort, or a failure that was not to be held, also orders the back-out."""
+        changed = [self.update.pk]
+        with exclusively():
+            self.doubt()
+            update = self._row.get()
+            if update.abort_requested and state is not State.STALE:
+                state, reason = State.ABORTED, reason if state is State.FAILED else ABORTED
+            self._write(state=state, reason=reason, finished_at=timezone.now())
+            record(SYSTEM, f"ended as {state}", update, reason)
+            backs_out = state is State.FAILED and update.on_failure == OnFailure.BACK_OUT
+            if backs_out or state is State.ABORTED:
+                order_back_out(update, reason)
+            notify("failed" if state in (State.FAILED, State.STALE) else "ended", update.pk)
+            for plan in Plan.objects.filter(update__state__in=WAITING_STATES).only("base"):
                 if stale := overtaken(plan):
                     Update.objects.filter(pk=plan.pk).change(state=State.STALE, reason=stale)
                     changed.append(plan.pk)

@@ -36,7 +36,7 @@ def _deliver(outbox: SimpleQueue[int]) -> None:
             changed.add(outbox.get())
         for update_id in changed:
             # At exit, asgiref can no longer start its threads and raises RuntimeError.
-            with contextlib.suppress(RedisError, RuntimeError):
+            with contextlib.suppress(RedisError, OSError, RuntimeError):
                 async_to_sync(get_channel_layer().group_send)(
                     group_name(update_id), {"type": "nudge"}
                 )

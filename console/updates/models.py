@@ -3,6 +3,7 @@
 Rules and configurations are stored as text in the formats that users write, which never break.
 """
 
+from dataclasses import replace
 from typing import Any
 
 from django.db import models
@@ -12,6 +13,7 @@ from django.urls import reverse
 from updater.acks.states import AckState
 from updater.formats.configuration_file import parse_configuration
 from updater.formats.rule_syntax import parse_rule
+from updater.formats.sources import Source
 from updater.network import configuration as values
 from updater.network.rule import Tables
 from updater.planning import plan as plans
@@ -22,6 +24,9 @@ class Configuration(models.Model):
     source = models.TextField(help_text="As uploaded.")
     resolved = models.TextField(blank=True, help_text="Complete and canonical, once planned.")
     network = models.TextField(blank=True, help_text="The same without the rules.")
+    files = models.JSONField(default=list, help_text="Each name, text and switch, unless one file.")
+    properties = models.JSONField(default=list, help_text="Those added beside the files.")
+    origins = models.JSONField(default=dict, help_text="The file and line of each resolved rule.")
 
     def __str__(self) -> str:
         return self.name
@@ -30,30 +35,64 @@ class Configuration(models.Model):
         return parse_configuration(self.resolved, self.name)
 
     def without_rules(self) -> values.Configuration:
-        return parse_configuration(self.network, self.name)
+        return replace(parse_configuration(self.network, self.name), property_lines={})
+
+    def sources(self) -> list[Source]:
+        return [Source(**file) for file in self.files] or [Source(self.name, self.source)]
+
+    def with_origins(self) -> values.Configuration:
+        """Each rule knows its place in the uploaded files, if it has one."""
+        value, files = self.value(), self.origins.get("files", ())
+        rules = {}
+        for switch, table in value.rules.items():
+            places = self.origins.get("rules", {}).get(switch) or [(None, 0)] * len(table)
+            rules[switch] = [
+                replace(rule, file=files[file] if line else "", line=line)
+                for rule, (file, line) in zip(table, places, strict=True)
+            ]
+        return replace(value, rules=rules)
+
+
+def origins_of(rules: Tables) -> dict[str, Any]:
+    files: dict[str, int] = {}
+    places = {
+        switch: [(files.setdefault(rule.file, len(files)), rule.line) for rule in table]
+        for switch, table in rules.items()
+    }
+    return {"files": list(files), "rules": places}
+
+
+class OnFailure(models.TextChoices):
+    BACK_OUT = "back-out", "Back out to where it started"
+    HOLD = "hold", "Hold where it is"
 
 
 class State(models.TextChoices):
     PLANNING = "planning", "Planning"
     PLANNED = "planned", "Needs approval"
+    SCHEDULED = "scheduled", "Scheduled"
     APPROVED = "approved", "Starting"
     RUNNING = "running", "Running"
     DONE = "done", "Done"
     FAILED = "failed", "Failed"
-    STOPPED = "stopped", "Stopped"
+    STOPPED = "stopped", "Paused"
+    ABORTED = "aborted", "Aborted"
     REJECTED = "rejected", "Rejected"
     STALE = "stale", "Stale"
 
 
 ACTIVE_STATES = (State.APPROVED, State.RUNNING)
 RESUMABLE_STATES = (State.FAILED, State.STOPPED)
+UNFINISHED_STATES = (*RESUMABLE_STATES, State.ABORTED)
+WAITING_STATES = (State.PLANNED, State.SCHEDULED)
 BUSY_STATES = (State.PLANNING, *ACTIVE_STATES)
 
 
 class UpdateQuerySet(models.QuerySet["Update"]):
     def brief(self) -> "UpdateQuerySet":
         """With the configuration's name, and without its text."""
-        texts = (f"configuration__{name}" for name in ("source", "resolved", "network"))
+        large = ("source", "resolved", "network", "files", "origins")
+        texts = (f"configuration__{name}" for name in large)
         return self.select_related("configuration").defer(*texts)
 
     def current(self) -> "Update | None":
@@ -62,8 +101,9 @@ class UpdateQuerySet(models.QuerySet["Update"]):
 
     def unfinished(self) -> "Update | None":
         """The update that ran last, if it stopped or failed on the way."""
-        last = self.filter(fence__gt=0).exclude(state=State.STALE).order_by("finished_at").last()
-        return last if last and last.state in RESUMABLE_STATES else None
+        ran = self.filter(fence__gt=0, finished_at__isnull=False).exclude(state=State.STALE)
+        last = ran.order_by("finished_at").last()
+        return last if last and last.state in UNFINISHED_STATES else None
 
     def active(self) -> "Update | None":
         return self.filter(state__in=ACTIVE_STATES).first()
@@ -94,6 +134,15 @@ class Update(models.Model):
     revision = models.PositiveIntegerField(default=0)
     lease_until = models.DateTimeField(null=True)
     fence = models.PositiveIntegerField(default=0, help_text="Counts the workers that ran it.")
+    plannings = models.PositiveIntegerField(default=0, help_text="Counts the tries at a plan.")
+    note = models.TextField(blank=True, help_text="Why, in its author's words.")
+    on_failure = models.CharField(max_length=20, choices=OnFailure, default=OnFailure.HOLD)
+    abort_requested = models.BooleanField(default=False)
+    backs_out = models.ForeignKey("self", models.PROTECT, null=True, related_name="back_outs")
+    not_before = models.DateTimeField(null=True)
+    not_after = models.DateTimeField(null=True)
+    started_at = models.DateTimeField(null=True)
+    override_reason = models.TextField(blank=True, help_text="Why it may break a property.")
 
     objects = UpdateQuerySet.as_manager()
 
@@ -114,10 +163,12 @@ class Update(models.Model):
 
     @property
     def seconds(self) -> float | None:
-        """From approval to the end."""
-        if self.decided_at and self.finished_at:
-            return (self.finished_at - self.decided_at).total_seconds()
-        return None
+        """From approval, or the start of its window, to the end."""
+        began = self.started_at or self.decided_at
+        return (self.finished_at - began).total_seconds() if began and self.finished_at else None
+
+    def back_out(self) -> "Update | None":
+        return self.back_outs.order_by("pk").last()
 
     def find_plan(self) -> "Plan | None":
         return Plan.objects.defer("start").filter(update=self).first()
@@ -154,6 +205,8 @@ class Plan(models.Model):
     forecast = models.JSONField(default=dict)
     summary = models.JSONField()
     comparison = models.JSONField(default=list, help_text="What each level would cost.")
+    verification = models.JSONField(default=dict, help_text="Empty for a plan that had none.")
+    picture = models.JSONField(default=dict, help_text="Its steps in groups, with their order.")
 
     def __str__(self) -> str:
         return self.digest[:12]
@@ -161,6 +214,16 @@ class Plan(models.Model):
     @property
     def changes(self) -> int:
         return int(self.summary["counts"]["changes"])
+
+    @property
+    def broken(self) -> list[str]:
+        """The names of the properties that it breaks."""
+        checked = self.verification.get("properties", ())
+        return [each["name"] for each in checked if each["standing"] == "broken"]
+
+    @property
+    def unmodelled_changes(self) -> list[str]:
+        return list(self.verification.get("unmodelled_changes", ()))
 
     @property
     def expected_acks(self) -> dict[str, int]:
@@ -191,6 +254,7 @@ class Step(models.Model):
     seconds = models.FloatField(null=True)
     after = models.JSONField()
     terms = models.JSONField(null=True, help_text="Those of a migrate step.")
+    group = models.PositiveIntegerField(null=True, help_text="Its place in the plan's picture.")
 
     class Meta:
         constraints = (models.UniqueConstraint(fields=("plan", "number"), name="one_step"),)
@@ -225,6 +289,8 @@ class Ack(models.Model):
     seconds = models.FloatField(null=True)
     note = models.TextField(blank=True)
     revision = models.PositiveIntegerField(help_text="The update's, when this last changed.")
+    at = models.FloatField(null=True, help_text="When it last changed, in seconds since 1970.")
+    barrier_seconds = models.FloatField(null=True)
 
     class Meta:
         constraints = (models.UniqueConstraint(fields=("update", "number"), name="one_ack"),)

@@ -1,32 +1,40 @@
-"""The worker's first job: read the switches, plan, and store the plan."""
+"""The worker's first job: read the switches, plan, verify, and store the plan."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
 
-from django.db import transaction
-
+from console.api.webhooks import notify
 from console.flows.models import Migration, choices_of
 from console.flows.observing import COUNT_SECONDS, lanes_by_edge, observe
 from console.profiles.models import overrides
 from console.runtime import bus
+from console.runtime.database import exclusively
 from console.updates.ack_setup import ack_setup
+from console.updates.backing_out import begin_back_out
 from console.updates.live import nudge
-from console.updates.models import Configuration, Difference, Plan, State, Step, Update
+from console.updates.models import Configuration, Difference, Plan, State, Step, Update, origins_of
+from console.updates.reading import read_upload
 from console.updates.switches import await_switches, read_tables
 from updater.acks.forecast import Forecast, forecast
-from updater.acks.marks import choose_marks, is_standing
+from updater.acks.marks import choose_marks, is_standing, with_free_probe_field
 from updater.acks.setup import AckSetup
+from updater.analysis.ownership import split_by_owner, with_unmanaged
 from updater.analysis.slots import lay_over
 from updater.execution.commands import ReadTables
-from updater.formats.configuration_file import format_configuration, parse_configuration
+from updater.formats.assembly import require_references
+from updater.formats.configuration_file import format_configuration
 from updater.formats.rule_syntax import format_rule
 from updater.network import configuration as values
+from updater.network.rule import Rule, Tables
 from updater.network.topology import Topology
 from updater.planning import plan as plans
+from updater.planning.changing_course import unacknowledged
 from updater.planning.comparison import compare_levels
 from updater.planning.levels import Consistency, Mechanism
+from updater.planning.picture import group_steps
 from updater.planning.planner import plan_update
+from updater.verification.assessment import assess
 
 
 def say(update: Update, reason: str) -> None:
@@ -47,19 +55,38 @@ def _topology(
     return target
 
 
-def _in_doubt(unfinished: Update, start: values.Configuration) -> list[plans.Step]:
-    """Its steps that the switches list as done, and that were never seen to work."""
-    numbers = unfinished.progress()[1]
-    dpids = {n: s.dpid for n, s in unfinished.plan.network_value().topology.switches.items()}
-    names = {switch.dpid: name for name, switch in start.topology.switches.items()}
-    held = plans.tables_after(start.rules, ())
-    return [
-        replace(step, switch=name)
-        for step in unfinished.plan.step_values()
-        if step.id in numbers and step.switch and step.rule
-        if (name := names.get(dpids[step.switch]))
-        and held[name].get(step.rule.key) == (None if step.kind == "delete" else step.rule)
-    ]
+def _renamed(steps: Iterable[plans.Step], was: Topology, now: Topology) -> Iterator[plans.Step]:
+    names = {switch.dpid: name for name, switch in now.switches.items()}
+    for step in steps:
+        if step.switch and (name := names.get(was.switches[step.switch].dpid)):
+            yield replace(step, switch=name)
+
+
+def _with_real_ports(topology: Topology, rules: Iterable[Rule]) -> Topology:
+    """A tagged copy of a rule that floods must name each port."""
+    if all(rule.is_plain for rule in rules):
+        return topology
+    real = bus.switch_ports()
+    switches = {
+        name: replace(switch, ports=tuple((x.name, x.number) for x in real[switch.dpid] if x.name))
+        if real.get(switch.dpid)
+        else switch
+        for name, switch in topology.switches.items()
+    }
+    return replace(topology, switches=switches)
+
+
+def _sparing_strangers(
+    target: values.Configuration, held: Tables, origin: Iterable[plans.Step]
+) -> values.Configuration:
+    """No one sees a back-out's plan, so it deletes only what the update had put there."""
+    written = {(step.switch, step.rule.key) for step in origin if step.rule}
+    rules = dict(target.rules)
+    for name, table in held.items():
+        keys = {rule.key for rule in rules.get(name, ())}
+        spared = (r for r in table if not (r.is_own or r.key in keys or (name, r.key) in written))
+        rules[name] = (*rules.get(name, ()), *spared)
+    return replace(target, rules=rules)
 
 
 def _require_learn(setup: AckSetup, plan: plans.Plan) -> None:
@@ -73,24 +100,44 @@ def _require_learn(setup: AckSetup, plan: plans.Plan) -> None:
 
 def make_plan(update: Update) -> None:
     base, unfinished = Update.objects.current(), Update.objects.unfinished()
+    stored, is_back_out = update.configuration, update.backs_out_id is not None
+    assembly, properties = read_upload(stored.sources(), stored.properties, base, is_back_out)
+    given = assembly.configuration
+    connected = await_switches(given.topology.switches, lambda reason: say(update, reason))
     known = base.configuration.without_rules() if base else None
-    target = parse_configuration(update.configuration.source, update.configuration.name, known)
-    connected = await_switches(target.topology.switches, lambda reason: say(update, reason))
     earlier = (unfinished.plan.network_value() if unfinished else None, known)
-    topology = _topology(target.topology, filter(None, earlier), connected)
+    topology = _topology(given.topology, filter(None, earlier), connected)
 
     conversation = bus.Conversation()
     dpids = {name: switch.dpid for name, switch in topology.switches.items()}
-    held = read_tables(conversation, ReadTables(conversation.channel, dpids, at_rest=True))
+    held = read_tables(conversation, ReadTables(conversation.channel, dpids, True, given.settings))
     rules = {name: [rule for rule in held[name] if not is_standing(rule)] for name in held}
-    start = values.Configuration(topology, rules, target.settings)
-    every_rule = chain(*start.rules.values(), *target.rules.values())
+    staying = {name: split_by_owner(table, given.settings)[0] for name, table in rules.items()}
+    if base and assembly.left_out and any(r.is_own for table in rules.values() for r in table):
+        staying = {
+            name: list(table) for name, table in base.configuration.with_origins().rules.items()
+        }
+    listed = assembly.completed(staying)
+    target = with_unmanaged(listed, rules)
+    require_references(target.rules)
+    in_doubt = []
+    if unfinished and earlier[0]:
+        last = list(_renamed(unfinished.plan.step_values(), earlier[0].topology, topology))
+        in_doubt = unacknowledged(last, unfinished.progress()[1], rules)
+        target = _sparing_strangers(target, rules, last) if is_back_out else target
+    every_rule = [*chain(*rules.values(), *target.rules.values())]
+    settings = with_free_probe_field(given.settings, every_rule)
+    start = values.Configuration(_with_real_ports(topology, every_rule), rules, settings)
+    checked = target
+    target = replace(
+        target, topology=_with_real_ports(given.topology, every_rule), settings=settings
+    )
     record = Plan(
         update=update,
         base=base,
         network=format_configuration(replace(start, rules={})),
         start={switch: list(map(format_rule, rules)) for switch, rules in start.rules.items()},
-        marks=choose_marks(target.topology, every_rule, target.settings),
+        marks=choose_marks(target.topology, every_rule, settings),
         techniques=overrides(start.topology),
     )
 
@@ -101,7 +148,6 @@ def make_plan(update: Update) -> None:
         expected = expect(steps)
         return None if expected.unprofiled else expected.seconds
 
-    in_doubt = _in_doubt(unfinished, start) if unfinished else []
     choices = Consistency(update.consistency), Mechanism(update.mechanism)
     options = choices_of(update).value()
     plan = plan_update(
@@ -110,7 +156,14 @@ def make_plan(update: Update) -> None:
     if plan.mechanism is Mechanism.CLONING:
         _require_learn(ack_setup(record, plan.steps, connected), plan)
     record.digest, record.summary = plan.digest, plan.summary()
+    record.summary["warnings"] += assembly.remarks()
     record.forecast = asdict(expect(plan.steps))
+    if not is_back_out:
+        say(update, "")
+        real = bus.switch_ports()
+        ports = {name: [x.number for x in real.get(dpid, ())] for name, dpid in dpids.items()}
+        before = values.Configuration(topology, rules)
+        record.verification = asdict(assess(before, checked, properties, plan, ports))
     if update.wants_comparison and plan.steps:
         costs = compare_levels(
             start,
@@ -125,7 +178,7 @@ def make_plan(update: Update) -> None:
     if update.wants_comparison and lanes_by_edge(plan.steps):
         seen = observe(start, plan.steps, COUNT_SECONDS)
         Migration.objects.filter(pk=update.pk).update(rates=seen.rates, problems=seen.problems)
-    _store(record, start, target, plan)
+    _store(record, _differences(record, start, target), listed, plan)
     nudge(update.pk)
 
 
@@ -139,20 +192,28 @@ def _differences(
 
 
 def _store(
-    record: Plan, start: values.Configuration, target: values.Configuration, plan: plans.Plan
+    record: Plan, differences: Iterable[Difference], listed: values.Configuration, plan: plans.Plan
 ) -> None:
     update = record.update
-    documents = (step.to_json() for step in plan.steps)
-    steps = [Step(plan=record, number=document.pop("id"), **document) for document in documents]
-    differences = list(_differences(record, start, target))
+    groups, record.picture = group_steps(plan.steps)
+    steps = [
+        Step(plan=record, group=groups.get(document["id"]), number=document.pop("id"), **document)
+        for document in (step.to_json() for step in plan.steps)
+    ]
+    differences = list(differences)
     texts = {
-        "resolved": format_configuration(target),
-        "network": format_configuration(replace(target, rules={})),
+        "resolved": format_configuration(listed),
+        "network": format_configuration(replace(listed, rules={})),
+        "origins": origins_of(listed.rules),
     }
-    with transaction.atomic():
+    with exclusively():
         row = Update.objects.filter(pk=update.pk, state=State.PLANNING)
         if row.change(state=State.PLANNED, reason=""):
             Configuration.objects.filter(pk=update.configuration_id).update(**texts)
             record.save(force_insert=True)
-            Step.objects.bulk_create(steps)
-            Difference.objects.bulk_create(differences)
+            Step.objects.bulk_create(steps, batch_size=5000)
+            Difference.objects.bulk_create(differences, batch_size=5000)
+            if update.backs_out:
+                begin_back_out(update)
+            else:
+                notify("needs_approval", update.pk)

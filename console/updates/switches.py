@@ -2,35 +2,72 @@
 
 import time
 from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 from console.runtime import bus
-from updater.execution.commands import Open, ReadTables, TablesRead
+from updater.execution.commands import Answer, Command, Open, ReadTables, TablesRead
 from updater.network.rule import Tables
 from updater.network.topology import Switch
 
 CONNECT_SECONDS = 30
+CONTROLLER_SECONDS = 600
+
+Reply = TypeVar("Reply", bound=Answer)
 
 
 class SwitchError(Exception):
     """The switches cannot be used. The message names them."""
 
 
+class PassingSwitchError(SwitchError):
+    """It is worth trying again in a moment."""
+
+
+class HoldingError(PassingSwitchError):
+    """A switch still holds live flows for a per-flow update."""
+
+
 def await_switches(switches: Mapping[str, Switch], say: Callable[[str], None]) -> dict[int, str]:
     """The connected switches, once these are among them. `say` hears what is missing."""
-    deadline = time.monotonic() + CONNECT_SECONDS
+    began = up_since = time.monotonic()
     while True:
-        connected = bus.connected_switches() or {}
-        missing = ", ".join(
-            f"{name} (dpid {switch.dpid:#x})"
-            for name, switch in switches.items()
-            if switch.dpid not in connected
-        )
-        say(missing and f"Waiting for {missing} to connect.")
-        if not missing:
-            return connected
-        if time.monotonic() > deadline:
-            raise SwitchError(f"{missing} did not connect within {CONNECT_SECONDS} s.")
+        connected, now = bus.connected_switches(), time.monotonic()
+        if connected is None:
+            say("Waiting for a controller, or for Redis, to come back.")
+            if (up_since := now) > began + CONTROLLER_SECONDS:
+                raise SwitchError(f"No controller was running for {CONTROLLER_SECONDS} s.")
+        else:
+            contested = bus.contested_dpids()
+            missing = ", ".join(
+                f"{name} (dpid {switch.dpid:#x})"
+                for name, switch in switches.items()
+                if switch.dpid not in connected
+            )
+            twins = " ".join(
+                f"Two switches claim the dpid of {name}, at {contested[switch.dpid]}."
+                for name, switch in switches.items()
+                if switch.dpid in contested
+            )
+            say(f"Waiting for {missing} to connect." if missing else twins)
+            if not (missing or twins):
+                return connected
+            if now > up_since + CONNECT_SECONDS:
+                raise SwitchError(twins or f"{missing} did not connect within {CONNECT_SECONDS} s.")
         time.sleep(0.1)
+
+
+def ask(
+    conversation: bus.Conversation,
+    command: Command,
+    kind: type[Reply],
+    meanwhile: Callable[[], None] = lambda: None,
+) -> Reply:
+    conversation.send(command)
+    while not (answers := conversation.receive(0.5)):
+        meanwhile()
+    if not isinstance(answers[0], kind):
+        raise PassingSwitchError("The controller was given another update.")
+    return answers[0]
 
 
 def read_tables(
@@ -38,11 +75,9 @@ def read_tables(
     command: ReadTables | Open,
     meanwhile: Callable[[], None] = lambda: None,
 ) -> Tables:
-    conversation.send(command)
-    while not (answers := conversation.receive(1)):
-        meanwhile()
-    if not isinstance(answers[0], TablesRead):
-        raise SwitchError("The controller was given another update.")
-    if answers[0].problems:
-        raise SwitchError("\n".join(f"{problem}." for problem in answers[0].problems.values()))
-    return answers[0].tables
+    read = ask(conversation, command, TablesRead, meanwhile)
+    if read.problems:
+        kind = PassingSwitchError if read.problems.keys() <= set(read.absent) else SwitchError
+        kind = HoldingError if read.problems.keys() <= set(read.holding) else kind
+        raise kind("\n".join(f"{problem}." for problem in read.problems.values()))
+    return read.tables

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from django.conf import settings
 from django.core.management.base import CommandParser
 from tqdm import tqdm
 
@@ -16,7 +17,8 @@ from console.flows.models import edges_of
 from console.flows.options import add_flow_options
 from console.runtime import bus
 from console.runtime.data_folder import require_database
-from console.updates.models import ACTIVE_STATES, Plan, State, Update
+from console.updates.models import ACTIVE_STATES, BUSY_STATES, Plan, State, Update
+from console.updates.report import describe_update
 from updater.acks.states import AckState
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.plan import PlanningError
@@ -100,7 +102,29 @@ def person() -> str:
 def require_serve() -> None:
     require_database()
     if bus.connected_switches() is None:
-        raise ExitError(f"'cutover serve' is not running on {paths.DATA}")
+        where = (
+            f"on {paths.DATA}"
+            if settings.HAS_OWN_REDIS
+            else "with this REDIS_URL, nor a controller"
+        )
+        raise ExitError(f"'cutover serve' is not running {where}")
+
+
+def find_update(number: int) -> Update:
+    require_database()
+    update = Update.objects.brief().filter(pk=min(abs(number), 2**62)).first()
+    if update is None or number < 0:
+        raise ExitError(f"There is no update {number}.", BAD_INPUT)
+    return update
+
+
+def last_to_run() -> Update:
+    require_serve()
+    ran = Update.objects.filter(fence__gt=0).exclude(state=State.STALE)
+    update = Update.objects.active() or ran.exclude(finished_at=None).order_by("finished_at").last()
+    if update is None:
+        raise ExitError("No update has run yet.")
+    return update
 
 
 def running_update() -> Update:
@@ -169,37 +193,35 @@ class UpdateCommand(CutoverCommand):
             except KeyboardInterrupt:
                 self.stderr.write(f"\n{update} goes on; 'cutover status --wait' follows it")
                 raise
+        self.await_back_out(update)
+
+    def await_back_out(self, update: Update) -> None:
+        if back_out := update.back_out():
+            self.wait(back_out, BUSY_STATES, lambda: None)
 
     def conclude(self, update: Update, expected: State = State.DONE) -> None:
         """Print where the update stands, and exit with the status that goes with it."""
         update.refresh_from_db()
-        counts, plan = update.ack_counts(), update.find_plan()
+        document = describe_update(update)
         if self.as_json:
-            self.print_json(
-                {
-                    "id": update.pk,
-                    "state": update.state,
-                    "reason": update.reason,
-                    "file": update.configuration.name,
-                    "consistency": update.consistency,
-                    "mechanism": plan.summary["mechanism"] if plan else update.mechanism,
-                    "ack": update.technique,
-                    "digest": plan.digest if plan else None,
-                    "counts": plan.summary["counts"] if plan else None,
-                    "forecast": plan.forecast if plan else None,
-                    "acks": counts,
-                    "edges": edges_of(update),
-                    "alerts": update.alerts.splitlines(),
-                    "seconds": update.seconds,
-                }
-            )
+            self.print_json(document)
         else:
             took = "" if update.seconds is None else f" after {update.seconds:.1f} s"
-            tally = "".join(f", {count} {state}" for state, count in counts.items() if count)
+            tally = "".join(f", {n} {state}" for state, n in document["acks"].items() if n)
             self.say(
                 f"Update {update.pk} ({update.configuration.name}): {update.state}{took}{tally}"
             )
+        if update.state == State.SCHEDULED:
+            self.say(f"It starts at {update.not_before:%Y-%m-%d %H:%M:%S %Z}.")
         if update.alerts:
             self.stderr.write(update.alerts, style_func=str)
-        if update.state in {State.FAILED, State.STOPPED, State.STALE} - {expected}:
-            raise ExitError(update.reason, BAD_INPUT if update.bad_input else FAILED)
+        reason, back_out = update.reason, update.back_out()
+        if back_out and back_out.state == State.DONE:
+            self.say(f"Update {back_out.pk} has backed it out: the switches are as they were.")
+        elif back_out:
+            reason += (
+                f"\nIts back-out, update {back_out.pk}, is {back_out.state}. {back_out.reason}"
+            )
+        ended_badly = {State.FAILED, State.STOPPED, State.STALE, State.ABORTED} - {expected}
+        if update.state in ended_badly or (back_out and back_out.state != State.DONE):
+            raise ExitError(reason.strip(), BAD_INPUT if update.bad_input else FAILED)

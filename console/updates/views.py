@@ -5,139 +5,165 @@ from typing import Any
 
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
+from console.access.models import Role
+from console.access.roles import requires
+from console.audit.models import Event
 from console.demo.examples import demo_examples
 from console.flows.forms import FlowForm
 from console.flows.models import choices_of
-from console.runtime import bus
+from console.network.views import home as home
+from console.spreadsheet import csv_response
 from console.updates import actions
-from console.updates.forms import UploadForm
-from console.updates.models import Difference, Step, Update
+from console.updates.diagram import diagram
+from console.updates.forms import ApprovalForm
+from console.updates.models import Difference, Plan, State, Step, Update
+from console.updates.report import STEP_COLUMNS, by_switch, report_document, step_rows
+from console.updates.upload_page import LONGEST_EDITABLE, take_upload, upload_page
+from console.verification.traces import as_path
 from updater.formats.errors import InputError
+from updater.formats.export import format_yaml
 from updater.formats.topology_file import topology_document
-from updater.planning.levels import Consistency
+from updater.planning.levels import Consistency, Mechanism
 from updater.planning.plan import Kind
 
 _DIFF_LINES_INLINE = 25
+_MOST_DIFF_LINES = 1000
 _BAR_ORDER = ("confirmed", "assumed", "refused", "unknown", "sent", "waiting")
-_PROBLEMS_SHOWN = 200
-_LONGEST_EDITABLE = 2**20
 
 
-def _update(pk: int) -> Update:
+def _update(pk: int | str) -> Update:
     return get_object_or_404(Update.objects.brief(), pk=pk)
 
 
-def home(request: HttpRequest) -> HttpResponse:
-    current = Update.objects.current()
-    connected = bus.connected_switches()
-    context: dict[str, Any] = {
-        "current": current,
-        "controller_is_up": connected is not None,
-        "page": Paginator(Update.objects.brief().order_by("-pk"), 20).get_page(
-            request.GET.get("page")
-        ),
-    }
-    strangers = set(connected or ())
-    if current:
-        topology = current.configuration.without_rules().topology
-        absent = [name for name, s in topology.switches.items() if s.dpid not in strangers]
-        strangers -= {switch.dpid for switch in topology.switches.values()}
-        context |= {"drawing": {"topology": topology_document(topology), "absent": absent}}
-    context["strangers"] = [f"{dpid:#x}" for dpid in sorted(strangers)]
-    return render(request, "updates/home.html", context)
+def _number(request: HttpRequest, name: str) -> int | None:
+    text = request.GET.get(name, "")
+    return int(text[:9]) if text.isascii() and text.isdigit() else None
 
 
+@requires(Role.OPERATOR)
 def new(request: HttpRequest) -> HttpResponse:
-    examples = demo_examples()
-    chosen = next((e for e in examples if e.name == request.GET.get("example")), None)
-    initial = {**request.GET.dict(), "text": chosen.text, "name": chosen.name} if chosen else None
-    form = UploadForm(initial=initial)
-    context: dict[str, Any] = {"examples": examples, "chosen": chosen}
     if request.method == "POST":
-        form = UploadForm(request.POST, request.FILES)
-    if form.is_valid():
-        text = name = ""
-        options = [form.cleaned_data[key] for key in ("consistency", "technique", "mechanism")]
-        try:
-            text, name = form.source()
-            author, flows = request.user.get_username(), form.flow_choices()
-            return redirect(actions.upload(text, name, author, *options, flows=flows))
-        except InputError as error:
-            lines = dict(enumerate(text.split("\n"), 1))
-            shown = error.problems[:_PROBLEMS_SHOWN]
-            context["problems"] = [
-                (p, lines.get(p.line or 0, "").strip() if p.file == name else "") for p in shown
-            ]
-            context["problem_count"] = len(error.problems)
-            if "\0" not in text and len(text) < _LONGEST_EDITABLE:
-                form = UploadForm({**request.POST.dict(), "text": text, "name": name})
-    status = 400 if request.method == "POST" else 200
-    return render(request, "updates/new.html", {"form": form, **context}, status=status)
+        return take_upload(request)
+    if edited := _number(request, "edit"):
+        stored = _update(edited).configuration
+        text = format_yaml(stored.value()) if stored.resolved else stored.source
+        if len(text) < LONGEST_EDITABLE:
+            return upload_page(request, {"text": text, "name": f"update {edited}, edited.yaml"})
+        messages.error(request, "It is too large to edit here. Export it, and upload the file.")
+    chosen = next((e for e in demo_examples() if e.name == request.GET.get("example")), None)
+    initial = {**request.GET.dict(), "text": chosen.text, "name": chosen.name} if chosen else None
+    return upload_page(request, initial, chosen=chosen)
 
 
-def _header_context(update: Update) -> dict[str, Any]:
-    acks = update.ack_counts()
-    shares = sorted(acks.items(), key=lambda item: _BAR_ORDER.index(item[0]))
-    return {"update": update, "plan": update.find_plan(), "acks": acks, "shares": shares}
+def _header_context(request: HttpRequest, update: Update) -> dict[str, Any]:
+    context: dict[str, Any] = {"update": update, "plan": update.find_plan()}
+    context |= {"acks": update.ack_counts(), "shares": _BAR_ORDER}
+    context["has_begun"] = bool(update.fence) or update.state == State.APPROVED
+    if update.state == State.PLANNED:
+        context["approval"] = ApprovalForm()
+        context["obstacle"] = actions.why_not_approve(update, request.user.get_username())
+    return context | {"back_out": update.back_out()}
 
 
 @never_cache
 def header(request: HttpRequest, pk: int) -> HttpResponse:
-    return render(request, "updates/header.html", _header_context(_update(pk)))
+    return render(request, "updates/header.html", _header_context(request, _update(pk)))
+
+
+def _switch_rows(plan: Plan, sizes: dict[str, int | None]) -> list[dict[str, Any]]:
+    lines: dict[str, list[Difference]] = defaultdict(list)
+    each = min(_DIFF_LINES_INLINE, max(1, _MOST_DIFF_LINES // len(sizes)))
+    for line in plan.differences.filter(position__lt=each).order_by("position"):
+        lines[line.switch].append(line)
+    return [
+        {
+            **counts,
+            "name": name,
+            "table_size": sizes[name],
+            "lines": lines[name],
+            "more": sum(counts[k] for k in ("added", "modified", "deleted")) - len(lines[name]),
+        }
+        for name in sizes
+        if (counts := plan.summary["switches"].get(name))
+    ]
 
 
 @never_cache
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
-    context = _header_context(_update(pk))
+    context = _header_context(request, _update(pk))
     if plan := context["plan"]:
-        lines: dict[str, list[Difference]] = defaultdict(list)
-        for line in plan.differences.filter(position__lt=_DIFF_LINES_INLINE).order_by("position"):
-            lines[line.switch].append(line)
         topology = plan.network_value().topology
-        context["switches"] = [
-            {
-                **counts,
-                "name": name,
-                "table_size": topology.switches[name].table_size,
-                "lines": lines[name],
-                "more": sum(counts[k] for k in ("added", "modified", "deleted")) - len(lines[name]),
-            }
-            for name, counts in plan.summary["switches"].items()
-        ]
-        context["has_lanes"] = plan.steps.filter(kind=Kind.MIGRATE).exists()
+        context["switches"] = _switch_rows(
+            plan, {n: s.table_size for n, s in topology.switches.items()}
+        )
+        context["diagram"] = diagram(plan.picture)
+        is_per_flow = Mechanism(plan.summary["mechanism"]).level is Consistency.PER_FLOW
+        context["has_lanes"] = is_per_flow and plan.steps.filter(kind=Kind.MIGRATE).exists()
         if context["has_lanes"]:
             chosen = choices_of(context["update"])
             initial = {"heartbeat": f"{chosen.heartbeat_seconds:g}", **chosen._asdict()}
             context["flow_form"] = FlowForm(initial=initial)
-        context["drawing"] = {
-            "topology": topology_document(topology),
-            "moves": plan.summary["moves"],
-        }
+        drawn = topology_document(topology)
+        context["drawing"] = {"topology": drawn, "moves": plan.summary["moves"]}
+        examples = (x["counterexample"] for x in plan.verification.get("properties", ()))
+        moves = [x and {"switch": x["hops"][0]["switch"], "new": as_path(x)} for x in examples]
+        if any(moves):
+            standings = [x["standing"] == "broken" for x in plan.verification["properties"]]
+            shown = max(range(len(moves)), key=lambda n: (standings[n], bool(moves[n])))
+            context["failures"] = {"topology": drawn, "moves": moves, "shown": shown}
     return render(request, "updates/detail.html", context)
 
 
 def steps(request: HttpRequest, pk: int) -> HttpResponse:
-    rows = Step.objects.filter(plan_id=_update(pk).pk).exclude(rule="").order_by("number")
+    """With `after` and `count`, a part of them."""
+    rows = Step.objects.filter(plan_id=_update(pk).pk, number__gt=_number(request, "after") or 0)
+    listed = rows.exclude(rule="").order_by("number")[: _number(request, "count")]
     return JsonResponse(
-        {"steps": list(rows.values_list("number", "kind", "stage", "switch", "rule"))}
+        {"steps": list(listed.values_list("number", "kind", "stage", "switch", "rule", "group"))}
     )
 
 
 def source(request: HttpRequest, pk: int) -> HttpResponse:
-    return HttpResponse(_update(pk).configuration.source, content_type="text/plain; charset=utf-8")
+    files = _update(pk).configuration.sources()
+    text = (
+        "\n".join(f"==> {each.name} <==\n{each.text}" for each in files)
+        if files[1:]
+        else files[0].text
+    )
+    return HttpResponse(text, content_type="text/plain; charset=utf-8")
 
 
 def diff(request: HttpRequest, pk: int, switch: str) -> HttpResponse:
-    lines = Difference.objects.filter(plan_id=pk, switch=switch).order_by("position")
+    lines = Difference.objects.filter(plan_id=pk, switch=switch.replace("\0", "")).order_by(
+        "position"
+    )
     page = Paginator(lines, 500).get_page(request.GET.get("page"))
     return render(
         request, "updates/diff.html", {"update": _update(pk), "switch": switch, "page": page}
     )
+
+
+@never_cache
+def report(request: HttpRequest, pk: int) -> HttpResponse:
+    update = _update(pk)
+    context = _header_context(request, update) | {"rows": by_switch(update)}
+    context["events"] = Event.objects.filter(subject=str(update)).order_by("pk")
+    return render(request, "updates/report.html", context)
+
+
+def report_file(request: HttpRequest, pk: int, kind: str) -> HttpResponse:
+    update = _update(pk)
+    if kind == "csv":
+        return csv_response(f"update-{pk}.csv", STEP_COLUMNS, step_rows(update))
+    if kind != "json":
+        raise Http404
+    disposition = {"Content-Disposition": f'attachment; filename="update-{pk}.json"'}
+    return JsonResponse(report_document(update), headers=disposition)
 
 
 def update_action(
@@ -145,6 +171,7 @@ def update_action(
 ) -> Callable[..., HttpResponse]:
     """A button on an update's page. It leads to the update that `act` returns, or else back."""
 
+    @requires(Role.OPERATOR)
     @require_POST
     @wraps(act)
     def view(request: HttpRequest, pk: int) -> HttpResponse:
@@ -158,24 +185,40 @@ def update_action(
     return view
 
 
+def _who_and_why(request: HttpRequest) -> tuple[str, str]:
+    return request.user.get_username(), request.POST.get("why", "").replace("\0", "")[:2000]
+
+
+@requires(Role.APPROVER)
 @update_action
 def approve(request: HttpRequest, update: Update) -> None:
-    actions.approve(update, request.POST.get("digest", ""), request.user.get_username())
+    conditions = ApprovalForm(request.POST).conditions()
+    actions.approve(update, request.POST.get("digest", ""), request.user.get_username(), conditions)
 
 
 @update_action
 def reject(request: HttpRequest, update: Update) -> None:
-    actions.reject(update, request.user.get_username())
+    actions.reject(update, *_who_and_why(request))
 
 
 @update_action
 def stop(request: HttpRequest, update: Update) -> None:
-    actions.stop(update)
+    actions.stop(update, *_who_and_why(request))
 
 
 @update_action
 def resume(request: HttpRequest, update: Update) -> None:
-    actions.resume(update)
+    actions.resume(update, *_who_and_why(request))
+
+
+@update_action
+def abort(request: HttpRequest, update: Update) -> None:
+    actions.abort(update, *_who_and_why(request))
+
+
+@update_action
+def roll_back(request: HttpRequest, update: Update) -> Update:
+    return actions.roll_back(update, request.user.get_username())
 
 
 @update_action

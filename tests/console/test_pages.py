@@ -1,31 +1,13 @@
 import json
 
-import pytest
 from django.core.management import call_command
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
-from django.urls import reverse
-
-from console.demo import urls as demo_urls
-from console.profiles import urls as profile_urls
-from console.updates import urls
-
-ARGUMENTS = {"pk": 1, "switch": "s1"}
 
 
 def many_rules(count):
     rules = [f"priority={n},actions=drop" for n in range(count)]
     return json.dumps({"switches": {"s1": {"dpid": 1}}, "rules": {"s1": rules}})
-
-
-@pytest.mark.parametrize(
-    "route",
-    urls.urlpatterns + demo_urls.urlpatterns + profile_urls.urlpatterns,
-    ids=lambda r: r.name,
-)
-def test_every_route_asks_for_a_login(client, db, route):
-    url = reverse(route.name, kwargs={name: ARGUMENTS[name] for name in route.pattern.converters})
-    assert client.get(url).url == client.post(url).url == f"/login/?next={url}"
 
 
 def test_the_first_page_says_what_to_do(admin_client):

@@ -59,7 +59,7 @@ def test_a_refused_rule_fails_the_update_until_it_is_resumed(ovs, stack, network
     stack.apply(DIRECT)
     limit = ["--id=@t", "create", "Flow_Table", "flow_limit=3", "overflow_policy=refuse"]
     ovs.vsctl(limit, ["set", "bridge", network.bridge("s2"), "flow_tables=0=@t"])
-    result = stack.run("apply", DETOUR, "--yes", "--json")
+    result = stack.run("apply", DETOUR, "--yes", "--json", "--on-failure", "hold")
 
     assert result.returncode == 1
     assert "actions=output:2: s2 refused it: the table is full" in result.stderr
@@ -71,14 +71,25 @@ def test_a_refused_rule_fails_the_update_until_it_is_resumed(ovs, stack, network
     assert_holds_exactly(ovs, network, example_document("triangle/detour")["rules"])
 
 
-def test_a_rule_that_cannot_be_modelled_is_named_and_left_alone(stack, network):
+def test_by_default_a_refused_rule_backs_the_update_out(ovs, stack, network):
+    stack.apply(DIRECT)
+    limit = ["--id=@t", "create", "Flow_Table", "flow_limit=3", "overflow_policy=refuse"]
+    ovs.vsctl(limit, ["set", "bridge", network.bridge("s2"), "flow_tables=0=@t"])
+    result = stack.run("apply", DETOUR, "--yes")
+    assert result.returncode == 1
+    assert "s2 refused it: the table is full" in result.stderr
+    assert "Update 3 has backed it out" in result.stdout
+    assert_holds_exactly(ovs, network, example_document("triangle/direct")["rules"])
+
+
+def test_a_rule_that_cannot_be_modelled_goes_only_with_an_acknowledgement(stack, network):
     network.ofctl("add-flow", "s2", "priority=3,actions=NORMAL")
     result = stack.run("apply", DIRECT, "--yes")
-
     assert result.returncode == 1
-    assert "s2 holds a rule" in result.stderr
-    assert "priority 3: it outputs to NORMAL" in result.stderr
+    assert "priority=3,actions=NORMAL" in result.stderr
     assert "NORMAL" in network.ofctl("dump-flows", "s2")
+    stack.apply(DIRECT, "--acknowledge")
+    assert "NORMAL" not in network.ofctl("dump-flows", "s2")
 
 
 def test_a_malformed_message_costs_only_its_own_connection(stack, network):

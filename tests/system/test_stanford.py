@@ -18,14 +18,15 @@ def test_it_is_installed_and_then_rerouted(ovs, lab, stack):
     at_hosts = []
     network.taps.append(lambda port, _: port.number in peers[port.switch] or at_hosts.append(port))
 
-    installed = stack.apply(path)
+    assert "breaks 'no loops'" in stack.run("apply", path, "--yes").stderr
+    installed = stack.apply(path, "--override", "the real backbone has these loops")
     assert installed["counts"]["added"] == 3876
     assert_holds_exactly(ovs, network, document["rules"])
 
     rules = reroute(document, Random(1))
     changes = stack.folder / "rerouted.json"
     changes.write_text(json.dumps({"rules": rules}))
-    rerouted = stack.apply(changes)
+    rerouted = stack.apply(changes, "--override", "random routes")
     assert rerouted["counts"]["modified"] > 30
     assert_holds_exactly(ovs, network, rules)
     assert stack.apply(changes)["counts"]["changes"] == 0

@@ -2,6 +2,7 @@ from contextlib import closing
 from typing import NoReturn
 
 from console import paths
+from console.audit.trail import SYSTEM
 from console.command import BAD_INPUT, ExitError
 from console.demo.counter import PacketCounter
 from console.demo.examples import Example, demo_examples, is_demo
@@ -44,7 +45,7 @@ class Command(serve.Command):
                 f"{paths.DATA} holds a real network; set CUTOVER_DATA to another folder", BAD_INPUT
             )
         paths.DEMO_MARK.touch()
-        Update.objects.filter(state__in=BUSY_STATES).change(
+        Update.objects.filter(state__in=(*BUSY_STATES, State.SCHEDULED)).change(
             state=State.FAILED, reason="The demo was stopped, and its switches forgot their rules."
         )
 
@@ -83,7 +84,7 @@ class Command(serve.Command):
         at_rest = Update.objects.filter(pk=update.pk).exclude(state__in=BUSY_STATES)
         supervisor.wait_for(at_rest.exists, "the demo network")
         if plan := update.find_plan():
-            actions.approve(update, plan.digest, "demo")
+            actions.approve(update, plan.digest, SYSTEM)
             supervisor.wait_for(at_rest.exists, "the demo network")
         update.refresh_from_db()
         if update.state != State.DONE:

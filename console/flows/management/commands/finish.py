@@ -6,8 +6,7 @@ from django.core.management.base import CommandParser
 from console.command import ExitError
 from console.flows import actions
 from console.flows.models import edges_of, flows_held
-from console.updates.actions import RefusedError
-from console.updates.terminal import UpdateCommand, running_update
+from console.updates.terminal import UpdateCommand, person, running_update
 
 
 class Command(UpdateCommand):
@@ -28,9 +27,6 @@ class Command(UpdateCommand):
             self.say(question)
         elif held and not self.ask(f"{question} Go on?"):
             raise ExitError("Nothing was cut over.")
-        try:
-            actions.cut_over(update, held)
-        except RefusedError as error:
-            raise ExitError(str(error)) from None
+        actions.cut_over(update, held, person())
         self.follow(update)
         self.conclude(update)

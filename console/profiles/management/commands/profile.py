@@ -5,13 +5,11 @@ from typing import Any
 from django.core.management.base import CommandParser
 from tqdm import tqdm
 
-from console.command import BAD_INPUT, CutoverCommand, ExitError
+from console.command import CutoverCommand, ExitError
 from console.profiles import actions
 from console.profiles.models import Profiling
 from console.profiles.verdicts import describe
-from console.updates.actions import RefusedError
 from console.updates.terminal import person, require_serve
-from updater.formats.errors import BadValueError
 
 
 def _in_words(name: str, shown: Mapping[str, Any]) -> str:
@@ -34,16 +32,11 @@ class Command(CutoverCommand):
 
     def run(self, options: Mapping[str, Any]) -> None:
         require_serve()
-        try:
-            profiling = actions.start(options["switches"], options["fill"], person())
-        except (RefusedError, BadValueError) as error:
-            raise ExitError(
-                str(error), BAD_INPUT if isinstance(error, BadValueError) else 1
-            ) from None
+        profiling = actions.start(options["switches"], options["fill"], person())
         try:
             self._follow(profiling)
         except KeyboardInterrupt:
-            actions.stop()
+            actions.stop(person())
             raise
         found = {profile.switch: describe(profile.value()) for profile in profiling.profiles.all()}
         found = {name: found[name] for name in profiling.switches if name in found}

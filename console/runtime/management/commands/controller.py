@@ -1,15 +1,23 @@
 import logging
 import os
-import socket
+import signal
 import sys
 import threading
 from collections.abc import Mapping
 from typing import Any
 
+from django.conf import settings
 from django.core.management.base import CommandParser
 
 from console.command import FAILED, CutoverCommand
-from console.runtime import bus
+from console.runtime.cluster import RedisCluster
+from console.runtime.listening import (
+    add_address_option,
+    add_tls_options,
+    address_of,
+    listener_from,
+    tls_from,
+)
 from updater.openflow.controller import Controller
 
 
@@ -20,34 +28,25 @@ def _die_with(failure: threading.ExceptHookArgs) -> None:
 
 
 class Command(CutoverCommand):
-    help = "Run the OpenFlow controller. 'serve' starts this."
+    help = "Run an OpenFlow controller. 'serve' starts one; with REDIS_URL, several may run."
     prints_json = False
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("--fd", type=int, required=True, help="an inherited listening socket")
+        add_address_option(parser, "--openflow", "127.0.0.1:6653", "where switches connect")
+        add_tls_options(parser)
+        parser.add_argument("--fd", type=int, help="an inherited listening socket, instead")
 
     def run(self, options: Mapping[str, Any]) -> None:
-        self._switches: dict[int, str] = {}
-        self._changed = threading.Event()
-        controller = Controller(bus.answer, self._note_switches)
+        tls, listener = tls_from(options), listener_from(options, "openflow")
+        cluster = RedisCluster(uses_roles=not settings.HAS_OWN_REDIS)
+        controller = Controller(cluster.answer, lambda _: None, cluster)
         # A probe crosses three threads, and by default each may wait 5 ms for its turn.
         sys.setswitchinterval(0.001)
         threading.excepthook = _die_with
-        threading.Thread(target=self._keep_announcing, daemon=True).start()
-        threading.Thread(target=self._pass_commands, args=(controller,), daemon=True).start()
-        controller.run(socket.socket(fileno=options["fd"]))
-
-    def _note_switches(self, switches: dict[int, str]) -> None:
-        self._switches = switches
-        self._changed.set()
-
-    def _keep_announcing(self) -> None:
-        while True:
-            self._changed.clear()
-            bus.announce_switches(self._switches)
-            self._changed.wait(1)
-
-    @staticmethod
-    def _pass_commands(controller: Controller) -> None:
-        for command in bus.commands():
-            controller.command(command)
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+        cluster.start(controller.post)
+        self.say(f"ready: OpenFlow at {address_of(listener)}")
+        try:
+            controller.run(listener, tls)
+        finally:
+            cluster.leave()

@@ -7,7 +7,15 @@ from django.core.management.base import CommandParser
 from console import paths
 from console.command import CutoverCommand
 from console.runtime.data_folder import claim_data_folder, new_login
-from console.runtime.listening import Address, address_of, listen, parse_address
+from console.runtime.listening import (
+    Address,
+    add_address_option,
+    add_tls_options,
+    address_of,
+    listen,
+    tls_arguments,
+    tls_from,
+)
 from console.runtime.supervisor import Supervisor
 
 
@@ -17,19 +25,12 @@ class Command(CutoverCommand):
     default_openflow = "127.0.0.1:6653"
 
     def add_arguments(self, parser: CommandParser) -> None:
-        for option, default, purpose in (
-            ("--http", "127.0.0.1:8000", "where the console listens"),
-            ("--openflow", self.default_openflow, "where switches connect"),
-        ):
-            parser.add_argument(
-                option,
-                type=parse_address,
-                default=default,
-                metavar="HOST:PORT",
-                help=f"{purpose} (default {default})",
-            )
+        add_address_option(parser, "--http", "127.0.0.1:8000", "where the console listens")
+        add_address_option(parser, "--openflow", self.default_openflow, "where switches connect")
+        add_tls_options(parser)
 
     def run(self, options: Mapping[str, Any]) -> None:
+        tls_from(options)
         with (
             claim_data_folder(),
             listen(options["http"], "--http") as http,
@@ -37,7 +38,7 @@ class Command(CutoverCommand):
             Supervisor() as supervisor,
         ):
             self.before_start()
-            supervisor.start(http, openflow, options["http"].url_host)
+            supervisor.start(http, openflow, options["http"].url_host, tls_arguments(options))
             self.supervise(supervisor, address_of(http), address_of(openflow))
 
     def before_start(self) -> None:

@@ -1,4 +1,3 @@
-import socket
 from collections.abc import Mapping
 from typing import Any
 
@@ -6,21 +5,29 @@ import uvicorn
 from django.core.management.base import CommandParser
 
 from console.command import CutoverCommand
+from console.runtime.data_folder import require_setup
+from console.runtime.listening import add_address_option, address_of, listener_from
 
 
 class Command(CutoverCommand):
-    help = "Run the web server. 'serve' starts this."
+    help = "Run a web server. 'serve' starts one; with DATABASE_URL and REDIS_URL, several may run."
     prints_json = False
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("--fd", type=int, required=True, help="an inherited listening socket")
+        add_address_option(parser, "--http", "127.0.0.1:8000", "where the console listens")
+        parser.add_argument("--fd", type=int, help="an inherited listening socket, instead")
 
     def run(self, options: Mapping[str, Any]) -> None:
+        if options["fd"] is None:
+            require_setup()
+        listener = listener_from(options, "http")
         config = uvicorn.Config(
             "console.asgi:application",
             lifespan="off",
             log_config=None,
             access_log=False,
+            ws_per_message_deflate=False,
             timeout_graceful_shutdown=3,
         )
-        uvicorn.Server(config).run(sockets=[socket.socket(fileno=options["fd"])])
+        self.say(f"ready: console at http://{address_of(listener).reachable}/")
+        uvicorn.Server(config).run(sockets=[listener])

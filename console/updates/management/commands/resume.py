@@ -1,23 +1,20 @@
 from collections.abc import Mapping
 from typing import Any
 
-from console.command import ExitError
+from django.core.management.base import CommandParser
+
 from console.updates import actions
-from console.updates.models import Update
-from console.updates.terminal import UpdateCommand, require_serve
+from console.updates.terminal import UpdateCommand, last_to_run, person
 
 
 class Command(UpdateCommand):
-    help = "Carry on with the update that ran last, if it failed or was stopped, and follow it."
+    help = "Carry on with the update that ran last, if it failed or was paused, and follow it."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--why", default="", metavar="TEXT", help="for the audit trail")
 
     def run(self, options: Mapping[str, Any]) -> None:
-        require_serve()
-        update = Update.objects.filter(fence__gt=0).order_by("decided_at").last()
-        if update is None:
-            raise ExitError("No update has run yet.")
-        try:
-            actions.resume(update)
-        except actions.RefusedError as error:
-            raise ExitError(str(error)) from None
+        update = last_to_run()
+        actions.resume(update, person(), options["why"])
         self.follow(update)
         self.conclude(update)

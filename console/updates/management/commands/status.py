@@ -17,6 +17,8 @@ class Command(UpdateCommand):
     def run(self, options: Mapping[str, Any]) -> None:
         require_database()
         update = Update.objects.active() or Update.objects.order_by("pk").last()
+        # A back-out is told as part of the update that it undoes.
+        update = update and (update.backs_out or update)
         if update is None:
             if self.as_json:
                 self.print_json({"state": "none"})
@@ -26,4 +28,5 @@ class Command(UpdateCommand):
             self.await_plan(update)
             if update.state in ACTIVE_STATES:
                 self.follow(update)
+            self.await_back_out(update)
         self.conclude(update)

@@ -1,20 +1,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-from console.command import ExitError
+from django.core.management.base import CommandParser
+
 from console.updates import actions
 from console.updates.models import State
-from console.updates.terminal import UpdateCommand, running_update
+from console.updates.terminal import UpdateCommand, person, running_update
 
 
 class Command(UpdateCommand):
-    help = "Send no more of the running update's steps, and wait for those under way."
+    help = "Pause: send no more of the running update's steps, and wait for those under way."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--why", default="", metavar="TEXT", help="for the audit trail")
 
     def run(self, options: Mapping[str, Any]) -> None:
         update = running_update()
-        try:
-            actions.stop(update)
-        except actions.RefusedError as error:
-            raise ExitError(str(error)) from None
+        actions.stop(update, person(), options["why"])
         self.follow(update)
         self.conclude(update, expected=State.STOPPED)

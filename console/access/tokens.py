@@ -1,0 +1,31 @@
+"""API tokens. Only a digest of each is stored."""
+
+import hashlib
+from typing import NamedTuple
+
+from django.contrib.auth.models import User
+from django.http import HttpRequest
+
+from console.access.models import Role, Token
+from console.access.roles import role_of
+
+
+class Bearer(NamedTuple):
+    user: User
+    role: Role
+    name: str
+    """As the audit trail has it."""
+
+
+def digest_of(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def bearer_of(request: HttpRequest) -> Bearer | None:
+    scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+    tokens = Token.objects.select_related("user").filter(digest=digest_of(secret.strip()))
+    token = tokens.first() if scheme.lower() == "bearer" else None
+    if token is None or (own := role_of(token.user)) is None:
+        return None
+    role = Role(token.role) if own.includes(Role(token.role)) else own
+    return Bearer(token.user, role, f"{token.user.username} (token {token.name})"[:150])

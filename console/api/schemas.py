@@ -1,0 +1,165 @@
+"""What the API takes and gives."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from ninja import Field, Schema
+from pydantic import AwareDatetime, ConfigDict, StringConstraints
+
+from console.access.models import Role
+from console.flows.options import DEFAULTS, LARGEST_BUDGET, LONGEST_HEARTBEAT, SHORTEST_HEARTBEAT
+from console.updates.models import OnFailure, State
+from updater.acks.states import AckState, Technique
+from updater.analysis.holding import Split
+from updater.planning.levels import Consistency, Mechanism
+
+Short = Annotated[str, StringConstraints(max_length=255, pattern=r"^[^\x00]*$")]
+Words = Annotated[str, StringConstraints(max_length=20_000, pattern=r"^[^\x00]*$")]
+
+
+class Strict(Schema):
+    """A misspelled key is an error."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+class File(Strict):
+    name: Short
+    text: str
+    switch: Short = Field("", description="A name or dpid, for a file that names no switch.")
+
+
+class Upload(Strict):
+    files: list[File] = Field(min_length=1, max_length=1000)
+    consistency: Consistency = Consistency.PER_PACKET
+    mechanism: Mechanism = Mechanism.AUTO
+    ack: Technique = Technique.AUTO
+    properties: list[Words] = Field(default_factory=list)
+    note: Words = ""
+    heartbeat: float = Field(
+        DEFAULTS.heartbeat_seconds, ge=SHORTEST_HEARTBEAT, le=LONGEST_HEARTBEAT
+    )
+    budget: int = Field(DEFAULTS.budget, ge=1, le=LARGEST_BUDGET)
+    split: Split = Split.AUTO
+    live_flows: str = Field("", pattern=r"^[^\x00]*$", description="As 'ss -tn' prints them.")
+
+
+class Why(Strict):
+    why: Words = ""
+
+
+class Approval(Why):
+    digest: str
+    on_failure: OnFailure = OnFailure.BACK_OUT
+    not_before: AwareDatetime | None = None
+    not_after: AwareDatetime | None = None
+    override: Words = Field("", description="Why the update may break properties.")
+    acknowledged: bool = Field(False, description="That it changes rules which are not modelled.")
+
+
+class Level(Strict):
+    consistency: Consistency | None = None
+
+
+class CutOver(Strict):
+    most_flows: int = Field(ge=0, description="It is refused if more are held.")
+
+
+class UpdateOut(Schema):
+    id: int
+    state: State
+    reason: str
+    file: str
+    note: str
+    author: str
+    decided_by: str
+    consistency: str
+    mechanism: str
+    ack: str
+    digest: str | None
+    counts: dict[str, int] | None
+    warnings: list[str]
+    forecast: dict[str, Any] | None
+    verification: dict[str, Any] | None
+    override_reason: str
+    on_failure: OnFailure | None
+    acks: dict[str, int]
+    edges: list[dict[str, Any]]
+    alerts: list[str]
+    seconds: float | None
+    created_at: datetime
+    decided_at: datetime | None
+    not_before: datetime | None
+    not_after: datetime | None
+    finished_at: datetime | None
+    backs_out: int | None
+    back_out: dict[str, Any] | None
+
+
+class UpdateBrief(Schema):
+    id: int
+    state: State
+    file: str = Field(alias="configuration.name")
+    author: str
+    created_at: datetime
+
+
+class EventOut(Schema):
+    at: datetime
+    who: str
+    action: str
+    subject: str
+    why: str
+    details: dict[str, Any]
+
+
+class Owners(Strict):
+    unmanaged_tables: list[Short] = Field(default_factory=list)
+    unmanaged_cookies: list[Short] = Field(default_factory=list)
+
+
+class Measure(Strict):
+    switches: list[Short] = Field(default_factory=list)
+    fill: bool = False
+
+
+class Choice(Strict):
+    technique: Technique
+
+
+class NewUser(Strict):
+    name: Short
+    role: Role
+
+
+class UserChange(Strict):
+    role: Role | None = Field(description="With null, the user is disabled.")
+
+
+class PolicyChange(Strict):
+    second_approver: bool | None = None
+    webhook_url: Words | None = None
+
+
+class ProxySwitch(Strict):
+    name: Short
+    connected: bool
+    confirmed: int = 0
+    assumed: int = 0
+    refused: int = 0
+    unknown: int = 0
+
+
+class ProxyAck(Strict):
+    switch: Short
+    change: str
+    state: AckState
+    technique: Technique | None
+    seconds: float | None
+    note: Words
+
+
+class ProxyNews(Strict):
+    name: Short
+    switches: list[ProxySwitch] = Field(max_length=10_000)
+    acks: list[ProxyAck] = Field(max_length=1000)

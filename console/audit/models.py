@@ -1,0 +1,15 @@
+from django.db import models
+
+
+class Event(models.Model):
+    """Triggers in the database refuse to change or delete one."""
+
+    at = models.DateTimeField(auto_now_add=True, db_index=True)
+    who = models.CharField(max_length=200)
+    action = models.CharField(max_length=100)
+    subject = models.CharField(max_length=255, blank=True, db_index=True)
+    why = models.TextField(blank=True)
+    details = models.JSONField(default=dict)
+
+    def __str__(self) -> str:
+        return f"{self.who} {self.action} {self.subject}".strip()

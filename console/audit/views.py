@@ -1,0 +1,20 @@
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+
+from console.audit.trail import search
+from console.spreadsheet import csv_response
+
+COLUMNS = ("at", "who", "action", "subject", "why", "details")
+
+
+def trail(request: HttpRequest) -> HttpResponse:
+    text = request.GET.get("q", "")
+    page = Paginator(search(text), 50).get_page(request.GET.get("page"))
+    return render(request, "audit/trail.html", {"page": page, "q": text})
+
+
+def export(request: HttpRequest) -> HttpResponse:
+    return csv_response(
+        "audit.csv", COLUMNS, search(request.GET.get("q", "")).values_list(*COLUMNS)
+    )

@@ -1,0 +1,1 @@
+"""The network as it is: its health, its drift, its cabling and its history."""

@@ -1,0 +1,76 @@
+"""Whether the network is healthy."""
+
+from dataclasses import dataclass, field
+
+from console.network.models import Survey
+from console.network.surveys import latest_survey
+from console.runtime import bus
+from console.updates.models import Update
+from updater.network.topology import Port, Topology
+
+
+@dataclass(frozen=True)
+class Overview:
+    current: Update | None
+    topology: Topology
+    controllers: int
+    workers: int
+    absent: list[str]
+    strangers: list[str]
+    """The dpids of switches that are connected, and in no configuration. They get no rules."""
+    contested: list[str]
+    links_down: list[str] = field(default_factory=list)
+    survey: Survey | None = None
+    unfinished: Update | None = None
+
+    @property
+    def switches(self) -> list[str]:
+        return list(self.topology.switches)
+
+    @property
+    def drifted_rules(self) -> int:
+        return self.survey.count if self.survey else 0
+
+    @property
+    def problems(self) -> list[str]:
+        found = ["No controller is running, so no switch can be reached."] * (not self.controllers)
+        found += ["No worker is running, so nothing is planned or run."] * (not self.workers)
+        found += [f"Not connected: {', '.join(self.absent)}."] * bool(
+            self.absent and self.controllers
+        )
+        found += self.contested + [f"The link {link} is down." for link in self.links_down]
+        if self.unfinished:
+            found.append(f"The switches rest partway through update {self.unfinished.pk}.")
+        elif self.survey and self.survey.switches:
+            found.append(f"Rules have drifted on {', '.join(self.survey.switches)}.")
+        return found
+
+
+def network_overview() -> Overview:
+    current, running = Update.objects.current(), bus.controllers()
+    topology = current.configuration.without_rules().topology if current else Topology({})
+    connected = running[0].switches if running else {}
+    names = {switch.dpid: name for name, switch in topology.switches.items()}
+    down = {
+        Port(names[dpid], port.number)
+        for dpid, ports in bus.switch_ports().items()
+        for port in ports
+        if dpid in names and not port.is_up
+    }
+    unfinished = None if Update.objects.active() else Update.objects.unfinished()
+    return Overview(
+        current,
+        topology,
+        len(running),
+        len(bus.present(bus.WORKERS)),
+        [name for dpid, name in names.items() if dpid not in connected],
+        [f"{dpid:#x}" for dpid in sorted(connected.keys() - names.keys())],
+        [
+            f"Two switches claim the dpid {dpid:#x}, at {addresses}. The first is kept."
+            for each in running
+            for dpid, addresses in each.conflicts.items()
+        ],
+        [f"from {x.ends[0]} to {x.ends[1]}" for x in topology.links if not down.isdisjoint(x.ends)],
+        latest_survey(current),
+        unfinished if unfinished and unfinished.acks.exists() else None,
+    )

@@ -1,0 +1,95 @@
+"""Drift: comparing the switches with the current configuration."""
+
+import hashlib
+from collections import defaultdict
+from contextlib import suppress
+from datetime import timedelta
+from typing import Any
+
+from django.conf import settings
+from django.db.models import Q, Sum
+from django.utils import timezone
+
+from console.audit.trail import SYSTEM, record
+from console.network.models import Survey
+from console.refusals import RefusedError
+from console.runtime import bus
+from console.runtime.background import in_background
+from console.runtime.database import exclusively
+from console.updates.models import BUSY_STATES, Update
+from console.updates.switches import SwitchError, ask
+from updater.execution.commands import ReadTables, TablesRead
+from updater.execution.drift import drift_of
+from updater.formats.rule_syntax import format_rule
+
+_LISTED = 200
+_LEAST_GAP = timedelta(seconds=5)
+
+
+def latest_survey(current: Update | None) -> Survey | None:
+    """None unless it is of this configuration."""
+    return Survey.objects.filter(update_number=current.pk).first() if current else None
+
+
+def _sessions() -> str:
+    running = bus.controllers()
+    listed = sorted(running[0].sessions.items()) if running else None
+    return hashlib.sha256(repr(listed).encode()).hexdigest()
+
+
+def _runs_so_far() -> object:
+    return Update.objects.aggregate(Sum("fence")), Update.objects.active()
+
+
+def survey() -> Survey:
+    """Raises RefusedError."""
+    runs, current, sessions = _runs_so_far(), Update.objects.current(), _sessions()
+    if current is None:
+        raise RefusedError("There is no configuration yet to compare with.")
+    if running := Update.objects.active():
+        raise RefusedError(f"Update {running.pk} is running, so the switches are on their way.")
+    configuration, conversation = current.configuration.value(), bus.Conversation()
+    dpids = {name: switch.dpid for name, switch in configuration.topology.switches.items()}
+    try:
+        command = ReadTables(conversation.channel, dpids, settings=configuration.settings)
+        read = ask(conversation, command, TablesRead)
+    except (SwitchError, bus.ControllerGoneError) as error:
+        raise RefusedError(str(error)) from None
+    found: dict[str, Any] = defaultdict(lambda: {"count": 0, "lines": []})
+    for switch, *sides in drift_of(
+        configuration.rules, read.tables, settings=configuration.settings
+    ):
+        found[switch]["count"] += 1
+        if found[switch]["count"] <= _LISTED:
+            expected, held = (format_rule(rule) if rule else "" for rule in sides)
+            found[switch]["lines"].append({"expected": expected, "found": held})
+    with exclusively():
+        if _runs_so_far() != runs:
+            raise RefusedError("An update started while the switches were read.")
+        before = latest_survey(current)
+        if found != (before.switches if before else {}):
+            record(SYSTEM, "found drift on" if found else "found no drift", ", ".join(found))
+        fields = {"update_number": current.pk, "at": timezone.now(), "sessions": sessions}
+        fields |= {"switches": dict(found), "problems": dict(read.problems)}
+        return Survey.objects.update_or_create(pk=1, defaults=fields)[0]
+
+
+def _survey_quietly() -> None:
+    with suppress(RefusedError):
+        survey()
+
+
+def survey_if_due() -> None:
+    """When a switch has reconnected, and else every so often. One worker does it for all."""
+    current = Update.objects.current()
+    if current is None or Update.objects.filter(state__in=BUSY_STATES).exists():
+        return
+    now, sessions = timezone.now(), _sessions()
+    last = Survey.objects.get_or_create(pk=1, defaults={"sessions": sessions})[0]
+    # An update reads its switches back as it ends, which is as good as a survey.
+    read_at = max(filter(None, (last.at, current.finished_at)))
+    is_old = (now - read_at).total_seconds() > settings.DRIFT_SECONDS > 0
+    if (is_old or sessions != last.sessions) and bus.controllers():
+        free = Q(claimed_at=None) | Q(claimed_at__lt=now - _LEAST_GAP)
+        if Survey.objects.filter(free, pk=1).update(claimed_at=now):
+            in_background(_survey_quietly)

@@ -1,0 +1,1 @@
+"""The `proxy` command, and the page on which a console shows its acks."""

@@ -1,0 +1,13 @@
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.cache import never_cache
+
+from console.runtime import bus
+
+PROXIES = "cutover:proxies"
+
+
+@never_cache
+def proxies(request: HttpRequest) -> HttpResponse:
+    reporting = sorted(bus.present(PROXIES), key=lambda each: each["name"])
+    return render(request, "proxy/page.html", {"proxies": reporting})

@@ -1,0 +1,64 @@
+"""Undoing an update that did not finish, as an update of its own under the same approval."""
+
+from dataclasses import replace
+
+from django.utils import timezone
+
+from console.audit.trail import SYSTEM, record
+from console.flows.models import Migration
+from console.updates.models import Configuration, OnFailure, Plan, State, Update
+from updater.analysis.ownership import split_by_owner
+from updater.formats.configuration_file import format_configuration
+from updater.formats.rule_sets import find_ties
+from updater.planning.changing_course import way_back
+
+
+def _starting_point(plan: Plan) -> str:
+    """The last configuration's network, with the rules that the plan found."""
+    during, start = plan.network_value(), plan.start_value()
+    last = plan.base.configuration.value() if plan.base else replace(during, rules={})
+    names = {switch.dpid: name for name, switch in last.topology.switches.items()}
+    switches, held = dict(last.topology.switches), {}
+    for name, switch in during.topology.switches.items():
+        if switch.dpid not in names and start.get(name):
+            switches[names.setdefault(switch.dpid, name + "_" * (name in switches))] = switch
+        if switch.dpid in names:
+            held[names[switch.dpid]] = split_by_owner(start.get(name, ()), last.settings)[0]
+    rules = way_back(held, last.rules)
+    settings = replace(last.settings, allows_ties=any(any(find_ties(x)) for x in rules.values()))
+    topology = replace(last.topology, switches=switches)
+    return format_configuration(replace(last, topology=topology, rules=rules, settings=settings))
+
+
+def order_back_out(update: Update, why: str) -> Update | None:
+    """It is planned from wherever the switches stand. None if no step was ever released."""
+    if not update.acks.exists():
+        return None
+    source = _starting_point(Plan.objects.get(pk=update.pk))
+    back_out = Update.objects.create(
+        configuration=Configuration.objects.create(
+            name=f"as before update {update.pk}", source=source
+        ),
+        consistency=update.consistency,
+        technique=update.technique,
+        wants_comparison=False,
+        author=SYSTEM,
+        note=why,
+        backs_out=update,
+    )
+    for choices in Migration.objects.filter(pk=update.pk).values(
+        "heartbeat_seconds", "budget", "split"
+    ):
+        Migration.objects.create(update=back_out, **choices)
+    record(SYSTEM, "began to back out", update, why, by_update=back_out.pk)
+    return back_out
+
+
+def begin_back_out(update: Update) -> None:
+    """Its plan has just been stored. If it fails in its turn, it holds."""
+    row, origin = Update.objects.filter(pk=update.pk), update.backs_out
+    if other := Update.objects.active():
+        row.change(state=State.STALE, reason=f"Update {other.pk} was started meanwhile.")
+    elif origin:
+        decision = {"decided_by": origin.decided_by, "decided_at": timezone.now()}
+        row.change(state=State.APPROVED, on_failure=OnFailure.HOLD, **decision)

@@ -1,0 +1,1 @@
+"""Properties, counterexamples and traces, as people ask for them and read them."""
