@@ -1,5 +1,5 @@
 import uPlot from "uplot";
-import { colour, find } from "./dom";
+import { colour, dataOf } from "./dom";
 
 type Lines = Record<string, [x: number, y: number][]>;
 
@@ -8,7 +8,7 @@ const DASHES = [[], [8, 4], [2, 4]];
 
 /** One line per switch. They differ in dash as well as in colour. */
 export function drawChart(box: HTMLElement): void {
-  const charts: Record<string, Lines> = JSON.parse(find(document, "#charts").textContent ?? "");
+  const charts = dataOf<Record<string, Lines>>("charts");
   const lines = Object.entries(charts[box.dataset.chart ?? ""] ?? {});
   const tables = lines.map(([, points]): uPlot.AlignedData => {
     const highest = new Map(points);

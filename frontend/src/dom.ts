@@ -35,3 +35,43 @@ export async function fetchPatiently(url: string): Promise<string> {
     await sleep(1000);
   }
 }
+
+/** What the template put in a script element with this id. */
+export function dataOf<T>(id: string): T {
+  return JSON.parse(find(document, `#${id}`).textContent ?? "");
+}
+
+/** Runs the work at once if it has rested that long, else when it has. No last call is lost. */
+export function throttled(milliseconds: number, work: () => void): () => void {
+  let isResting = false;
+  let isOwed = false;
+  const run = () => {
+    isOwed = isResting;
+    if (isResting) return;
+    isResting = true;
+    work();
+    setTimeout(() => {
+      isResting = false;
+      if (isOwed) run();
+    }, milliseconds);
+  };
+  return run;
+}
+
+/** For what costs time to draw. */
+export function onceVisible(element: Element): Promise<void> {
+  return new Promise((resolve) => {
+    const observer = new IntersectionObserver((entries) => {
+      if (!entries.some((entry) => entry.isIntersecting)) return;
+      observer.disconnect();
+      resolve();
+    });
+    observer.observe(element);
+  });
+}
+
+export function duration(seconds: number | null): string {
+  if (seconds === null) return "";
+  if (seconds >= 120) return `${Math.round(seconds / 60)} min`;
+  return seconds < 1 ? `${Math.round(seconds * 1000)} ms` : `${seconds.toFixed(1)} s`;
+}

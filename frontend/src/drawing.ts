@@ -1,9 +1,11 @@
 import cytoscape from "cytoscape";
-import { colour, find } from "./dom";
+import { colour, dataOf, find, onceVisible } from "./dom";
 
 interface Path {
   hops: [string, string][];
   exits: string[];
+  /** The switches at which it is dropped, or begins to loop. */
+  ends?: string[];
 }
 
 interface Drawing {
@@ -13,8 +15,10 @@ interface Drawing {
     hosts: Record<string, { at: string }>;
   };
   absent?: string[];
-  moves?: { switch: string; old: Path; new: Path }[];
+  moves?: ({ switch: string; old?: Path; new: Path } | null)[];
 }
+
+const SMALL = 12;
 
 const switchOf = (port: string) => port.slice(0, port.lastIndexOf(":"));
 const numberOf = (port: string) => port.slice(port.lastIndexOf(":") + 1);
@@ -46,6 +50,7 @@ function style(): cytoscape.StylesheetJson {
   const label = {
     color: colour("--text"),
     "font-size": 13,
+    "min-zoomed-font-size": 6,
     "text-background-color": colour("--panel"),
     "text-background-opacity": 0.85,
   };
@@ -56,6 +61,7 @@ function style(): cytoscape.StylesheetJson {
         ...label,
         label: "data(label)",
         "text-valign": "bottom",
+        "text-wrap": "wrap",
         "text-margin-y": 4,
         shape: "round-rectangle",
         width: 34,
@@ -65,6 +71,16 @@ function style(): cytoscape.StylesheetJson {
     },
     { selector: ".host", style: { shape: "ellipse", width: 16, height: 16 } },
     { selector: ".absent", style: { "background-color": colour("--bad") } },
+    ...Object.entries({ sent: "accent", confirmed: "good", assumed: "warn", refused: "bad" }).map(
+      ([state, tone]) => ({
+        selector: `.${state}`,
+        style: { "background-color": colour(`--${tone}`) },
+      }),
+    ),
+    {
+      selector: ".end",
+      style: { shape: "octagon", height: 34, "background-color": colour("--bad") },
+    },
     { selector: ".entry", style: { "border-width": 4, "border-color": colour("--text") } },
     {
       selector: "edge",
@@ -101,15 +117,18 @@ function showMove(graph: cytoscape.Core, drawing: Drawing, index: number): void 
   const move = drawing.moves?.[index];
   if (!move) return;
   graph.remove(".old, .new");
-  graph.nodes().removeClass("entry");
+  graph.nodes().removeClass("entry end");
   graph.getElementById(move.switch).addClass("entry");
   const hosts = new Map(
     Object.entries(drawing.topology.hosts).map(([n, h]) => [h.at, `host ${n}`]),
   );
   for (const side of ["old", "new"] as const) {
+    const path = move[side];
+    if (!path) continue;
+    for (const name of path.ends ?? []) graph.getElementById(name).addClass("end");
     const arrows = [
-      ...move[side].hops.map(([near, far]) => [switchOf(near), switchOf(far)]),
-      ...move[side].exits.map((port) => [switchOf(port), hosts.get(port)]),
+      ...path.hops.map(([near, far]) => [switchOf(near), switchOf(far)]),
+      ...path.exits.map((port) => [switchOf(port), hosts.get(port)]),
     ];
     for (const [source, target] of arrows) {
       if (source && target) graph.add({ data: { source, target }, classes: side });
@@ -117,36 +136,57 @@ function showMove(graph: cytoscape.Core, drawing: Drawing, index: number): void 
   }
 }
 
-/** The topology, with the old and new path of the traffic that is chosen beside it. */
-export function drawNetwork(panel: HTMLElement): void {
-  const drawing: Drawing = JSON.parse(find(document, "#drawing").textContent ?? "");
-  const canvas = find(panel, ".canvas");
-  const small = Object.keys(drawing.topology.switches).length <= 12;
+function layoutFor(graph: cytoscape.Core, switches: number): object {
+  if (switches <= SMALL) {
+    const roots = [graph.nodes()[0]?.id()];
+    return { name: "breadthfirst", roots, direction: "rightward", spacingFactor: 1 };
+  }
+  // The spring layout's cost grows with the square of the nodes.
+  if (graph.nodes().length > 120) return { name: "grid", avoidOverlapPadding: 50 };
+  return {
+    name: "cose",
+    animate: false,
+    randomize: false,
+    nodeRepulsion: 4e4,
+    idealEdgeLength: 50,
+  };
+}
+
+/** It is drawn when it first comes into view. `id` names the template's data. */
+export async function drawTopology(canvas: HTMLElement, id: string): Promise<cytoscape.Core> {
+  const drawing = dataOf<Drawing>(id);
+  const switches = Object.keys(drawing.topology.switches).length;
+  const small = switches <= SMALL;
   canvas.classList.toggle("large", !small);
+  await onceVisible(canvas);
   const graph = cytoscape({
     container: canvas,
     elements: elements(drawing),
     style: style(),
     layout: { name: "circle" },
     userZoomingEnabled: !small,
+    userPanningEnabled: !small,
     maxZoom: small ? 1.3 : 4,
   });
-  const layout = small
-    ? {
-        name: "breadthfirst",
-        roots: [graph.nodes()[0]?.id()],
-        direction: "rightward",
-        spacingFactor: 1,
-      }
-    : { name: "cose", animate: false, randomize: false, nodeRepulsion: 40000, idealEdgeLength: 50 };
-  graph.layout({ ...layout, padding: 24 } as cytoscape.LayoutOptions).run();
+  graph.layout({ ...layoutFor(graph, switches), padding: 24 } as cytoscape.LayoutOptions).run();
   // This layout counts upward. Turned over, it has the switches in the order of the file.
   if (small) graph.nodes().positions((node) => ({ x: node.position("x"), y: -node.position("y") }));
-  graph.fit(undefined, 24);
-  graph.on("resize", () => graph.fit(undefined, 24));
+  const fit = () => graph.fit(undefined, 30);
+  fit();
+  graph.on("resize", fit);
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => graph.style(style()));
-  showMove(graph, drawing, 0);
-  for (const choice of panel.querySelectorAll<HTMLInputElement>("[name=move]")) {
-    choice.addEventListener("change", () => showMove(graph, drawing, Number(choice.value)));
-  }
+  return graph;
+}
+
+/** The topology, with the path of the traffic that is chosen beside it. */
+export async function drawNetwork(panel: HTMLElement): Promise<void> {
+  const id = panel.dataset.drawing ?? "";
+  const graph = await drawTopology(find(panel, ".canvas"), id);
+  const drawing = dataOf<Drawing>(id);
+  const show = () => {
+    const chosen = panel.querySelector<HTMLInputElement>("[type=radio]:checked");
+    showMove(graph, drawing, Number(chosen?.value ?? 0));
+  };
+  panel.addEventListener("change", show);
+  show();
 }

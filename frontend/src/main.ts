@@ -1,12 +1,15 @@
+import { propertyBuilder } from "./builder";
 import { drawChart } from "./chart";
 import { showCounter } from "./counter";
 import { drawNetwork } from "./drawing";
 import { showPreview } from "./flows";
 import { followProfiling } from "./profiling";
+import { keepFresh } from "./refresh";
 import { followUpdate } from "./update";
 import { watchUploadForm } from "./upload";
 
 const widgets: Record<string, (element: HTMLElement) => unknown> = {
+  "[data-builder]": propertyBuilder,
   "[data-chart]": drawChart,
   "[data-profiling]": followProfiling,
   "[data-counter]": showCounter,
@@ -18,4 +21,10 @@ const widgets: Record<string, (element: HTMLElement) => unknown> = {
 
 for (const [selector, start] of Object.entries(widgets)) {
   for (const element of document.querySelectorAll<HTMLElement>(selector)) start(element);
+}
+keepFresh([...document.querySelectorAll<HTMLElement>("[data-refresh]")]);
+
+// What scrolls sideways on a narrow screen must do so by keyboard too.
+for (const panel of document.querySelectorAll<HTMLElement>(".panel")) {
+  if (panel.scrollWidth > panel.clientWidth) panel.tabIndex = 0;
 }

@@ -4,6 +4,8 @@ export type Ack = [
   technique: string,
   seconds: number | null,
   note: string,
+  at: number | null,
+  barrierSeconds: number | null,
 ];
 
 export interface News {
@@ -11,6 +13,8 @@ export interface News {
   state: string;
   reason: string;
   alerts: string;
+  /** The server's clock, in seconds. */
+  now: number;
   acks: Ack[];
 }
 

@@ -1,77 +1,69 @@
-import { find, make } from "./dom";
-import type { Ack } from "./socket";
-
-export type Step = [id: number, kind: string, stage: string, switchName: string, rule: string];
+import { duration, find, make, throttled } from "./dom";
+import type { Step, Tally } from "./tally";
 
 const ROW_PIXELS = 46;
-const SPARE_ROWS = 10;
+const ROWS_DRAWN = 20;
+const SPARE_ROWS = 5;
 const OWN_COOKIE = /^cookie=0xc07e[0-9a-f]{12},/;
-
-function duration(seconds: number | null): string {
-  if (seconds === null) return "";
-  return seconds < 1 ? `${Math.round(seconds * 1000)} ms` : `${seconds.toFixed(2)} s`;
-}
 
 /** Every rule change with its state. Only the rows in view exist, so any length scrolls. */
 export class StepList {
-  private readonly acks = new Map<number, Ack>();
+  /** Those that fit the words in the search box. */
+  found: Step[] = [];
   private readonly viewport: HTMLElement;
   private readonly rows: HTMLElement;
   private readonly text: HTMLInputElement;
   private readonly state: HTMLSelectElement;
   private shown: Step[] = [];
+  private readonly sift = throttled(150, () => {
+    const state = this.state.value;
+    this.shown = state ? this.found.filter(([id]) => this.tally.stateOf(id) === state) : this.found;
+    find(this.panel, ".empty").hidden = this.shown.length > 0;
+    this.draw();
+  });
 
   constructor(
     private readonly panel: HTMLElement,
-    private readonly steps: Step[],
+    private readonly tally: Tally,
   ) {
     this.viewport = find(panel, ".viewport");
     this.rows = find(panel, ".rows");
     this.text = find(panel, "[name=search]");
     this.state = find(panel, "[name=state]");
     this.viewport.addEventListener("scroll", () => this.draw());
-    this.text.addEventListener("input", () => this.take([]));
-    this.state.addEventListener("change", () => this.take([]));
-    this.take([]);
+    panel.addEventListener("input", () => this.search());
   }
 
-  take(acks: Ack[]): void {
-    for (const ack of acks) this.acks.set(ack[0], ack);
+  search(): void {
     const words = this.text.value.toLowerCase().split(/\s+/).filter(Boolean);
-    this.shown = this.steps.filter(
-      (step) =>
-        (!this.state.value || this.stateOf(step) === this.state.value) &&
-        words.every((word) => step.join(" ").toLowerCase().includes(word)),
-    );
-    find(this.panel, ".empty").hidden = this.shown.length > 0;
-    this.draw();
+    const fits = (step: Step) => {
+      const text = step.slice(0, 5).join(" ").toLowerCase();
+      // A switch's whole name means that switch, so that s1 does not find s10.
+      return words.every((w) => (this.tally.bySwitch.has(w) ? step[3] === w : text.includes(w)));
+    };
+    this.found = words.length ? this.tally.steps.filter(fits) : this.tally.steps;
+    this.sift();
   }
 
-  counts(): Map<string, number> {
-    const counts = new Map<string, number>();
-    for (const step of this.steps) {
-      const state = this.stateOf(step);
-      counts.set(state, (counts.get(state) ?? 0) + 1);
-    }
-    return counts;
-  }
-
-  private stateOf([id]: Step): string {
-    return this.acks.get(id)?.[1] ?? "waiting";
+  showAcks(): void {
+    if (this.state.value) this.sift();
+    else this.draw();
   }
 
   private draw(): void {
+    const last = Math.max(0, this.shown.length - ROWS_DRAWN);
+    const above = Math.floor(this.viewport.scrollTop / ROW_PIXELS) - SPARE_ROWS;
+    const first = Math.min(Math.max(0, above), last);
     this.rows.style.height = `${this.shown.length * ROW_PIXELS}px`;
-    const first = Math.max(0, Math.floor(this.viewport.scrollTop / ROW_PIXELS) - SPARE_ROWS);
-    const count = Math.ceil(this.viewport.clientHeight / ROW_PIXELS) + 2 * SPARE_ROWS;
     this.rows.style.paddingTop = `${first * ROW_PIXELS}px`;
-    this.rows.replaceChildren(...this.shown.slice(first, first + count).map((s) => this.row(s)));
+    const steps = this.shown.slice(first, first + ROWS_DRAWN);
+    this.rows.replaceChildren(...steps.map((step) => this.row(step)));
   }
 
   private row(step: Step): HTMLElement {
     const [id, kind, stage, switchName, rule] = step;
     const [, state = "waiting", technique = "", seconds = null, note = ""] =
-      this.acks.get(id) ?? [];
+      this.tally.acks.get(id) ?? [];
     const row = make("div", "step");
     const change = make("span", "change");
     change.title = note ? `${rule}\n${note}` : rule;

@@ -1,48 +1,90 @@
 import { fetchPatiently, find } from "./dom";
 import { migrationRefresher } from "./flows";
+import { progressPanel } from "./progress";
 import { listen } from "./socket";
 import { StepList } from "./steps";
+import { type Counts, type Step, Tally } from "./tally";
 
-function showProgress(header: HTMLElement, counts: Map<string, number>): void {
+const FIRST_STEPS = 200;
+const MORE_STEPS = 10000;
+
+function showCounts(header: HTMLElement, counts: Counts): void {
   for (const cell of header.querySelectorAll<HTMLElement>("[data-count]")) {
-    const count = counts.get(cell.dataset.count ?? "") ?? 0;
+    const count = counts[cell.dataset.count ?? ""] ?? 0;
     find(cell, "b").textContent = count.toLocaleString("en");
     cell.classList.toggle("zero", !count);
   }
   for (const part of header.querySelectorAll<HTMLElement>("[data-share]")) {
-    part.style.flexGrow = String(counts.get(part.dataset.share ?? "") ?? 0);
+    part.style.flexGrow = String(counts[part.dataset.share ?? ""] ?? 0);
+  }
+}
+
+/** In parts, so that the first rows of a large plan show at once. */
+async function loadSteps(base: string, take: (steps: Step[]) => void): Promise<void> {
+  for (let after = 0, count = FIRST_STEPS; ; count = MORE_STEPS) {
+    const text = await fetchPatiently(`${base}steps/?after=${after}&count=${count}`);
+    const steps: Step[] = JSON.parse(text).steps;
+    take(steps);
+    if (steps.length < count) return;
+    after = steps.at(-1)?.[0] ?? 0;
+  }
+}
+
+/** What was being typed stays, and so does the focus. */
+function replaceKeepingInput(header: HTMLElement, html: string): void {
+  const why = header.querySelector<HTMLInputElement>("[name=why]")?.value;
+  const focused = header.contains(document.activeElement) ? document.activeElement : null;
+  header.innerHTML = html;
+  const field = header.querySelector<HTMLInputElement>("[name=why]");
+  if (field && why) field.value = why;
+  const identity = (x: Element | null) => x?.getAttribute("formaction") ?? x?.getAttribute("name");
+  for (const control of header.querySelectorAll<HTMLElement>("button, input")) {
+    if (focused && identity(control) === identity(focused)) control.focus();
   }
 }
 
 /** Keeps an update's page in step with the database. */
-export async function followUpdate(page: HTMLElement): Promise<void> {
+export function followUpdate(page: HTMLElement): void {
   const base = page.dataset.update ?? "";
   const header = find(page, "#header");
   const light = find(page, "#live");
-  const panel = page.querySelector<HTMLElement>("#steps");
-  const list =
-    panel && new StepList(panel, JSON.parse(await fetchPatiently(`${base}steps/`)).steps);
-  const migration = page.querySelector<HTMLElement>("[data-migration]");
+  const tally = new Tally(Number(page.dataset.changes));
+  const [steps, progress, migration] = ["#steps", "#progress", "[data-migration]"].map((each) =>
+    page.querySelector<HTMLElement>(each),
+  );
+  const list = steps && new StepList(steps, tally);
+  const showProgress = list && progress && progressPanel(progress, tally, list);
   const showMigration = migration && migrationRefresher(migration);
   let showing = page.dataset.state;
   let reason = page.dataset.reason;
   let headerShown = Promise.resolve();
 
   const showHeader = async () => {
-    header.innerHTML = await fetchPatiently(`${base}header/`);
-    // The page was drawn before there was a plan.
-    if (header.querySelector("[data-has-plan]") && !page.querySelector("#plan")) location.reload();
-    if (list) showProgress(header, list.counts());
+    replaceKeepingInput(header, await fetchPatiently(`${base}header/`));
+    // The page was drawn before there was a plan, or before it began to run.
+    const lacks = (mark: string, part: string) =>
+      header.querySelector(mark) && !page.querySelector(part);
+    if (lacks("[data-has-plan]", "#plan") || lacks("[data-has-begun]", "#progress")) {
+      location.reload();
+    }
+    showCounts(header, tally.counts);
   };
 
+  if (list) {
+    loadSteps(base, (part) => {
+      tally.addSteps(part);
+      list.search();
+      showProgress?.();
+    });
+  }
   listen(
     `${base}live/`,
     (news) => {
       showMigration?.();
-      if (list && news.acks.length) {
-        list.take(news.acks);
-        showProgress(header, list.counts());
-      }
+      tally.addAcks(news.acks);
+      showCounts(header, tally.counts);
+      if (news.acks.length) list?.showAcks();
+      showProgress?.(news);
       if (news.state !== showing || news.reason + news.alerts !== reason) {
         [showing, reason] = [news.state, news.reason + news.alerts];
         headerShown = headerShown.then(showHeader);

@@ -1,0 +1,78 @@
+import type { Ack } from "./socket";
+
+export type Step = [
+  id: number,
+  kind: string,
+  stage: string,
+  switchName: string,
+  rule: string,
+  group: number | null,
+];
+
+export type Counts = Record<string, number>;
+
+function add(counts: Counts, state: string, amount: number): void {
+  counts[state] = (counts[state] ?? 0) + amount;
+}
+
+export const acked = (counts?: Counts) => (counts?.confirmed ?? 0) + (counts?.assumed ?? 0);
+export const total = (counts?: Counts) => Object.values(counts ?? {}).reduce((a, b) => a + b, 0);
+
+/** The steps and their acks, which may come in either order. An ack costs the same in any plan. */
+export class Tally {
+  readonly steps: Step[] = [];
+  readonly acks = new Map<number, Ack>();
+  readonly counts: Counts;
+  readonly bySwitch = new Map<string, Counts>();
+  readonly byGroup = new Map<number | null, Counts>();
+  /** The steps that were sent and have no answer, the oldest first. */
+  readonly open = new Set<number>();
+  readonly byId = new Map<number, Step>();
+  firstAt = Number.POSITIVE_INFINITY;
+  lastAt = 0;
+
+  constructor(changes: number) {
+    this.counts = { waiting: changes };
+  }
+
+  stateOf(id: number): string {
+    return this.acks.get(id)?.[1] ?? "waiting";
+  }
+
+  addSteps(steps: Step[]): void {
+    for (const step of steps) {
+      this.steps.push(step);
+      this.byId.set(step[0], step);
+      if (!this.bySwitch.has(step[3])) this.bySwitch.set(step[3], {});
+      if (!this.byGroup.has(step[5])) this.byGroup.set(step[5], {});
+      this.count(step, this.stateOf(step[0]), 1);
+    }
+  }
+
+  addAcks(acks: Ack[]): void {
+    for (const ack of acks) {
+      const [id, state, technique, seconds, , at] = ack;
+      if (technique === "none") continue;
+      const was = this.stateOf(id);
+      const step = this.byId.get(id);
+      this.acks.set(id, ack);
+      add(this.counts, was, -1);
+      add(this.counts, state, 1);
+      if (step) {
+        this.count(step, was, -1);
+        this.count(step, state, 1);
+      }
+      if (state === "sent") this.open.add(id);
+      else this.open.delete(id);
+      if (at !== null) {
+        this.firstAt = Math.min(this.firstAt, at - (seconds ?? 0));
+        this.lastAt = Math.max(this.lastAt, at);
+      }
+    }
+  }
+
+  private count(step: Step, state: string, amount: number): void {
+    add(this.bySwitch.get(step[3]) ?? {}, state, amount);
+    add(this.byGroup.get(step[5]) ?? {}, state, amount);
+  }
+}
