@@ -1,5 +1,6 @@
 """The `cutover` command."""
 
+import gc
 import os
 import sys
 
@@ -44,6 +45,8 @@ Administer
 
 def main() -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "console.settings"
+    # At the default of 700 allocations, collecting takes a fifth of the time that imports do.
+    gc.set_threshold(50_000)
     if sys.argv[1:] in ([], ["-h"], ["--help"]):
         print(_HELP)
         return

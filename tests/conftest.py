@@ -1,10 +1,11 @@
 import os
 import shutil
+import signal
 from contextlib import closing
 
 import pytest
 
-from tests.support.stack import Stack
+from tests.support.stack import Stack, migrated
 from updater.lab.ovs import OvsSandbox, ovs_is_installed
 from updater.lab.realtime import RealTime
 
@@ -30,8 +31,9 @@ def ovs():
 
 @pytest.fixture
 def stack(tmp_path):
-    with closing(Stack(tmp_path)) as stack:
-        yield stack
+    stack = Stack(migrated(tmp_path))
+    yield stack
+    stack.close(signal.SIGKILL)
     assert "Traceback" not in stack.log.read_text()
 
 

@@ -15,7 +15,7 @@ from console.runtime.database import exclusively
 
 _MINUTES = 5
 _TRIES_A_NAME, _TRIES_AN_ADDRESS = 5, 20
-_TRIED, _ENTERED = "tried to log in", "logged in"
+_TRIED, _ENTERED = "tried to log in from", "logged in from"
 
 
 class ThrottledLoginForm(AuthenticationForm):

@@ -13,3 +13,10 @@ class Event(models.Model):
 
     def __str__(self) -> str:
         return f"{self.who} {self.action} {self.subject}".strip()
+
+    @property
+    def details_text(self) -> str:
+        return "; ".join(
+            f"{key}: {', '.join(value) if isinstance(value, list) else value}"
+            for key, value in self.details.items()
+        )

@@ -6,7 +6,9 @@ import re
 import signal
 import subprocess
 import sys
+import tempfile
 import time
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -40,6 +42,20 @@ def eventually(condition, seconds=30):
         assert time.monotonic() < deadline, "it did not come about in time"
         time.sleep(0.05)
     return result
+
+
+@cache
+def _empty_database():
+    with tempfile.TemporaryDirectory() as folder:
+        assert cutover(folder, "migrate", "--skip-checks").returncode == 0
+        return Path(folder, "cutover.sqlite3").read_bytes()
+
+
+def migrated(folder):
+    """Spares a `Stack` in this folder the seconds that migrations take."""
+    (folder / "data").mkdir(mode=0o700)
+    (folder / "data/cutover.sqlite3").write_bytes(_empty_database())
+    return folder
 
 
 class Stack:

@@ -61,10 +61,11 @@ def _traffic(
 ) -> list[Formula]:
     """What one host sends to another: from its port and its address, to the other's address."""
     tests: list[Formula] = []
+    target = None if target and target.lower() == EVERYONE else target
     if source and source.lower() != EVERYONE:
         tests.append(ctl.AtPort(host_port(source, topology)))
         tests += _address(source, topology, True) if target else []
-    if target and target.lower() != EVERYONE:
+    if target:
         address = _address(target, topology, False)
         if not (address or has_match):
             raise BadValueError(

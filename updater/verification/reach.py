@@ -102,4 +102,4 @@ def reach_changes(old: Verifier, new: Verifier) -> list[ReachChange]:
         ]
         if shown:
             changes.append(ReachChange(kind, shown, len(named or groups) - len(shown), bool(named)))
-    return changes
+    return sorted(changes, key=lambda change: not change.at_hosts)
