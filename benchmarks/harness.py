@@ -1,6 +1,5 @@
 """The processes that a benchmark runs on."""
 
-import sqlite3
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -23,8 +22,7 @@ def fresh_serve() -> Iterator[Any]:
 
 
 def query(stack: Any, sql: str, *parameters: object) -> list[Any]:
-    with closing(sqlite3.connect(stack.data / "cutover.sqlite3")) as database:
-        return database.execute(sql, parameters).fetchall()
+    return list(stack.query(sql, *parameters))
 
 
 @contextmanager

@@ -22,7 +22,7 @@ def main() -> None:
     with serve_on_ovs(installed.topology) as (stack, _, network):
         for name, target in (("Install", installed), ("Reroute", rerouted)):
             started = time.monotonic()
-            result = stack.apply(target)
+            result = stack.apply(target, "--override", "the backbone has loops")
             whole, acks = time.monotonic() - started, result["acks"]
             rows.append((name, acks["confirmed"], acks["assumed"], result["seconds"], whole))
         for switch in document["rules"]:

@@ -30,7 +30,9 @@ api.add_router("", team.router)
 
 @api.get("/openapi.json", include_in_schema=False)
 def description(request: HttpRequest) -> JsonResponse:
-    return JsonResponse(api.get_openapi_schema())
+    return JsonResponse(
+        api.get_openapi_schema(path_prefix=request.path.removesuffix("openapi.json"))
+    )
 
 
 def _refuse(request: HttpRequest, error: Exception | type[Exception]) -> HttpResponse:

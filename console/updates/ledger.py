@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from console.api.webhooks import notify
 from console.audit.trail import SYSTEM, record
-from console.runtime.database import exclusively
+from console.runtime.database import briefly, exclusively
 from console.updates.backing_out import order_back_out
 from console.updates.live import nudge
 from console.updates.models import WAITING_STATES, Ack, OnFailure, Plan, State, Update
@@ -50,7 +50,7 @@ class Ledger:
     def claim(cls, update_id: int) -> Self | None:
         now = timezone.now()
         free = Q(state=State.APPROVED) | Q(state=State.RUNNING, lease_until__lt=now)
-        with transaction.atomic():
+        with briefly():
             row = Update.objects.filter(free, pk=update_id)
             if not row.change(state=State.RUNNING, fence=F("fence") + 1, lease_until=now + LEASE):
                 return None
@@ -109,7 +109,7 @@ class Ledger:
         if not acks:
             self.renew()
             return
-        with transaction.atomic(), connection.cursor() as cursor:
+        with briefly(), connection.cursor() as cursor:
             self._write()
             revision = self._row.values_list("revision", flat=True).get()
             now = time.time()
@@ -118,7 +118,7 @@ class Ledger:
 
     def doubt(self) -> None:
         """What was sent will not be heard of any more."""
-        with transaction.atomic():
+        with briefly():
             self._write()
             revision = self._row.values_list("revision", flat=True).get()
             unanswered = self.update.acks.filter(state=AckState.SENT)

@@ -1,11 +1,14 @@
 """Updates under traffic on Open vSwitch, with `ovs-ofctl` as the judge of the tables."""
 
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
+from updater.formats.export import ofctl_files
+from updater.formats.rule_syntax import format_rule
 from updater.lab.ovs import OvsNetwork
-from updater.lab.traffic import Traffic
+from updater.lab.traffic import Expectation, Traffic, Verdict, judge
 from updater.network.rule import PROBE_COOKIE
 
 
@@ -47,3 +50,35 @@ def assert_holds_exactly(ovs, network, rules):
         ofctl("del-flows", "spare")
         ofctl("add-flows", "spare", "-", stdin="\n".join([*rules.get(switch, ()), *own]))
         assert ofctl("diff-flows", "spare", network.bridge(switch)) == ""
+
+
+def load(ovs, network, configuration):
+    """Replace the switches' rules with the configuration's, as it is exported."""
+    files = ofctl_files(configuration)
+    for switch in configuration.topology.switches:
+        meters, groups = (files.get(f"{switch}.{kind}", "") for kind in ("meters", "groups"))
+        network.ofctl("del-flows", switch)
+        for meter in meters.splitlines()[1:]:
+            network.ofctl("del-meter", switch, meter.partition(",")[0])
+            network.ofctl("add-meter", switch, meter)
+        if groups:
+            network.ofctl("del-groups", switch)
+            network.ofctl("add-groups", switch, "-", stdin=groups)
+        network.ofctl("add-flows", switch, "-", stdin=files[f"{switch}.flows"])
+    ovs.run("ovs-appctl", "revalidator/purge")
+
+
+@contextmanager
+def unharmed_traffic(lab, network, flows, *configurations, rate=200):
+    """Each packet that is sent meanwhile must go as one of the configurations says."""
+    traffic = lab.call(lambda: Traffic(network, flows, rate))
+    yield traffic
+    lab.call(traffic.stop)
+    time.sleep(0.4)
+    assert set(judge(lab.call(traffic.collect), map(Expectation, configurations))) == {Verdict.FINE}
+    assert traffic.strays == []
+
+
+def texts(configuration):
+    rules = configuration.rules.items()
+    return {name: [format_rule(x) for x in table if x.is_flow] for name, table in rules}

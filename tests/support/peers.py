@@ -42,15 +42,15 @@ async def server(name):
         await asyncio.to_thread(ending.wait)
 
 
-async def converse(address, seconds):
+async def converse(address, seconds, patience=10):
     names = set()
     try:
         opening = asyncio.open_connection(*SERVICE, local_addr=(address, 0))
-        reader, writer = await asyncio.wait_for(opening, 10)
+        reader, writer = await asyncio.wait_for(opening, patience)
         ends_at = time.monotonic() + seconds
         while not names or (time.monotonic() < ends_at and not ending.is_set()):
             writer.write(b"\n")
-            names.add((await asyncio.wait_for(reader.readline(), 10)).decode().strip())
+            names.add((await asyncio.wait_for(reader.readline(), patience)).decode().strip())
             await asyncio.sleep(GAP_SECONDS)
         writer.close()
         counts[names.pop() or "broken" if len(names) == 1 else "broken"] += 1
@@ -58,7 +58,7 @@ async def converse(address, seconds):
         counts["broken"] += 1
 
 
-async def clients(per_second, endless=0):
+async def clients(per_second, endless=0, patience=10):
     """Connections from the addresses that move, of which some never end."""
     random = Random(0)
     async with asyncio.TaskGroup() as group:
@@ -67,7 +67,8 @@ async def clients(per_second, endless=0):
         print(flush=True)
         while not ending.is_set():
             address = str(ip_address(FIRST_MOVING + random.getrandbits(21)))
-            group.create_task(converse(address, min(4, random.paretovariate(1.5))))
+            seconds = min(4, random.paretovariate(1.5))
+            group.create_task(converse(address, seconds, float(patience)))
             await asyncio.to_thread(ending.wait, random.expovariate(float(per_second)))
 
 

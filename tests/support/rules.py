@@ -31,3 +31,34 @@ SPELLINGS = [
         ]
     )
 ]
+
+PROVISIONS = [
+    "meter=1,kbps,burst,band=type=drop,rate=1000,burst_size=100",
+    "meter=2,pktps,stats,band=type=drop,rate=50",
+    "group_id=1,type=all,bucket=output:1,bucket=mod_dl_dst:02:00:00:00:00:01,output:2",
+    "group_id=2,type=select,bucket=weight:3,output:1,bucket=weight:1,output:2",
+    "group_id=3,type=ff,bucket=watch_port:1,output:1,bucket=watch_port:2,output:2",
+    "group_id=4,type=indirect,bucket=group:1",
+]
+PIPELINE_SPELLINGS = [
+    f"priority={priority},{text}"
+    for priority, text in enumerate(
+        [
+            "table=1,in_port=1,actions=write_metadata:0x10/0xf0,goto_table:2",
+            "table=2,metadata=0x10/0xf0,actions=resubmit(,3),output:1",
+            "table=3,ip,actions=dec_ttl,write_actions(mod_nw_dst:10.0.0.1,output:2),goto_table:4",
+            "table=4,actions=clear_actions",
+            "table=4,actions=meter:1,set_queue:3,output:1",
+            "table=4,actions=meter:2,group:4",
+            "table=4,actions=group:2,group:3",
+            "table=5,ip,actions=push_mpls:0x8847,set_field:17->mpls_label,output:1",
+            "table=5,mpls,mpls_label=17,mpls_tc=1,mpls_bos=1,actions=pop_mpls:0x0800,output:2",
+            "table=5,tun_id=0x64,actions=set_field:200->tun_id,output:1",
+            "table=5,actions=set_tunnel:7,FLOOD",
+            "table=5,actions=ALL,IN_PORT,LOCAL,CONTROLLER:64",
+            "table=5,idle_timeout=600,hard_timeout=900,send_flow_rem,arp,actions=output:1",
+            "table=6,actions=NORMAL",
+            "table=6,reg0=0x5,actions=load:0x1->NXM_NX_REG1[0..7],resubmit(,7)",
+        ]
+    )
+]

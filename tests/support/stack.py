@@ -4,12 +4,16 @@ import json
 import os
 import re
 import signal
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
 from functools import cache
 from pathlib import Path
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
 
 import psutil
 
@@ -20,15 +24,15 @@ MANAGE = [sys.executable, str(Path(__file__).parents[2] / "manage.py")]
 ANY_PORTS = ("--http", "127.0.0.1:0", "--openflow", "127.0.0.1:0")
 
 
-def start(data, *arguments, inside=(), **options):
+def start(data, *arguments, inside=(), env=None, **options):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    env = os.environ | {"CUTOVER_DATA": str(data)}
+    env = os.environ | {"CUTOVER_DATA": str(data), **(env or {})}
     command = [*inside, *MANAGE, *map(str, arguments)]
     return subprocess.Popen(command, env=env, text=True, **pipes | options)
 
 
-def cutover(data, *arguments, stdin=""):
-    with start(data, *arguments) as process:
+def cutover(data, *arguments, stdin="", env=None):
+    with start(data, *arguments, env=env) as process:
         try:
             output, errors = process.communicate(stdin)
         finally:
@@ -58,16 +62,63 @@ def migrated(folder):
     return folder
 
 
-class Stack:
-    """`serve` or `demo`, in a process group of its own."""
+class Commands:
+    """Those of one installation."""
 
-    def __init__(self, folder, command="serve", options=ANY_PORTS, inside=()):
-        self.folder = folder
+    def __init__(self, folder, env=None):
+        self.folder, self.env = folder, env
         self.data = folder / "data"
         self.log = folder / "serve.log"
-        with self.log.open("w") as log:
+
+    def start(self, *arguments, **options):
+        return start(self.data, *arguments, env=self.env, **options)
+
+    def run(self, *arguments, stdin=""):
+        return cutover(self.data, *arguments, stdin=stdin, env=self.env)
+
+    def file(self, configuration):
+        if not isinstance(configuration, Configuration):
+            return configuration
+        path = self.folder / "configuration.json"
+        path.write_text(format_configuration(configuration))
+        return path
+
+    def json(self, *arguments):
+        """Run a command, which must work, and return what `--json` prints."""
+        result = self.run(*arguments, "--json")
+        assert result.returncode == 0, result.stderr + self.log.read_text()
+        return json.loads(result.stdout)
+
+    def apply(self, configuration, *options):
+        """A file, or a Configuration."""
+        return self.json("apply", self.file(configuration), "--yes", *options)
+
+    def query(self, sql, *parameters):
+        with closing(sqlite3.connect(self.data / "cutover.sqlite3", timeout=30)) as database:
+            return database.execute(sql, parameters).fetchall()
+
+    def status(self, *options):
+        return json.loads(self.run("status", "--json", *options).stdout)
+
+
+class Stack(Commands):
+    """`serve` or `demo`, in a process group of its own."""
+
+    def __init__(self, folder, command="serve", options=ANY_PORTS, inside=(), env=None):
+        super().__init__(folder, env)
+        self.options, self._command, self._inside = options, command, inside
+        self.log.write_text("")
+        self.begin()
+
+    def begin(self):
+        """After the first time, on the same ports."""
+        with self.log.open("a") as log:
             self.process = self.start(
-                command, *options, inside=inside, stderr=log, start_new_session=True
+                self._command,
+                *self.options,
+                inside=self._inside,
+                stderr=log,
+                start_new_session=True,
             )
         for line in self.process.stdout:
             if login := re.search(r"as (\w+) with password (\w+)", line):
@@ -77,33 +128,24 @@ class Stack:
                 self.options = ("--http", ready[1], "--openflow", f"{ready[2]}:{ready[3]}")
                 return
         self.close()
-        raise AssertionError(f"{command} did not start: {self.log.read_text()}")
+        raise AssertionError(f"{self._command} did not start: {self.log.read_text()}")
 
     def processes(self):
         parent = psutil.Process(self.process.pid)
         return [parent, *parent.children(recursive=True)]
 
-    def start(self, *arguments, **options):
-        return start(self.data, *arguments, **options)
-
-    def run(self, *arguments, stdin=""):
-        return cutover(self.data, *arguments, stdin=stdin)
-
-    def file(self, configuration):
-        if not isinstance(configuration, Configuration):
-            return configuration
-        path = self.folder / "configuration.json"
-        path.write_text(format_configuration(configuration))
-        return path
-
-    def apply(self, configuration, *options):
-        """Apply a file or a Configuration, which must work, and return what `--json` prints."""
-        result = self.run("apply", self.file(configuration), "--yes", "--json", *options)
-        assert result.returncode == 0, result.stderr + self.log.read_text()
-        return json.loads(result.stdout)
-
-    def status(self, *options):
-        return json.loads(self.run("status", "--json", *options).stdout)
+    def kill(self, victim):
+        """`kill -9` of the worker, controller, web or valkey, or of everything."""
+        if victim == "everything":
+            self.close(signal.SIGKILL)
+            self.begin()
+        else:
+            (child,) = (
+                x
+                for x in self.processes()[1:]
+                if f" {victim}" in f" {x.name()} {' '.join(x.cmdline())}"
+            )
+            child.kill()
 
     def close(self, how=signal.SIGINT):
         """By default as Ctrl-C does: a signal to the whole group."""
@@ -111,3 +153,14 @@ class Stack:
             os.killpg(self.process.pid, how)
         self.process.communicate(timeout=20)
         return self.process.returncode
+
+
+def call(url, body=None, token=""):
+    """The status and the JSON of an answer from one of our own servers."""
+    headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+    request = Request(url, None if body is None else json.dumps(body).encode(), headers)
+    try:
+        with build_opener(ProxyHandler({})).open(request, timeout=60) as response:
+            return response.status, json.load(response)
+    except HTTPError as error:
+        return error.code, json.load(error)

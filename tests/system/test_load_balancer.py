@@ -1,6 +1,7 @@
 """Real TCP connections through a NAT load balancer on Open vSwitch, which gains a server."""
 
 import json
+import re
 import shutil
 import time
 
@@ -94,3 +95,22 @@ def test_listed_flows_that_never_end_outlast_a_stop_and_are_cut_over(balancer, t
         assert stack.run("finish", "--yes").returncode == 0
         assert json.loads(resume.communicate()[0])["state"] == "done"
     assert clients.findings()["broken"] == 2
+
+
+def test_no_connection_breaks_when_processes_are_killed_inside_a_redirect(balancer):
+    def is_redirected():
+        dump = balancer.ovs.run("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", "br0")
+        return re.search(r"cookie=0xc07e0001.*duration=0\.[0-4].*actions=CONTROLLER", dump)
+
+    stack = balancer.stack
+    clients = balancer.start("clients", "clients", 3, 0, 30)
+    options = "--consistency", "per-flow", "--heartbeat", "2", "--ack", "barrier"
+    with stack.start("apply", TWO_SERVERS, "--yes", *options) as apply:
+        for victims in (["web", "valkey"], ["controller"], ["everything"], ["worker"]):
+            eventually(is_redirected)
+            for victim in victims:
+                stack.kill(victim)
+            time.sleep(0.6)
+        _, errors = apply.communicate()
+    assert apply.returncode == 0, errors
+    assert_spared(balancer, clients.findings())

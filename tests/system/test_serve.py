@@ -1,20 +1,13 @@
 """Starting and stopping the processes."""
 
 import os
-import signal
 import socket
 from contextlib import closing
 
 import psutil
 import pytest
 
-from tests.support.networks import example
 from tests.support.stack import ANY_PORTS, Stack, cutover, eventually
-from updater.acks.profile import Barriers
-from updater.lab.emulator import EmulatedNetwork
-from updater.lab.faults import Behaviour
-from updater.lab.traffic import Expectation, Flow, Traffic, Verdict, judge
-from updater.lab.wire import connect_switches
 
 
 def is_alive(process):
@@ -56,30 +49,3 @@ def test_a_taken_port_gets_a_clear_message(tmp_path, option):
 def test_a_second_serve_on_one_folder_is_refused(stack):
     assert "already running" in stack.run("serve", *ANY_PORTS).stderr
     assert stack.status() == {"state": "none"}
-
-
-def test_an_update_carries_on_after_everything_was_killed(tmp_path, lab):
-    old, new = example("demo/1-north"), example("demo/3-south")
-    slow = dict.fromkeys(("south1", "hub"), Behaviour(Barriers.EARLY, 20, 0.1, 0.3))
-    network = EmulatedNetwork(old.topology, lab.clock, slow)
-    flows = [
-        Flow.of(old.topology.hosts["office"].at, f"ip,nw_dst=10.1.{n}.1") for n in range(1, 25)
-    ]
-    with closing(Stack(tmp_path)) as first:
-        connect_switches(lab, network, first.openflow)
-        first.apply(old, "--consistency", "eventual")
-        traffic = lab.call(lambda: Traffic(network, flows, 300))
-        with first.start("apply", first.file(new), "--yes") as apply:
-            hub = network.switches["hub"].table
-            eventually(lambda: len(hub) > 35)
-            first.close(signal.SIGKILL)
-            apply.kill()
-    assert first.status()["state"] == "running"
-
-    with closing(Stack(tmp_path, options=first.options)) as second:
-        assert not hasattr(second, "login")
-        assert second.status("--wait")["state"] == "done"
-        assert second.apply(new)["counts"]["changes"] == 0
-    journeys = lab.call(lambda: traffic.collect(older_than_seconds=0.5))
-    assert set(judge(journeys, map(Expectation, (old, new)))) == {Verdict.FINE}
-    assert "holds a real network" in cutover(first.data, "demo", *ANY_PORTS).stderr

@@ -145,7 +145,9 @@ class Delta:
         wanted = [*also, *(match for matches in changed.values() for match in matches)]
         sieve = Sieve(wanted, self.loose_bits)
         before = {name: sieve.pick(old.get(name, ())) for name in names}
-        after = {n: sieve.pick(new.get(n, ())) if changed[n] else before[n] for n in names}
+        # A group that no rule uses may change too.
+        differing = {n for n in names if changed[n] or not all(x.is_flow for x in before[n])}
+        after = {n: sieve.pick(new.get(n, ())) if n in differing else before[n] for n in names}
         self.slots = lay_over(names, before, after)
 
     @cached_property

@@ -107,7 +107,7 @@ def _header(name: str, text: str) -> Formula:
 def _comparison(subject: Token, value: Token, topology: Topology) -> Formula:
     name = _ALIASES.get(subject.lower(), subject.lower())
     if name not in ("switch", "host", "port", *_FIELDS):
-        cause = unknown("field", subject, ["switch", "host", "port", *_FIELDS])
+        cause = unknown("field", str(subject), ["switch", "host", "port", *_FIELDS])
         raise FormulaError(_column(subject), cause)
     try:
         if name == "switch":

@@ -14,6 +14,8 @@ _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _COMMENTS = re.compile(rf"({_STRING})|//[^\n]*|#[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
 _MARKS = re.compile(rf"((?:[^\"{{,]++|{_STRING}|,(?!\s*+[}}\]]))*+)(\{{\s*+,?\s*+\}}|[{{,\"]|\Z)")
 _CURL = re.compile(r"(?:^|')[^']*?(?:\s(?:-d|--data[\w-]*)[\s=]*'|\Z)")
+_WORDS = {spell(x): x for x in ("true", "false", "null") for spell in (str.upper, str.title)}
+_ODD_WORDS = re.compile(rf"({_STRING})|{'|'.join(_WORDS)}")
 _SPACE = re.compile(r"[\s,]*")
 
 
@@ -65,6 +67,8 @@ def parse_loose_json(text: str, file: str) -> Iterator[Any]:
         text = _CURL.sub(_blank, re.sub(r"(?m)^[ \t]*#.*", "", text))
     if "#" in text or "//" in text or "/*" in text:
         text = _COMMENTS.sub(lambda found: found[1] or _blank(found), text)
+    if any(word in text for word in _WORDS):
+        text = _ODD_WORDS.sub(lambda found: found[1] or _WORDS[found[0]], text)
     text = _numbered(text)
     decoder = json.JSONDecoder(object_pairs_hook=record, parse_int=str, parse_float=str)
     at = 0

@@ -21,6 +21,7 @@ _HARMLESS = re.compile(r"(?:sudo\s+)?(?:echo|set|sleep|cd|exit|clear|ovs-vsctl)(
 _COMMAND = re.compile(r"(?:sh\s+)?(?:sudo\s+(?:-\w+\s+)*)?(?:\S*/)?ovs-ofctl\s", _I)
 _SIMPLE_WORDS = re.compile(r"""(?:"([^"\\]*)"|'([^']*)'|([^\s"'\\#;&|]+))(?:\s+|$)""")
 _COUNTERS = re.compile(r"\b(?:duration|n_packets|n_bytes|idle_age|hard_age)\s*=\s*[\d.?]+s?,?", _I)
+_HAS_COUNTERS = re.compile(r"duration|n_packets|n_bytes|_age")
 _USUAL_COUNTERS = re.compile(r" duration=[\d.]+s,( table=\d+,) n_packets=\d+, n_bytes=\d+, ")
 _REPLY = re.compile(r"(?:ofpst|nxst|ofpt)_(\w+?)(?:_reply| reply)?\s.*xid=", _I)
 _BANNER = re.compile(r"\*\*\*\s*(\S+)\s*-*")
@@ -147,7 +148,7 @@ class _Reader:
             self.listing.cover(self.owner, number)
             return
         text = _USUAL_COUNTERS.sub(r"\1", text)
-        if "_" in text and _COUNTERS.search(text):
+        if _HAS_COUNTERS.search(text.lower()):
             text = _COUNTERS.sub("", text)
         if verb := _VERB.match(text):
             if verb[1].lower() != "add":

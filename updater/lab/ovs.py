@@ -83,7 +83,12 @@ class OvsNetwork(Cabling):
     """
 
     def __init__(
-        self, sandbox: OvsSandbox, lab: RealTime, topology: Topology, delay_seconds: float = 0.0
+        self,
+        sandbox: OvsSandbox,
+        lab: RealTime,
+        topology: Topology,
+        delay_seconds: float = 0.0,
+        more_ports: Iterable[Port] = (),
     ) -> None:
         super().__init__(topology, lab.clock, delay_seconds)
         self.relays: dict[str, ControlPlane] = {}
@@ -92,7 +97,7 @@ class OvsNetwork(Cabling):
         self._lab = lab
         self._writers: dict[Port, asyncio.StreamWriter] = {}
         ports = {end for link in topology.links for end in link.ends}
-        ports |= {host.at for host in topology.hosts.values()}
+        ports |= {*more_ports, *(host.at for host in topology.hosts.values())}
         sandbox.vsctl(
             *(command for name in topology.switches for command in self._add_bridge(name)),
             *(command for port in ports for command in self._add_port(port)),

@@ -1,0 +1,114 @@
+"""Scheduling, aborting, backing out, rolling back, and the history."""
+
+import io
+import zipfile
+from datetime import timedelta
+
+import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.utils import timezone
+
+from console.updates import actions, tasks
+from console.updates.ledger import Ledger
+from console.updates.models import OnFailure, State, Update
+from console.updates.scheduling import start_if_due
+from tests.support.networks import EXAMPLES, example
+
+DIRECT = (EXAMPLES / "triangle/direct.yaml").read_text()
+HOUR = timedelta(hours=1)
+
+
+def approved(update, **conditions):
+    actions.approve(update, update.plan.digest, "admin", actions.Conditions(**conditions))
+    update.refresh_from_db()
+    return update
+
+
+def state_of(update):
+    update.refresh_from_db()
+    return update.state
+
+
+@pytest.mark.parametrize(
+    ("hours_later", "is_overtaken", "state"),
+    [(0, False, "scheduled"), (1.5, False, "approved"), (1.5, True, "stale"), (3, False, "stale")],
+)
+def test_a_scheduled_update_starts_only_in_its_window_and_if_nothing_has_moved(
+    planned, ended, monkeypatch, hours_later, is_overtaken, state
+):
+    now = timezone.now()
+    update = approved(planned(), not_before=now + HOUR, not_after=now + 2 * HOUR)
+    assert Ledger.claim(update.pk) is None
+    if is_overtaken:
+        ended()
+    monkeypatch.setattr(timezone, "now", lambda: now + hours_later * HOUR)
+
+    assert start_if_due(update.pk) == (state == "approved")
+    assert state_of(update) == state
+
+
+@pytest.mark.parametrize("on_failure", OnFailure)
+def test_a_failure_backs_out_unless_the_approval_said_to_hold(planned, admin_client, on_failure):
+    update = approved(planned(), on_failure=on_failure)
+    ledger = Ledger.claim(update.pk)
+    ledger.release([1], [])
+    ledger.end(State.FAILED, "s2 refused it.")
+
+    page = admin_client.get(update.get_absolute_url()).text
+    assert (update.back_out() is None) == ("Resume" in page) == (on_failure is OnFailure.HOLD)
+    if back_out := update.back_out():
+        tasks.plan(back_out.pk)
+        assert (state_of(back_out), back_out.decided_by) == (State.APPROVED, "admin")
+        assert not any(back_out.configuration.value().rules.values())
+
+
+@pytest.mark.parametrize("is_paused", [False, True])
+def test_an_abort_orders_one_back_out(planned, is_paused):
+    update = approved(planned())
+    ledger = Ledger.claim(update.pk)
+    ledger.release([1], [])
+    if is_paused:
+        ledger.end(State.STOPPED)
+    actions.abort(update, "admin", "wrong file")
+    if not is_paused:
+        assert ledger.should_stop()
+        ledger.end(State.STOPPED)
+
+    with pytest.raises(actions.RefusedError):
+        actions.abort(update, "admin")
+    assert (state_of(update), update.back_outs.count()) == (State.ABORTED, 1)
+
+
+def test_history_compares_exports_edits_and_rolls_back(planned, ended, admin_client):
+    first, second = ended(), approved(planned(DIRECT, "direct.yaml"))
+    Ledger.claim(second.pk).end(State.DONE)
+
+    assert "Roll back" in admin_client.get("/history/").text
+    difference = admin_client.get(f"/history/compare/?from={first.pk}&to={second.pk}").text
+    assert (difference.count('class="removed"'), difference.count("<code>+ ")) == (6, 3)
+    archive = zipfile.ZipFile(io.BytesIO(admin_client.get(f"/history/{first.pk}.zip").content))
+    assert archive.read("s2.flows").count(b"output:2") == 3
+    edited = admin_client.get(f"/updates/new/?edit={second.pk}").context["form"]["text"].value()
+    assert planned(edited).configuration.value() == example("triangle/direct")
+    admin_client.post(f"/updates/{first.pk}/roll-back/")
+    back = Update.objects.latest("pk")
+    tasks.plan(back.pk)
+    assert state_of(back) == State.PLANNED
+    assert back.configuration.value() == example("triangle/detour")
+
+
+def test_several_files_of_other_tools_are_one_upload(ended, admin_client):
+    ended()
+    files = {"s1.txt": "arp,actions=NORMAL", "x.sh": "ovs-ofctl add-flow s2 arp,actions=2"}
+    uploads = [SimpleUploadedFile(name, text.encode()) for name, text in files.items()]
+    options = {"consistency": "per-packet", "technique": "auto"}
+    admin_client.post("/updates/new/", {"file": uploads, **options})
+    update = Update.objects.latest("pk")
+    tasks.plan(update.pk)
+
+    page = admin_client.get(update.get_absolute_url()).text
+    assert "The files do not cover s3" in page
+    assert "The guarantee ends here: arp on s1 meets NORMAL (s1.txt:1)" in page
+    with pytest.raises(actions.RefusedError, match=r"s1.txt:1 \(NORMAL\)"):
+        approved(update)
+    assert approved(update, acknowledged=True).state == State.APPROVED

@@ -1,0 +1,107 @@
+"""Two of each process, on Debian's PostgreSQL and Redis, with Open vSwitch under traffic."""
+
+import json
+import shutil
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.conftest import require
+from tests.support.on_ovs import assert_holds_exactly, texts, unharmed_traffic
+from tests.support.services import POSTGRES, Cluster
+from tests.support.stack import Commands, call, eventually
+from updater.acks.profile import Barriers
+from updater.formats.configuration_file import format_configuration
+from updater.lab.faults import Behaviour, ControlPlane
+from updater.lab.ovs import OvsNetwork
+from updater.lab.wire import start_relay
+from updater.lab.workloads import triangle
+
+OLD, NEW, FLOWS = triangle(40)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    require(POSTGRES, "PostgreSQL")
+    require(shutil.which("redis-server"), "Redis")
+    with Cluster(tmp_path) as cluster:
+        yield cluster
+    assert "Traceback" not in cluster.log.read_text()
+
+
+def test_updates_span_controllers_and_outlive_a_master_and_a_worker(ovs, lab, cluster, tmp_path):
+    network = OvsNetwork(ovs, lab, OLD.topology)
+    (lead,) = cluster.add("controller")
+    other, worker, *webs = cluster.add("controller", "worker", "web", "web")
+    token = cluster.json("token", "admin", "test", "--role", "approver")["token"]
+    lying = ControlPlane(Behaviour(Barriers.EARLY, 25, 0.1, 0.2), lab.clock, None)
+    by_relay = {each: start_relay(lab, lying, each.address) for each in (lead, other)}
+
+    def connect(switch, *controllers):
+        addresses = (by_relay[x] if switch == "s2" else x.address for x in controllers)
+        ovs.vsctl(
+            ["set-controller", network.bridge(switch), *(f"tcp:{h}:{p}" for h, p in addresses)]
+        )
+
+    def api(path, body=None, web=webs[0]):
+        return call(f"http://127.0.0.1:{web.address[1]}/api/{path}", body, token)
+
+    def awaited(path, condition):
+        return eventually(lambda: condition(found := api(path)[1]) and found, 60)
+
+    def start(configuration, **options):
+        """Two people approve at once, each at a web server of their own."""
+        file = {"name": "network.json", "text": format_configuration(configuration)}
+        path = f"updates/{api('updates', {'files': [file], **options})[1]['id']}"
+        digest = {"digest": awaited(path, lambda x: x["digest"])["digest"]}
+        with ThreadPoolExecutor() as pool:
+            answers = pool.map(lambda web: api(f"{path}/approve", digest, web)[0], webs)
+        assert sorted(answers) == [200, 409]
+        return path
+
+    def finish(path):
+        ended = awaited(path, lambda update: update["finished_at"])
+        assert ended["state"] == "done", ended["reason"]
+        return ended
+
+    for switch, master in (("s1", other), ("s2", other), ("s3", lead)):
+        connect(switch, master)
+    finish(start(OLD))
+
+    # The probes of s2 leave by one controller, and s3 returns them by the other.
+    with unharmed_traffic(lab, network, FLOWS, OLD, NEW):
+        assert finish(start(NEW))["acks"]["confirmed"] == 80
+
+    with unharmed_traffic(lab, network, FLOWS[:4], OLD, NEW, rate=40) as traffic:
+        path = start(OLD, consistency="per-flow", heartbeat=0.5, ack="barrier")
+        awaited(path, lambda x: any(edge["packets_redirected"] for edge in x["edges"]))
+        lab.call(traffic.stop)
+        finish(path)
+    time.sleep(1)
+
+    for switch in OLD.topology.switches:
+        connect(switch, lead, other)
+    with unharmed_traffic(lab, network, FLOWS, OLD, NEW):
+        path = start(NEW)
+        awaited(path, lambda update: update["acks"]["confirmed"] > 2)
+        for frozen in (other, worker):
+            frozen.send_signal(signal.SIGSTOP)
+        cluster.add("worker")
+        finish(path)
+        for frozen in (other, worker):
+            frozen.send_signal(signal.SIGCONT)
+        awaited("network", lambda x: x["healthy"] and x["controllers"] == x["workers"] == 2)
+
+    assert_holds_exactly(ovs, network, texts(NEW))
+    query = ("ovs-vsctl", "--bare", "--columns=role", "find", "controller")
+    target = f'target="tcp:127.0.0.1:{other.address[1]}"'
+    eventually(lambda: ovs.run(*query, target).split() == ["slave"] * 2)
+    events = api("audit?q=ended")[1]["items"]
+    assert [event["subject"] for event in events] == [f"update {n}" for n in (4, 3, 2, 1)]
+
+    cluster.json("backup", tmp_path / "backup")
+    on_sqlite = Commands(tmp_path / "restored")
+    assert on_sqlite.run("restore", tmp_path / "backup").returncode == 0
+    assert on_sqlite.status() == json.loads(cluster.run("status", "--json").stdout)
