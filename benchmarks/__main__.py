@@ -4,14 +4,19 @@ import sys
 
 from benchmarks import (
     cover,
+    faults,
     link_failures,
     mechanisms,
     migration,
+    pages,
     planning,
     probe_rate,
     probes,
     profiling,
+    proxy,
+    reading,
     redirect,
+    scale_out,
     stanford,
     startup,
     techniques,
@@ -38,6 +43,12 @@ BENCHMARKS = {
     "sard-topologies": migration.topologies,
     "cover": cover.main,
     "redirect": redirect.main,
+    "reading": reading.main,
+    "faults": faults.simulation,
+    "resuming": faults.resuming,
+    "scale-out": scale_out.main,
+    "proxy": proxy.main,
+    "pages": pages.main,
 }
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

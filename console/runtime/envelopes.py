@@ -33,13 +33,13 @@ def _read_profiles(documents: Mapping[str, Any]) -> dict[str, Profile]:
 
 
 def _row(x: Change) -> tuple[object, ...]:
-    return x.id, x.switch, format_rule(x.rule), x.delete, x.queued, x.terms and x.terms.to_json()
+    migration = x.terms and (x.terms.to_json(), x.is_resumed)
+    return x.id, x.switch, format_rule(x.rule), x.delete, x.queued, migration
 
 
-def _change(number: int, switch: str, rule: str, delete: bool, queued: int, terms: Any) -> Change:
-    return Change(
-        number, switch, parse_rule(rule), delete, queued, terms and Terms.from_json(terms)
-    )
+def _change(number: int, switch: str, rule: str, delete: bool, queued: int, more: Any) -> Change:
+    terms, is_resumed = (Terms.from_json(more[0]), more[1]) if more else (None, False)
+    return Change(number, switch, parse_rule(rule), delete, queued, terms, is_resumed=is_resumed)
 
 
 def _body(message: c.Command | c.Answer) -> Mapping[str, Any]:

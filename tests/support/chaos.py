@@ -303,6 +303,8 @@ class Chaos:
                 break
             if result is Result.FINISHED and not self.is_damaged and "refuse" not in self.happened:
                 self.breaches.append("it finished, but the switches hold other rules")
+            if not self.happened & {"refuse", "abort", "restart_switch", "cut_link"}:
+                self.breaches.append(f"it ended as {result} over faults that pass")
             self.happened.add("back_out")
             self._rest(SETTINGS.lag_seconds)
             held = {

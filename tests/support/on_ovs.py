@@ -34,13 +34,17 @@ def apply_under_traffic(lab, network, stack, flows, configuration, *options, rat
     return Observed(result, lab.call(traffic.collect), traffic.strays)
 
 
+def add_spare_bridge(ovs):
+    options = ["datapath_type=dummy", "fail_mode=secure"]
+    ovs.vsctl(["--may-exist", "add-br", "spare"], ["set", "bridge", "spare", *options])
+
+
 def assert_holds_exactly(ovs, network, rules):
     """Each switch holds what `ovs-ofctl` makes of the uploaded text, and standing probe rules.
 
     The text goes through a spare bridge, because `diff-flows` tells two spellings apart in a file.
     """
-    options = ["datapath_type=dummy", "fail_mode=secure"]
-    ovs.vsctl(["--may-exist", "add-br", "spare"], ["set", "bridge", "spare", *options])
+    add_spare_bridge(ovs)
     ofctl = partial(ovs.run, "ovs-ofctl", "-O", "OpenFlow13")
     for switch in network.topology.switches:
         held = network.ofctl("dump-flows", switch, "--no-stats").splitlines()

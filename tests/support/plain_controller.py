@@ -6,7 +6,7 @@ import struct
 import threading
 from contextlib import contextmanager, suppress
 from itertools import count
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 
 from os_ken.ofproto import ofproto_parser, ofproto_protocol
 
@@ -54,9 +54,12 @@ class Switch(ofproto_protocol.ProtocolDesc):
     def send(self, *messages):
         self.connection.sendall(b"".join(messages))
 
+    def next_reply(self):
+        return self._replies.get(timeout=30)
+
     def reply_to(self, request):
         while True:
-            kind, xid, data = self._replies.get(timeout=30)
+            kind, xid, data = self.next_reply()
             if xid.to_bytes(4) == request[4:8] and kind != 0:
                 return data
 
@@ -114,10 +117,16 @@ class PlainController:
         threading.Thread(target=self._accept, args=(version,), daemon=True).start()
 
     def _accept(self, version):
+        def greet(connection):
+            with suppress(OSError, Empty):
+                switch = Switch(connection, version)
+                self.switches[switch.dpid] = switch
+
         with suppress(OSError):
             while True:
-                switch = Switch(self._listener.accept()[0], version)
-                self.switches[switch.dpid] = switch
+                threading.Thread(
+                    target=greet, args=self._listener.accept()[:1], daemon=True
+                ).start()
 
     def wait_for(self, number):
         eventually(lambda: len(self.switches) >= number)

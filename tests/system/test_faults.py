@@ -108,6 +108,7 @@ def test_a_switch_that_reconnects_is_read_again_and_one_that_forgot_its_rules_is
     with midway(site) as apply:
         site.network.ofctl("del-flows", "s3")
         site.ovs.run("ovs-appctl", "bridge/reconnect", site.network.bridge("s3"))
+        site.network.relays["s2"].behaviour = QUICK
         ended = outcome(apply)
     assert (ended["status"], ended["back_out"]["state"]) == (1, "done")
     assert "s3 lacks priority=100" in ended["reason"]

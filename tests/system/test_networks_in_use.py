@@ -9,7 +9,14 @@ from dataclasses import replace
 import pytest
 
 from tests.support.networks import EXAMPLES, example
-from tests.support.on_ovs import apply_under_traffic, assert_holds_exactly, connected, load, texts
+from tests.support.on_ovs import (
+    add_spare_bridge,
+    apply_under_traffic,
+    assert_holds_exactly,
+    connected,
+    load,
+    texts,
+)
 from tests.support.rules import PIPELINE_SPELLINGS, PROVISIONS
 from tests.support.stack import ANY_PORTS, Stack, eventually, migrated
 from updater.formats.configuration_file import parse_configuration
@@ -46,11 +53,9 @@ def test_a_vlan_pipeline_is_updated_under_traffic_and_barriers_would_harm_it(ovs
     everything = tuple(map(parse_rule, PROVISIONS + PIPELINE_SPELLINGS))
     whole = replace(BEFORE, rules={"left": everything}, properties={})
     stack.apply(whole, "--consistency", "eventual", "--ack", "barrier", "--acknowledge")
+    add_spare_bridge(ovs)
     for text in PROVISIONS:
         kind = "meter" if text.startswith("meter") else "group"
-        ovs.vsctl(
-            ["--may-exist", "add-br", "spare"], ["set", "bridge", "spare", "datapath_type=dummy"]
-        )
         ovs.run("ovs-ofctl", "-O", "OpenFlow13", f"add-{kind}", "spare", text)
     assert_holds_exactly(ovs, network, {"left": PIPELINE_SPELLINGS})
     for listing in ("dump-groups", "dump-meters"):

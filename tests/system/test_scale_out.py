@@ -3,7 +3,6 @@
 import json
 import shutil
 import signal
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -14,7 +13,7 @@ from tests.support.services import POSTGRES, Cluster
 from tests.support.stack import Commands, call, eventually
 from updater.acks.profile import Barriers
 from updater.formats.configuration_file import format_configuration
-from updater.lab.faults import Behaviour, ControlPlane
+from updater.lab.faults import HONEST, Behaviour, ControlPlane
 from updater.lab.ovs import OvsNetwork
 from updater.lab.wire import start_relay
 from updater.lab.workloads import triangle
@@ -74,12 +73,13 @@ def test_updates_span_controllers_and_outlive_a_master_and_a_worker(ovs, lab, cl
     with unharmed_traffic(lab, network, FLOWS, OLD, NEW):
         assert finish(start(NEW))["acks"]["confirmed"] == 80
 
+    slow, lying.behaviour = lying.behaviour, HONEST
     with unharmed_traffic(lab, network, FLOWS[:4], OLD, NEW, rate=40) as traffic:
         path = start(OLD, consistency="per-flow", heartbeat=0.5, ack="barrier")
         awaited(path, lambda x: any(edge["packets_redirected"] for edge in x["edges"]))
         lab.call(traffic.stop)
         finish(path)
-    time.sleep(1)
+    lying.behaviour = slow
 
     for switch in OLD.topology.switches:
         connect(switch, lead, other)

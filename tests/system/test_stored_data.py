@@ -10,6 +10,7 @@ from tests.support.networks import example
 from tests.support.stack import ANY_PORTS, Commands, Stack, call
 from updater.lab.emulator import EmulatedNetwork
 from updater.lab.wire import connect_switches
+from updater.network.rule import FlowTable
 
 RELEASES = sorted(Path(__file__).with_name("releases").glob("*.sql"))
 PAGES = """
@@ -32,8 +33,8 @@ def as_released(folder, dump):
 def test_a_released_database_is_whole_and_its_waiting_plan_runs(tmp_path, lab, dump):
     direct, detour = example("triangle/direct"), example("triangle/detour")
     network = EmulatedNetwork(direct.topology, lab.clock)
-    for name, rule in ((name, rule) for name in direct.rules for rule in direct.rules[name]):
-        network.switches[name].table.put(rule)
+    for name, rules in direct.rules.items():
+        network.switches[name].table = FlowTable(rules)
     as_released(tmp_path, dump)
     with closing(Stack(tmp_path)) as stack:
         connect_switches(lab, network, stack.openflow)

@@ -28,6 +28,7 @@ class AckEngine:
     ) -> None:
         names = setup.topology.switches
         held = self._held = {name: FlowTable(tables.get(name, ())) for name in names}
+        self._peers = setup.topology.peers
         self._clock = Clock(now)
         self._courier = Courier(
             setup.topology, self._clock, xids or count(1), setup.settings.drain_seconds
@@ -83,6 +84,8 @@ class AckEngine:
         self._courier.give_up(switch, reason)
         self._catching.forget(switch)
         self._switches[switch].fail(reason)
+        for far in self._peers[switch].values():
+            self._switches[far.switch].lose_neighbour(reason)
 
     def advance(self, now: float) -> tuple[list[tuple[str, ToSwitch]], list[Report]]:
         self._clock.catch_up(now)

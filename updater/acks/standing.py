@@ -68,9 +68,13 @@ class StandingAcks:
         self._courier.give_up(switch, f"{switch} disconnected")
         if acks := self._switches.pop(switch, None):
             acks.fail(f"{switch} disconnected")
+        for far in self.setup.topology.peers[switch].values():
+            if neighbour := self._switches.get(far.switch):
+                neighbour.lose_neighbour(f"{switch} disconnected")
 
     def probe_rules(self, switch: str) -> list[Rule]:
-        return self._probe_rules.get(switch, [])
+        """But for those that it refused."""
+        return [x for x in self._probe_rules.get(switch, ()) if self._tables[switch].get(x.key)]
 
     def take_note(self, switch: str, rule: Rule, delete: bool) -> None:
         """Of what a blind change or a timeout has done."""

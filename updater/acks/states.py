@@ -52,6 +52,8 @@ class Change:
     """Those of a `migrate` step."""
     is_blind: bool = False
     """What it does is not known rule by rule, so it cannot be probed. `rule` only names it."""
+    is_resumed: bool = False
+    """A `migrate` step that an earlier run began."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -103,6 +103,25 @@ class SwitchAcks:
         for pending in list(self._open):
             self._finish(pending, AckState.UNKNOWN, reason)
 
+    def lose_neighbour(self, reason: str) -> None:
+        """Probes that are under way may have needed it, and would be awaited in vain."""
+        for pending in list(self._open):
+            is_probed = pending.watch or pending.method.technique is Technique.SEQUENTIAL
+            if pending.sent_at is None or not is_probed:
+                continue
+            if not self._shared.is_standing:
+                self._finish(pending, AckState.UNKNOWN, reason)
+                continue
+            self._stop_watching(pending)
+            pending.watch, pending.method = None, _timeout(reason)
+            if pending not in self._unanswered:
+                self._wait_out(pending, reason)
+
+    def _stop_watching(self, pending: _Pending) -> None:
+        if pending.watch:
+            self._pacer.discard(pending.watch)
+            self._trust.concluded(pending.watch)
+
     def withdraw(self) -> None:
         """Send nothing more. After a failure the table is not what later probes would assume."""
         for pending in [pending for pending in self._open if pending.sent_at is None]:
@@ -290,9 +309,7 @@ class SwitchAcks:
         technique = pending.method.technique if state.is_ack else None
         details = note, pending.contradiction, pending.barrier_seconds
         self._shared.report(Report(pending.change.id, state, technique, seconds, *details))
-        if pending.watch:
-            self._pacer.discard(pending.watch)
-            self._trust.concluded(pending.watch)
+        self._stop_watching(pending)
         if (state.is_ack or self._shared.is_standing) and pending.claim:
             clear_at = pending.watch.in_flight_until if pending.watch else 0
             self._clock.call_at(clear_at, self._shared.interlock.release, pending.claim)

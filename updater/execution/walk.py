@@ -79,7 +79,8 @@ class Walk:
         self._held: dict[str, Sequence[Rule]] = {}
         self._executor: Executor | None = None
         self._verdict: Ending | None = None
-        self._lost: set[str] = set()
+        self._has_lost_switch = False
+        self._in_doubt: Collection[int] = ()
         self._is_closing = False
 
     @property
@@ -115,7 +116,7 @@ class Walk:
                     for report in answer.reports:
                         self._take(report)
                 case c.Lost(switch):
-                    self._lost.add(switch)
+                    self._has_lost_switch = True
                     self._conclude(Ending(Result.INTERRUPTED, [f"{switch} disconnected"]))
                 case c.PortDown(port) if port in self._route.needed:
                     self._conclude(Ending(Result.FAILED, [self._down(port, "went down")]))
@@ -150,13 +151,14 @@ class Walk:
         if drift := find_drift(route.start, self._held, route.steps, done, in_doubt, settings):
             self._conclude(Ending(Result.DRIFTED, drift))
             return
+        self._in_doubt = in_doubt
         self._executor = Executor(route.steps, done, route.setup.windows())
         self._to_all(c.Submit(self._channel, ()))
 
     def _take(self, report: Report) -> None:
         step = self._steps[report.id]
-        # What a switch that disconnected was sent is in doubt, and is sent again.
-        is_void = report.state is AckState.UNKNOWN and step.switch in self._lost
+        # A switch that disconnects leaves its own changes in doubt, and those that it was probing.
+        is_void = report.state is AckState.UNKNOWN and self._has_lost_switch
         if report.state.is_failure and not is_void:
             rule = format_rule(step.rule) if step.rule else ""
             cause = f"Step {step.id}, {step.kind} {rule}: {report.note}"
@@ -181,9 +183,11 @@ class Walk:
     def _submit(self, changes: list[Change]) -> None:
         batches: dict[str, list[Change]] = defaultdict(list)
         for change in changes:
-            batches[self._route.edges.get(change.switch, LEAD) if change.terms else LEAD].append(
-                change
-            )
+            if change.terms:
+                migration = replace(change, is_resumed=change.id in self._in_doubt)
+                batches[self._route.edges.get(change.switch, LEAD)].append(migration)
+            else:
+                batches[LEAD].append(change)
         # In parts, so that the controller is at work while the rest is still being packed.
         self.outbox += (
             (controller, c.Submit(self._channel, tuple(batch[at : at + _CHANGES_PER_COMMAND])))

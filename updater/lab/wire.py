@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from updater.acks.profile import Barriers
@@ -48,8 +48,10 @@ async def _be_switch(lab: RealTime, switch: EmulatedSwitch, dpid: int, address: 
         await _each_message(lab, reader, handle)
 
 
-def connect_switches(lab: RealTime, network: EmulatedNetwork, controller: Address) -> None:
-    """Keep every switch connected until the lab is closed."""
+def connect_switches(
+    lab: RealTime, network: EmulatedNetwork, controller: Address, names: Iterable[str] = ()
+) -> None:
+    """Keep these switches, or else all, connected until the lab is closed."""
 
     async def keep_dialling(switch: EmulatedSwitch, dpid: int) -> None:
         while True:
@@ -57,8 +59,8 @@ def connect_switches(lab: RealTime, network: EmulatedNetwork, controller: Addres
                 await _be_switch(lab, switch, dpid, controller)
             await asyncio.sleep(_REDIAL_SECONDS)
 
-    for name, switch in network.switches.items():
-        lab.spawn(keep_dialling(switch, network.topology.switches[name].dpid))
+    for name in names or network.switches:
+        lab.spawn(keep_dialling(network.switches[name], network.topology.switches[name].dpid))
 
 
 def start_relay(lab: RealTime, control: ControlPlane, controller: Address) -> Address:

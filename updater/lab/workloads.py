@@ -31,3 +31,19 @@ def triangle(flows: int = 300) -> tuple[Configuration, Configuration, list[Flow]
         Configuration(TRIANGLE, {"s1": to(2), "s2": to(2), "s3": to(1)}),
         [Flow.of(TRIANGLE.hosts["h1"].at, f"udp,{pair}") for pair in addresses],
     )
+
+
+def ring(switches: int, rules_each: int) -> Configuration:
+    """Each switch has a host, whose packets cross one link and leave at the next switch's."""
+    names = [f"s{number + 1}" for number in range(switches)]
+    links = tuple(Link((Port(names[n - 1], 2), Port(name, 3))) for n, name in enumerate(names))
+    topology = Topology({name: Switch(n) for n, name in enumerate(names, 1)}, links)
+    rules = {
+        name: tuple(
+            parse_rule(f"priority=100,ip,nw_dst=10.{home}.{n >> 8}.{n & 255},actions=output:{port}")
+            for home, port in ((number, 1), ((number + 1) % switches, 2))
+            for n in range(rules_each // 2)
+        )
+        for number, name in enumerate(names)
+    }
+    return Configuration(topology, rules)

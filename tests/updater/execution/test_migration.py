@@ -11,11 +11,12 @@ from updater.acks.states import AckState
 from updater.formats.flow_list import parse_flow_list
 from updater.formats.match_syntax import parse_match
 from updater.lab.connections import any_client
+from updater.lab.emulator import EmulatedSwitch
 from updater.lab.faults import EARLY, HONEST, REORDERING
 from updater.network import fields as f
 from updater.network.flows import mirrored
 from updater.network.match import Match
-from updater.network.messages import PacketIn
+from updater.network.messages import Forward, PacketIn
 from updater.network.packet import Packet
 from updater.network.rule import is_transient
 from updater.network.topology import Port
@@ -135,6 +136,37 @@ def test_a_dead_controller_leaves_no_black_hole():
     assert migration.transient() == []
     late = migration.connections.open(client("100.96.0.1"), 0)
     assert migration.harm()[0] == 0
+    assert late.way[-1][0].number == 2
+
+
+def test_a_switch_finishes_the_handover_for_a_controller_that_dies_in_it():
+    migration = Migration(behaviours={"balancer": EARLY}).load(100)
+    switch, obey = migration.network.switches["balancer"], EmulatedSwitch.obey
+    moved = []
+
+    def die_after_one_packet_has_gone_the_new_way(message):
+        if not moved:
+            obey(switch, message)
+        if isinstance(message, Forward) and message.rule.actions[-1].port == 3:
+            moved.append(message)
+
+    switch.obey = die_after_one_packet_has_gone_the_new_way
+    migration.run(8)
+
+    assert moved
+    assert moved[0].rule in switch.table
+
+
+def test_a_refused_sub_rule_turns_the_lane_back():
+    migration = Migration().load(100)
+    switch = migration.network.switches["balancer"]
+    switch.table_size = 16
+    migration.run()
+
+    assert "the table is full" in migration.migrate_reports[0].note
+    assert migration.transient() == []
+    late = migration.connections.open(client("100.96.0.1"), 0)
+    migration.harm()
     assert late.way[-1][0].number == 2
 
 

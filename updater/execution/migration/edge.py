@@ -6,6 +6,7 @@ from functools import partial
 from updater.acks.states import AckState, Change, Report
 from updater.analysis.holding import Part
 from updater.execution.migration.holds import LaneRun
+from updater.execution.migration.lease import lease_seconds
 from updater.execution.migration.line import Line, Listing, MigrationError, Task, Write, deletion
 from updater.execution.migration.rounds import Budget, Round
 from updater.execution.migration.schedule import Schedule
@@ -41,6 +42,7 @@ class Edge:
 
     def add(self, change: Change, terms: Terms) -> None:
         lane = LaneRun(change.id, change.rule, terms, self.line, self.line.now)
+        lane.is_resumed = change.is_resumed
         self._lanes.append(lane)
         self._open.append(lane)
         self._budget.most = terms.options.budget
@@ -136,6 +138,12 @@ class Edge:
         yield from self.line.write(*writes)
         for hold in lane.holds.values():
             hold.works_at = self.line.now
+        if lane.is_resumed and not has_turned:
+            # A dead controller's redirect dropped packets, and TCP answers that with a silence
+            # as long again. Watching within it would miss live flows.
+            quiet_until = self.line.now + lease_seconds(self.line) + self.line.lag_seconds
+            while self.line.now < quiet_until and not lane.is_halting:
+                yield from self.line.sleep(_POLL_SECONDS[0])
         lane.is_known, lane.turned_at = True, self.line.now if has_turned else None
 
     def _cut(self, lane: LaneRun) -> Task[None]:

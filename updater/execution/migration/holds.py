@@ -46,6 +46,7 @@ class LaneRun:
     is_over: bool = False
     failure: str = ""
     notes: dict[str, None] = field(default_factory=dict)
+    is_resumed: bool = False
 
     @property
     def share_moved(self) -> float:

@@ -13,6 +13,10 @@ _RENEW_SECONDS = 1.0
 _SPARE_SECONDS = 1.5
 
 
+def lease_seconds(line: Line) -> int:
+    return math.ceil(_RENEW_SECONDS + line.effect_seconds() + _SPARE_SECONDS)
+
+
 class Lease:
     """So a dead controller leaves no black hole behind a redirect."""
 
@@ -38,7 +42,7 @@ class Lease:
 
     def _renewal(self) -> Write:
         line = self._line
-        seconds = math.ceil(_RENEW_SECONDS + line.effect_seconds() + _SPARE_SECONDS)
+        seconds = lease_seconds(line)
         self._ends_at = line.now + seconds
         line.clock.call_later(_RENEW_SECONDS, self._renew, self._term)
         return self._write(seconds)

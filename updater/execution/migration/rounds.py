@@ -6,7 +6,7 @@ P+3. A later one has the sub-rule's own priority and the next, and puts the new 
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import ClassVar
 
@@ -89,21 +89,25 @@ class Round(ABC):
         self.slots += max(0, self._budget.room()) // max(rivals, 1)
         return self.slots
 
-    def hold(self, parts: Sequence[Part]) -> Task[None]:
+    def hold(
+        self, parts: Sequence[Part], then: Callable[[list[Write]], Task[None]] | None = None
+    ) -> Task[None]:
+        """`then` is given the writes, to send with its own."""
         made = [self.lane.hold(part, self.priority + 2, len(parts)) for part in parts]
         self._made, self.slots = [hold for hold, _ in made], 0
-        yield from self.line.write(*(write for _, write in made))
+        writes = [write for _, write in made]
+        yield from then(writes) if then else self.line.write(*writes)
         for hold in self._made:
             hold.works_at = self.line.now
 
-    def release(self, also: Iterable[Write] = ()) -> Task[None]:
+    def release(self, also: Iterable[Write] = (), first: Iterable[Write] = ()) -> Task[None]:
         """Move the rest of the region to the new configuration."""
         if self.parent:
             self.parent.is_taken, self.parent.retry_at = False, float("inf")
-            yield from self.line.write(deletion(self.parent.rule), *also)
+            yield from self.line.write(*first, deletion(self.parent.rule), *also)
             self.lane.forget(self.parent)
         else:
-            yield from self.line.write(partial(FlowMod, rule=self.lane.new), *also)
+            yield from self.line.write(*first, partial(FlowMod, rule=self.lane.new), *also)
             self.lane.turned_at = self.line.now
 
     def restore(self, part: Part | None = None) -> Task[None]:

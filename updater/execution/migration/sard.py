@@ -72,8 +72,15 @@ class Sard(Round):
             return
         covered = MatchIndex((part.match, part.match) for part in parts)
         self._census.stays_old = lambda flow: bool(flow and covered.overlapping(flow))
-        yield from self.hold(parts)
-        yield from self.release(self._watcher.end())
+        try:
+            # The gate hides their order. Sent together, and ahead of any packet that goes the new
+            # way, they leave a switch that finishes the handover even if the controller dies.
+            yield from self.hold(parts, partial(self.release, self._watcher.end()))
+        except MigrationError:
+            self._census.stays_old = lambda flow: True
+            beneath = self._watcher.rule if self.parent else self.lane.terms.old
+            yield from self.line.write(partial(FlowMod, rule=beneath))
+            raise
         yield from self.line.write(*self._gate.end())
         if self._gate.has_lapsed:
             self.lane.notes["the redirect ran out in the handover; a flow may have moved"] = None

@@ -1,0 +1,70 @@
+"""The fault simulation at length, and how soon a real update resumes after a kill."""
+
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
+from statistics import median
+from typing import Any
+
+from benchmarks.harness import serve_on_ovs
+from benchmarks.report import against, table
+from tests.support.chaos import Chaos
+from tests.support.stack import eventually
+from updater.acks.profile import Barriers
+from updater.lab.faults import Behaviour
+from updater.lab.workloads import triangle
+
+_SEEDS, _NAIVE_SEEDS = 10_000, 200
+_ACKS = """SELECT at FROM updates_ack WHERE state IN ('confirmed', 'assumed') AND technique != 'none'
+    AND update_id = (SELECT max(id) FROM updates_update) AND update_id > ? ORDER BY at"""
+
+
+def _run(seed: int, is_naive: bool) -> Counter[str]:
+    try:
+        chaos = Chaos(seed, is_naive)
+        breaches = chaos.run()
+    except Exception as error:
+        raise RuntimeError(f"seed {seed}") from error
+    if breaches and not is_naive:
+        print(f"seed {seed}: {breaches[0]}")
+    faults = len(chaos.happened - {"back_out"})
+    return Counter(broken=bool(breaches), faults=faults, back_outs="back_out" in chaos.happened)
+
+
+def simulation() -> None:
+    rows = []
+    with ProcessPoolExecutor() as pool:
+        for name, seeds in (("Cutover", _SEEDS), ("Believing barriers", _NAIVE_SEEDS)):
+            runs = pool.map(_run, range(seeds), [name != "Cutover"] * seeds, chunksize=20)
+            total = sum(runs, Counter[str]())
+            rows.append((name, seeds, total["faults"], total["back_outs"], total["broken"]))
+    head = "Acks", "Seeds", "Faults", "Backed out", "Seeds that broke a promise"
+    table("Random faults in virtual time", head, rows)
+
+
+def _longest_gap(stack: Any, target: object, victim: str) -> float:
+    ((last,),) = stack.query("SELECT max(id) FROM updates_update")
+    with stack.start("apply", stack.file(target), "--yes", "--json") as apply:
+        eventually(lambda: len(stack.query(_ACKS, last)) > 4)
+        killed_at = time.time()
+        if victim != "nothing":
+            stack.kill(victim)
+        errors = apply.communicate()[1]
+    assert apply.returncode == 0, errors
+    times = [killed_at, *(at for (at,) in stack.query(_ACKS, last) if at > killed_at)]
+    return float(max(later - earlier for earlier, later in pairwise(times)))
+
+
+def resuming() -> None:
+    old, new, _ = triangle(60)
+    rows = []
+    with serve_on_ovs(old.topology, {"s2": Behaviour(Barriers.EARLY, 30, 0.1, 0.2)}) as site:
+        for victim in ("nothing", "worker", "controller", "valkey", "everything"):
+            gaps = []
+            for _run in range(3):
+                site[0].apply(old)
+                gaps.append(_longest_gap(site[0], new, victim))
+            target = against(max(gaps), 10) if victim in ("worker", "controller") else ""
+            rows.append((victim.replace("valkey", "Redis"), median(gaps), max(gaps), target))
+    table("Seconds without an ack, 3 runs each", ("Killed", "Median", "Longest", "Target"), rows)
