@@ -16,8 +16,9 @@ from updater.lab.faults import Behaviour
 from updater.lab.workloads import triangle
 
 _SEEDS, _NAIVE_SEEDS = 10_000, 200
-_ACKS = """SELECT at FROM updates_ack WHERE state IN ('confirmed', 'assumed') AND technique != 'none'
-    AND update_id = (SELECT max(id) FROM updates_update) AND update_id > ? ORDER BY at"""
+_ACKS = """SELECT at FROM updates_ack WHERE state IN ('confirmed', 'assumed')
+    AND technique != 'none' AND update_id = (SELECT max(id) FROM updates_update)
+    AND update_id > ? ORDER BY at"""
 
 
 def _run(seed: int, is_naive: bool) -> Counter[str]:

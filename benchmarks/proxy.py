@@ -24,9 +24,9 @@ _FLOWS, _BURST, _RUNS = 300, 30_000, 3
 def _switches(*options: str, behaviour: Behaviour | None = None) -> Iterator[list[Any]]:
     """Without options there is no proxy."""
     with ExitStack() as stack:
-        lab, ovs, controller = (
-            stack.enter_context(closing(each())) for each in (RealTime, OvsSandbox, PlainController)
-        )
+        lab = stack.enter_context(closing(RealTime()))
+        ovs = stack.enter_context(closing(OvsSandbox()))
+        controller = stack.enter_context(closing(PlainController()))
         address = controller.address
         if options:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

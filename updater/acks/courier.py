@@ -33,7 +33,7 @@ MAGIC = b"cutover probe "
 _PAYLOAD_BYTES = len(MAGIC) + 16
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Receipt:
     """Whom to tell what became of a flow-mod. A lying switch may refuse it after its barrier."""
 
@@ -73,11 +73,13 @@ class Courier:
 
     def flow_mod(
         self, switch: str, rule: Rule, delete: bool, receipt: Receipt, replaces: bool = False
-    ) -> None:
-        self.send(switch, partial(FlowMod, rule=rule, delete=delete, replaces=replaces), receipt)
+    ) -> int:
+        return self.send(
+            switch, partial(FlowMod, rule=rule, delete=delete, replaces=replaces), receipt
+        )
 
-    def send(self, switch: str, make: Callable[[int], ToSwitch], receipt: Receipt) -> None:
-        """Send the message that `make` gives for an xid. A barrier follows it soon."""
+    def send(self, switch: str, make: Callable[[int], ToSwitch], receipt: Receipt) -> int:
+        """Send the message that `make` gives for an xid, which is returned. A barrier follows."""
         xid = next(self._xids)
         self._outbox.append((switch, make(xid)))
         self._refusable[switch, xid] = receipt
@@ -87,6 +89,10 @@ class Courier:
         self._unfenced.setdefault(switch, []).append(receipt)
         if len(self._unfenced[switch]) == _CHANGES_PER_BARRIER:
             self.fence(switch)
+        return xid
+
+    def expect_no_refusal(self, switch: str, xid: int) -> None:
+        self._refusable.pop((switch, xid), None)
 
     def probe(self, entry: Sighting, seen: Callable[[Sighting], None]) -> None:
         """Have the neighbour send a probe, under a token that no one can guess."""

@@ -37,6 +37,7 @@ class _Pending:
     claim: Claim | None = None
     watch: Watch | None = None
     position: int = 0
+    xid: int = 0
     sent_at: float | None = None
     barrier_seconds: float | None = None
     expected_at: float = 0.0
@@ -221,8 +222,11 @@ class SwitchAcks:
             partial(self._finish, pending, AckState.UNKNOWN),
         )
         replaces = pending.before is not None and not change.rule.is_flow
-        self._shared.courier.flow_mod(self._switch, change.rule, change.delete, receipt, replaces)
-        self._shared.report(Report(change.id, AckState.SENT))
+        pending.xid = self._shared.courier.flow_mod(
+            self._switch, change.rule, change.delete, receipt, replaces
+        )
+        if not self._shared.is_standing:
+            self._shared.report(Report(change.id, AckState.SENT))
         if pending.watch:
             self._trust.watch(pending.watch, pending.position)
         elif self._sequencer and pending.method.technique is Technique.SEQUENTIAL:
@@ -310,6 +314,9 @@ class SwitchAcks:
         details = note, pending.contradiction, pending.barrier_seconds
         self._shared.report(Report(pending.change.id, state, technique, seconds, *details))
         self._stop_watching(pending)
+        if self._shared.is_standing and state is AckState.CONFIRMED:
+            # A proxy never ends, and would otherwise keep a minute's worth of changes.
+            self._shared.courier.expect_no_refusal(self._switch, pending.xid)
         if (state.is_ack or self._shared.is_standing) and pending.claim:
             clear_at = pending.watch.in_flight_until if pending.watch else 0
             self._clock.call_at(clear_at, self._shared.interlock.release, pending.claim)

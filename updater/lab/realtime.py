@@ -17,6 +17,7 @@ class RealTime:
     def __init__(self) -> None:
         self.clock = Clock(time.monotonic())
         self.loop = asyncio.new_event_loop()
+        self._spawned: list[object] = []
         self._alarm: asyncio.TimerHandle | None = None
         self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
         self._thread.start()
@@ -31,7 +32,8 @@ class RealTime:
         return asyncio.run_coroutine_threadsafe(coroutine, self.loop).result()
 
     def spawn(self, coroutine: Coroutine[Any, Any, object]) -> None:
-        asyncio.run_coroutine_threadsafe(coroutine, self.loop)
+        # The loop holds its tasks only weakly.
+        self._spawned.append(asyncio.run_coroutine_threadsafe(coroutine, self.loop))
 
     def step(self, function: Callable[[], T]) -> T:
         """On the lab's thread: call a function with the clock up to date, before and after."""

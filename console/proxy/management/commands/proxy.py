@@ -1,5 +1,6 @@
 import argparse
 import asyncio
+import gc
 import json
 import os
 import signal
@@ -113,4 +114,7 @@ class Command(CutoverCommand):
                 link.keep_reporting(lambda: list(server.board.attached))
             signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
             self.say(f"ready: OpenFlow at {address_of(listener)}, on to {options['controller']}")
+            # The tables that it follows live long, and need not be searched for garbage often.
+            gc.freeze()
+            gc.set_threshold(500_000, 10, 10)
             asyncio.run(server.serve(listener))
