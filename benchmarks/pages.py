@@ -1,16 +1,22 @@
 """An update's page in Chromium: opening, scrolling, and acks on their way to the screen."""
 
+import json
 import shutil
 import time
+from concurrent.futures import ThreadPoolExecutor
 from statistics import median, quantiles
+from threading import Event
 from typing import Any
+
+from websockets import Origin
+from websockets.sync.client import connect
 
 from benchmarks.harness import serve_on_emulator
 from benchmarks.report import against, table
 from tests.support.browser import logged_in
 from updater.lab.workloads import ring
 
-_RATE, _SECONDS = 2000, 15
+_RATE, _SECONDS, _VIEWERS = 2000, 15, 20
 # The worker's own ledger writes them, without a controller or switches to share the cores with.
 _FEED = f"""
 import time
@@ -74,27 +80,47 @@ def _opening(page: Any, path: str) -> tuple[float, float]:
     return median(seconds), quantiles(page.evaluate(_SCROLL), n=20)[-1]
 
 
-def _watching(stack: Any, context: Any, path: str, viewers: int) -> tuple[object, ...]:
-    with stack.start("shell", "-v0", "-c", _FEED) as feed:
+def _listen(url: str, origin: str, cookie: str, ending: Event) -> int:
+    """A viewer without a screen. Returns how many acks it was told of."""
+    told = set()
+    headers = {"Cookie": cookie}
+    with connect(
+        url, origin=Origin(origin), additional_headers=headers, proxy=None, max_size=None
+    ) as live:
+        while not ending.is_set():
+            told |= {ack[0] for ack in json.loads(live.recv())["acks"]}
+    return len(told)
+
+
+def _watching(stack: Any, context: Any, path: str, screens: int) -> tuple[object, ...]:
+    cookie = "; ".join(f"{each['name']}={each['value']}" for each in context.cookies())
+    url, ending = f"{stack.url.replace('http', 'ws')}{path}live/", Event()
+    with stack.start("shell", "-v0", "-c", _FEED) as feed, ThreadPoolExecutor(_VIEWERS) as pool:
         feed.stdout.readline()
-        pages = [context.new_page() for _ in range(viewers)]
+        pages = [context.new_page() for _ in range(screens)]
         for page in pages:
             page.add_init_script(_STOPWATCH)
             page.goto(path)
-            page.wait_for_function("() => document.querySelector('.rows').offsetHeight > 4.5e6")
-        time.sleep(3)
+            page.wait_for_function(
+                "() => document.querySelector('.rows').offsetHeight > 4.5e6", polling=500
+            )
+        others = [
+            pool.submit(_listen, url, stack.url, cookie, ending) for _ in range(_VIEWERS - screens)
+        ]
+        time.sleep(5)
         for page in pages:
             page.evaluate("window.isTiming = true")
         rate = float(feed.communicate("\n")[0])
-    time.sleep(3)
+        time.sleep(3)
+        ending.set()
     (stored,) = stack.query("SELECT count(*) FROM updates_ack WHERE state = 'confirmed'")[0]
     shown = [page.inner_text("[data-count=confirmed] b").replace(",", "") for page in pages]
     delays = [delay for page in pages for delay in page.evaluate("delays")]
     for page in pages:
         page.close()
     slow = quantiles(delays, n=20)[-1]
-    missed = sum(stored - int(count) for count in shown)
-    return viewers, round(rate), round(median(delays)), round(slow), missed, against(slow, 250)
+    missed = sum(stored - int(count) for count in (*shown, *(x.result() for x in others)))
+    return screens, round(rate), round(median(delays)), round(slow), missed, against(slow, 250)
 
 
 def main() -> None:
@@ -112,6 +138,8 @@ def main() -> None:
         table("A plan's page, median of 3", head, rows)
         page.goto("about:blank")
         stack.run("shell", "-c", "Update.objects.update(fence=1)")
-        watched = (_watching(stack, page.context, "/updates/2/", viewers) for viewers in (1, 20))
-        columns = "Viewers", "Acks/s", "Median ms", "95% within, ms", "Missed", "Target"
-        table(f"From the database to the screen, for {_SECONDS} s", columns, watched)
+        watched = (
+            _watching(stack, page.context, "/updates/2/", screens) for screens in (1, _VIEWERS)
+        )
+        columns = "Viewers in Chromium", "Acks/s", "Median ms", "95% within, ms", "Missed", "Target"
+        table(f"From the database to {_VIEWERS} viewers, for {_SECONDS} s", columns, watched)

@@ -33,8 +33,7 @@ def _run(controllers: int) -> tuple[object, ...]:
             names = list(network.switches)[number::controllers]
             connect_switches(lab, network, process.address, names)
         cluster.apply(replace(target, rules={}))
-        for first in range(0, len(network.switches), 20):
-            cluster.json("profile", *list(network.switches)[first : first + 20])
+        cluster.json("profile")
         started = time.monotonic()
         result = cluster.apply(target)
         whole, seconds = time.monotonic() - started, result["seconds"]

@@ -1,11 +1,16 @@
 """What SQLite and PostgreSQL must be asked for in different ways."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
+from typing import Any, cast
 
 from django.db import connection, transaction
+from django.db.models import Model
 
 _LOCK = 0xC07E
+_BATCH = 5000
 
 
 def _on_postgresql(statement: str) -> None:
@@ -40,3 +45,23 @@ def snapshot() -> Iterator[None]:
             yield
         finally:
             cursor.execute("ROLLBACK")
+
+
+def insert_many(
+    model: type[Model], names: Sequence[str], rows: Iterable[Sequence[object]], tail: str = ""
+) -> None:
+    """Plain values for these fields. Model instances would cost several times as much, and so
+    would a statement for each row on PostgreSQL. `tail` may say what to do on a conflict."""
+    fields: list[Any] = [model._meta.get_field(name) for name in names]
+    columns = ", ".join(connection.ops.quote_name(field.column) for field in fields)
+    head, rows = f"INSERT INTO {model._meta.db_table} ({columns})", iter(rows)
+    with connection.cursor() as cursor:
+        if connection.vendor != "postgresql":
+            cursor.executemany(
+                f"{head} VALUES ({', '.join(['%s'] * len(names))}) {tail}", cast(Any, rows)
+            )
+            return
+        values = (f"(x->>{n})::{field.cast_db_type(connection)}" for n, field in enumerate(fields))
+        statement = f"{head} SELECT {', '.join(values)} FROM jsonb_array_elements(%s) AS x {tail}"
+        while batch := list(islice(rows, _BATCH)):
+            cursor.execute(statement, [json.dumps(batch)])

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import Any, Self
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import F, Q
 from django.utils import timezone
 
 from console.api.webhooks import notify
 from console.audit.trail import SYSTEM, record
-from console.runtime.database import briefly, exclusively
+from console.runtime.database import briefly, exclusively, insert_many
 from console.updates.backing_out import order_back_out
 from console.updates.live import nudge
 from console.updates.models import WAITING_STATES, Ack, OnFailure, Plan, State, Update
@@ -22,14 +22,10 @@ LEASE = timedelta(seconds=5)
 ABORTED = "It was aborted on request."
 _RENEW_SECONDS = 1.0
 _ASK_SECONDS = 0.1
-# Each step is written three times, and model instances would cost more than all the rest.
-_UPSERT = """
-    INSERT INTO updates_ack (update_id, revision, number, state, technique, seconds, note,
-    barrier_seconds, at) VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %s)
-    ON CONFLICT (update_id, number) DO UPDATE SET revision = excluded.revision,
-    state = excluded.state, technique = excluded.technique, seconds = excluded.seconds,
-    note = excluded.note, barrier_seconds = excluded.barrier_seconds, at = excluded.at
-"""
+_FIELDS = ("revision", "state", "technique", "seconds", "note", "barrier_seconds", "at")
+_OVERWRITE = "ON CONFLICT (update_id, number) DO UPDATE SET " + ", ".join(
+    f"{name} = excluded.{name}" for name in _FIELDS
+)
 _Row = tuple[int, str, str, float | None, str, float | None]
 
 
@@ -109,11 +105,12 @@ class Ledger:
         if not acks:
             self.renew()
             return
-        with briefly(), connection.cursor() as cursor:
+        with briefly():
             self._write()
             revision = self._row.values_list("revision", flat=True).get()
             now = time.time()
-            cursor.executemany(_UPSERT, [(self.update.pk, revision, *ack, now) for ack in acks])
+            rows = ((self.update.pk, number, revision, *rest, now) for number, *rest in acks)
+            insert_many(Ack, ("update", "number", *_FIELDS), rows, _OVERWRITE)
         nudge(self.update.pk)
 
     def doubt(self) -> None:

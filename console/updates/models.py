@@ -189,7 +189,7 @@ class Update(models.Model):
         return counts
 
 
-_STEP_FIELDS = ("number", "kind", "stage", "switch", "rule", "seconds", "after", "terms")
+STEP_FIELDS = ("number", "kind", "stage", "switch", "rule", "seconds", "after", "terms")
 
 
 class Plan(models.Model):
@@ -240,7 +240,7 @@ class Plan(models.Model):
     def step_values(self, **filters: str) -> list[plans.Step]:
         return [
             plans.Step.from_json({"id": row["number"], **row})
-            for row in self.steps.filter(**filters).order_by("number").values(*_STEP_FIELDS)
+            for row in self.steps.filter(**filters).order_by("number").values(*STEP_FIELDS)
         ]
 
 

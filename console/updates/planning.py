@@ -1,5 +1,6 @@
 """The worker's first job: read the switches, plan, verify, and store the plan."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
@@ -9,11 +10,20 @@ from console.flows.models import Migration, choices_of
 from console.flows.observing import COUNT_SECONDS, lanes_by_edge, observe
 from console.profiles.models import overrides
 from console.runtime import bus
-from console.runtime.database import exclusively
+from console.runtime.database import exclusively, insert_many
 from console.updates.ack_setup import ack_setup
 from console.updates.backing_out import begin_back_out
 from console.updates.live import nudge
-from console.updates.models import Configuration, Difference, Plan, State, Step, Update, origins_of
+from console.updates.models import (
+    STEP_FIELDS,
+    Configuration,
+    Difference,
+    Plan,
+    State,
+    Step,
+    Update,
+    origins_of,
+)
 from console.updates.reading import read_upload
 from console.updates.switches import await_switches, read_tables
 from updater.acks.forecast import Forecast, forecast
@@ -35,6 +45,8 @@ from updater.planning.levels import Consistency, Mechanism
 from updater.planning.picture import group_steps
 from updater.planning.planner import plan_update
 from updater.verification.assessment import assess
+
+_Row = tuple[object, ...]
 
 
 def say(update: Update, reason: str) -> None:
@@ -178,29 +190,30 @@ def make_plan(update: Update) -> None:
     if update.wants_comparison and lanes_by_edge(plan.steps):
         seen = observe(start, plan.steps, COUNT_SECONDS)
         Migration.objects.filter(pk=update.pk).update(rates=seen.rates, problems=seen.problems)
-    _store(record, _differences(record, start, target), listed, plan)
+    _store(record, _differences(start, target), listed, plan)
     nudge(update.pk)
 
 
-def _differences(
-    record: Plan, start: values.Configuration, target: values.Configuration
-) -> Iterator[Difference]:
+def _differences(start: values.Configuration, target: values.Configuration) -> Iterator[_Row]:
     for switch, slots in lay_over(start.topology.switches, start.rules, target.rules).items():
         for position, slot in enumerate(slot for slot in slots if slot.changed):
-            old, new = (format_rule(rule) if rule else "" for rule in (slot.old, slot.new))
-            yield Difference(plan=record, switch=switch, position=position, old=old, new=new)
+            yield switch, position, *(format_rule(x) if x else "" for x in (slot.old, slot.new))
+
+
+def _step_row(step: plans.Step, group: int | None) -> _Row:
+    given = step.to_json()
+    texts = (given.get(key, "") for key in ("kind", "stage", "switch", "rule"))
+    terms = json.dumps(given["terms"]) if "terms" in given else None
+    return step.id, *texts, given.get("seconds"), json.dumps(given["after"]), terms, group
 
 
 def _store(
-    record: Plan, differences: Iterable[Difference], listed: values.Configuration, plan: plans.Plan
+    record: Plan, differences: Iterable[_Row], listed: values.Configuration, plan: plans.Plan
 ) -> None:
     update = record.update
     groups, record.picture = group_steps(plan.steps)
-    steps = [
-        Step(plan=record, group=groups.get(document["id"]), number=document.pop("id"), **document)
-        for document in (step.to_json() for step in plan.steps)
-    ]
-    differences = list(differences)
+    steps = [(update.pk, *_step_row(step, groups.get(step.id))) for step in plan.steps]
+    differences = [(update.pk, *row) for row in differences]
     texts = {
         "resolved": format_configuration(listed),
         "network": format_configuration(replace(listed, rules={})),
@@ -211,8 +224,8 @@ def _store(
         if row.change(state=State.PLANNED, reason=""):
             Configuration.objects.filter(pk=update.configuration_id).update(**texts)
             record.save(force_insert=True)
-            Step.objects.bulk_create(steps, batch_size=5000)
-            Difference.objects.bulk_create(differences, batch_size=5000)
+            insert_many(Step, ("plan", *STEP_FIELDS, "group"), steps)
+            insert_many(Difference, ("plan", "switch", "position", "old", "new"), differences)
             if update.backs_out:
                 begin_back_out(update)
             else:

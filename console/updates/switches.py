@@ -11,6 +11,7 @@ from updater.network.topology import Switch
 
 CONNECT_SECONDS = 30
 CONTROLLER_SECONDS = 600
+_MOST_NAMED = 12
 
 Reply = TypeVar("Reply", bound=Answer)
 
@@ -38,11 +39,13 @@ def await_switches(switches: Mapping[str, Switch], say: Callable[[str], None]) -
                 raise SwitchError(f"No controller was running for {CONTROLLER_SECONDS} s.")
         else:
             contested = bus.contested_dpids()
-            missing = ", ".join(
+            absent = [
                 f"{name} (dpid {switch.dpid:#x})"
                 for name, switch in switches.items()
                 if switch.dpid not in connected
-            )
+            ]
+            more = len(absent) - _MOST_NAMED
+            missing = ", ".join(absent[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
             twins = " ".join(
                 f"Two switches claim the dpid of {name}, at {contested[switch.dpid]}."
                 for name, switch in switches.items()

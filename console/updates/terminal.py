@@ -177,7 +177,8 @@ class UpdateCommand(CutoverCommand):
 
             def tick() -> None:
                 nonlocal counted_at
-                if time.monotonic() - counted_at < 0.25 and update.state in ACTIVE_STATES:
+                is_due = time.monotonic() - counted_at > max(0.25, total / 50_000)
+                if self.as_json or (update.state in ACTIVE_STATES and not is_due):
                     return
                 counted_at = time.monotonic()
                 counts = update.ack_counts()

@@ -19,6 +19,7 @@ export function propertyBuilder(box: HTMLElement): void {
       return words?.length === 2 ? `link ${words.join(" ")}` : (words?.join(" ") ?? "any");
     });
     const match = find<HTMLInputElement>(box, "[data-match]").value.trim();
-    lines.value = `${lines.value.trim()}\n${sentence.replace(" to any ", " ")}${match && ` for ${match}`}`.trim();
+    lines.value =
+      `${lines.value.trim()}\n${sentence.replace(" to any ", " ")}${match && ` for ${match}`}`.trim();
   });
 }

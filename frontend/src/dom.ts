@@ -41,7 +41,10 @@ export function dataOf<T>(id: string): T {
   return JSON.parse(find(document, `#${id}`).textContent ?? "");
 }
 
-/** Runs the work at once if it has rested that long, else when it has. No last call is lost. */
+/**
+ * Runs the work at once if it has rested that long, else when it has. No last call is lost. Work
+ * that turns out slow rests longer, so that it never takes much of a busy machine.
+ */
 export function throttled(milliseconds: number, work: () => void): () => void {
   let isResting = false;
   let isOwed = false;
@@ -49,11 +52,16 @@ export function throttled(milliseconds: number, work: () => void): () => void {
     isOwed = isResting;
     if (isResting) return;
     isResting = true;
+    const started = performance.now();
     work();
-    setTimeout(() => {
-      isResting = false;
-      if (isOwed) run();
-    }, milliseconds);
+    const took = performance.now() - started;
+    setTimeout(
+      () => {
+        isResting = false;
+        if (isOwed) run();
+      },
+      Math.max(milliseconds, Math.min(50 * took, 10 * milliseconds)),
+    );
   };
   return run;
 }

@@ -34,7 +34,7 @@ export function progressPanel(
   list: StepList,
 ): (news?: News) => void {
   const graph = drawTopology(find(panel, ".canvas"), "drawing");
-  const light = throttled(Math.max(100, Number(panel.dataset.switches) * 5), async () => {
+  const light = throttled(Math.min(2000, Number(panel.dataset.switches) * 25), async () => {
     const drawn = await graph;
     drawn.batch(() => {
       for (const [name, counts] of tally.bySwitch) {
@@ -61,8 +61,10 @@ export function progressPanel(
   addEventListener("resize", pictures);
   find(document, "#steps").addEventListener("input", pictures);
   return (news) => {
-    light();
-    pictures();
+    if (!news || news.acks.length) {
+      light();
+      pictures();
+    }
     if (!news) return;
     const isRunning = news.state === "running";
     const left = secondsLeft(tally, news.now, Number(panel.dataset.forecast));

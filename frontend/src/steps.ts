@@ -1,4 +1,5 @@
 import { duration, find, make, throttled } from "./dom";
+import type { Ack } from "./socket";
 import type { Step, Tally } from "./tally";
 
 const ROW_PIXELS = 46;
@@ -15,6 +16,7 @@ export class StepList {
   private readonly text: HTMLInputElement;
   private readonly state: HTMLSelectElement;
   private shown: Step[] = [];
+  private drawn = new Set<number>();
   private readonly sift = throttled(150, () => {
     const state = this.state.value;
     this.shown = state ? this.found.filter(([id]) => this.tally.stateOf(id) === state) : this.found;
@@ -45,9 +47,9 @@ export class StepList {
     this.sift();
   }
 
-  showAcks(): void {
+  showAcks(acks: Ack[]): void {
     if (this.state.value) this.sift();
-    else this.draw();
+    else if (acks.some(([id]) => this.drawn.has(id))) this.draw();
   }
 
   private draw(): void {
@@ -57,6 +59,7 @@ export class StepList {
     this.rows.style.height = `${this.shown.length * ROW_PIXELS}px`;
     this.rows.style.paddingTop = `${first * ROW_PIXELS}px`;
     const steps = this.shown.slice(first, first + ROWS_DRAWN);
+    this.drawn = new Set(steps.map(([id]) => id));
     this.rows.replaceChildren(...steps.map((step) => this.row(step)));
   }
 

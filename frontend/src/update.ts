@@ -83,7 +83,7 @@ export function followUpdate(page: HTMLElement): void {
       showMigration?.();
       tally.addAcks(news.acks);
       showCounts(header, tally.counts);
-      if (news.acks.length) list?.showAcks();
+      if (news.acks.length) list?.showAcks(news.acks);
       showProgress?.(news);
       if (news.state !== showing || news.reason + news.alerts !== reason) {
         [showing, reason] = [news.state, news.reason + news.alerts];

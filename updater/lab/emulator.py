@@ -36,6 +36,8 @@ from updater.network.messages import (
     Query,
     Refusal,
     Removed,
+    RoleReply,
+    RoleRequest,
     Sweep,
     TableReply,
     TableRequest,
@@ -127,7 +129,7 @@ class EmulatedSwitch:
         self.on_arrival: Callable[[FlowMod], None] = lambda _: None
         self.on_active: Callable[[FlowMod], None] = lambda _: None
         self._flooded = cabling.topology.flooded[name]
-        self._queued = 0
+        self._queued = self._generation = 0
         self._uses: dict[RuleKey, _Use] = defaultdict(_Use)
         self._cabling = cabling
         self.control = control
@@ -145,6 +147,9 @@ class EmulatedSwitch:
                 self.control.after_changes(partial(self._sweep, cookie))
             case Query(xid) | Learn(xid):
                 reply(Refusal(xid, "it is not supported"))
+            case RoleRequest(xid, is_master, generation):
+                self._generation = max(self._generation, generation or 0)
+                reply(RoleReply(xid, is_master, self._generation))
             case Barrier(xid):
                 self.control.barrier(partial(reply, BarrierReply(xid)))
             case TableRequest(part=Part.PORTS):
