@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 NPM := cd frontend && PATH="$(BIN):$$PATH" npm
 FRONTEND := $(wildcard frontend/src/*) frontend/package-lock.json
 
-.PHONY: install demo test test-system test-rest lint bench pin
+.PHONY: install demo test test-updates test-faults test-rest lint bench pin
 
 install: .venv/installed
 
@@ -14,22 +14,26 @@ demo: install
 # The system tests start hundreds of processes, which should not each compile the source.
 unexport PYTHONDONTWRITEBYTECODE
 
-# They mostly wait, so the rest runs beside them and gives way. Some follow it, to even the halves.
-LATE_TESTS := $(wildcard tests/system/test_browser*.py) tests/system/test_load_balancer.py
-test: .venv/installed-dev
+# They mostly wait, so they run in two lanes. The rest runs beside them and gives way.
+FAULT_TESTS := $(addprefix tests/system/test_,$(addsuffix .py,faults load_balancer scale_out proxy networks_in_use stored_data))
+PYTEST := .venv/bin/pytest -p no:cacheprovider --durations 5
+test: .venv/installed-dev .venv-faucet/installed
 ifdef ARGS
 	.venv/bin/pytest $(ARGS)
 else
-	@$(MAKE) --no-print-directory --jobs 2 --keep-going --output-sync test-system test-rest
+	@$(MAKE) --no-print-directory --jobs 3 --keep-going --output-sync test-updates test-faults test-rest
 endif
 
-test-system:
-	.venv/bin/pytest tests/system $(addprefix --ignore ,$(LATE_TESTS)) -p no:cacheprovider --durations 8
+test-updates:
+	$(PYTEST) tests/system $(addprefix --ignore ,$(FAULT_TESTS))
+
+test-faults:
+	$(PYTEST) $(FAULT_TESTS)
 
 test-rest:
 	nice -n 19 $(MAKE) lint
-	nice -n 19 .venv/bin/pytest --ignore tests/system --durations 8
-	.venv/bin/pytest $(LATE_TESTS) --durations 8
+	nice -n 19 $(PYTEST) --ignore tests/system
+	nice -n 19 .venv/bin/python -m tests.support.services $(PYTEST) tests/console -m django_db
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .
@@ -53,6 +57,11 @@ bench: .venv/installed-dev
 .venv/installed-dev: requirements-dev.txt .venv/installed
 	.venv/bin/pip install --quiet --disable-pip-version-check -r requirements-dev.txt
 	$(NPM) ci --silent
+	@touch $@
+
+.venv-faucet/installed: tests/requirements-faucet.txt
+	$(PYTHON) -m venv .venv-faucet
+	.venv-faucet/bin/pip install --quiet --disable-pip-version-check --no-deps --no-compile setuptools -r $<
 	@touch $@
 
 # Writes the two requirements files anew from pyproject.toml.

@@ -49,3 +49,9 @@ def ended(planned):
         return update
 
     return ended
+
+
+def pytest_itemcollected(item):
+    """So that `-m django_db` selects those that are run on PostgreSQL too."""
+    if "db" in item.fixturenames:
+        item.add_marker(pytest.mark.django_db)

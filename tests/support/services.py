@@ -78,6 +78,7 @@ class Cluster(Commands, ExitStack):
             unless_built.push(self)
             urls = map(self.enter_context, (postgresql(), redis()))
             super().__init__(folder, dict(zip(("DATABASE_URL", "REDIS_URL"), urls, strict=True)))
+            self.env["CUTOVER_LOG_FORMAT"] = "json"
             self.log.touch()
             self.run("setup").check_returncode()
             unless_built.pop_all()

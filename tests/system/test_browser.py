@@ -7,44 +7,31 @@ from contextlib import closing
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from websockets.client import ClientProtocol
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 from websockets.uri import parse_uri
 
-from tests.support.networks import EXAMPLES
-from tests.support.stack import Stack
+from tests.support.browser import logged_in, press
+from tests.support.networks import EXAMPLES, ROOT
+from tests.support.stack import Stack, migrated
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 expect.set_options(timeout=30_000)
 
 
 @pytest.fixture
 def demo(tmp_path):
-    with closing(Stack(tmp_path, "demo")) as demo:
+    with closing(Stack(migrated(tmp_path), "demo")) as demo:
         yield demo
     assert demo.log.read_text() == ""
 
 
 @pytest.fixture
 def page(chromium, demo):
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        page = browser.new_context(base_url=demo.url).new_page()
-        errors = []
-        page.on("pageerror", errors.append)
-        page.goto("/")
-        page.get_by_label("Username").fill(demo.login[0])
-        page.get_by_label("Password").fill(demo.login[1])
-        press(page, "Log in")
+    with logged_in(chromium, demo) as page:
         expect(page.get_by_text("Every switch is connected")).to_be_visible()
         yield page
-        assert errors == []
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).click()
 
 
 def preview(page, example, technique="auto"):
@@ -74,6 +61,7 @@ def test_upload_preview_approve_and_watch_then_see_barriers_lose_packets(page):
 
     preview(page, "2-detour")
     expect(page.locator(".moves label").first).to_contain_text("New: west:3 → south1:2")
+    page.locator(".paths").scroll_into_view_if_needed()
     expect(page.locator(".canvas canvas").first).to_be_visible()
     page.locator("#diff summary", has_text="south1").click()
     expect(page.locator("#diff details[open]")).to_contain_text(
@@ -202,3 +190,47 @@ def test_the_load_balancer_gains_a_server_and_only_per_flow_breaks_no_connection
     preview(page, "1-north")
     press(page, "Approve and run")
     expect(broken).to_have_text(re.compile("^[1-9]"))
+
+
+def test_a_broken_property_blocks_approval_and_every_page_is_accessible(page):
+    axe = (ROOT / "frontend/node_modules/axe-core/axe.min.js").read_text()
+
+    def assert_accessible():
+        page.evaluate(f"{axe};0")
+        found = page.evaluate("axe.run({resultTypes: ['violations']})")["violations"]
+        serious = [x for x in found if x["impact"] in ("serious", "critical")]
+        assert [(page.url, x["id"], x["nodes"][0]["html"]) for x in serious] == []
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
+
+    page.goto("/updates/new/?example=2-detour.yaml")
+    page.get_by_text("Properties to check").click()
+    page.get_by_label("Kind").select_option(label="Must avoid a switch or link")
+    page.get_by_label("From host").fill("office")
+    page.get_by_label("Switch, or a link").fill("west south1")
+    press(page, "Add the property")
+    assert_accessible()
+    press(page, "Preview the plan")
+    expect(page.locator("#header")).to_contain_text("office must avoid link west south1")
+    expect(page.locator("#verification .hops")).to_contain_text("2-detour.yaml:27")
+    assert_accessible()
+    press(page, "Approve and run")
+    expect(page.get_by_label("Reason to override")).to_be_focused()
+    page.keyboard.type("agreed\n")
+    expect(page.locator("#state")).to_have_text("Needs approval")
+    page.keyboard.press("Shift+Tab")
+    page.keyboard.press("Shift+Tab")
+    page.keyboard.press("Shift+Tab")
+    page.keyboard.press("Enter")
+    expect(page.locator("#state")).to_have_text("Done")
+    expect(page.locator("#diagram .filled").last).to_have_attribute("width", "104")
+    page.get_by_role("link", name="Takes another path").click()
+    expect(page.locator("#new")).to_contain_text("south1")
+
+    paths = "/ /updates/2/ /updates/2/report/ /history/ /history/compare/?from=1&to=2 /drift/"
+    paths += " /switches/ /switches/named/hub/table/ /audit/ /team/ /account/ /proxies/"
+    for number, path in enumerate([page.url, *paths.split(), "/updates/2/"]):
+        is_phone = number % 2 == 1
+        page.emulate_media(color_scheme="dark" if is_phone else "light")
+        page.set_viewport_size({"width": 380 if is_phone else 1280, "height": 800})
+        page.goto(path)
+        assert_accessible()

@@ -3,6 +3,7 @@
 import json
 import signal
 from contextlib import closing, contextmanager
+from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
@@ -22,6 +23,7 @@ from updater.network.topology import Topology
 OLD, NEW, FLOWS = triangle(40)
 QUICK = Behaviour(Barriers.EARLY, 2000, 0.02, 0.05)
 SLOW = Behaviour(Barriers.EARLY, 20, 0.1, 0.2)
+STATE = "SELECT state FROM updates_update WHERE id = ?"
 CONFIRMED = """SELECT count(*) FROM updates_ack JOIN updates_update ON updates_update.id = update_id
     WHERE updates_update.state = 'running' AND updates_ack.state = 'confirmed'"""
 
@@ -81,14 +83,19 @@ def test_an_update_carries_on_by_itself_after_a_kill(site, victims):
     assert_holds_exactly(site.ovs, site.network, texts(NEW))
 
 
-def test_pause_resume_and_roll_back(site):
+def test_pause_resume_and_a_scheduled_roll_back(site):
     with flowing(site):
         with midway(site):
             paused = site.stack.json("pause", "--why", "lunch")
         assert (paused["state"], paused["acks"]["sent"]) == ("stopped", 0)
         assert paused["acks"]["waiting"] > 0
         assert site.stack.json("resume")["state"] == "done"
-        assert site.stack.json("rollback", "--yes")["counts"]["changes"] == 80
+        site.network.relays["s2"].behaviour = QUICK
+        soon = datetime.now(UTC) + timedelta(seconds=5)
+        later = site.stack.json("rollback", "--yes", "--at", soon.isoformat())
+        assert (later["counts"]["changes"], later["not_before"]) == (80, soon.isoformat())
+        eventually(lambda: site.stack.query(STATE, later["id"]) == [("done",)])
+        assert datetime.now(UTC) > soon
     assert_holds_exactly(site.ovs, site.network, texts(OLD))
 
 

@@ -1,9 +1,11 @@
 """Other controllers through the proxy, to Open vSwitch behind relays that lie."""
 
 import os
+import socket
+import struct
 import subprocess
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import pytest
 
@@ -117,6 +119,34 @@ def test_the_controller_sees_no_trace_of_the_proxy(ovs, wired, version):
     assert int.from_bytes(barrier[4:8]) not in {xid for _, xid, _ in s2.heard}
     ovs.vsctl(["del-controller", network.bridge("s1")])
     eventually(lambda: s1.is_closed)
+
+
+def test_a_neighbour_that_drops_out_costs_a_timer_and_no_error(ovs, wired):
+    network, (_, s2, _) = wired(
+        4, Behaviour(Barriers.EARLY, 200, 0.6, 0.6), options=["--rule-acks"]
+    )
+    s2.ask(s2.change(1, 2), s2.barrier())
+    s2.send(change := s2.change(2, 2))
+    time.sleep(0.1)
+    ovs.vsctl(["del-controller", network.bridge("s3")])
+    assert s2.reply_to(change)[10:12].hex() == "c07f"
+    assert "10.1.0.2" in network.ofctl("dump-flows", "s2")
+
+
+def test_a_switch_that_stops_reading_holds_its_controller_back(tmp_path):
+    with (
+        socket.create_server(("127.0.0.1", 0)) as listener,
+        proxy(tmp_path, TOPOLOGY, listener.getsockname()) as address,
+        socket.create_connection(address) as switch,
+        listener.accept()[0] as controller,
+    ):
+        controller.settimeout(1)
+        with pytest.raises(TimeoutError):
+            controller.sendall((struct.pack("!BBHI", 4, 99, 60_000, 1) + bytes(59_992)) * 1000)
+        switch.shutdown(socket.SHUT_WR)
+        controller.settimeout(10)
+        with suppress(ConnectionResetError):
+            assert controller.recv(100) == b""
 
 
 def test_a_console_shows_its_acks(stack, wired):

@@ -27,7 +27,9 @@ def cluster(tmp_path):
     require(shutil.which("redis-server"), "Redis")
     with Cluster(tmp_path) as cluster:
         yield cluster
-    assert "Traceback" not in cluster.log.read_text()
+    logged = list(map(json.loads, cluster.log.read_text().splitlines()))
+    assert [line for line in logged if "exception" in line] == []
+    assert "approved" in (line.get("action") for line in logged)
 
 
 def test_updates_span_controllers_and_outlive_a_master_and_a_worker(ovs, lab, cluster, tmp_path):
