@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from playwright.sync_api import sync_playwright
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+# Without a graphics card, emulating one costs more than drawing without.
+PLAIN = ["--disable-gpu", "--disable-software-rasterizer"]
 
 
 def press(page, name):
@@ -15,7 +17,7 @@ def press(page, name):
 def logged_in(chromium, stack):
     """A script error, or anything that the content security policy stops, is a failure."""
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET + PLAIN)
         page = browser.new_context(base_url=stack.url).new_page()
         errors = []
         page.on("pageerror", errors.append)

@@ -17,21 +17,34 @@ from tests.support.browser import logged_in, press
 from tests.support.networks import EXAMPLES, ROOT
 from tests.support.stack import Stack, migrated
 
+CURRENT = """SELECT substr(name, -12) FROM updates_update JOIN updates_configuration AS c
+    ON c.id = configuration_id WHERE state = 'done' ORDER BY finished_at DESC LIMIT 1"""
+
 expect.set_options(timeout=30_000)
 
 
-@pytest.fixture
-def demo(tmp_path):
-    with closing(Stack(migrated(tmp_path), "demo")) as demo:
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    with closing(Stack(migrated(tmp_path_factory.mktemp("demo")), "demo")) as demo:
         yield demo
     assert demo.log.read_text() == ""
 
 
-@pytest.fixture
-def page(chromium, demo):
+@pytest.fixture(scope="module")
+def browser(chromium, demo):
     with logged_in(chromium, demo) as page:
-        expect(page.get_by_text("Every switch is connected")).to_be_visible()
         yield page
+
+
+@pytest.fixture
+def page(browser, demo):
+    """At home, with the network as the demo starts it."""
+    if demo.query(CURRENT) != [("1-north.yaml",)]:
+        demo.apply(EXAMPLES / "demo/1-north.yaml", "--consistency", "eventual")
+        time.sleep(0.6)  # The counter judges packets half a second after they set out.
+    browser.goto("/")
+    expect(browser.get_by_text("Every switch is connected")).to_be_visible()
+    return browser
 
 
 def preview(page, example, technique="auto"):
@@ -141,28 +154,6 @@ def test_a_waiting_plan_goes_stale_on_screen_and_can_be_made_again(page, demo):
             time.sleep(turn % 15 / 1000)
 
 
-def test_one_click_finds_the_switch_that_lies_and_the_next_update_gains_by_it(page, demo):
-    page.get_by_role("link", name="Switches", exact=True).click()
-    press(page, "Profile all switches")
-    expect(page.locator("[data-running]")).to_contain_text("Timing rules against their barriers")
-    expect(page.locator("#switches .badge.honest")).to_have_count(6)
-    expect(page.locator("#switches tr", has_text="early")).to_contain_text("south1")
-    expect(page.locator("[data-chart] canvas")).to_have_count(2)
-
-    page.get_by_role("link", name="south1").click()
-    expect(page.locator("#verdict")).to_contain_text("before its rules work, but keeps their order")
-    page.get_by_label("For updates whose acks are automatic").select_option("sequential")
-    press(page, "Save")
-
-    preview(page, "3-south")
-    expect(page.locator("#forecast")).to_contain_text("by the sequential technique")
-    press(page, "Approve and run")
-    assert packets_when_done(page)[1:] == [0, 0]
-    acks = demo.status()["acks"]
-    assert acks["confirmed"] == sum(acks.values()) > 300
-    expect(count(page, "confirmed")).to_have_text(str(acks["confirmed"]))
-
-
 def test_the_load_balancer_gains_a_server_and_only_per_flow_breaks_no_connection(page):
     def figure(name):
         return page.locator(f"[data-figure={name}]")
@@ -223,14 +214,39 @@ def test_a_broken_property_blocks_approval_and_every_page_is_accessible(page):
     page.keyboard.press("Enter")
     expect(page.locator("#state")).to_have_text("Done")
     expect(page.locator("#diagram .filled").last).to_have_attribute("width", "104")
+    update = page.url
     page.get_by_role("link", name="Takes another path").click()
     expect(page.locator("#new")).to_contain_text("south1")
 
-    paths = "/ /updates/2/ /updates/2/report/ /history/ /history/compare/?from=1&to=2 /drift/"
+    paths = f"/ {update} {update}report/ /history/ /history/compare/?from=1&to=2 /drift/"
     paths += " /switches/ /switches/named/hub/table/ /audit/ /team/ /account/ /proxies/"
-    for number, path in enumerate([page.url, *paths.split(), "/updates/2/"]):
+    for number, path in enumerate([page.url, *paths.split(), update]):
         is_phone = number % 2 == 1
         page.emulate_media(color_scheme="dark" if is_phone else "light")
         page.set_viewport_size({"width": 380 if is_phone else 1280, "height": 800})
         page.goto(path)
         assert_accessible()
+    page.set_viewport_size({"width": 1280, "height": 800})
+
+
+# The profiles stay, so this comes last.
+def test_one_click_finds_the_switch_that_lies_and_the_next_update_gains_by_it(page, demo):
+    page.get_by_role("link", name="Switches", exact=True).click()
+    press(page, "Profile all switches")
+    expect(page.locator("[data-running]")).to_contain_text("Timing rules against their barriers")
+    expect(page.locator("#switches .badge.honest")).to_have_count(6)
+    expect(page.locator("#switches tr", has_text="early")).to_contain_text("south1")
+    expect(page.locator("[data-chart] canvas")).to_have_count(2)
+
+    page.get_by_role("link", name="south1", exact=True).click()
+    expect(page.locator("#verdict")).to_contain_text("before its rules work, but keeps their order")
+    page.get_by_label("For updates whose acks are automatic").select_option("sequential")
+    press(page, "Save")
+
+    preview(page, "3-south")
+    expect(page.locator("#forecast")).to_contain_text("by the sequential technique")
+    press(page, "Approve and run")
+    assert packets_when_done(page)[1:] == [0, 0]
+    acks = demo.status()["acks"]
+    assert acks["confirmed"] == sum(acks.values()) > 300
+    expect(count(page, "confirmed")).to_have_text(str(acks["confirmed"]))

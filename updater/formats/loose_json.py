@@ -16,6 +16,7 @@ _MARKS = re.compile(rf"((?:[^\"{{,]++|{_STRING}|,(?!\s*+[}}\]]))*+)(\{{\s*+,?\s*
 _CURL = re.compile(r"(?:^|')[^']*?(?:\s(?:-d|--data[\w-]*)[\s=]*'|\Z)")
 _WORDS = {spell(x): x for x in ("true", "false", "null") for spell in (str.upper, str.title)}
 _ODD_WORDS = re.compile(rf"({_STRING})|{'|'.join(_WORDS)}")
+_is_single = re.compile(r"[\w.:/-]+", re.ASCII).fullmatch
 _SPACE = re.compile(r"[\s,]*")
 
 
@@ -25,10 +26,9 @@ class Record(dict[str, Any]):
     line = 0
 
     def only(self, what: str, known: set[str]) -> None:
-        if strangers := self.keys() - known:
-            raise BadValueError(
-                *(unknown(f"key of {what}", key, known) for key in sorted(strangers))
-            )
+        if not known.issuperset(self):
+            strangers = sorted(self.keys() - known)
+            raise BadValueError(*(unknown(f"key of {what}", key, known) for key in strangers))
 
 
 def _blank(found: re.Match[str]) -> str:
@@ -54,8 +54,13 @@ def _numbered(text: str) -> str:
 def parse_loose_json(text: str, file: str) -> Iterator[Any]:
     """Each value in turn. Numbers stay text. Raises InputError."""
 
+    plain_keys: set[str] = set()
+
     def record(pairs: list[tuple[str, Any]]) -> Record:
-        made = Record((key.strip().lower(), value) for key, value in pairs[1:])
+        made = Record(pairs[1:])
+        if not plain_keys.issuperset(made):
+            plain_keys.update(key for key in made if key == key.strip().lower())
+            made = Record((key.strip().lower(), value) for key, value in pairs[1:])
         made.line = int(pairs[0][1])
         if len(made) < len(pairs) - 1:
             keys = [key.strip().lower() for key, _ in pairs]
@@ -90,11 +95,11 @@ def _skip(text: str, at: int) -> int:
 
 def scalar(value: Any, what: str) -> str:
     """A single value that can stand in a rule, and add nothing else to it."""
+    if isinstance(value, str) and _is_single(text := value.strip()):
+        return text
     if isinstance(value, bool):
         return str(int(value))
-    if not isinstance(value, str) or not re.fullmatch(r"[\w.:/-]+", value.strip(), re.ASCII):
-        raise BadValueError(f"{what} must be a single value, not {quoted(_shown(value))}")
-    return value.strip()
+    raise BadValueError(f"{what} must be a single value, not {quoted(_shown(value))}")
 
 
 def _shown(value: Any) -> str:

@@ -60,6 +60,7 @@ _FLAGS = {
 }
 _FRAGMENTS = {"no": (0, 3), "yes": (1, 1), "first": (1, 3), "later": (3, 3), "not_later": (0, 2)}
 
+_SPACED_SIGN = re.compile(r"\s[=/-]|[=/>]\s")
 _IS_ARP = re.compile(r",(?:arp|(?:dl|eth)_type=(?:0x0*806|2054)),")
 
 KIND_BITS = f.DL_TYPE.bits | f.NW_PROTO.bits | f.VLAN_BITS
@@ -70,7 +71,7 @@ NO_VLAN = ANY.where(f.VLAN_VID, 0)
 
 def split_terms(text: str) -> list[str]:
     """The lower-case terms between commas or spaces."""
-    if " " in text or not text.isascii():
+    if (" " in text or not text.isascii()) and _SPACED_SIGN.search(text):
         text = re.sub(r"\s*(=|->|/)\s*", r"\1", text)
     return text.lower().replace(",", " ").split()
 
@@ -194,7 +195,8 @@ def _missing(names: tuple[str, ...], value: int, mask: int) -> tuple[str, ...]:
 
 
 def match_from_terms(terms: list[str]) -> Match:
-    is_arp = bool(_IS_ARP.search(",".join(["", *terms, ""])))
+    text = f",{','.join(terms)},"
+    is_arp = ("arp" in text or "_type" in text) and bool(_IS_ARP.search(text))
     value = mask = 0
     names: list[str] = []
     causes: list[str] = []

@@ -14,6 +14,7 @@ from updater.formats.values import parse_dpid
 from updater.network.rule import OWN_COOKIE_PREFIX
 
 _DEEPEST = 4
+_PARTS = {"match", "actions", "instructions", "selector", "treatment", "buckets"}
 _DPID = re.compile(r"(?:of:|0x)?[0-9a-f:]+")
 
 
@@ -52,19 +53,12 @@ class _Reader:
                 self._listing.check.problem(line, cause)
 
     def _flow(self, flow: Record, owner: Owner) -> None:
-        if not flow.keys() & {
-            "match",
-            "actions",
-            "instructions",
-            "selector",
-            "treatment",
-            "buckets",
-        }:
+        if _PARTS.isdisjoint(flow):
             raise BadValueError("this object has neither a match nor actions")
         read: Callable[[Record], str] = kytos_rule if self._is_kytos else ryu_rule
-        if flow.keys() & {"selector", "treatment"}:
+        if "selector" in flow or "treatment" in flow:
             read = onos_rule
-        named = next((flow[key] for key in ("dpid", "deviceid", "switch") if key in flow), None)
+        named = flow.get("dpid", flow.get("deviceid", flow.get("switch")))
         cookie = str(flow.get("cookie"))
         if (
             "packet_count" in flow

@@ -1,6 +1,7 @@
 """The statistics and the add bodies of Ryu's `ofctl_rest`, as rules in ovs-ofctl syntax."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 from updater.formats.errors import BadValueError, unknown
@@ -59,6 +60,7 @@ def _set_field(name: Any, value: Any) -> str:
     return f"set_field:{scalar(value, 'value')}->{field_name(scalar(name, 'field'))}"
 
 
+@lru_cache(maxsize=4096)
 def _listed_action(text: str) -> str:
     kind, _, argument = (part.strip() for part in text.partition(":"))
     match kind.lower():
@@ -96,7 +98,14 @@ def _action(action: Any, depth: int = 0) -> str:
 def _actions(actions: Any, depth: int = 0) -> str:
     if not isinstance(actions, list):
         raise BadValueError("actions must be a list")
+    if len(actions) == 1:
+        return _action(actions[0], depth) or "drop"
     return joined_actions(_action(action, depth) for action in actions)
+
+
+@lru_cache(maxsize=256)
+def _field(name: str) -> str:
+    return field_name(scalar(name, "a field"))
 
 
 def _match_term(name: str, value: str) -> str:
@@ -105,7 +114,7 @@ def _match_term(name: str, value: str) -> str:
         return (
             f"dl_vlan={value}" if value.isdigit() and int(value[:9]) < 4096 else f"vlan_vid={value}"
         )
-    return f"{field_name(name)}={port_term(value) if name == 'in_port' else value}"
+    return f"{_field(name)}={port_term(value) if name == 'in_port' else value}"
 
 
 def _bucket(bucket: Record) -> str:
@@ -126,12 +135,11 @@ def ryu_rule(flow: Record) -> str:
     flow.only("a flow", _KEYS)
     terms = [f"{name}={scalar(flow[key], key)}" for key, name in _ATTRIBUTES.items() if key in flow]
     terms.append(f"priority={scalar(flow.get('priority', '0'), 'priority')}")
-    flags = parse_number(scalar(flow.get("flags", "0"), "flags"), "flags", 0xFFFF)
-    terms += (name for name, bit in FLAGS.items() if flags & bit)
-    terms += (
-        _match_term(scalar(name, "a field"), scalar(value, name))
-        for name, value in member(flow, "match").items()
-    )
+    if flow.get("flags", "0") != "0":
+        flags = parse_number(scalar(flow["flags"], "flags"), "flags", 0xFFFF)
+        terms += (name for name, bit in FLAGS.items() if flags & bit)
+    for name, value in member(flow, "match").items():
+        terms.append(_match_term(name, scalar(value, name)))
     return (
         f"{','.join(terms)},actions={_actions(flow.get('instructions', flow.get('actions', [])))}"
     )

@@ -21,8 +21,18 @@ _HARMLESS = re.compile(r"(?:sudo\s+)?(?:echo|set|sleep|cd|exit|clear|ovs-vsctl)(
 _COMMAND = re.compile(r"(?:sh\s+)?(?:sudo\s+(?:-\w+\s+)*)?(?:\S*/)?ovs-ofctl\s", _I)
 _SIMPLE_WORDS = re.compile(r"""(?:"([^"\\]*)"|'([^']*)'|([^\s"'\\#;&|]+))(?:\s+|$)""")
 _COUNTERS = re.compile(r"\b(?:duration|n_packets|n_bytes|idle_age|hard_age)\s*=\s*[\d.?]+s?,?", _I)
-_HAS_COUNTERS = re.compile(r"duration|n_packets|n_bytes|_age")
-_USUAL_COUNTERS = re.compile(r" duration=[\d.]+s,( table=\d+,) n_packets=\d+, n_bytes=\d+, ")
+# These two take the commonest lines whole, in a third of the time. The rest would read them alike.
+_USUAL_DUMP = re.compile(
+    r"(?:cookie=0x0,|(cookie=0x(?!c07e)[0-9a-f]+,)) duration=[\d.]+s, (?:table=0,|(table=\d+,))"
+    r" n_packets=\d+, n_bytes=\d+, (?:idle_age=\d+, )?([\w=,./:]+) (actions=[!$-~]*)",
+    re.ASCII,
+)
+_USUAL_COMMAND = re.compile(
+    r"(?:sudo )?ovs-ofctl (?:-O \w+ )?add-flow (\w[\w.-]*) "
+    r"(['\"]?)((?:table|priority)=[\w=,./:]+)\2",
+    re.ASCII,
+)
+_HAS_COUNTERS = ("duration", "n_packets", "n_bytes", "_age")
 _REPLY = re.compile(r"(?:ofpst|nxst|ofpt)_(\w+?)(?:_reply| reply)?\s.*xid=", _I)
 _BANNER = re.compile(r"\*\*\*\s*(\S+)\s*-*")
 _PORT = re.compile(r"(\d{1,5}|local)\((.+)\):\s*addr:", _I)
@@ -93,7 +103,13 @@ class _Reader:
             return
         if len(line) > LONGEST_RULE:
             raise BadValueError(f"the line is longer than {LONGEST_RULE:,} characters")
-        if line.startswith(("cookie=0x", "priority=", "table=")):
+        if usual := _USUAL_DUMP.fullmatch(line):
+            cookie, table, match, actions = usual.groups("")
+            self.listing.add(self.owner, number, f"{cookie}{table}{match},{actions}")
+        elif usual := _USUAL_COMMAND.fullmatch(line):
+            self.switch_to(usual[1])
+            self.listing.add(self.owner, number, usual[3])
+        elif line.startswith(("cookie=0x", "priority=", "table=")):
             self.rule(number, line)
         elif prompt := _PROMPT.match(line):
             self.switch_to(None)
@@ -147,8 +163,7 @@ class _Reader:
         if _OWN_COOKIE.match(text):
             self.listing.cover(self.owner, number)
             return
-        text = _USUAL_COUNTERS.sub(r"\1", text)
-        if _HAS_COUNTERS.search(text.lower()):
+        if any(map(text.lower().__contains__, _HAS_COUNTERS)):
             text = _COUNTERS.sub("", text)
         if verb := _VERB.match(text):
             if verb[1].lower() != "add":

@@ -54,6 +54,9 @@ class _End(asyncio.Protocol):
         self.is_congested = False
         self._pair.server.turn()
 
+    def eof_received(self) -> None:
+        self._pair.close()
+
     def connection_lost(self, error: Exception | None) -> None:
         self._pair.close()
 
