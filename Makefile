@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 NPM := cd frontend && PATH="$(BIN):$$PATH" npm
 FRONTEND := $(wildcard frontend/src/*) frontend/package-lock.json
 
-.PHONY: install demo test test-updates test-faults test-rest lint bench pin
+.PHONY: install demo test lint bench pin
 
 install: .venv/installed
 
@@ -14,21 +14,30 @@ demo: install
 # The system tests start hundreds of processes, which should not each compile the source.
 unexport PYTHONDONTWRITEBYTECODE
 
-# They mostly wait, so they run in two lanes. The rest runs beside them and gives way.
-FAULT_TESTS := $(addprefix tests/system/test_,$(addsuffix .py,faults load_balancer scale_out proxy networks_in_use stored_data))
+# They mostly wait, so they run in lanes side by side. Those that mind delays least give way.
+system = $(foreach name,$1,tests/system/test_$(name).py)
+FAULT_TESTS := $(call system,faults load_balancer scale_out proxy)
+PATIENT_TESTS := $(call system,apply manual networks_in_use serve stanford stored_data)
 PYTEST := .venv/bin/pytest -p no:cacheprovider --durations 5
-test: .venv/installed-dev .venv-faucet/installed
+LANES := test-updates test-faults test-patient test-rest
+.PHONY: $(LANES)
+
 ifdef ARGS
+test: .venv/installed-dev .venv-faucet/installed
 	.venv/bin/pytest $(ARGS)
 else
-	@$(MAKE) --no-print-directory --jobs 3 --keep-going --output-sync test-updates test-faults test-rest
+test: .venv/installed-dev
+	@$(MAKE) --no-print-directory --jobs 4 --keep-going --output-sync $(LANES)
 endif
 
 test-updates:
-	$(PYTEST) tests/system $(addprefix --ignore ,$(FAULT_TESTS))
+	$(PYTEST) tests/system $(addprefix --ignore ,$(FAULT_TESTS) $(PATIENT_TESTS))
 
-test-faults:
+test-faults: .venv-faucet/installed
 	$(PYTEST) $(FAULT_TESTS)
+
+test-patient:
+	nice -n 7 $(PYTEST) $(PATIENT_TESTS)
 
 test-rest:
 	nice -n 19 $(MAKE) lint
@@ -55,7 +64,7 @@ bench: .venv/installed-dev
 	@touch $@
 
 .venv/installed-dev: requirements-dev.txt .venv/installed
-	.venv/bin/pip install --quiet --disable-pip-version-check -r requirements-dev.txt
+	.venv/bin/pip install --quiet --disable-pip-version-check --no-compile -r requirements-dev.txt
 	$(NPM) ci --silent
 	@touch $@
 

@@ -44,7 +44,7 @@ const Real = WebSocket;
 window.WebSocket = function (url) {
   const socket = new Real(url);
   socket.addEventListener("message", ({ data }) => {
-    const times = JSON.parse(data).acks.map((ack) => ack[5]);
+    const times = JSON.parse(data).times.map(([at]) => at);
     if (!window.isTiming || !times.length) return;
     requestAnimationFrame(() => setTimeout(() => {
       for (const at of times) delays.push(Date.now() - 1000 * at);

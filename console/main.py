@@ -56,6 +56,9 @@ def main() -> None:
         if sys.argv[1] not in get_commands():
             sys.exit(2)
         raise
+    finally:
+        # Python would search all its objects for garbage once more before it ends.
+        gc.freeze()
 
 
 if __name__ == "__main__":

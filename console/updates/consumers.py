@@ -37,7 +37,8 @@ def _news(update_id: int, since: int | None) -> _News | None:
         return None
     acks = Ack.objects.filter(update_id=update_id, revision__gt=since or 0)
     rows = [] if since is None else list(acks.values_list(*_COLUMNS))
-    return _News(news["revision"], json.dumps({**news, "now": time.time(), "acks": rows}))
+    parts = {"acks": [row[:5] for row in rows], "times": [row[5:] for row in rows]}
+    return _News(news["revision"], json.dumps({**news, **parts, "now": time.time()}))
 
 
 class _Feed:

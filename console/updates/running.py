@@ -23,7 +23,7 @@ _POLL_SECONDS = 0.5
 _READ_BACK_SECONDS = 5
 _MOST_TRIES = 8
 """In a row, with no step done in between."""
-_STOPPED = "It was paused on request, where its guarantee holds."
+_STOPPED = "Paused: it was stopped on request, where its guarantee holds."
 
 
 class _StopRequestedError(Exception):

@@ -5,7 +5,7 @@ import logging
 import time
 from datetime import timedelta
 
-from django.db import DatabaseError, InterfaceError
+from django.db import DatabaseError, InterfaceError, connection
 from django.db.models import F, Q
 from django.utils import timezone
 
@@ -77,6 +77,12 @@ def _give_up(update: Update, reason: str, is_bad_input: bool = False) -> None:
     nudge(update.pk)
 
 
+def _let_go(update_id: int, error: Exception) -> None:
+    """Nothing can be recorded. The lease runs out, and some worker carries on."""
+    log.warning("the database is away, so update %d is left for now: %s", update_id, error)
+    connection.close()
+
+
 def _unclaimed() -> Q:
     return Q(lease_until__isnull=True) | Q(lease_until__lt=timezone.now())
 
@@ -98,8 +104,8 @@ def plan(update_id: int) -> None:
     try:
         with meanwhile(lambda: row.update(lease_until=timezone.now() + LEASE), _RENEW_SECONDS):
             _plan_patiently(update)
-    except (DatabaseError, InterfaceError):
-        raise
+    except (DatabaseError, InterfaceError) as error:
+        _let_go(update_id, error)
     except Exception as error:
         _give_up(update, _in_words(error, update), isinstance(error, InputError | PlanningError))
     if update.backs_out_id:
@@ -113,9 +119,11 @@ def run(update_id: int) -> None:
     with contextlib.suppress(LeaseLostError), meanwhile(ledger.extend, _RENEW_SECONDS):
         try:
             ledger.end(*run_plan(ledger))
-        except (LeaseLostError, DatabaseError, InterfaceError):
-            # With the database away nothing can be recorded. The lease runs out, and it resumes.
+        except LeaseLostError:
             raise
+        except (DatabaseError, InterfaceError) as error:
+            _let_go(update_id, error)
+            return
         except Exception as error:
             ledger.end(State.FAILED, _in_words(error, ledger.update))
     if back_out := ledger.update.back_out():

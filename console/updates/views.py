@@ -120,12 +120,11 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def steps(request: HttpRequest, pk: int) -> HttpResponse:
-    """With `after` and `count`, a part of them."""
+    """With `after` and `count`, a part of them. With `groups`, each ends in its picture's group."""
     rows = Step.objects.filter(plan_id=_update(pk).pk, number__gt=_number(request, "after") or 0)
     listed = rows.exclude(rule="").order_by("number")[: _number(request, "count")]
-    return JsonResponse(
-        {"steps": list(listed.values_list("number", "kind", "stage", "switch", "rule", "group"))}
-    )
+    columns = ["number", "kind", "stage", "switch", "rule"] + ["group"] * ("groups" in request.GET)
+    return JsonResponse({"steps": list(listed.values_list(*columns))})
 
 
 def source(request: HttpRequest, pk: int) -> HttpResponse:

@@ -1,5 +1,6 @@
 # Each switch has its own address, and a default route that points anticlockwise.
 # Loop-free, no default route can turn first, so the plan takes helper rules.
+# A packet for no host circles, so the first apply needs --override.
 switches:
   s1: {dpid: 1}
   s2: {dpid: 2}

@@ -44,7 +44,8 @@ export function listen(
     socket.onmessage = (event) => {
       clearTimeout(watchdog);
       watchdog = setTimeout(retry, SILENCE_MS);
-      const news: News = JSON.parse(event.data);
+      const news: News & { times: (number | null)[][] } = JSON.parse(event.data);
+      for (const [n, ack] of news.acks.entries()) ack.push(...(news.times[n] ?? []));
       revision = news.revision;
       onLive(true);
       onNews(news);

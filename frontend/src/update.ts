@@ -22,7 +22,7 @@ function showCounts(header: HTMLElement, counts: Counts): void {
 /** In parts, so that the first rows of a large plan show at once. */
 async function loadSteps(base: string, take: (steps: Step[]) => void): Promise<void> {
   for (let after = 0, count = FIRST_STEPS; ; count = MORE_STEPS) {
-    const text = await fetchPatiently(`${base}steps/?after=${after}&count=${count}`);
+    const text = await fetchPatiently(`${base}steps/?groups&after=${after}&count=${count}`);
     const steps: Step[] = JSON.parse(text).steps;
     take(steps);
     if (steps.length < count) return;

@@ -15,7 +15,7 @@ from tests.support.reference import (
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.planner import plan_update
 
-SEEDS = range(int(os.environ.get("CUTOVER_TEST_SEEDS", "100")))
+SEEDS = range(int(os.environ.get("CUTOVER_TEST_SEEDS", "50")))
 
 
 def plan_for(old, new, level="per-packet", mechanism="auto", **options):

@@ -62,6 +62,13 @@ def migrated(folder):
     return folder
 
 
+def _words(process):
+    try:
+        return f" {process.name()} {' '.join(process.cmdline())}"
+    except psutil.NoSuchProcess:
+        return ""
+
+
 class Commands:
     """Those of one installation."""
 
@@ -140,11 +147,7 @@ class Stack(Commands):
             self.close(signal.SIGKILL)
             self.begin()
         else:
-            (child,) = (
-                x
-                for x in self.processes()[1:]
-                if f" {victim}" in f" {x.name()} {' '.join(x.cmdline())}"
-            )
+            (child,) = (x for x in self.processes()[1:] if f" {victim}" in _words(x))
             child.kill()
 
     def close(self, how=signal.SIGINT):

@@ -46,7 +46,7 @@ def test_nothing_is_sent_without_approval_or_for_a_stale_plan(stack, network):
     assert stack.status()["state"] == "rejected"
 
     with stack.start("apply", DIRECT) as apply:
-        eventually(lambda: stack.status()["state"] == "planned")
+        eventually(lambda: stack.query("SELECT 1 FROM updates_update WHERE state = 'planned'"))
         network.ofctl("add-flow", "s2", "priority=9,ip,actions=drop")
         _, errors = apply.communicate("y\n")
     assert apply.returncode == 1

@@ -23,6 +23,8 @@ from updater.network.topology import Topology
 OLD, NEW, FLOWS = triangle(40)
 QUICK = Behaviour(Barriers.EARLY, 2000, 0.02, 0.05)
 SLOW = Behaviour(Barriers.EARLY, 20, 0.1, 0.2)
+SLOWER = Behaviour(Barriers.EARLY, 4, 0.1, 0.2)
+"""A command that starts on a busy machine still finds the update running."""
 STATE = "SELECT state FROM updates_update WHERE id = ?"
 CONFIRMED = """SELECT count(*) FROM updates_ack JOIN updates_update ON updates_update.id = update_id
     WHERE updates_update.state = 'running' AND updates_ack.state = 'confirmed'"""
@@ -51,10 +53,10 @@ def site(built):
 
 
 @contextmanager
-def midway(site, *options):
+def midway(site, behaviour=SLOW):
     """An `apply` of which some steps are confirmed, and most are not."""
-    site.network.relays["s2"].behaviour = SLOW
-    with site.stack.start("apply", site.stack.file(NEW), "--yes", "--json", *options) as apply:
+    site.network.relays["s2"].behaviour = behaviour
+    with site.stack.start("apply", site.stack.file(NEW), "--yes", "--json") as apply:
         try:
             eventually(lambda: site.stack.query(CONFIRMED)[0][0] >= 3 or apply.poll())
             assert apply.poll() is None, apply.communicate()
@@ -85,12 +87,12 @@ def test_an_update_carries_on_by_itself_after_a_kill(site, victims):
 
 def test_pause_resume_and_a_scheduled_roll_back(site):
     with flowing(site):
-        with midway(site):
+        with midway(site, SLOWER):
             paused = site.stack.json("pause", "--why", "lunch")
         assert (paused["state"], paused["acks"]["sent"]) == ("stopped", 0)
         assert paused["acks"]["waiting"] > 0
-        assert site.stack.json("resume")["state"] == "done"
         site.network.relays["s2"].behaviour = QUICK
+        assert site.stack.json("resume")["state"] == "done"
         soon = datetime.now(UTC) + timedelta(seconds=5)
         later = site.stack.json("rollback", "--yes", "--at", soon.isoformat())
         assert (later["counts"]["changes"], later["not_before"]) == (80, soon.isoformat())
@@ -100,7 +102,8 @@ def test_pause_resume_and_a_scheduled_roll_back(site):
 
 
 def test_an_abort_backs_out_from_where_the_update_stands(site):
-    with flowing(site), midway(site):
+    with flowing(site), midway(site, SLOWER):
+        site.network.relays["s2"].behaviour = QUICK
         aborted = site.stack.json("abort")
     assert (aborted["state"], aborted["back_out"]["state"]) == ("aborted", "done")
     assert_holds_exactly(site.ovs, site.network, texts(OLD))

@@ -29,7 +29,7 @@ def test_a_ring_turns_without_loss_when_loop_free_and_with_loss_when_eventual(ov
     network = connected(ovs, lab, stack, old.topology, {"s2": EARLY})
     pairs = [(a, b) for a in (1, 2, 3) for b in (1, 2, 3) if a != b]
     flows = [Flow.of(Port(f"s{a}", 1), f"udp,nw_dst=10.0.0.{b}") for a, b in pairs]
-    stack.apply(old, "--consistency", "eventual")
+    stack.apply(old, "--consistency", "eventual", "--override", "other addresses circle")
 
     seen = apply_under_traffic(lab, network, stack, flows, new, "--consistency", "loop-free")
     assert (seen.result["mechanism"], set(verdicts(seen, old, new))) == ("forest", {Verdict.FINE})

@@ -12,6 +12,7 @@ from tests.support.balancer import ONE_SERVER, PATH, TWO_SERVERS, Balancer
 from tests.support.stack import eventually
 from updater.lab.ovs import ovs_is_installed
 
+SAYING = "SELECT 1 FROM updates_update WHERE state = 'running' AND reason LIKE ?"
 PER_FLOW = ("--consistency", "per-flow", "--heartbeat", "1", "--ack", "barrier")
 
 
@@ -80,14 +81,14 @@ def test_listed_flows_that_never_end_outlast_a_stop_and_are_cut_over(balancer, t
     listed.write_text(balancer.sockets("server1"))
     options = *PER_FLOW, "--mechanism", "feedback", "--flows", listed
     with stack.start("apply", TWO_SERVERS, "--yes", *options) as apply:
-        eventually(lambda: "Waiting for 2 long-lived flows" in stack.status().get("reason", ""))
+        eventually(lambda: stack.query(SAYING, "Waiting for 2 long-lived flows%"))
         assert stack.run("stop").returncode == 0
         apply.communicate()
     refused = stack.run("apply", ONE_SERVER, "--yes")
     assert "balancer still holds live flows" in refused.stderr
 
     with stack.start("resume", "--json") as resume:
-        eventually(lambda: "long-lived" in stack.status()["reason"])
+        eventually(lambda: stack.query(SAYING, "%long-lived%"))
         assert "100.96.0.2:" in balancer.sockets("server1")
         declined = stack.run("finish", stdin="n\n")
         assert "nw_src=100.96.0.2," in declined.stdout

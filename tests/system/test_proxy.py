@@ -45,6 +45,8 @@ def wired(ovs, lab, tmp_path):
             for _ in range(proxies):
                 address = stack.enter_context(proxy(tmp_path, TOPOLOGY, address, *options, env=env))
             network = OvsNetwork(ovs, lab, OLD.topology)
+            bridges = map(network.bridge, OLD.topology.switches)
+            ovs.vsctl(*(["set", "bridge", x, "protocols=OpenFlow10,OpenFlow13"] for x in bridges))
             network.connect(address, {"s2": behaviour})
             return network, controller.wait_for(3)
 

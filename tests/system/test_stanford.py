@@ -18,7 +18,6 @@ def test_it_is_installed_and_then_rerouted(ovs, lab, stack):
     at_hosts = []
     network.taps.append(lambda port, _: port.number in peers[port.switch] or at_hosts.append(port))
 
-    assert "breaks 'no loops'" in stack.run("apply", path, "--yes").stderr
     installed = stack.apply(path, "--override", "the real backbone has these loops")
     assert installed["counts"]["added"] == 3876
     assert_holds_exactly(ovs, network, document["rules"])

@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import networkx as nx
-
 from updater.network import fields as f
 from updater.network.actions import WHOLE_PACKET, Output, ReservedPort, SetField, every_action
 from updater.network.configuration import ProbeField, Settings, TagField
@@ -45,6 +43,8 @@ def choose_marks(topology: Topology, rules: Iterable[Rule], settings: Settings) 
     Few colours matter twice: fewer values are taken from the hosts, and a rule that moves traffic
     between two neighbours of one colour can be probed. Where values run out, a switch gets none.
     """
+    import networkx as nx  # Here, since it takes 0.2 s to load.
+
     marking = MARKINGS[settings.probe_field]
     field = marking.field
     used: set[int | None] = set()

@@ -140,7 +140,7 @@ class OvsNetwork(Cabling):
     def _add_bridge(self, name: str) -> list[list[str]]:
         bridge = self.bridge(name)
         options = [
-            *("datapath_type=dummy", "fail_mode=secure", "protocols=OpenFlow10,OpenFlow13"),
+            *("datapath_type=dummy", "fail_mode=secure", "protocols=OpenFlow13"),
             "other-config:disable-in-band=true",
             f"other-config:datapath-id={self.topology.switches[name].dpid:016x}",
         ]

@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
-from networkx.utils import UnionFind
-
 from updater.analysis.classes import Classifier
 from updater.analysis.slots import Delta, Slot
 from updater.network.index import MatchIndex
@@ -26,6 +24,8 @@ def _ties(changes: Sequence[Slot]) -> Iterator[list[Slot]]:
 
 def joined(changes: Sequence[Slot], bonds: Iterable[Iterable[Slot]]) -> list[list[Slot]]:
     """The smallest groups that keep each bond together, in the order of `changes`."""
+    from networkx.utils import UnionFind  # Here, since it takes 0.2 s to load.
+
     sets: UnionFind[Slot] = UnionFind()
     for bond in chain(bonds, _ties(changes)):
         sets.union(*bond)

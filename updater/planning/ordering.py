@@ -8,12 +8,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
-
-import networkx as nx
+from typing import TYPE_CHECKING
 
 from updater.analysis.classes import TrafficClass, following
 from updater.analysis.slots import Slot
 from updater.analysis.visits import Visit
+
+if TYPE_CHECKING:
+    from networkx import DiGraph
 
 Edge = tuple[Slot, Slot]
 
@@ -91,7 +93,9 @@ class Orderer:
         return None if any(a is b for a, b in constraints.edges()) else constraints
 
 
-def _add_unless_cyclic(graph: "nx.DiGraph[Slot]", edges: Iterable[Edge]) -> bool:
+def _add_unless_cyclic(graph: "DiGraph[Slot]", edges: Iterable[Edge]) -> bool:
+    import networkx as nx  # Here, since it takes 0.2 s to load.
+
     added: list[Edge] = []
     for first, then in edges:
         if graph.has_edge(first, then):
@@ -127,6 +131,8 @@ def in_conflict(wanted: Sequence[tuple[TrafficClass, Constraints]]) -> list[Traf
     Unchanged classes come first and always fit. Then wide classes are served before narrow ones,
     which are cheaper to tag.
     """
+    import networkx as nx  # Here, since it takes 0.2 s to load.
+
     everything: nx.DiGraph[Slot] = nx.DiGraph(_behind_cycles(c for _, c in wanted))
     knots = {
         slot: number

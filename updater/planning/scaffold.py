@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from networkx.utils import UnionFind
-
 from updater.analysis.slots import Delta
 from updater.formats.errors import BadValueError
 from updater.formats.match_syntax import format_match
@@ -143,6 +141,8 @@ class Scaffold:
         self._heights = {switch: self._stack(switch) for switch in self._helpers}
 
     def _find_families(self, stamps: list[Match]) -> MatchIndex[Match]:
+        from networkx.utils import UnionFind  # Here, since it takes 0.2 s to load.
+
         members = widest(headers.without(self._delta.loose_bits) for headers in stamps)
         index = MatchIndex((member, member) for member in members)
         sets: UnionFind[Match] = UnionFind()

@@ -29,7 +29,7 @@ def run(seed, level=Consistency.PER_PACKET):
     return update, finite_flows(old, new)
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 5])
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 3])
 def test_no_packet_is_lost_or_mixed_and_nothing_is_left(seed):
     update, flows = run(seed)
     update.run(flows, rate=600)

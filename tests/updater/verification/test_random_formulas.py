@@ -33,7 +33,7 @@ def checked(text, topology):
     return Property(text, text, parse_property(text, topology))
 
 
-@pytest.mark.parametrize("seed", SEEDS[::3])
+@pytest.mark.parametrize("seed", SEEDS[::2])
 def test_it_agrees_for_every_packet_in_full_and_after_a_change(seed):
     random, documents = Random(seed), random_pair(Random(seed))
     old, new = map(configuration, documents)
@@ -61,7 +61,7 @@ def test_it_agrees_for_every_packet_in_full_and_after_a_change(seed):
     assert [not fails(loops, *x) for x in headers] == judges[1].verdicts(ending)
 
 
-@pytest.mark.parametrize("seed", SEEDS[::4])
+@pytest.mark.parametrize("seed", SEEDS[::2])
 def test_on_pipelines_it_agrees_with_single_traces(seed):
     network = configuration(random_pipelines(Random(seed))[0])
     hosts = network.topology.hosts

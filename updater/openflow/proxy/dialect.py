@@ -13,7 +13,7 @@ from updater.openflow.instructions import items
 
 HEADER = struct.Struct("!BBHI")
 HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY, VENDOR, FEATURES_REQUEST, FEATURES_REPLY = range(7)
-PACKET_IN, FLOW_REMOVED, PORT_STATUS, PACKET_OUT, FLOW_MOD = range(10, 15)
+PACKET_IN, FLOW_REMOVED, PORT_STATUS, FLOW_MOD = 10, 11, 12, 14
 DESCRIPTION, FLOWS, AGGREGATE, TABLES = range(4)
 CONFIRMED, ASSUMED = 0xC07E, 0xC07F
 """The codes of the errors that are positive acks."""
