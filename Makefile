@@ -16,7 +16,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # They mostly wait, so they run in lanes side by side. Those that mind delays least give way.
 system = $(foreach name,$1,tests/system/test_$(name).py)
-FAULT_TESTS := $(call system,faults load_balancer scale_out proxy)
+FAULT_TESTS := $(call system,faults load_balancer scale_out proxy two_forks)
 PATIENT_TESTS := $(call system,apply manual networks_in_use serve stanford stored_data)
 PYTEST := .venv/bin/pytest -p no:cacheprovider --durations 5
 LANES := test-updates test-faults test-patient test-rest
