@@ -116,7 +116,7 @@ def table(request: HttpRequest, switch: str) -> HttpResponse:
 
 
 def history(request: HttpRequest) -> HttpResponse:
-    done = Update.objects.brief().filter(state=State.DONE).order_by("-finished_at")
+    done = Update.objects.brief().filter(state=State.DONE, backs_out=None).order_by("-finished_at")
     page = Paginator(done, 50).get_page(request.GET.get("page"))
     return render(
         request, "network/history.html", {"page": page, "current": Update.objects.current()}

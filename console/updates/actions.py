@@ -245,6 +245,9 @@ def _resting_plan(update: Update, deed: str) -> Plan:
         raise RefusedError(reason)
     if update.back_outs.filter(state__in=BUSY_STATES).exists():
         raise RefusedError(f"Update {update.pk} is being backed out.")
+    ended_at = update.finished_at or timezone.now()
+    if later := Update.objects.filter(state=State.DONE, finished_at__gt=ended_at).first():
+        raise RefusedError(f"Update {later.pk} has taken the switches back since. Plan again.")
     return plan
 
 

@@ -96,8 +96,9 @@ class UpdateQuerySet(models.QuerySet["Update"]):
         return self.select_related("configuration").defer(*texts)
 
     def current(self) -> "Update | None":
-        """The update whose configuration the network was last brought to."""
-        return self.filter(state=State.DONE).brief().order_by("finished_at").last()
+        """The update whose configuration the network was last brought to. A back-out restores
+        any drift too, and so does not count."""
+        return self.filter(state=State.DONE, backs_out=None).brief().order_by("finished_at").last()
 
     def unfinished(self) -> "Update | None":
         """The update that ran last, if it stopped or failed on the way."""

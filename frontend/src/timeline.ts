@@ -8,7 +8,7 @@ const LABELS = 72;
 
 /** A band for each switch, and in it a line for each rule, the first sent at the top. */
 export function drawTimeline(canvas: HTMLCanvasElement, tally: Tally, steps: Step[]): void {
-  const bands = new Map<string, [sent: number, barrier: number, end: number][]>();
+  const bands = new Map<string, [sent: number, barrier: number, end: number, state: string][]>();
   for (const [id, , , name] of steps) {
     if (!bands.has(name) && bands.size < MOST_SWITCHES) bands.set(name, []);
     const band = bands.get(name);
@@ -16,7 +16,7 @@ export function drawTimeline(canvas: HTMLCanvasElement, tally: Tally, steps: Ste
     if (!ack || ack[5] === null || ack[1] === "waiting") continue;
     const sent = ack[5] - (ack[3] ?? 0);
     const end = ack[1] === "sent" ? tally.lastAt : ack[5];
-    band.push([sent, ack[1] === "sent" ? end : Math.min(end, sent + (ack[6] ?? 0)), end]);
+    band.push([sent, ack[1] === "sent" ? end : Math.min(end, sent + (ack[6] ?? 0)), end, ack[1]]);
   }
   const width = canvas.clientWidth;
   [canvas.width, canvas.height] = [width * devicePixelRatio, HEIGHT * devicePixelRatio];
@@ -28,9 +28,9 @@ export function drawTimeline(canvas: HTMLCanvasElement, tally: Tally, steps: Ste
   const span = Math.max(tally.lastAt - tally.firstAt, 0.01);
   const x = (at: number) => LABELS + ((at - tally.firstAt) / span) * (width - LABELS - 2);
   const tall = (HEIGHT - AXIS) / Math.max(bands.size, 1);
-  const [text = "", rule = "", asked = "", proven = ""] = ["muted", "line", "edge", "good"].map(
-    (name) => colour(`--${name}`),
-  );
+  const [text, rule, asked] = [colour("--muted"), colour("--line"), colour("--edge")];
+  const tones: Record<string, string> = { confirmed: colour("--good"), sent: asked };
+  const [assumed, failed] = [colour("--warn"), colour("--bad")];
   const paint = (fill: string, left: number, top: number, wide: number, high: number) => {
     pen.fillStyle = fill;
     pen.fillRect(left, top, wide, high);
@@ -43,11 +43,15 @@ export function drawTimeline(canvas: HTMLCanvasElement, tally: Tally, steps: Ste
     const count = Math.min(lines.length, Math.floor(tall - 6));
     const pitch = Math.min(8, (tall - 6) / count);
     for (let n = 0; n < count; n++) {
-      const [sent = 0, barrier = 0, end = 0] =
+      const [sent = 0, barrier = 0, end = 0, state = ""] =
         lines[Math.round((n * (lines.length - 1)) / Math.max(count - 1, 1))] ?? [];
       const top = row * tall + 3 + n * pitch;
       paint(asked, x(sent), top, x(barrier) - x(sent), pitch);
-      paint(proven, x(barrier), top, Math.max(x(end) - x(barrier), 1), pitch);
+      const length = Math.max(x(end) - x(barrier), 1);
+      if (state !== "assumed") paint(tones[state] ?? failed, x(barrier), top, length, pitch);
+      for (let at = 0; state === "assumed" && at < length; at += 6) {
+        paint(assumed, x(barrier) + at, top, 3, pitch);
+      }
     }
   });
   pen.fillStyle = text;

@@ -60,6 +60,10 @@ def test_a_failure_backs_out_unless_the_approval_said_to_hold(planned, admin_cli
         tasks.plan(back_out.pk)
         assert (state_of(back_out), back_out.decided_by) == (State.APPROVED, "admin")
         assert not any(back_out.configuration.value().rules.values())
+        Ledger.claim(back_out.pk).end(State.DONE)
+        assert Update.objects.current() is None
+        with pytest.raises(actions.RefusedError, match="taken the switches back"):
+            actions.resume(update)
 
 
 @pytest.mark.parametrize("is_paused", [False, True])

@@ -75,7 +75,9 @@ def parse_loose_json(text: str, file: str) -> Iterator[Any]:
     if any(word in text for word in _WORDS):
         text = _ODD_WORDS.sub(lambda found: found[1] or _WORDS[found[0]], text)
     text = _numbered(text)
-    decoder = json.JSONDecoder(object_pairs_hook=record, parse_int=str, parse_float=str)
+    decoder = json.JSONDecoder(
+        object_pairs_hook=record, parse_int=str, parse_float=str, parse_constant=str
+    )
     at = 0
     try:
         while (at := _skip(text, at)) < len(text):

@@ -20,7 +20,7 @@ from updater.network.rule import Rule
 MOST_FILES = 1000
 _SNIFFED = 200_000
 _I = re.IGNORECASE
-_LEADING = re.compile(r"(?:\s++|(?:#|//)[^\n]*+|/\*(?s:.*?)\*/)*+")
+_LEADING = re.compile(r"(?:\s++|(?:#|//|```)[^\n]*+|/\*(?s:.*?)\*/)*+")
 _OURS = re.compile(
     rf"""---|%yaml|["']?\w+["']?[ \t]*:(?:\s|$)|\{{\s*["']?(?:{"|".join(SECTIONS)})["']?\s*:""", _I
 )

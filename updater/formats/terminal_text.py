@@ -34,6 +34,7 @@ _USUAL_COMMAND = re.compile(
 )
 _HAS_COUNTERS = ("duration", "n_packets", "n_bytes", "_age")
 _REPLY = re.compile(r"(?:ofpst|nxst|ofpt)_(\w+?)(?:_reply| reply)?\s.*xid=", _I)
+_COLOURS = re.compile(r"\x1b\[[\d;]*[mK]")
 _BANNER = re.compile(r"\*\*\*\s*(\S+)\s*-*")
 _PORT = re.compile(r"(\d{1,5}|local)\((.+)\):\s*addr:", _I)
 _PORT_DETAIL = re.compile(
@@ -222,7 +223,7 @@ def _kind(text: str) -> str | None:
 
 def read_terminal_text(text: str, listing: Listing) -> None:
     reader = _Reader(listing)
-    for number, line in _lines(text):
+    for number, line in _lines(_COLOURS.sub("", text)):
         try:
             if line:
                 reader.take(number, line)

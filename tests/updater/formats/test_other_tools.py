@@ -97,6 +97,11 @@ def test_a_switch_comes_from_the_option_or_the_name_or_is_asked_for():
         read(KYTOS)
 
 
+def test_a_dump_may_be_in_colour():
+    coloured = SAMPLES["dump"].replace("actions=", "\x1b[01;31m\x1b[Kactions=\x1b[m\x1b[K")
+    assert read(coloured) == read(SAMPLES["dump"])
+
+
 def test_switches_that_the_files_leave_out_stay():
     assembly = assemble([Source("dump", SAMPLES["dump"])], NETWORK)
     assert assembly.completed(NETWORK.rules).rules["s1"] == NETWORK.rules["s1"]
@@ -131,6 +136,8 @@ def test_a_port_name_resolves_from_the_switch_before_the_convention():
         ('{"dpid": 2,\n"match": {"ipv4_dts": "10.0.0.1"}, "actions": []}', "ipv4_dts"),
         ('{"dpid": "0000000000000010", "match": {}, "actions": []}', "dpid"),
         ("OFPST_FLOW reply (xid=0x2): flags=[more]\nip actions=drop", "s2:1: the dump is cut"),
+        ('{"dpid": 2, "priority": NaN, "match": {}, "actions": []}', "whole number, not 'nan'"),
+        ("```yaml\nrules: {s2: [actions=drop]}\n```", "leave out the Markdown"),
         ("ovs-ofctl add-flow s2 $(cat rule)", "s2:1: "),
         ('{"match": ' * 5000, "nested"),
     ],
