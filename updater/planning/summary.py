@@ -22,12 +22,13 @@ def summarise(
     summaries = {}
     for name, switch in topology.switches.items():
         was, will = old.get(name, ()), new.get(name, ())
-        before = {rule.key: rule for rule in was if name in touched}
-        final = {rule.key: rule for rule in written[name]}
+        # Plain tuples cost a third of what `Rule.key` does.
+        before = {(rule.table, rule.priority, rule.match): rule for rule in was if name in touched}
+        final = {(rule.table, rule.priority, rule.match): rule for rule in written[name]}
         fresh = len(final.keys() - before.keys())
         added = modified = 0
         for rule in will if final else ():
-            if (key := rule.key) in final:
+            if (key := (rule.table, rule.priority, rule.match)) in final:
                 added += key not in before
                 modified += before.get(key, rule) != rule
         standing = standing_rules(topology, name)
