@@ -1,7 +1,6 @@
 """Looking at the real network. The pages, the API and the command line all come here."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
@@ -12,7 +11,7 @@ from console.refusals import RefusedError
 from console.runtime import bus
 from console.updates.actions import require_idle
 from console.updates.models import Update
-from console.updates.switches import SwitchError, ask, read_tables
+from console.updates.switches import ask, asking, read_tables
 from updater.analysis.cabling import compare_cabling, links_from
 from updater.analysis.ownership import split_by_owner
 from updater.execution.commands import ReadTables, TablesRead
@@ -27,14 +26,6 @@ from updater.formats.topology_file import NAME
 from updater.network.actions import MAX_PORT, ReservedPort
 from updater.network.configuration import Configuration
 from updater.network.topology import Port, Switch, Topology
-
-
-@contextmanager
-def _asking() -> Iterator[bus.Conversation]:
-    try:
-        yield bus.Conversation()
-    except (SwitchError, bus.ControllerGoneError) as error:
-        raise RefusedError(str(error)) from None
 
 
 def current_update() -> Update:
@@ -75,7 +66,7 @@ def adopt(person: str, tables: Sequence[str] = (), cookies: Sequence[str] = ()) 
         raise RefusedError(
             "No switch is connected. Point the switches at Cutover's OpenFlow address."
         )
-    with _asking() as conversation:
+    with asking() as conversation:
         held = read_tables(conversation, ReadTables(conversation.channel, dpids, True, settings))
         found = discover(network, live_ports(network), held)
     record(person, "read the switches for adoption", ", ".join(dpids))
@@ -109,7 +100,7 @@ def cabling_findings(person: str) -> dict[str, list[str]]:
     require_idle()
     network = current_update().configuration.without_rules()
     ports = live_ports(network)
-    with _asking():
+    with asking():
         found = discover(network, ports, None)
     record(person, "checked the cabling")
     report = compare_cabling(
@@ -128,7 +119,7 @@ def live_switch(name: str) -> dict[str, Any]:
     topology, settings = configuration.topology, configuration.settings
     if name not in topology.switches:
         raise BadValueError(unknown("switch", name, topology.switches))
-    with _asking() as conversation:
+    with asking() as conversation:
         dpids = {name: topology.switches[name].dpid}
         read = ask(
             conversation, ReadTables(conversation.channel, dpids, False, settings, True), TablesRead

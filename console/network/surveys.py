@@ -17,7 +17,7 @@ from console.runtime import bus
 from console.runtime.background import in_background
 from console.runtime.database import exclusively
 from console.updates.models import BUSY_STATES, Update
-from console.updates.switches import SwitchError, ask
+from console.updates.switches import ask, asking
 from updater.execution.commands import ReadTables, TablesRead
 from updater.execution.drift import drift_of
 from updater.formats.rule_syntax import format_rule
@@ -48,13 +48,11 @@ def survey() -> Survey:
         raise RefusedError("There is no configuration yet to compare with.")
     if running := Update.objects.active():
         raise RefusedError(f"Update {running.pk} is running, so the switches are on their way.")
-    configuration, conversation = current.configuration.value(), bus.Conversation()
+    configuration = current.configuration.value()
     dpids = {name: switch.dpid for name, switch in configuration.topology.switches.items()}
-    try:
+    with asking() as conversation:
         command = ReadTables(conversation.channel, dpids, settings=configuration.settings)
         read = ask(conversation, command, TablesRead)
-    except (SwitchError, bus.ControllerGoneError) as error:
-        raise RefusedError(str(error)) from None
     found: dict[str, Any] = defaultdict(lambda: {"count": 0, "lines": []})
     for switch, *sides in drift_of(
         configuration.rules, read.tables, settings=configuration.settings

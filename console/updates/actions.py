@@ -69,11 +69,11 @@ def upload(
 ) -> Update:
     """Store a file, or several, and have it planned. Raises InputError, and then stores nothing."""
     sources = [Source(name, source)] if isinstance(source, str) else list(source)
-    for each in (each for each in sources if "\0" in each.text + each.name + each.switch):
-        line = each.text.count("\n", 0, max(each.text.find("\0"), 0)) + 1
-        raise InputError(
-            [Problem(each.name, line, "not a text file: this line holds a control character")]
-        )
+    for each in sources:
+        if any("\0" in part for part in (each.text, each.name, each.switch)):
+            line = each.text.count("\n", 0, max(each.text.find("\0"), 0)) + 1
+            cause = "not a text file: this line holds a control character"
+            raise InputError([Problem(each.name, line, cause)])
     read_upload(sources, properties, Update.objects.current())
     flows = flows or FlowChoices()
     flows.value()
@@ -234,8 +234,8 @@ def reject(update: Update, person: str, why: str = "") -> None:
     nudge(update.pk)
 
 
-def _resting_plan(update: Update, deed: str) -> Plan:
-    """That of an update which failed or was paused on its way, and that nothing has followed."""
+def _require_resting(update: Update, deed: str) -> None:
+    """It must have failed or been paused on its way, and nothing may have followed it."""
     update.refresh_from_db()
     plan = update.find_plan()
     if update.state not in RESUMABLE_STATES or plan is None:
@@ -248,13 +248,12 @@ def _resting_plan(update: Update, deed: str) -> Plan:
     ended_at = update.finished_at or timezone.now()
     if later := Update.objects.filter(state=State.DONE, finished_at__gt=ended_at).first():
         raise RefusedError(f"Update {later.pk} has taken the switches back since. Plan again.")
-    return plan
 
 
 def resume(update: Update, person: str = "", why: str = "") -> None:
     """Carry on with an update, from its last acks and under its first approval."""
     with exclusively():
-        _resting_plan(update, "resumed")
+        _require_resting(update, "resumed")
         Update.objects.filter(pk=update.pk).change(
             state=State.APPROVED, reason="", finished_at=None, stop_requested=False
         )
@@ -282,7 +281,7 @@ def abort(update: Update, person: str, why: str = "") -> None:
         running = row.filter(state__in=ACTIVE_STATES)
         reason = "Aborting: waiting for the steps under way."
         if not running.change(stop_requested=True, abort_requested=True, reason=reason):
-            _resting_plan(update, "aborted")
+            _require_resting(update, "aborted")
             if Update.objects.unfinished() != update:
                 raise RefusedError(f"Another update has run since update {update.pk}.")
             row.change(state=State.ABORTED, abort_requested=True, reason=ABORTED)

@@ -1,9 +1,11 @@
 """Waiting for the switches and reading their tables, through the controller."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TypeVar
 
+from console.refusals import RefusedError
 from console.runtime import bus
 from updater.execution.commands import Answer, Command, Open, ReadTables, TablesRead
 from updater.network.rule import Tables
@@ -57,6 +59,15 @@ def await_switches(switches: Mapping[str, Switch], say: Callable[[str], None]) -
             if now > up_since + CONNECT_SECONDS:
                 raise SwitchError(twins or f"{missing} did not connect within {CONNECT_SECONDS} s.")
         time.sleep(0.1)
+
+
+@contextmanager
+def asking() -> Iterator[bus.Conversation]:
+    """For a person who waits: trouble with the switches or the controller is a refusal."""
+    try:
+        yield bus.Conversation()
+    except (SwitchError, bus.ControllerGoneError) as error:
+        raise RefusedError(str(error)) from None
 
 
 def ask(

@@ -12,7 +12,7 @@ from updater.acks.marks import choose_marks, is_standing
 from updater.acks.profile import Barriers, Profile
 from updater.acks.setup import AckSetup
 from updater.acks.standing import StandingAcks
-from updater.acks.states import AckState, Report, Technique
+from updater.acks.states import Report, Technique
 from updater.network.configuration import Configuration
 from updater.network.rule import Rule
 from updater.network.topology import Switch, Topology
@@ -145,7 +145,7 @@ class Switchboard:
                     self._conclude(report, now)
 
     def _conclude(self, report: Report, now: float) -> None:
-        for session in () if report.state is AckState.SENT else self.attached.values():
+        for session in self.attached.values():
             if session.changes and (pending := session.changes.conclude(report, now)):
                 change = pending.change
                 session.tell(pending, report)
