@@ -13,10 +13,10 @@ import topohub
 
 from benchmarks.report import against, table
 from tests.support.virtual import profiles_of
-from updater.acks.marks import choose_marks
+from updater.acks.probing.marks import choose_marks
 from updater.acks.setup import AckSetup
-from updater.formats.match_syntax import parse_match
-from updater.formats.rule_syntax import parse_rule
+from updater.formats.ofctl.matches import parse_match
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.connections import Connections, any_client, power_law
 from updater.lab.emulator import EmulatedNetwork
 from updater.lab.simulation import Simulation
@@ -25,12 +25,12 @@ from updater.network.configuration import Configuration
 from updater.network.messages import FlowMod
 from updater.network.rule import Rule
 from updater.network.topology import Link, Port, Switch, Topology
+from updater.planning.flow_options import FlowOptions
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.planner import plan_update
-from updater.planning.terms import FlowOptions
 
 _PERIOD_SECONDS = 30
-_MOST_PERIODS = 400
+_MAX_PERIODS = 400
 _HEARTBEAT_SECONDS, _GAP_SECONDS = 5, 4.5
 _SHORTEST, _SHAPE, _LONGEST = 1, 1.5, 60
 _SERVICE = "nw_dst=192.0.2.100"
@@ -134,7 +134,7 @@ def run(case: Case) -> Result:
             clock.call_later(0.25, look)
 
     look()
-    executor = simulation.run(steps, until=started_at + _MOST_PERIODS * _PERIOD_SECONDS)
+    executor = simulation.run(steps, until=started_at + _MAX_PERIODS * _PERIOD_SECONDS)
     periods = (clock.now - started_at) / _PERIOD_SECONDS if executor.finished else math.inf
     clock.run_until(clock.now + 2 * _GAP_SECONDS)
     if executor.failure or connections.lost_packets:

@@ -20,7 +20,7 @@ _RATE, _SECONDS, _VIEWERS = 2000, 15, 20
 # The worker's own ledger writes them, without a controller or switches to share the cores with.
 _FEED = f"""
 import time
-from console.updates.ledger import Ledger
+from console.worker.ledger import Ledger
 from updater.acks.states import AckState, Report, Technique
 update = Update.objects.latest("pk")
 Update.objects.filter(pk=update.pk).update(state="running", lease_until="2999-01-01T00:00Z")

@@ -15,7 +15,7 @@ from statistics import median
 
 from benchmarks.generator import Fabric, fat_tree
 from benchmarks.report import against, table
-from updater.formats.configuration_file import read_configuration
+from updater.formats.config.configuration_file import read_configuration
 from updater.network.configuration import Configuration
 from updater.planning.planner import plan_update
 

@@ -5,9 +5,9 @@ from collections import Counter
 
 from benchmarks.report import against, table
 from benchmarks.stanford import BACKBONE
-from updater.acks.marks import choose_marks
-from updater.acks.probes import ProbeMaker
-from updater.formats.configuration_file import read_configuration
+from updater.acks.probing.marks import choose_marks
+from updater.acks.probing.probes import ProbeMaker
+from updater.formats.config.configuration_file import read_configuration
 from updater.network.rule import FlowTable
 
 

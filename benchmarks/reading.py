@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.report import against, table
-from updater.formats.assembly import assemble
-from updater.formats.sources import read_sources
+from updater.formats.importers.assembly import assemble
+from updater.formats.importers.sources import read_sources
 
 _RULES = 100_000
 

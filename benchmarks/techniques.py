@@ -18,7 +18,7 @@ from benchmarks.timeline import Timeline
 from tests.support.on_ovs import apply_under_traffic
 from tests.support.virtual import VirtualUpdate, profiles_of
 from updater.acks.states import Technique
-from updater.formats.rule_syntax import parse_rule
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.faults import EARLY
 from updater.lab.traffic import Expectation, Verdict, judge
 from updater.lab.workloads import triangle

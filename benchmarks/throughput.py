@@ -7,7 +7,7 @@ from typing import Any
 
 from benchmarks.harness import query, serve_on_ovs
 from benchmarks.report import at_least, table
-from updater.formats.rule_syntax import format_rule
+from updater.formats.ofctl.rules import format_rule
 from updater.lab.workloads import TRIANGLE, triangle
 from updater.network.configuration import Configuration
 

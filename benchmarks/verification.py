@@ -11,7 +11,7 @@ import networkx as nx
 from benchmarks.generator import IP, Fabric
 from benchmarks.report import against, table
 from benchmarks.stanford import BACKBONE
-from updater.formats.configuration_file import read_configuration
+from updater.formats.config.configuration_file import read_configuration
 from updater.network.actions import Output
 from updater.network.configuration import Configuration
 from updater.network.fields import NW_DST

@@ -5,7 +5,7 @@ from channels.routing import ProtocolTypeRouter, URLRouter
 from django.core.asgi import get_asgi_application
 from django.urls import path
 
-from console.updates.consumers import UpdateConsumer
+from console.pages.updates.consumers import UpdateConsumer
 
 application = ProtocolTypeRouter(
     {

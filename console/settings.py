@@ -47,6 +47,7 @@ INSTALLED_APPS = [
     "console.audit",
     "console.api",
     "console.demo",
+    "console.cli",
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
@@ -72,7 +73,7 @@ TEMPLATES = [
                 "django.contrib.messages.context_processors.messages",
                 "django.template.context_processors.request",
                 "console.access.roles.role_context",
-                "console.demo.views.demo_context",
+                "console.pages.demo.views.demo_context",
             ]
         },
     }

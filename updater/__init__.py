@@ -1,1 +1,62 @@
-"""Planning, acknowledging and running OpenFlow updates. Nothing here needs Django."""
+"""Planning, verifying and running OpenFlow updates. Nothing here needs Django.
+
+    from updater import Consistency, plan_update, read_configuration
+
+    old, new = read_configuration("before.yaml"), read_configuration("after.yaml")
+    for step in plan_update(old, new, Consistency.PER_PACKET).steps:
+        print(step.to_json())
+
+Each name is loaded when it is first used, so that a command pays only for what it needs.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from updater import alias_finder
+
+if TYPE_CHECKING:
+    from updater.formats.config.configuration_file import parse_configuration, read_configuration
+    from updater.formats.errors import InputError
+    from updater.formats.ofctl.rules import format_rule, parse_rule
+    from updater.network.configuration import Configuration
+    from updater.network.rule import Rule
+    from updater.planning.levels import Consistency, Mechanism
+    from updater.planning.plan import Plan, PlanningError, Step
+    from updater.planning.planner import plan_update
+
+__all__ = [
+    "Configuration",
+    "Consistency",
+    "InputError",
+    "Mechanism",
+    "Plan",
+    "PlanningError",
+    "Rule",
+    "Step",
+    "format_rule",
+    "parse_configuration",
+    "parse_rule",
+    "plan_update",
+    "read_configuration",
+]
+
+_HOMES = {
+    "formats.config.configuration_file": ("parse_configuration", "read_configuration"),
+    "formats.errors": ("InputError",),
+    "formats.ofctl.rules": ("format_rule", "parse_rule"),
+    "network.configuration": ("Configuration",),
+    "network.rule": ("Rule",),
+    "planning.levels": ("Consistency", "Mechanism"),
+    "planning.plan": ("Plan", "PlanningError", "Step"),
+    "planning.planner": ("plan_update",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"updater.{home}"), name)
+    raise AttributeError(f"module 'updater' has no attribute {name!r}")
+
+
+alias_finder.install()

@@ -14,7 +14,7 @@ from console.network.surveys import latest_survey, survey
 from console.profiles import actions as profile_actions
 from console.profiles.models import Profile, Profiling, latest_profiles, overrides
 from console.profiles.verdicts import describe
-from console.proxy.views import PROXIES
+from console.proxy.reporting import PROXIES
 from console.runtime import bus
 from console.updates.models import Update
 

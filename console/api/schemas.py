@@ -7,10 +7,15 @@ from ninja import Field, Schema
 from pydantic import AwareDatetime, ConfigDict, StringConstraints
 
 from console.access.models import Role
-from console.flows.options import DEFAULTS, LARGEST_BUDGET, LONGEST_HEARTBEAT, SHORTEST_HEARTBEAT
+from console.updates.flow_choices import (
+    DEFAULTS,
+    LARGEST_BUDGET,
+    LONGEST_HEARTBEAT,
+    SHORTEST_HEARTBEAT,
+)
 from console.updates.models import OnFailure, State
 from updater.acks.states import AckState, Technique
-from updater.analysis.holding import Split
+from updater.analysis.sub_rules import Split
 from updater.planning.levels import Consistency, Mechanism
 
 Short = Annotated[str, StringConstraints(max_length=255, pattern=r"^[^\x00]*$")]

@@ -12,17 +12,16 @@ from ninja.pagination import paginate
 from console.api import schemas as s
 from console.api.auth import APPROVER, OPERATOR, VIEWER, caller
 from console.flows import actions as flow_actions
-from console.flows.models import Migration
-from console.flows.options import FlowChoices
 from console.flows.preview import previews
 from console.network.history import configuration_of, difference, ofctl_archive
 from console.spreadsheet import csv_response
 from console.updates import actions
-from console.updates.models import Plan, State, Update
+from console.updates.flow_choices import FlowChoices
+from console.updates.models import Migration, Plan, State, Update
 from console.updates.report import STEP_COLUMNS, describe_update, report_document, step_rows
 from console.verification.traces import trace_both
-from updater.formats.export import format_yaml
-from updater.formats.sources import Source
+from updater.formats.config.export import format_yaml
+from updater.formats.importers.sources import Source
 from updater.formats.text import decode
 from updater.planning.levels import Consistency
 from updater.planning.planner import check_mechanism

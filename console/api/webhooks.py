@@ -11,12 +11,12 @@ from django.utils import timezone
 
 from console.access.models import Policy
 from console.api.models import Delivery
-from console.api.sending import send
 from console.runtime.background import in_background
+from console.runtime.sending import send
 from console.updates.models import Update
 from console.updates.report import describe_update
 
-_MOST_TRIES = 8
+_MAX_TRIES = 8
 _LEASE = timedelta(seconds=30)
 _TOLD = (
     "id",
@@ -67,7 +67,7 @@ def deliver() -> None:
         tries = delivery.tries + 1
         if row.filter(tries=delivery.tries).update(tries=tries, due_at=timezone.now() + _LEASE):
             problem = _try(delivery, policy) if policy.webhook_url else "the webhook was removed"
-            is_over = not (problem and policy.webhook_url) or tries >= _MOST_TRIES
+            is_over = not (problem and policy.webhook_url) or tries >= _MAX_TRIES
             later = timezone.now() + timedelta(seconds=4**tries / 2)
             row.update(problem=problem, due_at=None if is_over else later)
 

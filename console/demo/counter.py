@@ -9,7 +9,7 @@ from functools import cache
 from django.utils import timezone
 from redis import RedisError
 
-from console.demo.views import COUNTER_KEY
+from console.demo import COUNTER_KEY
 from console.runtime import bus
 from console.updates.models import State, Update
 from updater.lab.traffic import Expectation, Journey, Verdict, judge

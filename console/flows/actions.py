@@ -6,11 +6,10 @@ from django.utils import timezone
 
 from console.audit.trail import record
 from console.flows import tasks
-from console.flows.models import Migration, edges_of, flows_held
 from console.runtime.background import queue
 from console.runtime.database import exclusively
 from console.updates.actions import RefusedError, require_idle
-from console.updates.models import State, Update
+from console.updates.models import Migration, State, Update, edges_of, flows_held
 
 _SAMPLE_SECONDS = (2, 10)
 _PATIENCE = timedelta(seconds=30)

@@ -1,10 +1,10 @@
-"""A lane's address space as a strip: where its flows are, and the prefixes that cover them."""
+"""An ingress rule's address space as a strip, with its flows and the prefixes that cover them."""
 
 from collections import Counter
 from dataclasses import dataclass
 
-from updater.analysis.holding import Split, best_field
-from updater.execution.migration.outlook import LaneOutlook
+from updater.analysis.sub_rules import Split, best_field
+from updater.execution.migration.outlook import IngressOutlook
 from updater.formats.flow_list import format_address
 from updater.network.fields import DL_TYPE
 from updater.network.flows import SOURCES
@@ -26,20 +26,20 @@ class Strip:
     """The place, the width and the name of each."""
 
 
-def strip(lane: LaneOutlook, split: Split) -> Strip | None:
+def strip(ingress: IngressOutlook, split: Split) -> Strip | None:
     """It shows the smallest prefix that has all the flows."""
-    field = best_field(lane.match, lane.flows, split) if lane.flows else None
+    field = best_field(ingress.match, ingress.flows, split) if ingress.flows else None
     if field is None:
         return None
-    version = lane.match.exact(DL_TYPE) or 0
-    addresses = [field.get(flow.value) for flow in lane.flows]
-    free = (field.ones & ~field.get(lane.match.mask)).bit_length()
+    version = ingress.match.exact(DL_TYPE) or 0
+    addresses = [field.get(flow.value) for flow in ingress.flows]
+    free = (field.ones & ~field.get(ingress.match.mask)).bit_length()
     bits = max((min(addresses) ^ max(addresses)).bit_length(), min(_LEAST_FREE_BITS, free))
     first, size = min(addresses) >> bits << bits, 1 << bits
     columns = Counter((address - first) * WIDTH // size // _COLUMN for address in addresses)
     most = max(columns.values())
     prefixes = []
-    for part in lane.parts:
+    for part in ingress.parts:
         start, length = field.get(part.match.value), field.get(part.match.mask).bit_count()
         width = max(_COLUMN, (1 << field.width - length) * WIDTH / size)
         place = (start - first) * WIDTH // size

@@ -2,19 +2,18 @@
 
 from dataclasses import dataclass, replace
 
-from console.flows.models import Migration
-from console.flows.observing import lanes_by_edge
-from console.flows.options import FlowChoices
+from console.flows.observing import ingresses_by_edge
 from console.flows.picture import Strip, strip
 from console.profiles.models import usable_profiles
-from console.updates.models import Update
+from console.updates.flow_choices import FlowChoices
+from console.updates.models import Migration, Update
 from updater.execution.migration.outlook import Outlook, outlook
-from updater.formats.match_syntax import format_match, parse_match
+from updater.formats.ofctl.matches import format_match, parse_match
 from updater.planning.levels import Mechanism
 from updater.planning.plan import Kind
 
 SUSTAINED_PACKETS_PER_SECOND = 5000
-_LANES_SHOWN = 6
+_INGRESSES_SHOWN = 6
 _WAYS = {
     Mechanism.SARD: "redirected to the controller",
     Mechanism.SARD_COPY: "copied to the controller",
@@ -46,8 +45,8 @@ class EdgePreview:
         return self.is_sard and (self.rate or 0) > self.most_rate
 
     @property
-    def more_lanes(self) -> int:
-        return len(self.outlook.lanes) - len(self.lanes)
+    def more_ingresses(self) -> int:
+        return len(self.outlook.ingresses) - len(self.lanes)
 
 
 def previews(migration: Migration, choices: FlowChoices) -> list[EdgePreview]:
@@ -56,22 +55,24 @@ def previews(migration: Migration, choices: FlowChoices) -> list[EdgePreview]:
     network = plan.network_value()
     profiles = usable_profiles(network.topology, {})
     found = []
-    for name, lanes in lanes_by_edge(plan.step_values(kind=Kind.MIGRATE)).items():
+    for name, ingresses in ingresses_by_edge(plan.step_values(kind=Kind.MIGRATE)).items():
         flows = options.listed or ()
         if migration.sample is not None:
             seen = migration.sample.get(name, ())
             flows = tuple(parse_match(f) for f, at in seen if at <= options.heartbeat_seconds)
-        room = lanes[0].options.budget
+        room = ingresses[0].options.budget
         is_cut = room < migration.budget
         fitting = replace(options, budget=min(room, options.budget)) if is_cut else options
         profile = profiles.get(name)
         lag = profile.lag_bound if profile else network.settings.lag_seconds
-        expected = outlook(lanes, flows, fitting, lag)
-        busiest = sorted(expected.lanes, key=lambda lane: -len(lane.flows))[:_LANES_SHOWN]
+        expected = outlook(ingresses, flows, fitting, lag)
+        busiest = sorted(expected.ingresses, key=lambda ingress: -len(ingress.flows))[
+            :_INGRESSES_SHOWN
+        ]
         found.append(
             EdgePreview(
                 name,
-                lanes[0].mechanism,
+                ingresses[0].mechanism,
                 expected,
                 [(format_match(x.match), len(x.flows), strip(x, options.split)) for x in busiest],
                 migration.rates.get(name),
@@ -89,6 +90,6 @@ def describe_preview(update: Update) -> str:
         rate = "" if edge.rate is None else f", at most {edge.rate:,.0f} packets/s"
         lines.append(f"At {edge.switch}{way}{rate}:")
         lines += (f"          {match}" for match, _, _ in edge.lanes)
-        if edge.more_lanes:
-            lines.append(f"          and {edge.more_lanes:,} more")
+        if edge.more_ingresses:
+            lines.append(f"          and {edge.more_ingresses:,} more")
     return "\n".join(lines)

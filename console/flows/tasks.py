@@ -1,12 +1,11 @@
 """The worker's part in sampling live traffic."""
 
 from console.celery import app
-from console.flows.models import Migration
 from console.flows.observing import observe
 from console.runtime.bus import ControllerGoneError
-from console.updates.models import Plan
+from console.updates.models import Migration, Plan
 from console.updates.switches import SwitchError
-from updater.formats.match_syntax import format_match
+from updater.formats.ofctl.matches import format_match
 from updater.planning.plan import Kind
 
 

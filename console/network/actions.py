@@ -15,14 +15,14 @@ from console.updates.switches import ask, asking, read_tables
 from updater.analysis.cabling import compare_cabling, links_from
 from updater.analysis.ownership import split_by_owner
 from updater.execution.commands import ReadTables, TablesRead
-from updater.execution.drift import drift_of
-from updater.formats.action_syntax import format_port
+from updater.execution.worker.drift import drift_of
+from updater.formats.config.export import format_yaml
+from updater.formats.config.rule_sets import find_ties
+from updater.formats.config.settings_file import parse_cookie, parse_table
+from updater.formats.config.topology_file import NAME
 from updater.formats.errors import BadValueError, unknown
-from updater.formats.export import format_yaml
-from updater.formats.rule_sets import find_ties
-from updater.formats.rule_syntax import format_rule
-from updater.formats.settings_file import parse_cookie, parse_table
-from updater.formats.topology_file import NAME
+from updater.formats.ofctl.actions import format_port
+from updater.formats.ofctl.rules import format_rule
 from updater.network.actions import MAX_PORT, ReservedPort
 from updater.network.configuration import Configuration
 from updater.network.topology import Port, Switch, Topology

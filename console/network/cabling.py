@@ -6,7 +6,7 @@ from console.runtime import bus
 from console.updates.switches import ask
 from updater.analysis.cabling import CablingReport, compare_cabling
 from updater.execution.commands import Discover, Discovered
-from updater.execution.discovering import LLDP
+from updater.execution.controller.discovery import LLDP
 from updater.network.actions import MAX_PORT
 from updater.network.configuration import Configuration
 from updater.network.rule import Tables

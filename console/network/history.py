@@ -9,8 +9,8 @@ from typing import Any
 from console.refusals import RefusedError
 from console.updates.models import Update
 from updater.analysis.slots import lay_over
-from updater.formats.export import format_yaml, ofctl_files
-from updater.formats.rule_syntax import format_rule
+from updater.formats.config.export import format_yaml, ofctl_files
+from updater.formats.ofctl.rules import format_rule
 from updater.network.configuration import Configuration
 
 

@@ -19,8 +19,8 @@ from console.runtime.database import exclusively
 from console.updates.models import BUSY_STATES, Update
 from console.updates.switches import ask, asking
 from updater.execution.commands import ReadTables, TablesRead
-from updater.execution.drift import drift_of
-from updater.formats.rule_syntax import format_rule
+from updater.execution.worker.drift import drift_of
+from updater.formats.ofctl.rules import format_rule
 
 _LISTED = 200
 _LEAST_GAP = timedelta(seconds=5)

@@ -12,8 +12,8 @@ from console.runtime import bus
 from console.runtime.background import in_background
 from console.updates.models import Update
 from console.updates.switches import SwitchError, await_switches
-from updater.acks.profiler import ProfileRequest
 from updater.execution.commands import Close, Measure, Measured, Measuring
+from updater.profiling.profiler import ProfileRequest
 
 _LONGEST_A_SWITCH = timedelta(minutes=5)
 

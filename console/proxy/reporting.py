@@ -9,13 +9,15 @@ from collections.abc import Callable
 from typing import Any
 from urllib.request import Request
 
-from console.api.sending import send
+from console.runtime.sending import send
 from updater.acks.profile import Profile
-from updater.formats.rule_syntax import format_rule
-from updater.openflow.proxy.switchboard import AckNews
+from updater.formats.ofctl.rules import format_rule
+from updater.openflow.proxy.sessions import AckNews
 
 log = logging.getLogger(__name__)
 
+PROXIES = "cutover:proxies"
+"""The Redis key under which a console keeps the proxies' reports."""
 RECENT = 100
 _GAP_SECONDS = 0.5
 _PROFILE_SECONDS = 30

@@ -16,7 +16,7 @@ from console.runtime import bus
 from console.runtime.envelopes import unpack_command
 from updater.execution.commands import Answer
 from updater.openflow.controller import Event, Leases, Presence
-from updater.openflow.tunnels import Item, Parcel, Roster
+from updater.openflow.peers import Item, PeerMessage, Roster
 
 log = logging.getLogger(__name__)
 
@@ -71,9 +71,9 @@ class RedisCluster:
         with self._or_rename():
             bus.answer(channel, message)
 
-    def send(self, receiver: str, parcel: Parcel) -> None:
+    def send(self, receiver: str, peer_message: PeerMessage) -> None:
         with self._or_rename():
-            body = msgpack.packb((parcel.sender, parcel.number, parcel.items))
+            body = msgpack.packb((peer_message.sender, peer_message.number, peer_message.items))
             bus.put(bus.inbox(receiver), {"parcel": body})
 
     def _keep_announcing(self, post: Callable[[Event], None]) -> None:
@@ -127,7 +127,7 @@ class RedisCluster:
                     post(unpack_command(entry[b"json"]))
                 else:
                     sender, number, items = msgpack.unpackb(entry[b"parcel"])
-                    post(Parcel(sender, number, [Item(*item) for item in items]))
+                    post(PeerMessage(sender, number, [Item(*item) for item in items]))
 
     def leave(self) -> None:
         """So that a standby need not wait for the leases to run out."""

@@ -30,7 +30,7 @@ def _make_folders() -> None:
 
 
 @contextmanager
-def hold_data_folder() -> Iterator[None]:
+def lock_data_folder() -> Iterator[None]:
     """Make the folder if it is new, and keep a second `serve` out."""
     _make_folders()
     with paths.LOCK.open("w") as lock:
@@ -51,7 +51,7 @@ def hold_data_folder() -> Iterator[None]:
 @contextmanager
 def claim_data_folder() -> Iterator[None]:
     """The same, and migrate the database."""
-    with hold_data_folder():
+    with lock_data_folder():
         call_command("migrate", verbosity=0, skip_checks=True)
         yield
 

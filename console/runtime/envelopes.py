@@ -6,18 +6,18 @@ from dataclasses import asdict
 from typing import Any
 
 from updater.acks.profile import Profile
-from updater.acks.profiler import ProfileRequest
 from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Report, Technique
 from updater.execution import commands as c
 from updater.execution.migration.status import EdgeStatus
-from updater.formats.configuration_file import format_configuration, parse_configuration
-from updater.formats.match_syntax import format_match, parse_match
-from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.formats.config.configuration_file import format_configuration, parse_configuration
+from updater.formats.ofctl.matches import format_match, parse_match
+from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.network.configuration import Configuration, Settings
 from updater.network.messages import PortState
 from updater.network.topology import Port
-from updater.planning.terms import Terms
+from updater.planning.flow_options import Terms
+from updater.profiling.profiler import ProfileRequest
 
 
 def _network(subject: AckSetup | ProfileRequest) -> str:
@@ -57,9 +57,9 @@ def _body(message: c.Command | c.Answer) -> Mapping[str, Any]:
             return {"channel": channel, "network": _network(r), "rest": (r.switches, r.fill)}
         case c.Submit(channel, changes):
             return {"channel": channel, "changes": list(map(_row, changes))}
-        case c.Observe(lanes=lanes):
-            texts = {name: list(map(format_match, each)) for name, each in lanes.items()}
-            return vars(message) | {"lanes": texts}
+        case c.Observe(ingresses=ingresses):
+            texts = {name: list(map(format_match, each)) for name, each in ingresses.items()}
+            return vars(message) | {"ingresses": texts}
         case c.Observed(flows=flows):
             seen = {n: [(format_match(f), at) for f, at in each] for n, each in flows.items()}
             return vars(message) | {"flows": seen}
@@ -113,8 +113,10 @@ def unpack_command(text: bytes) -> c.Command:
         case "Submit":
             return c.Submit(body["channel"], tuple(_change(*row) for row in body["changes"]))
         case "Observe":
-            lanes = {name: list(map(parse_match, each)) for name, each in body["lanes"].items()}
-            return c.Observe(**body | {"lanes": lanes})
+            ingresses = {
+                name: list(map(parse_match, each)) for name, each in body["ingresses"].items()
+            }
+            return c.Observe(**body | {"ingresses": ingresses})
         case "Halt":
             return c.Halt(**body)
         case "CutOver":

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 _START_SECONDS = 60
 _GRACE_SECONDS = 4
 _PR_SET_PDEATHSIG = 1
-_MOST_DEATHS_A_MINUTE = 10
+_MAX_DEATHS_A_MINUTE = 10
 _REDIS = "Redis"
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -137,7 +137,7 @@ class Supervisor:
     def _restart(self, name: str, status: int) -> None:
         now = time.monotonic()
         deaths = self._deaths[name] = [at for at in self._deaths[name] if at > now - 60] + [now]
-        if not self._is_started or len(deaths) > _MOST_DEATHS_A_MINUTE:
+        if not self._is_started or len(deaths) > _MAX_DEATHS_A_MINUTE:
             raise ExitError(
                 f"{name} {'keeps ending' if self._is_started else 'ended'} with status {status}, "
                 "so Cutover stops. An update that was running carries on at the next start"

@@ -11,14 +11,12 @@ from django.utils import timezone
 from console.access.models import Policy
 from console.access.roles import same_person
 from console.audit.trail import record
-from console.flows.models import Migration, choices_of
-from console.flows.options import FlowChoices
+from console.celery import app
 from console.refusals import RefusedError as RefusedError
 from console.runtime.background import queue
 from console.runtime.database import exclusively
-from console.updates import tasks
-from console.updates.backing_out import order_back_out
-from console.updates.ledger import ABORTED
+from console.updates.backing_out import ABORTED, order_back_out
+from console.updates.flow_choices import FlowChoices
 from console.updates.live import nudge
 from console.updates.models import (
     ACTIVE_STATES,
@@ -26,18 +24,23 @@ from console.updates.models import (
     RESUMABLE_STATES,
     WAITING_STATES,
     Configuration,
+    Migration,
     OnFailure,
     Plan,
     State,
     Update,
+    choices_of,
 )
 from console.updates.reading import read_upload
 from console.updates.staleness import overtaken
 from updater.acks.states import Technique
+from updater.formats.config.export import format_yaml
 from updater.formats.errors import InputError, Problem
-from updater.formats.export import format_yaml
-from updater.formats.sources import Source
+from updater.formats.importers.sources import Source
 from updater.planning.levels import Consistency, Mechanism
+
+# The worker builds on this module, so its tasks are known here by name.
+_PLAN, _RUN = app.signature("plan"), app.signature("run")
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ def upload(
             stored = flows._replace(flow_list_name=flows.flow_list_name[-255:])
             Migration.objects.create(update=update, **stored._asdict())
         record(author, "uploaded", update, note, file=name, consistency=consistency)
-    queue(tasks.plan, update.pk)
+    queue(_PLAN, update.pk)
     return update
 
 
@@ -208,7 +211,7 @@ def approve(
     if reason:
         raise RefusedError(reason)
     if not is_later:
-        queue(tasks.run, update.pk)
+        queue(_RUN, update.pk)
 
 
 def _record_approval(update: Update, plan: Plan, approver: str, conditions: Conditions) -> None:
@@ -259,7 +262,7 @@ def resume(update: Update, person: str = "", why: str = "") -> None:
         )
         record(person, "resumed", update, why)
     nudge(update.pk)
-    queue(tasks.run, update.pk)
+    queue(_RUN, update.pk)
 
 
 def stop(update: Update, person: str = "", why: str = "") -> None:
@@ -289,7 +292,7 @@ def abort(update: Update, person: str, why: str = "") -> None:
         record(person, "aborted", update, why)
     nudge(update.pk)
     if back_out:
-        queue(tasks.plan, back_out.pk)
+        queue(_PLAN, back_out.pk)
 
 
 def require_idle() -> None:

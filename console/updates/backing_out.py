@@ -5,12 +5,13 @@ from dataclasses import replace
 from django.utils import timezone
 
 from console.audit.trail import SYSTEM, record
-from console.flows.models import Migration
-from console.updates.models import Configuration, OnFailure, Plan, State, Update
+from console.updates.models import Configuration, Migration, OnFailure, Plan, State, Update
 from updater.analysis.ownership import split_by_owner
-from updater.formats.configuration_file import format_configuration
-from updater.formats.rule_sets import find_ties
-from updater.planning.changing_course import way_back
+from updater.formats.config.configuration_file import format_configuration
+from updater.formats.config.rule_sets import find_ties
+from updater.planning.resume.way_back import way_back
+
+ABORTED = "It was aborted on request."
 
 
 def _starting_point(plan: Plan) -> str:

@@ -3,17 +3,21 @@
 Rules and configurations are stored as text in the formats that users write, which never break.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from django.db import models
 from django.db.models import Count, F
 from django.urls import reverse
+from django.utils import timezone
 
+from console.updates.flow_choices import DEFAULTS, FlowChoices
 from updater.acks.states import AckState
-from updater.formats.configuration_file import parse_configuration
-from updater.formats.rule_syntax import parse_rule
-from updater.formats.sources import Source
+from updater.analysis.sub_rules import Split
+from updater.formats.config.configuration_file import parse_configuration
+from updater.formats.importers.sources import Source
+from updater.formats.ofctl.rules import parse_rule
 from updater.network import configuration as values
 from updater.network.rule import Tables
 from updater.planning import plan as plans
@@ -299,3 +303,52 @@ class Ack(models.Model):
 
     def __str__(self) -> str:
         return f"step {self.number}: {self.state}"
+
+
+class Migration(models.Model):
+    """What a per-flow update adds to an update: its choices, its traffic and its edges' news."""
+
+    update = models.OneToOneField(Update, models.CASCADE, primary_key=True)
+    heartbeat_seconds = models.FloatField(default=DEFAULTS.heartbeat_seconds)
+    budget = models.PositiveIntegerField(default=DEFAULTS.budget)
+    split = models.CharField(max_length=20, default=DEFAULTS.split.value)
+    flow_list = models.TextField(blank=True, help_text="As uploaded.")
+    flow_list_name = models.CharField(max_length=255, blank=True)
+    rates = models.JSONField(default=dict, help_text="By switch: packets a second.")
+    sample = models.JSONField(
+        null=True, help_text="By switch: flows, and when each was first seen."
+    )
+    sample_seconds = models.FloatField(null=True)
+    sampling_until = models.DateTimeField(null=True)
+    problems = models.JSONField(default=list, help_text="Those of counting or sampling.")
+    edges = models.JSONField(default=dict, help_text="By switch: where its migration stands.")
+    cut_requested = models.BooleanField(default=False)
+
+    class Meta:
+        db_table = "flows_migration"
+
+    def __str__(self) -> str:
+        return f"migration of update {self.pk}"
+
+    @property
+    def is_sampling(self) -> bool:
+        return self.sampling_until is not None and self.sampling_until > timezone.now()
+
+    @property
+    def choices(self) -> FlowChoices:
+        listed = self.flow_list, self.flow_list_name
+        return FlowChoices(self.heartbeat_seconds, self.budget, Split(self.split), *listed)
+
+
+def choices_of(update: Update) -> FlowChoices:
+    migration = Migration.objects.filter(pk=update.pk).first()
+    return migration.choices if migration else FlowChoices()
+
+
+def edges_of(update: Update) -> list[dict[str, Any]]:
+    edges = Migration.objects.filter(pk=update.pk).values_list("edges", flat=True).first()
+    return [edge for _, edge in sorted((edges or {}).items())]
+
+
+def flows_held(edges: Iterable[dict[str, Any]]) -> int:
+    return sum(edge["flows_held"] for edge in edges)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from console.runtime import bus
 from console.updates.models import Update
-from updater.formats.assembly import Assembly, assemble
 from updater.formats.errors import InputError
-from updater.formats.property_syntax import Property, read_properties
-from updater.formats.sources import Source
+from updater.formats.importers.assembly import Assembly, assemble
+from updater.formats.importers.sources import Source
+from updater.formats.properties.sentences import Property, read_properties
 
 ADDED = "added property"
 

@@ -6,8 +6,7 @@ from datetime import UTC, datetime
 from statistics import median
 from typing import Any
 
-from console.flows.models import edges_of
-from console.updates.models import Ack, Step, Update
+from console.updates.models import Ack, Step, Update, edges_of
 
 STEP_COLUMNS = (
     *("step", "kind", "stage", "switch", "rule", "state", "technique"),

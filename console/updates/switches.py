@@ -13,7 +13,7 @@ from updater.network.topology import Switch
 
 CONNECT_SECONDS = 30
 CONTROLLER_SECONDS = 600
-_MOST_NAMED = 12
+_MAX_NAMED = 12
 
 Reply = TypeVar("Reply", bound=Answer)
 
@@ -46,8 +46,8 @@ def await_switches(switches: Mapping[str, Switch], say: Callable[[str], None]) -
                 for name, switch in switches.items()
                 if switch.dpid not in connected
             ]
-            more = len(absent) - _MOST_NAMED
-            missing = ", ".join(absent[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+            more = len(absent) - _MAX_NAMED
+            missing = ", ".join(absent[:_MAX_NAMED]) + f" and {more} more" * (more > 0)
             twins = " ".join(
                 f"Two switches claim the dpid of {name}, at {contested[switch.dpid]}."
                 for name, switch in switches.items()

@@ -6,7 +6,7 @@ from typing import Any
 
 from console.updates.models import Plan
 from updater.analysis.ownership import with_unmanaged
-from updater.formats.packet_syntax import parse_entry, parse_packet
+from updater.formats.properties.packets import parse_entry, parse_packet
 from updater.network.topology import Topology
 from updater.verification.tracing import Tracer
 

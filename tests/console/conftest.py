@@ -4,9 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from console.updates import actions, planning, tasks
-from console.updates.ledger import Ledger
+from console.updates import actions
 from console.updates.models import State
+from console.worker import planning, tasks
+from console.worker.ledger import Ledger
 from tests.support.networks import EXAMPLES
 from updater.acks.states import Technique
 from updater.execution.commands import Observed
@@ -17,8 +18,10 @@ from updater.planning.levels import Consistency
 def queued(monkeypatch, db):
     """The ids that each task was queued with."""
     queued = SimpleNamespace(plan=[], run=[])
-    monkeypatch.setattr(tasks.plan, "delay", queued.plan.append)
-    monkeypatch.setattr(tasks.run, "delay", queued.run.append)
+    for task, ids in ((tasks.plan, queued.plan), (tasks.run, queued.run)):
+        monkeypatch.setattr(task, "delay", ids.append)
+    monkeypatch.setattr(actions, "_PLAN", tasks.plan)
+    monkeypatch.setattr(actions, "_RUN", tasks.run)
     return queued
 
 

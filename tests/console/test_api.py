@@ -15,8 +15,8 @@ from console.access.models import Role
 from console.api.models import Delivery
 from console.api.webhooks import deliver
 from console.audit.models import Event
-from console.updates import tasks
 from console.updates.models import State, Update
+from console.worker import tasks
 from tests.support.networks import EXAMPLES
 
 FILE = {"name": "detour.yaml", "text": (EXAMPLES / "triangle/detour.yaml").read_text()}

@@ -2,9 +2,9 @@ import pytest
 from django.db import IntegrityError
 
 from console.updates import actions
-from console.updates.ledger import Ledger
 from console.updates.models import State, Update
-from console.updates.running import run_plan
+from console.worker.ledger import Ledger
+from console.worker.running import run_plan
 
 
 def press(client, update, button, **data):

@@ -8,10 +8,11 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
-from console.updates import actions, tasks
-from console.updates.ledger import Ledger
+from console.updates import actions
 from console.updates.models import OnFailure, State, Update
-from console.updates.scheduling import start_if_due
+from console.worker import tasks
+from console.worker.ledger import Ledger
+from console.worker.scheduling import start_if_due
 from tests.support.networks import EXAMPLES, example
 
 DIRECT = (EXAMPLES / "triangle/direct.yaml").read_text()

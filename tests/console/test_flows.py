@@ -5,11 +5,11 @@ import json
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from console.flows.following import Follower
-from console.flows.models import Migration
-from console.updates import actions, planning, tasks
-from console.updates.ledger import Ledger
-from console.updates.models import Update
+from console.updates import actions
+from console.updates.models import Migration, Update
+from console.worker import planning, tasks
+from console.worker.following_flows import Follower
+from console.worker.ledger import Ledger
 from tests.support.migrating import ONE
 from tests.support.networks import EXAMPLES
 from tests.support.stack import cutover

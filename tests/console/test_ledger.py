@@ -2,8 +2,8 @@ import pytest
 from django.utils import timezone
 
 from console.updates import actions
-from console.updates.ledger import LeaseLostError, Ledger
 from console.updates.models import State, Update
+from console.worker.ledger import LeaseLostError, Ledger
 from updater.acks.states import AckState, Report, Technique
 
 

@@ -1,6 +1,7 @@
-from console.updates import actions, planning, tasks
-from console.updates.ledger import Ledger
+from console.updates import actions
 from console.updates.models import State, Update
+from console.worker import planning, tasks
+from console.worker.ledger import Ledger
 from updater.acks.states import AckState, Report
 
 

@@ -3,7 +3,8 @@ import pytest
 from console.profiles import tasks
 from console.profiles.models import Profile, Profiling, contradict, dpid_text
 from console.runtime import bus
-from console.updates import actions, planning
+from console.updates import actions
+from console.worker import planning
 from tests.support.virtual import measured
 from updater.lab.faults import EARLY, HONEST
 

@@ -12,14 +12,14 @@ from random import Random
 from tests.support.networks import configuration
 from tests.support.random_networks import random_pair, random_routing
 from tests.support.random_pipelines import finite_flows, random_pipelines
-from updater.acks.marks import choose_marks, is_standing
+from updater.acks.probing.marks import choose_marks, is_standing
 from updater.acks.profile import Barriers
 from updater.acks.setup import AckSetup, switches_at_top
 from updater.acks.states import AckState
-from updater.execution.agent import Agent
 from updater.execution.commands import Reports
-from updater.execution.drift import find_drift
-from updater.execution.walk import Result, Route, Walk, links_needed
+from updater.execution.controller.agent import Agent
+from updater.execution.worker.drift import find_drift
+from updater.execution.worker.walk import Result, Route, Walk, links_needed
 from updater.lab.emulator import EmulatedNetwork
 from updater.lab.faults import HONEST, Behaviour
 from updater.lab.traffic import Expectation, Traffic
@@ -27,10 +27,10 @@ from updater.network.clock import Clock
 from updater.network.configuration import Settings
 from updater.network.messages import FlowMod, PacketIn, Refusal
 from updater.network.topology import Port
-from updater.planning.changing_course import unacknowledged
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.plan import Kind, PlanningError
 from updater.planning.planner import plan_update
+from updater.planning.resume.way_back import unacknowledged
 
 SETTINGS = Settings(drain_seconds=0.05, lag_seconds=0.15, settle_seconds=0)
 BEHAVIOURS = [

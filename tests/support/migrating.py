@@ -4,10 +4,10 @@ from itertools import chain
 
 from tests.support.networks import example
 from tests.support.virtual import profiles_of
-from updater.acks.marks import choose_marks, is_standing
+from updater.acks.probing.marks import choose_marks, is_standing
 from updater.acks.setup import AckSetup
 from updater.acks.states import AckState
-from updater.formats.match_syntax import parse_match
+from updater.formats.ofctl.matches import parse_match
 from updater.lab.connections import Connections, any_client, power_law
 from updater.lab.emulator import EmulatedNetwork
 from updater.lab.simulation import Simulation
@@ -15,9 +15,9 @@ from updater.lab.traffic import Flow
 from updater.network.clock import Clock
 from updater.network.rule import is_transient
 from updater.network.topology import Port
+from updater.planning.flow_options import FlowOptions
 from updater.planning.levels import Mechanism
 from updater.planning.planner import plan_update
-from updater.planning.terms import FlowOptions
 
 ONE, TWO = example("load-balancer/one-server"), example("load-balancer/two-servers")
 CLIENTS = Port("balancer", 1)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from updater.formats.configuration_file import parse_configuration, read_configuration
+from updater.formats.config.configuration_file import parse_configuration, read_configuration
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"

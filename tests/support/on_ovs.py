@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
-from updater.formats.export import ofctl_files
-from updater.formats.rule_syntax import format_rule
+from updater.formats.config.export import ofctl_files
+from updater.formats.ofctl.rules import format_rule
 from updater.lab.ovs import OvsNetwork
 from updater.lab.traffic import Expectation, Traffic, Verdict, judge
 from updater.network.rule import PROBE_COOKIE

@@ -17,7 +17,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import psutil
 
-from updater.formats.configuration_file import format_configuration
+from updater.formats.config.configuration_file import format_configuration
 from updater.network.configuration import Configuration
 
 MANAGE = [sys.executable, str(Path(__file__).parents[2] / "manage.py")]

@@ -4,8 +4,7 @@ from collections import defaultdict
 from functools import cache
 from itertools import chain
 
-from updater.acks.marks import choose_marks
-from updater.acks.profiler import ProfileRequest
+from updater.acks.probing.marks import choose_marks
 from updater.acks.setup import AckSetup, switches_at_top
 from updater.acks.states import AckState, Technique
 from updater.lab.emulator import EmulatedNetwork
@@ -16,6 +15,7 @@ from updater.lab.workloads import TRIANGLE
 from updater.network.clock import Clock
 from updater.network.configuration import Settings
 from updater.planning.planner import plan_update
+from updater.profiling.profiler import ProfileRequest
 
 
 @cache

@@ -6,7 +6,7 @@ from dataclasses import replace
 from tests.support.networks import example, example_document
 from tests.support.on_ovs import apply_under_traffic, assert_holds_exactly, connected
 from tests.support.stack import eventually
-from updater.formats.rule_syntax import parse_rule
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.faults import EARLY
 from updater.lab.traffic import Expectation, Flow, Traffic, Verdict, judge
 from updater.lab.workloads import triangle

@@ -15,7 +15,7 @@ import yaml
 
 from tests.support.networks import EXAMPLES, ROOT, configuration, example_document
 from tests.support.stack import ANY_PORTS
-from updater.formats.property_syntax import read_properties
+from updater.formats.properties.sentences import read_properties
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")], key=lambda x: x.stem != "tutorial")
 BUILT_FROM = ["console", "updater", "frontend", "templates", "examples"]

@@ -19,8 +19,8 @@ from tests.support.on_ovs import (
 )
 from tests.support.rules import PIPELINE_SPELLINGS, PROVISIONS
 from tests.support.stack import ANY_PORTS, Stack, eventually, migrated
-from updater.formats.configuration_file import parse_configuration
-from updater.formats.rule_syntax import parse_rule
+from updater.formats.config.configuration_file import parse_configuration
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.faults import EARLY, REORDERING
 from updater.lab.ovs import OvsNetwork
 from updater.lab.traffic import Expectation, Flow, Verdict, judge

@@ -13,7 +13,7 @@ import pytest
 from tests.support.networks import configuration
 from tests.support.on_ovs import apply_under_traffic, assert_holds_exactly, connected
 from tests.support.stack import eventually
-from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.lab.faults import EARLY, HONEST, REORDERING
 from updater.lab.traffic import Expectation, Traffic, Verdict, judge
 from updater.lab.workloads import triangle

@@ -12,7 +12,7 @@ from tests.support.on_ovs import assert_holds_exactly, texts, unharmed_traffic
 from tests.support.services import POSTGRES, Cluster
 from tests.support.stack import Commands, call, eventually
 from updater.acks.profile import Barriers
-from updater.formats.configuration_file import format_configuration
+from updater.formats.config.configuration_file import format_configuration
 from updater.lab.faults import HONEST, Behaviour, ControlPlane
 from updater.lab.ovs import OvsNetwork
 from updater.lab.wire import start_relay

@@ -7,8 +7,8 @@ import pytest
 
 from tests.support.networks import example, example_document
 from tests.support.on_ovs import apply_under_traffic, assert_holds_exactly, connected
-from updater.formats.match_syntax import parse_match
-from updater.formats.rule_syntax import parse_rule
+from updater.formats.ofctl.matches import parse_match
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.connections import Connections, any_client, power_law
 from updater.lab.faults import EARLY
 from updater.lab.traffic import Expectation, Flow, Verdict, judge

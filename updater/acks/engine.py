@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from itertools import count
 
-from updater.acks.catching import Catching
-from updater.acks.courier import Courier
-from updater.acks.interlock import Interlock
+from updater.acks.dispatcher import Dispatcher
+from updater.acks.probing.catch_rules import CatchRules
+from updater.acks.probing.interlock import Interlock
+from updater.acks.probing.sequencer import sequence_paths
 from updater.acks.profile import Profile
-from updater.acks.sequencer import sequence_paths
 from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Report
 from updater.acks.switch_acks import Shared, SwitchAcks
@@ -27,22 +27,22 @@ class AckEngine:
         self, setup: AckSetup, tables: Tables, now: float, xids: Iterator[int] | None = None
     ) -> None:
         names = setup.topology.switches
-        held = self._held = {name: FlowTable(tables.get(name, ())) for name in names}
+        installed = self._installed = {name: FlowTable(tables.get(name, ())) for name in names}
         self._peers = setup.topology.peers
         self._clock = Clock(now)
-        self._courier = Courier(
+        self._dispatcher = Dispatcher(
             setup.topology, self._clock, xids or count(1), setup.settings.drain_seconds
         )
-        self._catching = Catching(setup, held, self._clock, self._courier)
+        self._catch_rules = CatchRules(setup, installed, self._clock, self._dispatcher)
         self._reports: list[Report] = []
         self._failed = False
         paths = sequence_paths(setup, tables)
         shared = Shared(
-            setup, self._clock, self._courier, self._catching, Interlock(), self._report
+            setup, self._clock, self._dispatcher, self._catch_rules, Interlock(), self._report
         )
-        self._catching.install({name: path.rule(0) for name, path in paths.items()})
+        self._catch_rules.install({name: path.rule(0) for name, path in paths.items()})
         self._switches = {
-            name: SwitchAcks(name, held[name], paths.get(name), shared) for name in names
+            name: SwitchAcks(name, installed[name], paths.get(name), shared) for name in names
         }
 
     @property
@@ -53,7 +53,7 @@ class AckEngine:
     @property
     def settled(self) -> bool:
         """Whether the standing probe rules are as they will stay."""
-        return self._catching.settled
+        return self._catch_rules.settled
 
     def submit(self, changes: Iterable[Change]) -> None:
         for change in changes:
@@ -72,17 +72,17 @@ class AckEngine:
 
     def take_note(self, switch: str, rule: Rule) -> None:
         """Of a rule that something else has put on the switch."""
-        self._held[switch].put(rule)
+        self._installed[switch].put(rule)
 
     def receive(self, switch: str, message: FromSwitch, now: float) -> None:
         self._clock.now = max(self._clock.now, now)
-        self._courier.receive(switch, message)
+        self._dispatcher.receive(switch, message)
 
     def disconnected(self, switch: str) -> None:
         """Void what was pending. The switch takes no part in this update again."""
         reason = f"{switch} disconnected"
-        self._courier.give_up(switch, reason)
-        self._catching.forget(switch)
+        self._dispatcher.give_up(switch, reason)
+        self._catch_rules.forget(switch)
         self._switches[switch].fail(reason)
         for far in self._peers[switch].values():
             self._switches[far.switch].lose_neighbour(reason)
@@ -94,7 +94,7 @@ class AckEngine:
                 switch.withdraw()
             switch.pump()
         reports, self._reports = self._reports, []
-        return self._courier.take_messages(), reports
+        return self._dispatcher.take_messages(), reports
 
     def _report(self, report: Report) -> None:
         self._failed |= report.state.is_failure

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from updater.acks.methods import Chooser, Method, migration_method
-from updater.acks.probes import ProbeMaker
-from updater.acks.sequencer import sequence_paths
+from updater.acks.probing.probes import ProbeMaker
+from updater.acks.probing.sequencer import sequence_paths
 from updater.acks.setup import AckSetup
 from updater.acks.states import Technique
 from updater.network.rule import FlowTable, Tables

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from updater.acks.probes import Probe, ProbeMaker
+from updater.acks.probing.probes import Probe, ProbeMaker
 from updater.acks.profile import Barriers, Profile
 from updater.acks.states import Technique
 from updater.network.rule import Rule

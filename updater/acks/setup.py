@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from updater.acks.marks import MARKINGS, Marking, is_standing
+from updater.acks.probing.marks import MARKINGS, Marking, is_standing
 from updater.acks.profile import Profile
 from updater.acks.states import Technique
 from updater.network.configuration import Settings

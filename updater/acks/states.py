@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from updater.network.rule import Rule
-from updater.planning.terms import Terms
+from updater.planning.flow_options import Terms
 
 
 class Technique(StrEnum):

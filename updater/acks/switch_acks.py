@@ -6,19 +6,19 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
-from updater.acks.catching import Catching
-from updater.acks.courier import Courier, Receipt
-from updater.acks.escort import Escort
-from updater.acks.interlock import Claim, Interlock
+from updater.acks.dispatcher import Dispatcher, Receipt
+from updater.acks.inference import Inference
 from updater.acks.methods import Chooser, Method
-from updater.acks.pacer import Pace, Pacer, deadline_seconds
-from updater.acks.probes import Probe
+from updater.acks.probing.catch_rules import CatchRules
+from updater.acks.probing.control_probes import ControlProbes
+from updater.acks.probing.interlock import Claim, Interlock
+from updater.acks.probing.pacer import Pace, Pacer, deadline_seconds
+from updater.acks.probing.probes import Probe
+from updater.acks.probing.sequencer import SequencePath, Sequencer
+from updater.acks.probing.watch import Finding, SilenceWatch, Watch
 from updater.acks.profile import Profile
-from updater.acks.sequencer import SequencePath, Sequencer
 from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Report, Technique
-from updater.acks.trust import Trust
-from updater.acks.watch import Finding, SilenceWatch, Watch
 from updater.network.clock import Clock
 from updater.network.rule import FlowTable, Rule
 
@@ -52,8 +52,8 @@ class Shared:
 
     setup: AckSetup
     clock: Clock
-    courier: Courier
-    catching: Catching
+    dispatcher: Dispatcher
+    catch_rules: CatchRules
     interlock: Interlock
     report: Callable[[Report], None]
     is_standing: bool = False
@@ -64,7 +64,7 @@ class SwitchAcks:
     def __init__(
         self, switch: str, table: FlowTable, path: SequencePath | None, shared: Shared
     ) -> None:
-        setup, clock, courier = shared.setup, shared.clock, shared.courier
+        setup, clock, dispatcher = shared.setup, shared.clock, shared.dispatcher
         profile = setup.profile_of(switch)
         neighbours = (setup.profile_of(far.switch) for far in setup.topology.peers[switch].values())
         pace = Pace.of(profile, neighbours)
@@ -72,13 +72,17 @@ class SwitchAcks:
         self._table = table
         self._shared = shared
         self._clock = clock
-        self._chooser = Chooser(switch, setup.technique_of(switch), profile, shared.catching.maker)
-        self._trust = Trust(profile, setup.settings, clock)
-        self._pacer = Pacer(clock, courier, self._trust.lag_seconds, pace)
-        self._escort = Escort(clock, courier)
-        held = table.get(path.rule(0).key) if path else None
+        self._chooser = Chooser(
+            switch, setup.technique_of(switch), profile, shared.catch_rules.maker
+        )
+        self._inference = Inference(profile, setup.settings, clock)
+        self._pacer = Pacer(clock, dispatcher, self._inference.lag_seconds, pace)
+        self._control_probes = ControlProbes(clock, dispatcher)
+        installed = table.get(path.rule(0).key) if path else None
         self._sequencer = (
-            path and held and Sequencer(path, held, setup.settings, pace, clock, courier)
+            path
+            and installed
+            and Sequencer(path, installed, setup.settings, pace, clock, dispatcher)
         )
         self._queue: deque[_Pending] = deque()
         self._open: dict[_Pending, None] = {}
@@ -90,7 +94,7 @@ class SwitchAcks:
 
     @property
     def profile(self) -> Profile | None:
-        return self._trust.profile
+        return self._inference.profile
 
     def submit(self, change: Change) -> None:
         pending = _Pending(change)
@@ -121,7 +125,7 @@ class SwitchAcks:
     def _stop_watching(self, pending: _Pending) -> None:
         if pending.watch:
             self._pacer.discard(pending.watch)
-            self._trust.concluded(pending.watch)
+            self._inference.concluded(pending.watch)
 
     def withdraw(self) -> None:
         """Send nothing more. After a failure the table is not what later probes would assume."""
@@ -130,9 +134,9 @@ class SwitchAcks:
 
     def pump(self) -> None:
         """Send what there is room for."""
-        self._trust.pump()
-        catching = self._shared.catching
-        ready = catching.ready if self._chooser.technique.probes else catching.in_place
+        self._inference.pump()
+        catch_rules = self._shared.catch_rules
+        ready = catch_rules.ready if self._chooser.technique.probes else catch_rules.in_place
         while (
             self._queue
             and len(self._unanswered) < _UNANSWERED_AT_ONCE
@@ -146,7 +150,7 @@ class SwitchAcks:
         if self._sequencer:
             self._sequencer.pump()
         self._pacer.pump()
-        self._escort.depart()
+        self._control_probes.depart()
 
     def stop_sequencing(self) -> None:
         if self._sequencer:
@@ -161,7 +165,8 @@ class SwitchAcks:
             return False
         path, kind = self._sequencer.path, self._shared.setup.marking.kinds[0]
         return self._table.get(path.rule(0).key) is not None and all(
-            self._shared.catching.catches(port, kind) for port in (path.entry.port, path.caught_at)
+            self._shared.catch_rules.catches(port, kind)
+            for port in (path.entry.port, path.caught_at)
         )
 
     def _admit(self, pending: _Pending) -> None:
@@ -190,17 +195,17 @@ class SwitchAcks:
             self._send(pending)
 
     def _watch(self, probe: Probe) -> Watch | None:
-        common = (probe, self._clock, self._shared.courier)
+        common = (probe, self._clock, self._shared.dispatcher)
         if not probe.by_silence:
             return Watch(*common)
         target = min(probe.before - probe.after)
         kind = self._shared.setup.marking.kind_of(target.header)
         inward, onward = (
-            self._shared.catching.maker.link_probe(port, kind)
+            self._shared.catch_rules.maker.link_probe(port, kind)
             for port in (probe.entry.port, target.port)
         )
         if inward and onward:
-            return SilenceWatch(*common, self._escort, target, (inward, onward))
+            return SilenceWatch(*common, self._control_probes, target, (inward, onward))
         return None
 
     def _baseline_taken(self, pending: _Pending, arrives: bool) -> None:
@@ -214,7 +219,7 @@ class SwitchAcks:
     def _send(self, pending: _Pending) -> None:
         change = pending.change
         pending.sent_at, pending.position = self._clock.now, next(self._positions)
-        pending.expected_at = self._trust.expect(len(self._table))
+        pending.expected_at = self._inference.expect(len(self._table))
         self._unanswered.add(pending)
         receipt = Receipt(
             partial(self._answered, pending),
@@ -222,13 +227,13 @@ class SwitchAcks:
             partial(self._finish, pending, AckState.UNKNOWN),
         )
         replaces = pending.before is not None and not change.rule.is_flow
-        pending.xid = self._shared.courier.flow_mod(
+        pending.xid = self._shared.dispatcher.flow_mod(
             self._switch, change.rule, change.delete, receipt, replaces
         )
         if not self._shared.is_standing:
             self._shared.report(Report(change.id, AckState.SENT))
         if pending.watch:
-            self._trust.watch(pending.watch, pending.position)
+            self._inference.watch(pending.watch, pending.position)
         elif self._sequencer and pending.method.technique is Technique.SEQUENTIAL:
             self._sequencer.add(partial(self._found, pending), len(self._open) + change.queued)
 
@@ -239,34 +244,34 @@ class SwitchAcks:
         pending.barrier_seconds = self._clock.now - (pending.sent_at or 0)
         match pending.method.technique:
             case Technique.GENERAL if pending.watch:
-                due_at = self._trust.due_at(pending.expected_at)
+                due_at = self._inference.due_at(pending.expected_at)
                 pending.watch.promised_at = min(pending.watch.promised_at, due_at)
                 self._pacer.add(pending.watch, partial(self._found, pending))
             case Technique.BARRIER if pending.method.confirms:
-                self._infer(pending, self._clock.now + self._trust.settle_seconds)
+                self._infer(pending, self._clock.now + self._inference.settle_seconds)
             case Technique.BARRIER:
                 self._ack(pending)
-            case Technique.ADAPTIVE if self._trust.profile:
-                self._infer(pending, self._trust.due_at(pending.expected_at))
+            case Technique.ADAPTIVE if self._inference.profile:
+                self._infer(pending, self._inference.due_at(pending.expected_at))
             case Technique.ADAPTIVE | Technique.TIMEOUT:
                 self._wait_out(pending, pending.method.note)
 
     def _found(self, pending: _Pending, finding: Finding) -> None:
         if pending.watch:
             failed = finding in (Finding.STILL_OLD, Finding.NO_ANSWER)
-            pending.contradiction = self._trust.concluded(pending.watch, failed)
-            self._chooser.profile = self._trust.profile
+            pending.contradiction = self._inference.concluded(pending.watch, failed)
+            self._chooser.profile = self._inference.profile
         if finding is Finding.ACTIVE and pending.watch:
-            self._clock.call_later(self._trust.settle_seconds, self._ack, pending)
+            self._clock.call_later(self._inference.settle_seconds, self._ack, pending)
         elif finding is Finding.ACTIVE:
-            self._trust.in_effect_up_to(pending.position)
-            self._infer(pending, self._clock.now + self._trust.settle_seconds)
+            self._inference.in_effect_up_to(pending.position)
+            self._infer(pending, self._clock.now + self._inference.settle_seconds)
         elif finding is Finding.NO_PROOF:
             lost = "a control probe was lost" if pending.watch else "the version rule was refused"
             self._wait_out(pending, f"{lost}, so probing proves nothing")
         else:
             saw = "follow the old rule" if finding is Finding.STILL_OLD else "do not come back"
-            waited = f"after {deadline_seconds(self._trust.lag_seconds):.0f} s"
+            waited = f"after {deadline_seconds(self._inference.lag_seconds):.0f} s"
             note = f"{self._switch} accepted the change, but {waited} probes still {saw}"
             self._finish(pending, AckState.UNKNOWN, note)
 
@@ -277,15 +282,15 @@ class SwitchAcks:
             else:
                 self._wait_out(pending, "a probe contradicted the switch's profile")
 
-        self._clock.call_at(when, self._trust.infer, decide)
+        self._clock.call_at(when, self._inference.infer, decide)
 
     def _wait_out(self, pending: _Pending, note: str) -> None:
         if self._chooser.technique.probes and (
-            dead := self._shared.catching.dead_links(self._switch)
+            dead := self._shared.catch_rules.dead_links(self._switch)
         ):
             note += f"; no test probe crossed the link at {dead[0]}"
         pending.method = _timeout(note)
-        self._clock.call_later(self._trust.lag_seconds, self._ack, pending)
+        self._clock.call_later(self._inference.lag_seconds, self._ack, pending)
 
     def _ack(self, pending: _Pending) -> None:
         state = AckState.CONFIRMED if pending.method.confirms else AckState.ASSUMED
@@ -316,7 +321,7 @@ class SwitchAcks:
         self._stop_watching(pending)
         if self._shared.is_standing and state is AckState.CONFIRMED:
             # A proxy never ends, and would otherwise keep a minute's worth of changes.
-            self._shared.courier.expect_no_refusal(self._switch, pending.xid)
+            self._shared.dispatcher.expect_no_refusal(self._switch, pending.xid)
         if (state.is_ack or self._shared.is_standing) and pending.claim:
             clear_at = pending.watch.in_flight_until if pending.watch else 0
             self._clock.call_at(clear_at, self._shared.interlock.release, pending.claim)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from updater.network.match import Match
 
-_MOST_GUESSES = 2000
+_MAX_GUESSES = 2000
 
 
 class TooHardError(Exception):
@@ -14,7 +14,7 @@ class TooHardError(Exception):
 def find_header(match: Match, holes: Iterable[Match], prefer: int = 0) -> int | None:
     """A header, with the bits of `prefer` where there is a choice, or None if there is none."""
     pending = [(match, list(holes))]
-    for _ in range(_MOST_GUESSES):
+    for _ in range(_MAX_GUESSES):
         if not pending:
             return None
         (value, mask), candidates = pending.pop()

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from updater.acks.profile import Profile
-from updater.acks.profiler import ProfileRequest
 from updater.acks.setup import AckSetup
 from updater.acks.states import Change, Report
 from updater.execution.migration.status import EdgeStatus
@@ -16,6 +15,7 @@ from updater.network.match import Match
 from updater.network.messages import PortState
 from updater.network.rule import Rule, Tables
 from updater.network.topology import Port
+from updater.profiling.profiler import ProfileRequest
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Observe:
 
     channel: str
     dpids: Mapping[str, int]
-    lanes: Mapping[str, Sequence[Match]]
+    ingresses: Mapping[str, Sequence[Match]]
     seconds: float
     samples: bool = False
     lag_seconds: float = 0.0
@@ -123,7 +123,7 @@ class Observe:
 @dataclass(frozen=True)
 class Observed:
     rates: Mapping[str, float]
-    """By switch, packets a second. A counter includes whatever shares its rule with the lanes."""
+    """By switch, packets a second. A counter includes other traffic that meets the same rule."""
     flows: Mapping[str, Sequence[tuple[Match, float]]]
     """By switch, each with the second of the sample in which it was first seen."""
     problems: Sequence[str]

@@ -7,7 +7,7 @@ from updater.formats.errors import BadValueError, InputError, Problem, quoted, u
 from updater.formats.tree import Node
 
 T = TypeVar("T")
-MOST_PROBLEMS = 1000
+MAX_PROBLEMS = 1000
 
 
 class Checker:
@@ -19,7 +19,7 @@ class Checker:
 
     def problem(self, line: int | None, cause: str, file: str = "") -> None:
         self._problems[Problem(file or self.file, line, cause)] = None
-        if len(self._problems) == MOST_PROBLEMS:
+        if len(self._problems) == MAX_PROBLEMS:
             self._problems[Problem(file or self.file, line, "reading stops here")] = None
             self.finish()
 

@@ -15,7 +15,7 @@ T = TypeVar("T")
 Address = tuple[int, int]
 """Its Ethernet type and its number."""
 
-_MOST_PROBLEMS = 200
+_MAX_PROBLEMS = 200
 _HEADINGS = ("state", "netid", "recv-q", "proto", "active")
 _PROTOCOLS = {"tcp": f.TCP, "udp": f.UDP, "sctp": f.SCTP}
 _UNCONNECTED = {"listen", "unconn"}
@@ -45,7 +45,7 @@ def _each_line(text: str, file: str, read: Callable[[str], list[T]]) -> list[T]:
                 found += read(content)
         except BadValueError as error:
             problems.append(Problem(file, number, str(error)))
-            if len(problems) == _MOST_PROBLEMS:
+            if len(problems) == _MAX_PROBLEMS:
                 break
     if problems:
         raise InputError(problems)

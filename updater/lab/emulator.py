@@ -24,6 +24,7 @@ from updater.network.messages import (
     Barrier,
     BarrierReply,
     FlowMod,
+    FlowStats,
     Forward,
     FromSwitch,
     Identity,
@@ -41,7 +42,6 @@ from updater.network.messages import (
     Sweep,
     TableReply,
     TableRequest,
-    Tally,
     ToSwitch,
 )
 from updater.network.packet import Packet
@@ -55,8 +55,8 @@ from updater.network.pipeline import (
 )
 from updater.network.rule import (
     GROUP_TABLE,
-    LANE_COOKIE,
-    LANE_COOKIE_MASK,
+    INGRESS_COOKIE,
+    INGRESS_COOKIE_MASK,
     METER_TABLE,
     PROFILE_COOKIE,
     FlowTable,
@@ -209,18 +209,18 @@ class EmulatedSwitch:
             use = self._uses[rule.key]
             if request.part not in (None, _PARTS.get(rule.table, Part.FLOWS)):
                 continue
-            if request.lanes_only and rule.cookie & LANE_COOKIE_MASK != LANE_COOKIE:
+            if request.ingresses_only and rule.cookie & INGRESS_COOKIE_MASK != INGRESS_COOKIE:
                 continue
             if is_transient(rule.cookie) and (change := use.added_by):
                 times = change.idle_seconds, change.lifetime_seconds
-                transient.append(Tally(rule.key, rule.cookie, use.packets, *times))
+                transient.append(FlowStats(rule.key, rule.cookie, use.packets, *times))
             elif rule.cookie != PROFILE_COOKIE:
                 if (change := use.added_by) and (change.idle_seconds or change.lifetime_seconds):
                     times = change.idle_seconds, change.lifetime_seconds
                     rule = replace(rule, idle_seconds=times[0], hard_seconds=times[1])
                 rules.append(rule)
                 packets.append(use.packets)
-        has_ports = request.part in (None, Part.PORTS) and not request.lanes_only
+        has_ports = request.part in (None, Part.PORTS) and not request.ingresses_only
         ports = (self._port(n) for n in self._flooded if has_ports and n != ReservedPort.FLOOD)
         counted = tuple(packets), tuple(transient), (), tuple(ports), request.part
         listing = TableReply(request.xid, tuple(rules), (), False, *counted)

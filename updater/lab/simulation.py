@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 
-from updater.acks.profiler import Profiler, ProfileRequest
 from updater.acks.setup import AckSetup
 from updater.acks.states import Report
-from updater.execution.engine import UpdateEngine
-from updater.execution.executor import Executor
+from updater.execution.controller.update_engine import UpdateEngine
+from updater.execution.worker.executor import Executor
 from updater.lab.emulator import EmulatedNetwork
 from updater.network.messages import FromSwitch, ToSwitch
 from updater.network.rule import Tables
 from updater.planning.plan import Step
+from updater.profiling.profiler import Profiler, ProfileRequest
 
 Channel = Callable[[FromSwitch], Sequence[float]]
 """The delays with which a switch's message arrives: none to lose it, several to repeat it."""

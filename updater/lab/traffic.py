@@ -7,7 +7,7 @@ from enum import StrEnum
 from itertools import count
 from typing import NamedTuple
 
-from updater.formats.match_syntax import parse_match
+from updater.formats.ofctl.matches import parse_match
 from updater.lab.cabling import Cabling
 from updater.lab.emulator import forward
 from updater.network.configuration import Configuration

@@ -1,6 +1,6 @@
 """Networks and updates to measure with."""
 
-from updater.formats.rule_syntax import parse_rule
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.traffic import Flow
 from updater.network.configuration import Configuration
 from updater.network.rule import Rule

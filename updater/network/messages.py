@@ -98,8 +98,8 @@ class Part(StrEnum):
 @dataclass(frozen=True, slots=True)
 class TableRequest:
     xid: int
-    lanes_only: bool = False
-    """Only the lanes of a per-flow update, and what is above them."""
+    ingresses_only: bool = False
+    """Only the ingress rules of a per-flow update, and what is above them."""
     part: Part | None = None
     """With None, all."""
 
@@ -144,7 +144,7 @@ class PacketIn:
 
 
 @dataclass(frozen=True, slots=True)
-class Tally:
+class FlowStats:
     """A redirect or a sub-rule, as its switch lists it."""
 
     key: RuleKey
@@ -170,7 +170,8 @@ class Refusal:
 class TableReply:
     """A part of a switch's rules. `unreadable` describes those that the model cannot hold.
 
-    The short-lived rules of a profile or a sample are left out, and those above lanes set apart.
+    The short-lived rules of a profile or a sample are left out, and those above ingress rules set
+    apart.
     """
 
     xid: int
@@ -179,7 +180,7 @@ class TableReply:
     more: bool = False
     packets: tuple[int, ...] = ()
     """The counter of each of `rules`."""
-    transient: tuple[Tally, ...] = ()
+    transient: tuple[FlowStats, ...] = ()
     owners: tuple[tuple[int, int], ...] = ()
     """The table and the cookie of each of `unreadable`."""
     ports: tuple[PortState, ...] = ()

@@ -17,8 +17,8 @@ UNKNOWN = ReservedPort.NORMAL.value
 """The port of a packet that has gone where the model cannot follow."""
 NOWHERE = 0
 """The port of a packet for which a select group may pick a bucket that drops it."""
-MOST_LOOKUPS = 4096
-_MOST_WAITING = 1000
+MAX_LOOKUPS = 4096
+_MAX_WAITING = 1000
 _SET_ORDER = (a.PopVlan, a.PopMpls, a.PushMpls, a.PushVlan, a.Ttl, a.SetField, a.SetQueue, a.Opaque)
 
 Pick = Callable[[Buckets], Sequence[Bucket]]
@@ -88,7 +88,7 @@ def step(
             todo, action_set = [*reversed(action_set)], ()
         match action := todo.pop():
             case a.Goto(table) | a.Resubmit(table):
-                if len(todo) < _MOST_WAITING:
+                if len(todo) < _MAX_WAITING:
                     effect.jumps.append((Cursor(table, 0, tuple(todo[::-1]), action_set), rewrite))
                 break
             case a.WriteActions(more):
@@ -147,7 +147,7 @@ def run_pipeline(
     outputs: list[tuple[int, Rewrite]] = []
     pending = [(START, packet.forgetting(METADATA.bits))]
     while pending:
-        if len(lookups) == MOST_LOOKUPS:
+        if len(lookups) == MAX_LOOKUPS:
             return Passage(lookups[: len(set(lookups)) + 1], [], True)
         cursor, rewrite = pending.pop()
         header = cursor.seeing(Match(IN_PORT.put(rewrite.value, in_port))).value

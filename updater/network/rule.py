@@ -38,9 +38,9 @@ COPY_COOKIE = OWN_COOKIE_PREFIX << 48 | 4
 GUARD_COOKIE = OWN_COOKIE_PREFIX << 48 | 5
 MOVED_COOKIE = OWN_COOKIE_PREFIX << 48 | 6
 """An operator's rule, at a lower priority for a while."""
-LANE_COOKIE = OWN_COOKIE_PREFIX << 48 | 1 << 32
-"""The rules that come and go above a lane have this cookie plus a serial number."""
-LANE_COOKIE_MASK = 0xFFFFFFFF << 32
+INGRESS_COOKIE = OWN_COOKIE_PREFIX << 48 | 1 << 32
+"""The rules that come and go above an ingress rule have this cookie plus a serial number."""
+INGRESS_COOKIE_MASK = 0xFFFFFFFF << 32
 STANDING_RULES_PER_SWITCH = 3
 
 LAST_TABLE = 254
@@ -52,7 +52,7 @@ _SPREADING = (ReservedPort.NORMAL, ReservedPort.FLOOD, ReservedPort.ALL)
 
 def is_transient(cookie: int) -> bool:
     """Whether it is that of a redirect or a sub-rule, which no plan lists."""
-    return cookie & LANE_COOKIE_MASK == LANE_COOKIE != cookie
+    return cookie & INGRESS_COOKIE_MASK == INGRESS_COOKIE != cookie
 
 
 class RuleKey(NamedTuple):

@@ -10,7 +10,7 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from updater.formats.errors import BadValueError
-from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.network.fields import NW_PROTO
 from updater.network.match import ANY
 from updater.network.messages import (
@@ -19,6 +19,7 @@ from updater.network.messages import (
     Barrier,
     BarrierReply,
     FlowMod,
+    FlowStats,
     Forward,
     FromSwitch,
     Identity,
@@ -36,25 +37,24 @@ from updater.network.messages import (
     Sweep,
     TableReply,
     TableRequest,
-    Tally,
     Topic,
     ToSwitch,
 )
 from updater.network.rule import (
     GROUP_TABLE,
-    LANE_COOKIE,
-    LANE_COOKIE_MASK,
+    INGRESS_COOKIE,
+    INGRESS_COOKIE_MASK,
     METER_TABLE,
     PROFILE_COOKIE,
     Rule,
     RuleKey,
     is_transient,
 )
-from updater.openflow import rules
-from updater.openflow.instructions import items, pack_action_list
-from updater.openflow.learning import encode_learning
-from updater.openflow.oxm import encode_match, unpack_match
-from updater.openflow.rules import encode_instructions, pack_actions
+from updater.openflow.wire import rules
+from updater.openflow.wire.instructions import items, pack_action_list
+from updater.openflow.wire.learning import encode_learning
+from updater.openflow.wire.oxm import encode_match, unpack_match
+from updater.openflow.wire.rules import encode_instructions, pack_actions
 
 PROTOCOL = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
 HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
@@ -135,13 +135,13 @@ def _numbered_mod(change: FlowMod) -> bytes:
 
 
 def _table_request(request: TableRequest) -> bytes:
-    cookies = (LANE_COOKIE, LANE_COOKIE_MASK) if request.lanes_only else (0, 0)
+    cookies = (INGRESS_COOKIE, INGRESS_COOKIE_MASK) if request.ingresses_only else (0, 0)
     scope = (ofp.OFPTT_ALL, ofp.OFPP_ANY, ofp.OFPG_ANY, *cookies)
     bodies = {
         Part.METERS: struct.pack("!I4x", ofp.OFPM_ALL),
         Part.FLOWS: struct.pack(ofp.OFP_FLOW_STATS_REQUEST_0_PACK_STR, *scope) + encode_match(ANY),
     }
-    only = Part.FLOWS if request.lanes_only else request.part
+    only = Part.FLOWS if request.ingresses_only else request.part
     heads = ((part, struct.pack("!H6x", kind)) for part, kind in MULTIPARTS.items())
     return b"".join(
         frame(ofp.OFPT_MULTIPART_REQUEST, request.xid, head + bodies.get(part, b""))
@@ -219,7 +219,7 @@ def _flows(xid: int, body: bytes, more: bool) -> TableReply:
         try:
             if is_transient(cookie):
                 key = RuleKey(table, priority, unpack_match(entry, ofp.OFP_FLOW_STATS_0_SIZE))
-                transient.append(Tally(key, cookie, count, idle, hard))
+                transient.append(FlowStats(key, cookie, count, idle, hard))
             elif cookie != PROFILE_COOKIE:
                 listed.append(rules.unpack_statistics(entry))
                 packets.append(count)

@@ -10,8 +10,8 @@ from queue import Empty, SimpleQueue
 from ssl import SSLContext
 from typing import NoReturn, Protocol
 
-from updater.execution.agent import Agent
 from updater.execution.commands import Answer, Command
+from updater.execution.controller.agent import Agent
 from updater.network.messages import BarrierReply, Identity, PacketIn, PortChange
 from updater.network.rule import is_transient
 from updater.openflow.codec import decode_bytes, encode
@@ -22,8 +22,8 @@ from updater.openflow.connections import (
     Received,
     accept_switches,
 )
-from updater.openflow.mastery import Mastery, Seat
-from updater.openflow.tunnels import Item, Kind, Parcel, Remote, Roster, Tunnels, identity_of
+from updater.openflow.peers import Item, Kind, PeerMessage, Peers, Remote, Roster, identity_of
+from updater.openflow.roles import Roles, SwitchRole
 
 _EVENTS_PER_TURN = 1000
 
@@ -53,13 +53,13 @@ class Cluster(Protocol):
 
     def show(self, presence: Presence) -> None: ...
 
-    def send(self, receiver: str, parcel: Parcel) -> None: ...
+    def send(self, receiver: str, peer_message: PeerMessage) -> None: ...
 
     def rename(self) -> None:
         """Messages were lost, so everyone must start afresh with this controller."""
 
 
-Event = ConnectionEvent | Command | Leases | Roster | Parcel
+Event = ConnectionEvent | Command | Leases | Roster | PeerMessage
 
 
 class Controller:
@@ -77,8 +77,8 @@ class Controller:
         # A switch may hear two controllers through one connection, so their xids start far apart.
         self._agent = Agent(1 + secrets.randbelow(2**31))
         self._events: SimpleQueue[Event] = SimpleQueue()
-        self._mastery = Mastery(cluster is not None and cluster.uses_roles, self._seat_changed)
-        self._tunnels = Tunnels()
+        self._roles = Roles(cluster is not None and cluster.uses_roles, self._role_changed)
+        self._peers = Peers()
         self._has_news = False
 
     def command(self, command: Command) -> None:
@@ -92,43 +92,49 @@ class Controller:
         accept_switches(listener, self.post, tls)
         while True:
             self._take_events()
-            self._has_news |= self._mastery.advance(time.monotonic())
+            self._has_news |= self._roles.advance(time.monotonic())
             messages, answers = self._agent.advance(time.monotonic())
             outgoing = defaultdict(list)
             for dpid, message in messages:
                 outgoing[dpid].append(encode(message))
             for dpid, parts in outgoing.items():
-                if seat := self._own(dpid):
-                    seat.connection.send(b"".join(parts))
+                if switch_role := self._own(dpid):
+                    switch_role.connection.send(b"".join(parts))
                 else:
-                    self._tunnels.to_switch(dpid, b"".join(parts))
-            for receiver, parcel in self._tunnels.parcels():
+                    self._peers.to_switch(dpid, b"".join(parts))
+            for receiver, peer_message in self._peers.peer_messages():
                 if self._cluster:
-                    self._cluster.send(receiver, parcel)
+                    self._cluster.send(receiver, peer_message)
             for channel, answer in answers:
                 self._answer(channel, answer)
             if self._has_news:
                 self._tell_presence()
 
-    def _own(self, dpid: int) -> Seat | None:
-        seat = self._mastery.seats.get(dpid)
-        return seat if seat and seat.is_master else None
+    def _own(self, dpid: int) -> SwitchRole | None:
+        switch_role = self._roles.switch_roles.get(dpid)
+        return switch_role if switch_role and switch_role.is_master else None
 
     def _tell_presence(self) -> None:
         self._has_news = False
         self._announce(self._agent.descriptions())
         if self._cluster:
-            seats, remotes = self._mastery.seats, self._tunnels.remotes
-            own = {dpid: seat for dpid, seat in seats.items() if seat.is_master}
+            switch_roles, remotes = self._roles.switch_roles, self._peers.remotes
+            own = {
+                dpid: switch_role
+                for dpid, switch_role in switch_roles.items()
+                if switch_role.is_master
+            }
             sessions = {dpid: f"{each.controller}.{each.token}" for dpid, each in remotes.items()}
-            sessions |= {d: f"{self._tunnels.roster.me}.{seat.token}" for d, seat in own.items()}
-            known: dict[int, Seat | Remote] = {**remotes, **own}
+            sessions |= {
+                d: f"{self._peers.roster.me}.{switch_role.token}" for d, switch_role in own.items()
+            }
+            known: dict[int, SwitchRole | Remote] = {**remotes, **own}
             identities = {dpid: each.identity for dpid, each in known.items()}
-            rest = frozenset(seats), frozenset(own), self._mastery.conflicts()
+            rest = frozenset(switch_roles), frozenset(own), self._roles.conflicts()
             self._cluster.show(Presence(identities, sessions, *rest))
 
     def _take_events(self) -> None:
-        times = [at for at in (self._agent.wake_at, self._mastery.wake_at) if at is not None]
+        times = [at for at in (self._agent.wake_at, self._roles.wake_at) if at is not None]
         timeout = max(0, min(times) - time.monotonic()) if times else None
         try:
             self._handle(self._events.get(timeout=timeout))
@@ -143,44 +149,44 @@ class Controller:
             case Received():
                 self._receive(event, now)
             case Connected(connection):
-                self._mastery.connected(connection, now)
+                self._roles.connected(connection, now)
                 self._has_news = True
             case Disconnected(connection):
-                self._mastery.disconnected(connection)
+                self._roles.disconnected(connection)
                 self._has_news = True
             case Leases(generations):
-                self._mastery.lease(generations)
+                self._roles.lease(generations)
             case Roster():
                 self._take_roster(event)
-            case Parcel():
-                self._take_parcel(event, now)
+            case PeerMessage():
+                self._take_peer_message(event, now)
             case _:
                 self._agent.obey(event, now)
 
     def _receive(self, event: Received, now: float) -> None:
         dpid, message = event.connection.dpid, event.message
-        conflicts = len(self._mastery.conflicts()) if type(message) is BarrierReply else None
-        seat = self._mastery.receive(event.connection, message, now)
-        self._has_news |= conflicts is not None and conflicts != len(self._mastery.conflicts())
-        if seat is None:
+        conflicts = len(self._roles.conflicts()) if type(message) is BarrierReply else None
+        switch_role = self._roles.receive(event.connection, message, now)
+        self._has_news |= conflicts is not None and conflicts != len(self._roles.conflicts())
+        if switch_role is None:
             return
         self._agent.receive(dpid, message, now)
         if isinstance(message, Identity | PortChange):
             self._has_news = True
-            self._tunnels.tell(seat)
+            self._peers.tell(switch_role)
         # Redirected packets stay with the switch's own controller.
         if event.data and not (isinstance(message, PacketIn) and is_transient(message.cookie)):
-            self._tunnels.to_lead(Item(Kind.FROM_SWITCH, dpid, seat.token, event.data))
+            self._peers.to_lead(Item(Kind.FROM_SWITCH, dpid, switch_role.token, event.data))
 
-    def _seat_changed(self, seat: Seat) -> None:
-        dpid = seat.connection.dpid
+    def _role_changed(self, switch_role: SwitchRole) -> None:
+        dpid = switch_role.connection.dpid
         self._agent.disconnect(dpid)
-        self._tunnels.tell(seat)
-        if seat.is_master:
-            self._tunnels.remotes.pop(dpid, None)
-        self._attach(dpid, seat if seat.is_master else self._tunnels.remotes.get(dpid))
+        self._peers.tell(switch_role)
+        if switch_role.is_master:
+            self._peers.remotes.pop(dpid, None)
+        self._attach(dpid, switch_role if switch_role.is_master else self._peers.remotes.get(dpid))
 
-    def _attach(self, dpid: int, way: Seat | Remote | None) -> None:
+    def _attach(self, dpid: int, way: SwitchRole | Remote | None) -> None:
         self._has_news = True
         if way:
             self._agent.connect(dpid)
@@ -188,42 +194,42 @@ class Controller:
                 self._agent.receive(dpid, way.identity, time.monotonic())
 
     def _take_roster(self, roster: Roster) -> None:
-        before = self._tunnels.roster
-        for dpid in self._tunnels.take_roster(roster):
+        before = self._peers.roster
+        for dpid in self._peers.take_roster(roster):
             self._has_news = True
             if not self._own(dpid):
                 self._agent.disconnect(dpid)
         if (roster.me, roster.lead) != (before.me, before.lead):
             self._has_news = True
             self._agent.abandon("Redis or another controller was restarted")
-            for seat in self._mastery.seats.values():
-                if seat.is_master:
-                    self._tunnels.tell(seat)
+            for switch_role in self._roles.switch_roles.values():
+                if switch_role.is_master:
+                    self._peers.tell(switch_role)
 
-    def _take_parcel(self, parcel: Parcel, now: float) -> None:
-        if not self._tunnels.is_next(parcel):
+    def _take_peer_message(self, peer_message: PeerMessage, now: float) -> None:
+        if not self._peers.is_next(peer_message):
             if self._cluster:
                 self._cluster.rename()
             return
-        for item in parcel.items:
-            seat, remote = self._own(item.dpid), self._tunnels.remotes.get(item.dpid)
-            is_theirs = remote is not None and remote.controller == parcel.sender
+        for item in peer_message.items:
+            switch_role, remote = self._own(item.dpid), self._peers.remotes.get(item.dpid)
+            is_theirs = remote is not None and remote.controller == peer_message.sender
             is_current = is_theirs and remote is not None and remote.token == item.token
             match item.kind:
-                case Kind.TO_SWITCH if seat and seat.token == item.token:
-                    if parcel.sender == self._tunnels.roster.lead:
-                        seat.connection.send(item.body)
-                case Kind.FROM_SWITCH if is_current and not seat:
+                case Kind.TO_SWITCH if switch_role and switch_role.token == item.token:
+                    if peer_message.sender == self._peers.roster.lead:
+                        switch_role.connection.send(item.body)
+                case Kind.FROM_SWITCH if is_current and not switch_role:
                     if message := decode_bytes(item.body):
                         self._agent.receive(item.dpid, message, now)
                 case Kind.UP:
-                    remote = Remote(parcel.sender, item.token, identity_of(item))
-                    self._tunnels.remotes[item.dpid] = remote
-                    if not (seat or is_current):
+                    remote = Remote(peer_message.sender, item.token, identity_of(item))
+                    self._peers.remotes[item.dpid] = remote
+                    if not (switch_role or is_current):
                         self._agent.disconnect(item.dpid)
-                    self._attach(item.dpid, None if seat else remote)
+                    self._attach(item.dpid, None if switch_role else remote)
                 case Kind.DOWN if is_theirs:
-                    del self._tunnels.remotes[item.dpid]
+                    del self._peers.remotes[item.dpid]
                     self._has_news = True
-                    if not seat:
+                    if not switch_role:
                         self._agent.disconnect(item.dpid)

@@ -16,6 +16,7 @@ from updater.network.messages import (
     Barrier,
     BarrierReply,
     FlowMod,
+    FlowStats,
     Forward,
     FromSwitch,
     Identity,
@@ -30,15 +31,14 @@ from updater.network.messages import (
     Sweep,
     TableReply,
     TableRequest,
-    Tally,
     ToSwitch,
 )
 from updater.network.rule import GROUP_TABLE, METER_TABLE, Rule, numbered
-from updater.openflow import rules
 from updater.openflow.codec import HEADER, MULTIPARTS, PARTS, ROLE, frame
-from updater.openflow.instructions import unpack_action_list
-from updater.openflow.oxm import encode_match
-from updater.openflow.rules import encode_instructions
+from updater.openflow.wire import rules
+from updater.openflow.wire.instructions import unpack_action_list
+from updater.openflow.wire.oxm import encode_match
+from updater.openflow.wire.rules import encode_instructions
 
 _PART_BYTES = 32_000
 
@@ -141,11 +141,18 @@ def _packet_out(data: bytes) -> PacketOut | Forward:
     return Forward(in_port, Rule(ANY, unpack_action_list(data[start:end])), data[end:])
 
 
-def _flow_statistics(tally: Tally, instructions: bytes = b"") -> bytes:
-    table, priority, match = tally.key
+def _flow_statistics(flow_stats: FlowStats, instructions: bytes = b"") -> bytes:
+    table, priority, match = flow_stats.key
     tail = encode_match(match) + instructions
     head = (ofp.OFP_FLOW_STATS_0_SIZE + len(tail), table, 0, 0, priority)
-    rest = (tally.idle_seconds, tally.lifetime_seconds, 0, tally.cookie, tally.packets, 0)
+    rest = (
+        flow_stats.idle_seconds,
+        flow_stats.lifetime_seconds,
+        0,
+        flow_stats.cookie,
+        flow_stats.packets,
+        0,
+    )
     return struct.pack(ofp.OFP_FLOW_STATS_0_PACK_STR, *head, *rest) + tail
 
 
@@ -190,8 +197,10 @@ def encode_reply(message: FromSwitch) -> bytes:
 def _entries(listing: TableReply) -> Iterator[bytes]:
     for rule, count in zip(listing.rules, listing.packets or repeat(0), strict=False):
         if rule.is_flow:
-            tally = Tally(rule.key, rule.cookie, count, rule.idle_seconds, rule.hard_seconds)
-            yield _flow_statistics(tally, encode_instructions(rule))
+            flow_stats = FlowStats(
+                rule.key, rule.cookie, count, rule.idle_seconds, rule.hard_seconds
+            )
+            yield _flow_statistics(flow_stats, encode_instructions(rule))
         else:
             body = rules.pack_numbered(rule)
             yield (2 + len(body)).to_bytes(2) + body

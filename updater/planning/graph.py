@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from updater.analysis.slots import Slot
 from updater.network.rule import Rule
+from updater.planning.flow_options import Terms
 from updater.planning.plan import Kind, Stage, Step
-from updater.planning.terms import Terms
 
 _STAGE_RANK = {stage: rank for rank, stage in enumerate(Stage)}
 

@@ -9,11 +9,11 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
-from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.network.memory import collector_paused
 from updater.network.rule import GROUP_TABLE, Rule, RuleKey, Tables
+from updater.planning.flow_options import Terms
 from updater.planning.levels import Consistency, Mechanism
-from updater.planning.terms import Terms
 
 
 class PlanningError(Exception):

@@ -5,21 +5,22 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from updater.formats.errors import quoted
-from updater.formats.opaque_syntax import can_encode
+from updater.formats.ofctl.opaque import can_encode
 from updater.network.actions import Opaque, every_action
 from updater.network.configuration import Configuration
 from updater.network.memory import collector_paused
 from updater.network.rule import Rule, RuleKey, Tables
 from updater.network.topology import Topology
-from updater.planning.bandwidth import Bandwidth
-from updater.planning.eventual import Eventual
+from updater.planning.flow_options import FlowOptions
 from updater.planning.graph import in_sequence
-from updater.planning.leftovers import Leftovers, settle
+from updater.planning.groups_and_meters import GroupsAndMeters
 from updater.planning.levels import Consistency, Mechanism
-from updater.planning.loop_free import LoopFree
-from updater.planning.moves import MOST_MOVES, sample_moves
-from updater.planning.per_flow import is_one_wave, within_budgets
-from updater.planning.per_packet import PerPacket
+from updater.planning.limits.bandwidth import Bandwidth
+from updater.planning.limits.rounds import Leg, Method, NoRoomError, standing_rules, within_tables
+from updater.planning.mechanisms.eventual import Eventual
+from updater.planning.mechanisms.loop_free import LoopFree
+from updater.planning.mechanisms.per_flow import is_one_wave, within_budgets
+from updater.planning.mechanisms.per_packet import PerPacket
 from updater.planning.plan import (
     Kind,
     Outcome,
@@ -29,10 +30,9 @@ from updater.planning.plan import (
     chain_lengths,
     chains_ahead,
 )
-from updater.planning.provisions import Provisions
-from updater.planning.rounds import Leg, Method, NoRoomError, standing_rules, within_tables
-from updater.planning.summary import summarise
-from updater.planning.terms import FlowOptions
+from updater.planning.preview.moves import MAX_MOVES, sample_moves
+from updater.planning.preview.summary import summarise
+from updater.planning.resume.leftovers import Leftovers, settle
 
 Estimate = Callable[[Sequence[Step]], float | None]
 """The seconds that some steps would take, or None if that is not known."""
@@ -88,28 +88,30 @@ def plan_update(
     topology = new.topology.during_change_from(old.topology)
     start = _by_new_names(old, topology)
     settling, settled = settle(start, unacknowledged, new.settings.drain_seconds)
-    provisions = Provisions(settled, new.rules)
-    target = replace(new, rules=provisions.target)
-    job = _Job(topology, provisions.start, target, flow_options or FlowOptions())
+    groups_and_meters = GroupsAndMeters(settled, new.rules)
+    target = replace(new, rules=groups_and_meters.target)
+    job = _Job(topology, groups_and_meters.start, target, flow_options or FlowOptions())
     chosen = _DEFAULTS.get(consistency, mechanism) if mechanism is Mechanism.AUTO else mechanism
     outcome = job.plan(chosen)
     has_chains = consistency not in (Consistency.EVENTUAL, Consistency.PER_FLOW)
     if estimate and mechanism is Mechanism.AUTO and has_chains:
         outcome = job.shortened(outcome, estimate)
 
-    steps = in_sequence((settling, provisions.around(outcome.steps, new.settings.drain_seconds)))
+    steps = in_sequence(
+        (settling, groups_and_meters.around(outcome.steps, new.settings.drain_seconds))
+    )
     _require_encodable(steps)
     steps, cuts, peaks = within_budgets(topology, start, steps)
     moves = sample_moves(topology, settled, new.rules) if outcome.moves is None else outcome.moves
     warnings = [*outcome.warnings, *cuts, *_remarks(topology, start, new)]
-    if len(moves) > MOST_MOVES:
-        warnings.append(f"Only {MOST_MOVES} of the path changes are listed.")
+    if len(moves) > MAX_MOVES:
+        warnings.append(f"Only {MAX_MOVES} of the path changes are listed.")
     return Plan(
         consistency,
         steps,
         start,
         summarise(topology, start, new.rules, steps, peaks),
-        moves[:MOST_MOVES],
+        moves[:MAX_MOVES],
         tuple(warnings),
         outcome.mechanism,
         outcome.reasons,

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import Any
 
-from updater.formats.property_syntax import LOOPS, Property
+from updater.formats.properties.sentences import LOOPS, Property
 from updater.network import fields as f
 from updater.network import formula as ctl
 from updater.network.configuration import Configuration
@@ -19,7 +19,7 @@ from updater.verification.reach import reach_changes
 from updater.verification.results import LISTED, result_of
 from updater.verification.verifier import Failures, Verifier, premise_of
 
-_MOST_NAMED = 20
+_MAX_NAMED = 20
 
 
 class Standing(StrEnum):
@@ -72,8 +72,8 @@ def _unmodelled_changes(plan: Plan) -> list[str]:
         versions = (step.rule, step.rule and held.get((switch, step.rule.key)))
         if rule := next((x for x in versions if x and not x.is_plain and x.unmodelled), None):
             found.append(f"{step.kind} {naming(switch, rule)} ({', '.join(rule.unmodelled)})")
-    more = len(found) - _MOST_NAMED
-    return found[:_MOST_NAMED] + [f"{more:,} more"] * (more > 0)
+    more = len(found) - _MAX_NAMED
+    return found[:_MAX_NAMED] + [f"{more:,} more"] * (more > 0)
 
 
 def _standing(before: Failures, after: Failures, fresh: Failures) -> Standing:

@@ -11,7 +11,7 @@ from updater.network.match import ANY, Match
 
 Headers = BDDFunction
 
-_MOST_NODES = 1 << 25
+_MAX_NODES = 1 << 25
 _CACHED_RESULTS = 1 << 20
 _FIRST = (f.IN_PORT, f.DL_TYPE, f.NW_DST, f.IPV6_DST, f.DL_DST, f.VLAN_VID, f.NW_SRC, f.IPV6_SRC)
 _ORDER = (*_FIRST, *(field for field in f.ALL_FIELDS.values() if field not in _FIRST))
@@ -32,7 +32,7 @@ class HeaderSets:
     """Sets of two of these must not be combined."""
 
     def __init__(self) -> None:
-        self._manager = BDDManager(_MOST_NODES, _CACHED_RESULTS, 1)
+        self._manager = BDDManager(_MAX_NODES, _CACHED_RESULTS, 1)
         self.none, self.all = self._manager.false(), self._manager.true()
         self._bits = [x.offset + n for x in _ORDER for n in reversed(range(x.width))]
         self._manager.add_vars(len(self._bits))

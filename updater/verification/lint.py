@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice
 
 from updater.analysis.witness import may_have_header
-from updater.formats.match_syntax import format_match
-from updater.formats.rule_syntax import format_rule
+from updater.formats.ofctl.matches import format_match
+from updater.formats.ofctl.rules import format_rule
 from updater.network.actions import MAX_PORT, Output, every_action
 from updater.network.configuration import Configuration
 from updater.network.index import MatchIndex

@@ -13,7 +13,7 @@ from updater.verification.states import UNNAMED, Place, State
 from updater.verification.tracing import format_packet, port_text
 from updater.verification.verifier import Verifier
 
-_MOST_GROUPS = 8
+_MAX_GROUPS = 8
 _MATCHES_SHOWN = 4
 _DELIVERED = make(Op.EF, ctl.Ended(End.WORLD))
 
@@ -98,7 +98,7 @@ def reach_changes(old: Verifier, new: Verifier) -> list[ReachChange]:
                 port_text(ports[0]),
                 format_packet(sets.example(headers)),
             )
-            for headers, ports in list((named or groups).items())[:_MOST_GROUPS]
+            for headers, ports in list((named or groups).items())[:_MAX_GROUPS]
         ]
         if shown:
             changes.append(ReachChange(kind, shown, len(named or groups) - len(shown), bool(named)))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from updater.formats.match_syntax import format_match
-from updater.formats.property_syntax import Property
+from updater.formats.ofctl.matches import format_match
+from updater.formats.properties.sentences import Property
 from updater.network.configuration import Configuration
 from updater.verification.header_sets import Headers, HeaderSets
 from updater.verification.verifier import Failures, Verifier

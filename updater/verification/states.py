@@ -15,7 +15,7 @@ from updater.verification.switches import Fate, SwitchModel
 
 UNNAMED = 0
 """The number of an edge port that nothing names."""
-_MOST_STATES = 1_000_000
+_MAX_STATES = 1_000_000
 
 
 class Place(NamedTuple):
@@ -101,7 +101,7 @@ class StateGraph:
         beneath = tuple((v & (kept | IS_LABEL), m & kept) for v, m in beneath)
         place = place._replace(rewrite=Rewrite(value & kept, mask & kept, beneath))
         if place not in self.states:
-            if len(self.states) == _MOST_STATES:
+            if len(self.states) == _MAX_STATES:
                 raise TooManyHeadersError
             self.states[place] = State(place, self.sets.none)
         return self.states[place]

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from updater.formats.rule_sets import find_ties
+from updater.formats.config.rule_sets import find_ties
 from updater.network import fields as f
 from updater.network.actions import Action, Output, PushMpls, Rewrite
 from updater.network.match import ANY, Match

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from updater.formats.action_syntax import format_port
-from updater.formats.match_syntax import format_match
-from updater.formats.rule_syntax import format_rule
+from updater.formats.ofctl.actions import format_port
+from updater.formats.ofctl.matches import format_match
+from updater.formats.ofctl.rules import format_rule
 from updater.network import fields as f
 from updater.network.actions import Output, ReservedPort, Rewrite, every_action
 from updater.network.configuration import Configuration
@@ -18,7 +18,7 @@ from updater.network.topology import Port
 from updater.verification.states import UNNAMED, successors
 from updater.verification.switches import Fate, is_default_drop
 
-MOST_HOPS = 200
+MAX_HOPS = 200
 _ALWAYS_SHOWN = f.DL_TYPE.bits | f.NW_PROTO.bits | f.NW_SRC.bits | f.NW_DST.bits
 
 
@@ -107,7 +107,7 @@ class Tracer:
             [(start, None, ())]
         )
         loops = False
-        while pending and len(hops) < MOST_HOPS:
+        while pending and len(hops) < MAX_HOPS:
             state, parent, before = pending.popleft()
             (switch, number), packet = state
             passage = run_pipeline(self._table(switch), number, packet, topology.flooded[switch])
@@ -141,7 +141,7 @@ class Tracer:
                     is_back = port.number == ReservedPort.IN_PORT
                     hop.exits.append(port_text(Port(switch, UNNAMED) if is_back else port))
         if pending:
-            hops[-1].ending = f"only the first {MOST_HOPS} hops are shown"
+            hops[-1].ending = f"only the first {MAX_HOPS} hops are shown"
         host = next((name for name, each in topology.hosts.items() if each.at == entry), None)
         return Trace(port_text(entry), host, format_packet(header), hops, loops)
 

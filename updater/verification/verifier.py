@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from updater.analysis.slots import LOCAL_BITS, Sieve, changed_matches, rewritten_bits
-from updater.formats.property_syntax import Property
+from updater.formats.properties.sentences import Property
 from updater.network import fields as f
 from updater.network import formula as ctl
 from updater.network.actions import UNTOUCHED, ReservedPort
@@ -22,7 +22,7 @@ from updater.verification.states import UNNAMED, StateGraph
 from updater.verification.switches import PatchedModel, SwitchModel
 from updater.verification.tracing import Trace, Tracer
 
-_MOST_SIEVED = 5000
+_MAX_SIEVED = 5000
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Verifier:
     def _models(self, within: Sequence[Match]) -> dict[str, SwitchModel]:
         """Of only the rules that such packets can meet."""
         topology, rules = self.configuration.topology, self.configuration.rules
-        is_narrow = ANY not in within and len(within) < _MOST_SIEVED
+        is_narrow = ANY not in within and len(within) < _MAX_SIEVED
         pick = Sieve(within, self.loose_bits).pick if is_narrow else list
         return {
             name: SwitchModel(self.sets, pick(rules.get(name, ())), topology.flooded[name])

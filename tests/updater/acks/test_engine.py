@@ -11,7 +11,7 @@ import pytest
 from tests.support.networks import configuration
 from tests.support.random_networks import random_pair
 from tests.support.virtual import VirtualUpdate, profiles_of
-from updater.acks.marks import is_standing
+from updater.acks.probing.marks import is_standing
 from updater.acks.profile import Barriers
 from updater.acks.states import AckState, Technique
 from updater.lab.faults import EARLY, HONEST, REORDERING, Behaviour

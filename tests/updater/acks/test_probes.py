@@ -3,9 +3,9 @@ from itertools import combinations
 import pytest
 
 from tests.support.networks import configuration
-from updater.acks.marks import LOCAL_USE_DSCP, choose_marks
-from updater.acks.probes import ProbeMaker
-from updater.formats.rule_syntax import parse_rule
+from updater.acks.probing.marks import LOCAL_USE_DSCP, choose_marks
+from updater.acks.probing.probes import ProbeMaker
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.workloads import TRIANGLE
 from updater.network.configuration import Settings
 from updater.network.fields import IP_DSCP, NW_DST

@@ -8,9 +8,8 @@ import pytest
 from tests.support.networks import configuration
 from tests.support.virtual import measured
 from updater.acks.profile import Barriers, Profile
-from updater.acks.profiler import ProfileRequest
 from updater.acks.setup import AckSetup
-from updater.formats.rule_syntax import parse_rule
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.emulator import EmulatedNetwork
 from updater.lab.faults import EARLY, HONEST, REORDERING, Behaviour
 from updater.lab.simulation import simulate_profile
@@ -18,6 +17,7 @@ from updater.lab.traffic import Traffic
 from updater.lab.workloads import TRIANGLE, triangle
 from updater.network.clock import Clock
 from updater.network.configuration import Settings
+from updater.profiling.profiler import ProfileRequest
 
 TO_HOST = parse_rule("priority=1,actions=output:9")
 

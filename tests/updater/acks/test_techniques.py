@@ -8,10 +8,10 @@ import pytest
 
 from tests.support.networks import example
 from tests.support.virtual import VirtualUpdate, measured, profiles_of
-from updater.acks import sequencer
 from updater.acks.forecast import forecast
+from updater.acks.probing import sequencer
 from updater.acks.states import AckState, Technique
-from updater.formats.rule_syntax import parse_rule
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.faults import EARLY, HONEST, REORDERING
 from updater.lab.traffic import Verdict
 from updater.lab.workloads import TRIANGLE, triangle

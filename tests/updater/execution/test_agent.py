@@ -3,10 +3,8 @@ from dataclasses import replace
 import pytest
 
 from tests.support.virtual import measured
-from updater.acks.profiler import ProfileRequest
 from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Technique
-from updater.execution.agent import Agent
 from updater.execution.commands import (
     Closed,
     Lost,
@@ -17,12 +15,14 @@ from updater.execution.commands import (
     Submit,
     TablesRead,
 )
-from updater.formats.rule_syntax import parse_rule
+from updater.execution.controller.agent import Agent
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.faults import HONEST
 from updater.network.configuration import Settings
 from updater.network.messages import BarrierReply, Identity, TableReply
 from updater.network.rule import PROFILE_COOKIE
 from updater.network.topology import Switch, Topology
+from updater.profiling.profiler import ProfileRequest
 
 RULE = parse_rule("ip,actions=drop")
 SETUP = AckSetup(Topology({"s1": Switch(1)}), Settings(), {}, Technique.BARRIER)

@@ -1,7 +1,7 @@
 from updater.acks.states import AckState, Report
-from updater.execution.drift import find_drift
-from updater.execution.executor import Executor
-from updater.formats.rule_syntax import parse_rule
+from updater.execution.worker.drift import find_drift
+from updater.execution.worker.executor import Executor
+from updater.formats.ofctl.rules import parse_rule
 from updater.planning.plan import Kind, Stage, Step
 
 

@@ -9,7 +9,7 @@ from tests.support.migrating import CLIENTS, ONE, SHORT, TWO, Migration, client
 from tests.support.networks import configuration, example
 from updater.acks.states import AckState
 from updater.formats.flow_list import parse_flow_list
-from updater.formats.match_syntax import parse_match
+from updater.formats.ofctl.matches import parse_match
 from updater.lab.connections import any_client
 from updater.lab.emulator import EmulatedSwitch
 from updater.lab.faults import EARLY, HONEST, REORDERING
@@ -106,7 +106,7 @@ def test_a_lost_packet_in_makes_it_watch_longer():
 
 
 def test_the_same_loss_breaks_the_flow_if_the_counter_does_not_show_it(monkeypatch):
-    monkeypatch.setattr("updater.execution.migration.census.Census.count", lambda *_: None)
+    monkeypatch.setattr("updater.execution.migration.live_flows.LiveFlows.count", lambda *_: None)
     migration = Migration("sard-copy", gap=0.95)
     migration.connections.open(client("100.96.0.1"), 20)
     migration.wait(0.5)

@@ -7,11 +7,11 @@ import pytest
 from tests.support.migrating import Migration
 from tests.support.networks import configuration
 from tests.support.random_networks import random_pair
-from updater.execution.agent import Agent
 from updater.execution.commands import Observe, Observed, Open, TablesRead
+from updater.execution.controller.agent import Agent
+from updater.execution.controller.observation import copying_rule
 from updater.execution.migration.sard import COPY_HEADERS
-from updater.execution.observing import copying_rule
-from updater.formats.match_syntax import parse_match
+from updater.formats.ofctl.matches import parse_match
 from updater.network.rule import FlowTable
 
 LANES = {"balancer": [parse_match("ip,in_port=1,nw_src=100.96.0.0/11,nw_dst=192.0.2.100")]}
@@ -59,10 +59,12 @@ def test_a_copying_rule_changes_no_packets_way():
         old, new = map(configuration, random_pair(Random(seed)))
         for switch, rules in old.rules.items():
             before, after = FlowTable(rules), FlowTable(rules)
-            lanes = [rule.match for rule in (*rules, *new.rules.get(switch, ()))]
-            for rule in filter(None, (copying_rule(before, lane) for lane in lanes)):
+            ingresses = [rule.match for rule in (*rules, *new.rules.get(switch, ()))]
+            for rule in filter(None, (copying_rule(before, ingress) for ingress in ingresses)):
                 after.put(rule)
-            for header in {a.value | b.value for a in lanes for b in lanes if a.overlaps(b)}:
+            for header in {
+                a.value | b.value for a in ingresses for b in ingresses if a.overlaps(b)
+            }:
                 was, now = (r.actions if (r := t.lookup(header)) else () for t in (before, after))
                 assert now in (was, (COPY_HEADERS, *was)), f"seed {seed}"
                 copied += now != was

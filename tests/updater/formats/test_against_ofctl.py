@@ -8,10 +8,10 @@ import pytest
 from tests.support.networks import shared_data
 from tests.support.random_pipelines import random_pipelines
 from tests.support.rules import PIPELINE_SPELLINGS, PROVISIONS
-from updater.formats.assembly import assemble
 from updater.formats.errors import InputError
-from updater.formats.rule_syntax import format_rule, parse_rule
-from updater.formats.sources import read_sources
+from updater.formats.importers.assembly import assemble
+from updater.formats.importers.sources import read_sources
+from updater.formats.ofctl.rules import format_rule, parse_rule
 
 PORT_NAME = re.compile(r'(?:(?<=in_port=)|(?<=output:))("[^"]+"|[a-z]\w*)')
 COUNTERS = re.compile(r"(duration|n_packets|n_bytes|idle_age|hard_age)=[\d.]+s?,")

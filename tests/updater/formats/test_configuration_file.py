@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from tests.support.networks import EXAMPLES, ROOT
-from updater.formats.configuration_file import (
+from updater.formats.config.configuration_file import (
     format_configuration,
     parse_configuration,
     read_configuration,

@@ -2,7 +2,7 @@ import pytest
 
 from updater.formats.errors import InputError
 from updater.formats.flow_list import parse_flow_list
-from updater.formats.match_syntax import parse_match
+from updater.formats.ofctl.matches import parse_match
 
 V4 = "tcp,nw_src=192.0.2.1,nw_dst=100.96.0.7,tp_src=80,tp_dst=4000"
 V6 = "tcp6,ipv6_src=2001:db8::1,ipv6_dst=fe80::7,tp_src=80,tp_dst=4000"

@@ -8,11 +8,11 @@ import pytest
 from tests.support.networks import EXAMPLES, configuration, example
 from tests.support.random_pipelines import random_pipelines
 from tests.support.rules import PIPELINE_SPELLINGS, PROVISIONS, SPELLINGS
-from updater.formats.assembly import assemble
+from updater.formats.config.export import format_yaml, ofctl_files
 from updater.formats.errors import InputError
-from updater.formats.export import format_yaml, ofctl_files
-from updater.formats.rule_syntax import format_rule, parse_rule
-from updater.formats.sources import Source
+from updater.formats.importers.assembly import assemble
+from updater.formats.importers.sources import Source
+from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.formats.text import decode
 
 NETWORK = example("triangle/direct")

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from tests.support.rules import SPELLINGS
 from updater.formats.errors import BadValueError
-from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.formats.ofctl.rules import format_rule, parse_rule
 
 
 @pytest.mark.parametrize("text", SPELLINGS)

@@ -5,7 +5,7 @@ from random import Random
 
 from tests.support.networks import configuration
 from tests.support.rules import SPELLINGS
-from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.lab.emulator import forward
 from updater.lab.ovs import OvsNetwork
 from updater.network import fields as f

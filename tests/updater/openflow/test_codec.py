@@ -1,5 +1,5 @@
 from tests.support.rules import SPELLINGS
-from updater.formats.rule_syntax import parse_rule
+from updater.formats.ofctl.rules import parse_rule
 from updater.network.messages import FlowMod, Identity, PacketOut, Sweep
 from updater.openflow.codec import encode
 from updater.openflow.switch_codec import decode_request, flow_mod_key, split_messages

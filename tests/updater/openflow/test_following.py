@@ -3,7 +3,7 @@
 from random import Random
 
 from tests.support.networks import configuration
-from updater.formats.rule_syntax import parse_rule
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.ovs import OvsNetwork
 from updater.openflow.proxy.dialect import TableCommand, Verb
 from updater.openflow.proxy.following import FollowedTable

@@ -7,7 +7,7 @@ import pytest
 from tests.support.promises import SEEDS, breaches, plan_for, planned
 from tests.support.reference import Network, is_ready, number, walk
 from updater.formats.values import parse_rate
-from updater.planning.bandwidth import NoBandwidthError
+from updater.planning.limits.bandwidth import NoBandwidthError
 
 ADDRESSES = 32
 

@@ -8,7 +8,7 @@ import pytest
 from tests.support.networks import configuration
 from tests.support.promises import SEEDS, breaches, plan_for
 from tests.support.random_networks import random_pair, random_routing
-from updater.formats.rule_syntax import format_rule
+from updater.formats.ofctl.rules import format_rule
 from updater.planning.levels import Consistency
 from updater.planning.plan import Kind, tables_after
 from updater.planning.planner import plan_update

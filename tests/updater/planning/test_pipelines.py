@@ -10,8 +10,8 @@ from tests.support.promises import SEEDS
 from tests.support.random_pipelines import finite_flows, random_pipelines
 from tests.support.virtual import VirtualUpdate
 from updater.acks.states import AckState
-from updater.execution.drift import find_drift
-from updater.formats.rule_syntax import parse_rule
+from updater.execution.worker.drift import find_drift
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.faults import REORDERING
 from updater.lab.traffic import Verdict
 from updater.network.configuration import Settings

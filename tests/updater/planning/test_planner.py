@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.networks import ROOT, configuration, example, example_document
 from tests.support.reference import inconsistent, number, run_in_random_order
-from updater.formats.rule_syntax import format_rule, parse_rule
+from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.lab.workloads import triangle
 from updater.network.configuration import Settings, TagField
 from updater.planning.plan import Kind, PlanningError, Step

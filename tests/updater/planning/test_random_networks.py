@@ -8,7 +8,7 @@ from tests.support.networks import configuration
 from tests.support.promises import SEEDS, breaches, planned
 from tests.support.random_networks import all_packets, random_pair, random_routing
 from tests.support.reference import Network, run_in_random_order, walk
-from updater.planning.per_packet import PerPacket
+from updater.planning.mechanisms.per_packet import PerPacket
 from updater.planning.plan import PlanningError
 
 NETWORKS = [random_pair, random_routing]

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.promises import SEEDS, breaches, plan_for, planned
 from tests.support.random_networks import by_next_hop, random_pair, random_routing
-from updater.planning.rounds import NoRoomError
+from updater.planning.limits.rounds import NoRoomError
 
 PROBE_RULES = 3
 LEVELS = ["eventual", "drop-free", "loop-free", "per-packet"]

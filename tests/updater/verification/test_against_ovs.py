@@ -8,9 +8,9 @@ from tests.support.networks import configuration, shared_data
 from tests.support.on_ovs import load
 from tests.support.random_pipelines import SHAPES, finite_flows, random_pipelines
 from tests.support.stack import eventually
-from updater.formats.match_syntax import parse_match
-from updater.formats.packet_syntax import parse_entry
-from updater.formats.property_syntax import read_properties
+from updater.formats.ofctl.matches import parse_match
+from updater.formats.properties.packets import parse_entry
+from updater.formats.properties.sentences import read_properties
 from updater.lab.ovs import OvsNetwork
 from updater.lab.traffic import Expectation, Flow
 from updater.network.fields import NW_DST

@@ -1,9 +1,9 @@
 import pytest
 
 from tests.support.networks import configuration, example, example_document
-from updater.formats.configuration_file import parse_configuration
+from updater.formats.config.configuration_file import parse_configuration
 from updater.formats.errors import InputError
-from updater.formats.property_syntax import read_properties
+from updater.formats.properties.sentences import read_properties
 from updater.planning.levels import Consistency
 from updater.planning.planner import plan_update
 from updater.verification.assessment import assess

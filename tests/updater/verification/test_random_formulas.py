@@ -10,8 +10,8 @@ from tests.support.promises import SEEDS
 from tests.support.random_networks import all_packets, random_pair
 from tests.support.random_pipelines import random_pipelines
 from tests.support.reference import Network
-from updater.formats.match_syntax import parse_match
-from updater.formats.property_syntax import Property, parse_property
+from updater.formats.ofctl.matches import parse_match
+from updater.formats.properties.sentences import Property, parse_property
 from updater.network.fields import ALL_FIELDS, EVERY_BIT
 from updater.network.formula import NO_LOOPS
 from updater.network.match import Match

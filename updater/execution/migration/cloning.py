@@ -3,25 +3,33 @@
 from dataclasses import replace
 from functools import partial
 
-from updater.execution.migration.holds import Hold, LaneRun
+from updater.execution.migration.edge_switch import (
+    Listing,
+    MigrationError,
+    Task,
+    Write,
+    idle_seconds,
+)
 from updater.execution.migration.lease import Lease
-from updater.execution.migration.line import Listing, MigrationError, Task, Write, idle_seconds
 from updater.execution.migration.rounds import Budget, Round
+from updater.execution.migration.sub_rules import IngressRun, SubRule
 from updater.network.fields import NW_PROTO, TCP, UDP
 from updater.network.messages import Learn, PacketIn, Removed, Sweep
 from updater.network.rule import Rule
 
-_MOST_HEARTBEATS = 5
+_MAX_HEARTBEATS = 5
 _CHECK_SECONDS = 0.25
 
 
 class Cloning(Round):
     FIRST_REDIRECTS = 3
 
-    def __init__(self, budget: Budget, lane: LaneRun, parent: Hold | None, slots: int) -> None:
-        super().__init__(budget, lane, parent, slots)
-        self._cookie = self.line.new_cookie()
-        self._idle = idle_seconds(self.options.heartbeat_seconds, self.line.effect_seconds())
+    def __init__(
+        self, budget: Budget, ingress: IngressRun, parent: SubRule | None, slots: int
+    ) -> None:
+        super().__init__(budget, ingress, parent, slots)
+        self._cookie = self.edge_switch.new_cookie()
+        self._idle = idle_seconds(self.options.heartbeat_seconds, self.edge_switch.effect_seconds())
         self._removed = 0
         # Only a rule that names its protocol may read the ports.
         matches = [(self.region, 0)]
@@ -29,51 +37,57 @@ class Cloning(Round):
             matches += ((self.region.where(NW_PROTO, number), 1) for number in (TCP, UDP))
         rules = (
             replace(
-                lane.terms.old, match=m, priority=self.priority + n, cookie=self.line.new_cookie()
+                ingress.terms.old,
+                match=m,
+                priority=self.priority + n,
+                cookie=self.edge_switch.new_cookie(),
             )
             for m, n in reversed(matches)
         )
-        self._learners = [Lease(self.line, rule, partial(self._learn, rule)) for rule in rules]
+        self._learners = [
+            Lease(self.edge_switch, rule, partial(self._learn, rule)) for rule in rules
+        ]
 
     @classmethod
-    def first_slots(cls, lane: LaneRun, room: int, waiting: int) -> int:
+    def first_slots(cls, ingress: IngressRun, room: int, waiting: int) -> int:
         return room
 
     def scaffolding(self) -> list[Write]:
         return [write for learner in self._learners for write in learner.end()]
 
     def narrow(self) -> Task[None]:
-        line, heartbeat = self.line, self.options.heartbeat_seconds
-        line.listeners[self._cookie] = self._on_news
+        edge_switch, heartbeat = self.edge_switch, self.options.heartbeat_seconds
+        edge_switch.listeners[self._cookie] = self._on_news
         for learner in self._learners:
             yield from learner.put()
-        started_at = whole_since = line.now
-        while line.now < whole_since + heartbeat:
+        started_at = whole_since = edge_switch.now
+        while edge_switch.now < whole_since + heartbeat:
             self.check_halt()
-            yield from line.sleep(_CHECK_SECONDS)
-            if self._may_have_filled((yield from line.read())):
-                whole_since = line.now
-            if whole_since > started_at + (_MOST_HEARTBEATS - 1) * heartbeat:
+            yield from edge_switch.sleep(_CHECK_SECONDS)
+            if self._may_have_filled((yield from edge_switch.read())):
+                whole_since = edge_switch.now
+            if whole_since > started_at + (_MAX_HEARTBEATS - 1) * heartbeat:
                 raise MigrationError(
-                    f"{line.switch} has more flows than the {self.slots} that the budget lets it "
-                    "clone. The old rule is restored. Raise the budget, or use the sard mechanism"
+                    f"{edge_switch.switch} has more flows than the {self.slots} that the budget "
+                    "lets it clone. The old rule is restored. Raise the budget, or use the sard "
+                    "mechanism"
                 )
         if any(learner.has_lapsed for learner in self._learners):
             raise MigrationError("the controller fell behind. The old rule is restored")
         yield from self.release()
         for learner in reversed(self._learners):
-            yield from line.write(*learner.end())
-        listing = yield from line.read()
+            yield from edge_switch.write(*learner.end())
+        listing = yield from edge_switch.read()
         if self._may_have_filled(listing):
-            self.lane.notes["the budget ran out in the handover; a flow may have moved"] = None
+            self.ingress.notes["the budget ran out in the handover; a flow may have moved"] = None
         self.slots = 0
-        for tally in listing.tallies.values():
-            if tally.cookie == self._cookie:
-                self.lane.adopt(tally)
+        for flow_stats in listing.entries.values():
+            if flow_stats.cookie == self._cookie:
+                self.ingress.adopt(flow_stats)
 
     def restore(self, part: object = None) -> Task[None]:
         yield from super().restore()
-        yield from self.line.write(partial(Sweep, cookie=self._cookie))
+        yield from self.edge_switch.write(partial(Sweep, cookie=self._cookie))
 
     def _learn(self, rule: Rule, lifetime: int) -> Write:
         return lambda xid: Learn(
@@ -85,6 +99,6 @@ class Cloning(Round):
 
     def _may_have_filled(self, listing: Listing) -> bool:
         """Whether a flow may have gone without its clone since the last listing."""
-        most = self._removed + sum(t.cookie == self._cookie for t in listing.tallies.values())
+        most = self._removed + sum(t.cookie == self._cookie for t in listing.entries.values())
         self._removed = 0
         return most >= self.slots

@@ -1,19 +1,26 @@
-"""All the lanes of one edge switch, from their first round to their report."""
+"""All the ingress rules of one edge switch, from their first round to their report."""
 
 from collections.abc import Callable
 from functools import partial
 
 from updater.acks.states import AckState, Change, Report
-from updater.analysis.holding import Part
-from updater.execution.migration.holds import LaneRun
+from updater.analysis.sub_rules import Part
+from updater.execution.migration.edge_switch import (
+    EdgeSwitch,
+    Listing,
+    MigrationError,
+    Task,
+    Write,
+    deletion,
+)
 from updater.execution.migration.lease import lease_seconds
-from updater.execution.migration.line import Line, Listing, MigrationError, Task, Write, deletion
 from updater.execution.migration.rounds import Budget, Round
 from updater.execution.migration.schedule import Schedule
 from updater.execution.migration.status import EdgeStatus, TrafficMeter, edge_status
+from updater.execution.migration.sub_rules import IngressRun
 from updater.network.messages import FlowMod
 from updater.network.rule import Rule
-from updater.planning.terms import Terms
+from updater.planning.flow_options import Terms
 
 _POLL_SECONDS = (0.25, 1.0)
 _POLLS_PER_HEARTBEAT = 8
@@ -22,16 +29,16 @@ _POLLS_PER_HEARTBEAT = 8
 class Edge:
     def __init__(
         self,
-        line: Line,
+        edge_switch: EdgeSwitch,
         report: Callable[[Report], None],
         tell: Callable[[EdgeStatus], None],
         turned: Callable[[Rule], None],
     ) -> None:
-        self.line = line
+        self.edge_switch = edge_switch
         self._report, self._tell, self._turned = report, tell, turned
-        self._lanes: list[LaneRun] = []
-        self._open: list[LaneRun] = []
-        self._budget = Budget(self._lanes)
+        self._ingresses: list[IngressRun] = []
+        self._open: list[IngressRun] = []
+        self._budget = Budget(self._ingresses)
         self._schedule = Schedule(self._budget)
         self._meter = TrafficMeter()
         self._is_ticking = False
@@ -41,80 +48,80 @@ class Edge:
         return not self._open
 
     def add(self, change: Change, terms: Terms) -> None:
-        lane = LaneRun(change.id, change.rule, terms, self.line, self.line.now)
-        lane.is_resumed = change.is_resumed
-        self._lanes.append(lane)
-        self._open.append(lane)
+        ingress = IngressRun(change.id, change.rule, terms, self.edge_switch, self.edge_switch.now)
+        ingress.is_resumed = change.is_resumed
+        self._ingresses.append(ingress)
+        self._open.append(ingress)
         self._budget.most = terms.options.budget
         self._report(Report(change.id, AckState.SENT))
         if not self._is_ticking:
             self._is_ticking = True
-            self.line.start(self._tick())
+            self.edge_switch.start(self._tick())
 
     def halt(self) -> None:
         """Sub-rules stay, and idle out by themselves."""
-        for lane in self._open:
-            lane.is_halting = True
+        for ingress in self._open:
+            ingress.is_halting = True
 
     def cut_over(self) -> None:
-        """A lane that has not turned yet goes on: no one knows yet how many flows it has."""
-        for lane in self._open:
-            lane.is_cut |= lane.turned_at is not None
+        """One that has not turned yet goes on: no one knows yet how many flows it has."""
+        for ingress in self._open:
+            ingress.is_cut |= ingress.turned_at is not None
 
     def pump(self) -> None:
-        self.line.pump()
-        for lane in list(self._open) if self.line.trouble else ():
-            self._end(lane, AckState.UNKNOWN, self.line.trouble)
+        self.edge_switch.pump()
+        for ingress in list(self._open) if self.edge_switch.trouble else ():
+            self._end(ingress, AckState.UNKNOWN, self.edge_switch.trouble)
 
     def _tick(self) -> Task[None]:
         while self._open:
-            listing = yield from self.line.read()
-            self._meter.count(listing, self._lanes)
-            for lane in self._lanes:
-                lane.count(listing)
+            listing = yield from self.edge_switch.read()
+            self._meter.count(listing, self._ingresses)
+            for ingress in self._ingresses:
+                ingress.count(listing)
             heartbeat = self._open[0].terms.options.heartbeat_seconds
-            for lane in list(self._open):
-                self._attend(lane, listing)
+            for ingress in list(self._open):
+                self._attend(ingress, listing)
             going = [x for x in self._open if x.is_known and not (x.is_halting or x.is_cut)]
             for each in self._schedule.due(going):
                 self._budget.rounds.append(each)
                 self._budget.totals["rounds"] += 1
                 if each.parent:
                     each.parent.is_taken = True
-                self._start(each.lane, self._run(each))
-            self._tell(edge_status(self._lanes, self._budget, self._meter))
+                self._start(each.ingress, self._run(each))
+            self._tell(edge_status(self._ingresses, self._budget, self._meter))
             shortest, longest = _POLL_SECONDS
             pause = min(max(shortest, heartbeat / _POLLS_PER_HEARTBEAT), longest)
             is_watching = any(each.redirects for each in self._budget.rounds)
-            yield from self.line.sleep(shortest if is_watching else pause)
+            yield from self.edge_switch.sleep(shortest if is_watching else pause)
         self._is_ticking = False
 
-    def _attend(self, lane: LaneRun, listing: Listing) -> None:
-        if lane.failure:
+    def _attend(self, ingress: IngressRun, listing: Listing) -> None:
+        if ingress.failure:
             self.halt()
-        if lane.tasks:
+        if ingress.tasks:
             return
-        if lane.failure:
-            self._end(lane, AckState.REFUSED, lane.failure)
-        elif lane.turned_at is not None and not lane.holds:
-            self._acknowledge(lane)
-        elif lane.is_cut:
-            self._start(lane, self._cut(lane))
-        elif lane.is_halting:
-            self._end(lane, AckState.WAITING, "")
-        elif not lane.is_known and listing.asked_at >= lane.started_at:
-            self._start(lane, self._take_over(lane, listing))
+        if ingress.failure:
+            self._end(ingress, AckState.REFUSED, ingress.failure)
+        elif ingress.turned_at is not None and not ingress.sub_rules:
+            self._acknowledge(ingress)
+        elif ingress.is_cut:
+            self._start(ingress, self._cut(ingress))
+        elif ingress.is_halting:
+            self._end(ingress, AckState.WAITING, "")
+        elif not ingress.is_known and listing.asked_at >= ingress.started_at:
+            self._start(ingress, self._take_over(ingress, listing))
 
-    def _start(self, lane: LaneRun, task: Task[None]) -> None:
+    def _start(self, ingress: IngressRun, task: Task[None]) -> None:
         def counted() -> Task[None]:
             try:
                 yield from task
             except MigrationError as error:
-                lane.failure = lane.failure or str(error)
-            lane.tasks -= 1
+                ingress.failure = ingress.failure or str(error)
+            ingress.tasks -= 1
 
-        lane.tasks += 1
-        self.line.start(counted())
+        ingress.tasks += 1
+        self.edge_switch.start(counted())
 
     def _run(self, each: Round) -> Task[None]:
         try:
@@ -122,46 +129,58 @@ class Edge:
         finally:
             self._budget.rounds.remove(each)
 
-    def _take_over(self, lane: LaneRun, listing: Listing) -> Task[None]:
-        """Carry on from whatever an earlier run left above the lane."""
-        has_turned = listing.lanes.get(lane.new.key, (None,))[0] == lane.new
+    def _take_over(self, ingress: IngressRun, listing: Listing) -> Task[None]:
+        """Carry on from whatever an earlier run left above the ingress rule."""
+        has_turned = listing.ingresses.get(ingress.new.key, (None,))[0] == ingress.new
         writes: list[Write] = []
-        for tally in (tally for key, tally in listing.tallies.items() if lane.owns(key)):
-            if tally.lifetime_seconds or not has_turned:
-                writes.append(deletion(Rule(tally.key.match, (), tally.key.priority)))
-            elif tally.idle_seconds:
-                lane.adopt(tally)
+        for flow_stats in (
+            flow_stats for key, flow_stats in listing.entries.items() if ingress.owns(key)
+        ):
+            if flow_stats.lifetime_seconds or not has_turned:
+                writes.append(deletion(Rule(flow_stats.key.match, (), flow_stats.key.priority)))
+            elif flow_stats.idle_seconds:
+                ingress.adopt(flow_stats)
             else:
-                writes.append(lane.hold(Part(tally.key.match, 1), tally.key.priority)[1])
+                writes.append(
+                    ingress.add_sub_rule(Part(flow_stats.key.match, 1), flow_stats.key.priority)[1]
+                )
         if has_turned:
-            writes.append(partial(FlowMod, rule=lane.new))
-        yield from self.line.write(*writes)
-        for hold in lane.holds.values():
-            hold.works_at = self.line.now
-        if lane.is_resumed and not has_turned:
+            writes.append(partial(FlowMod, rule=ingress.new))
+        yield from self.edge_switch.write(*writes)
+        for sub_rule in ingress.sub_rules.values():
+            sub_rule.works_at = self.edge_switch.now
+        if ingress.is_resumed and not has_turned:
             # A dead controller's redirect dropped packets, and TCP answers that with a silence
             # as long again. Watching within it would miss live flows.
-            quiet_until = self.line.now + lease_seconds(self.line) + self.line.lag_seconds
-            while self.line.now < quiet_until and not lane.is_halting:
-                yield from self.line.sleep(_POLL_SECONDS[0])
-        lane.is_known, lane.turned_at = True, self.line.now if has_turned else None
+            quiet_until = (
+                self.edge_switch.now
+                + lease_seconds(self.edge_switch)
+                + self.edge_switch.lag_seconds
+            )
+            while self.edge_switch.now < quiet_until and not ingress.is_halting:
+                yield from self.edge_switch.sleep(_POLL_SECONDS[0])
+        ingress.is_known, ingress.turned_at = True, self.edge_switch.now if has_turned else None
 
-    def _cut(self, lane: LaneRun) -> Task[None]:
-        holds = list(lane.holds.values())
-        flows = sum(max(hold.part.flows, 1) for hold in holds)
-        lane.notes[f"cut over with about {flows:,} flow{'s' * (flows != 1)} still held"] = None
-        yield from self.line.write(*(deletion(hold.rule) for hold in holds))
-        lane.holds.clear()
+    def _cut(self, ingress: IngressRun) -> Task[None]:
+        sub_rules = list(ingress.sub_rules.values())
+        flows = sum(max(sub_rule.part.flows, 1) for sub_rule in sub_rules)
+        ingress.notes[f"cut over with about {flows:,} flow{'s' * (flows != 1)} still held"] = None
+        yield from self.edge_switch.write(*(deletion(sub_rule.rule) for sub_rule in sub_rules))
+        ingress.sub_rules.clear()
 
-    def _acknowledge(self, lane: LaneRun) -> None:
-        self._turned(lane.new)
-        is_sure = self.line.method.confirms
+    def _acknowledge(self, ingress: IngressRun) -> None:
+        self._turned(ingress.new)
+        is_sure = self.edge_switch.method.confirms
         if not is_sure:
-            lane.notes[self.line.method.note] = None
-        self._end(lane, AckState.CONFIRMED if is_sure else AckState.ASSUMED, "; ".join(lane.notes))
+            ingress.notes[self.edge_switch.method.note] = None
+        self._end(
+            ingress, AckState.CONFIRMED if is_sure else AckState.ASSUMED, "; ".join(ingress.notes)
+        )
 
-    def _end(self, lane: LaneRun, state: AckState, note: str) -> None:
-        lane.is_over = True
-        self._open.remove(lane)
-        technique = self.line.method.technique if state.is_ack else None
-        self._report(Report(lane.id, state, technique, self.line.now - lane.started_at, note))
+    def _end(self, ingress: IngressRun, state: AckState, note: str) -> None:
+        ingress.is_over = True
+        self._open.remove(ingress)
+        technique = self.edge_switch.method.technique if state.is_ack else None
+        self._report(
+            Report(ingress.id, state, technique, self.edge_switch.now - ingress.started_at, note)
+        )

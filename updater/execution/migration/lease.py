@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from updater.acks.courier import Receipt
-from updater.execution.migration.line import Line, Task, Write, deletion
+from updater.acks.dispatcher import Receipt
+from updater.execution.migration.edge_switch import EdgeSwitch, Task, Write, deletion
 from updater.network.messages import FlowMod
 from updater.network.rule import Rule
 
@@ -13,18 +13,20 @@ _RENEW_SECONDS = 1.0
 _SPARE_SECONDS = 1.5
 
 
-def lease_seconds(line: Line) -> int:
-    return math.ceil(_RENEW_SECONDS + line.effect_seconds() + _SPARE_SECONDS)
+def lease_seconds(edge_switch: EdgeSwitch) -> int:
+    return math.ceil(_RENEW_SECONDS + edge_switch.effect_seconds() + _SPARE_SECONDS)
 
 
 class Lease:
     """So a dead controller leaves no black hole behind a redirect."""
 
-    def __init__(self, line: Line, rule: Rule, write: Callable[[int], Write] | None = None) -> None:
+    def __init__(
+        self, edge_switch: EdgeSwitch, rule: Rule, write: Callable[[int], Write] | None = None
+    ) -> None:
         self.rule = rule
         self.has_lapsed = False
         """Whether the rule may have been away since `put`."""
-        self._line = line
+        self._edge_switch = edge_switch
         self._write = write or (
             lambda seconds: partial(FlowMod, rule=rule, lifetime_seconds=seconds)
         )
@@ -33,7 +35,7 @@ class Lease:
 
     def put(self) -> Task[None]:
         self._term, self.has_lapsed = object(), False
-        yield from self._line.write(self._renewal())
+        yield from self._edge_switch.write(self._renewal())
 
     def end(self) -> list[Write]:
         """Stop renewing, and return what removes the rule."""
@@ -41,21 +43,23 @@ class Lease:
         return [deletion(self.rule)] if was_put else []
 
     def _renewal(self) -> Write:
-        line = self._line
-        seconds = lease_seconds(line)
-        self._ends_at = line.now + seconds
-        line.clock.call_later(_RENEW_SECONDS, self._renew, self._term)
+        edge_switch = self._edge_switch
+        seconds = lease_seconds(edge_switch)
+        self._ends_at = edge_switch.now + seconds
+        edge_switch.clock.call_later(_RENEW_SECONDS, self._renew, self._term)
         return self._write(seconds)
 
     def _renew(self, term: object) -> None:
-        line, ends_at = self._line, self._ends_at
-        if term is not self._term or line.trouble:
+        edge_switch, ends_at = self._edge_switch, self._ends_at
+        if term is not self._term or edge_switch.trouble:
             return
 
         def answered() -> None:
-            self.has_lapsed |= term is self._term and line.now + line.lag_seconds > ends_at
+            self.has_lapsed |= (
+                term is self._term and edge_switch.now + edge_switch.lag_seconds > ends_at
+            )
 
         def refused(_reason: str) -> None:
             self.has_lapsed = True
 
-        line.send(self._renewal(), Receipt(answered, refused, line.give_up))
+        edge_switch.send(self._renewal(), Receipt(answered, refused, edge_switch.give_up))

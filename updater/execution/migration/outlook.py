@@ -4,15 +4,15 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from updater.analysis.holding import Part, flows_entering, parts_to_hold, share_of
-from updater.execution.migration.line import idle_seconds
+from updater.analysis.sub_rules import Part, flows_entering, parts_to_hold, share_of
+from updater.execution.migration.edge_switch import idle_seconds
 from updater.network.index import MatchIndex
 from updater.network.match import Match
-from updater.planning.terms import FlowOptions, Terms
+from updater.planning.flow_options import FlowOptions, Terms
 
 
 @dataclass(frozen=True)
-class LaneOutlook:
+class IngressOutlook:
     match: Match
     flows: set[Match]
     parts: list[Part]
@@ -24,43 +24,43 @@ class LaneOutlook:
 
 @dataclass(frozen=True)
 class Outlook:
-    lanes: list[LaneOutlook]
+    ingresses: list[IngressOutlook]
     redirect_seconds: float
     seconds: float
     """If the flows end soon. How long they last cannot be told from a list or a sample."""
 
     @property
     def flows(self) -> int:
-        return sum(len(lane.flows) for lane in self.lanes)
+        return sum(len(ingress.flows) for ingress in self.ingresses)
 
     @property
     def sub_rules(self) -> int:
-        return sum(len(lane.parts) for lane in self.lanes)
+        return sum(len(ingress.parts) for ingress in self.ingresses)
 
     @property
     def space_held(self) -> float:
-        return sum(lane.space_held for lane in self.lanes) / len(self.lanes)
+        return sum(ingress.space_held for ingress in self.ingresses) / len(self.ingresses)
 
 
 def outlook(
-    lanes: Sequence[Terms], flows: Collection[Match], options: FlowOptions, lag_seconds: float
+    ingresses: Sequence[Terms], flows: Collection[Match], options: FlowOptions, lag_seconds: float
 ) -> Outlook:
-    """The lanes share the budget by their flows."""
+    """The ingress rules share the budget by their flows."""
     index = MatchIndex((flow, flow) for flow in flows)
     entering = []
-    for terms in lanes:
+    for terms in ingresses:
         near = {f for seen in (terms.old.match, *terms.arrivals) for f in index.overlapping(seen)}
         entering.append(flows_entering(terms.old.match, terms.arrivals, near))
     total = sum(map(len, entering))
     outlooks = []
-    for terms, found in zip(lanes, entering, strict=True):
+    for terms, found in zip(ingresses, entering, strict=True):
         match, budget = terms.old.match, max(1, options.budget * len(found) // max(total, 1))
         parts = parts_to_hold(match, found, options.split, budget) if found else []
-        outlooks.append(LaneOutlook(match, found, parts))
+        outlooks.append(IngressOutlook(match, found, parts))
 
     # A part that is too busy to idle out is split again, as budget comes free.
-    busy = sum(part.flows for lane in outlooks for part in lane.parts if part.is_busy)
-    waves = math.ceil(2 * busy / options.budget) + math.ceil(3 * len(lanes) / options.budget)
+    busy = sum(part.flows for ingress in outlooks for part in ingress.parts if part.is_busy)
+    waves = math.ceil(2 * busy / options.budget) + math.ceil(3 * len(ingresses) / options.budget)
     heartbeat = options.heartbeat_seconds
     watch = heartbeat + 5 * lag_seconds
     idle = idle_seconds(heartbeat, lag_seconds)

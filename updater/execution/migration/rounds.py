@@ -1,7 +1,8 @@
-"""A round narrows one region, a whole lane or a sub-rule, to the parts that hold live flows.
+"""A round narrows one region, an ingress rule or a sub-rule, to the parts that hold live flows.
 
-Above a lane at priority P, the first round has P+1 and P+2 for itself and puts its sub-rules at
-P+3. A later one has the sub-rule's own priority and the next, and puts the new ones two higher.
+Above an ingress rule at priority P, the first round has P+1 and P+2 for itself and puts its sub-
+rules at P+3. A later one has the sub-rule's own priority and the next, and puts the new ones two
+higher.
 """
 
 from abc import ABC, abstractmethod
@@ -10,11 +11,11 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import ClassVar
 
-from updater.analysis.holding import Part, equal_parts, parts_to_hold
-from updater.execution.migration.holds import Hold, LaneRun
-from updater.execution.migration.line import MigrationError, Task, Write, deletion
+from updater.analysis.sub_rules import Part, equal_parts, parts_to_hold
+from updater.execution.migration.edge_switch import MigrationError, Task, Write, deletion
+from updater.execution.migration.sub_rules import IngressRun, SubRule
 from updater.network.messages import FlowMod
-from updater.planning.terms import REDIRECTS_AT_ONCE
+from updater.planning.flow_options import REDIRECTS_AT_ONCE
 
 _RETRY_HEARTBEATS = 4
 
@@ -26,15 +27,15 @@ class HaltedError(Exception):
 class Budget:
     """One switch's. A rule counts from before it is sent until it is known to be gone."""
 
-    def __init__(self, lanes: Sequence[LaneRun]) -> None:
+    def __init__(self, ingresses: Sequence[IngressRun]) -> None:
         self.most = 0
         self.rounds: list[Round] = []
         self.totals: Counter[str] = Counter()
-        self._lanes = lanes
+        self._ingresses = ingresses
 
     @property
     def held(self) -> int:
-        return sum(len(lane.holds) for lane in self._lanes)
+        return sum(len(ingress.sub_rules) for ingress in self._ingresses)
 
     def room(self, more_redirects: int = 0) -> int:
         redirects = more_redirects + sum(each.redirects for each in self.rounds)
@@ -46,24 +47,26 @@ class Round(ABC):
     FIRST_REDIRECTS: ClassVar[int] = 0
     LATER_REDIRECTS: ClassVar[int] = 0
 
-    def __init__(self, budget: Budget, lane: LaneRun, parent: Hold | None, slots: int) -> None:
-        self.lane = lane
+    def __init__(
+        self, budget: Budget, ingress: IngressRun, parent: SubRule | None, slots: int
+    ) -> None:
+        self.ingress = ingress
         self.parent = parent
         self.slots = slots
         """The sub-rules that it is promised, and has not made yet."""
         self.redirects = self.LATER_REDIRECTS if parent else self.FIRST_REDIRECTS
         self.is_redirecting = False
-        self.line = lane.line
-        self.options = lane.terms.options
-        self.region = parent.rule.match if parent else lane.new.match
-        self.priority = parent.rule.priority if parent else lane.new.priority + 1
+        self.edge_switch = ingress.edge_switch
+        self.options = ingress.terms.options
+        self.region = parent.rule.match if parent else ingress.new.match
+        self.priority = parent.rule.priority if parent else ingress.new.priority + 1
         self._budget = budget
-        self._made: list[Hold] = []
+        self._made: list[SubRule] = []
 
     @classmethod
     @abstractmethod
-    def first_slots(cls, lane: LaneRun, room: int, waiting: int) -> int:
-        """What to promise a lane's first round, if so many lanes wait for this much room."""
+    def first_slots(cls, ingress: IngressRun, room: int, waiting: int) -> int:
+        """What to promise a first round, if so many ingress rules wait for this much room."""
 
     @abstractmethod
     def narrow(self) -> Task[None]: ...
@@ -76,11 +79,11 @@ class Round(ABC):
         try:
             yield from self.narrow()
         except (HaltedError, MigrationError) as error:
-            self.lane.failure = self.lane.failure or str(error)
+            self.ingress.failure = self.ingress.failure or str(error)
             yield from self.restore()
 
     def check_halt(self) -> None:
-        if self.lane.is_halting or self.lane.is_cut or self.lane.failure:
+        if self.ingress.is_halting or self.ingress.is_cut or self.ingress.failure:
             raise HaltedError
 
     def take_share(self) -> int:
@@ -89,62 +92,66 @@ class Round(ABC):
         self.slots += max(0, self._budget.room()) // max(rivals, 1)
         return self.slots
 
-    def hold(
+    def add_sub_rules(
         self, parts: Sequence[Part], then: Callable[[list[Write]], Task[None]] | None = None
     ) -> Task[None]:
         """`then` is given the writes, to send with its own."""
-        made = [self.lane.hold(part, self.priority + 2, len(parts)) for part in parts]
-        self._made, self.slots = [hold for hold, _ in made], 0
+        made = [self.ingress.add_sub_rule(part, self.priority + 2, len(parts)) for part in parts]
+        self._made, self.slots = [sub_rule for sub_rule, _ in made], 0
         writes = [write for _, write in made]
-        yield from then(writes) if then else self.line.write(*writes)
-        for hold in self._made:
-            hold.works_at = self.line.now
+        yield from then(writes) if then else self.edge_switch.write(*writes)
+        for sub_rule in self._made:
+            sub_rule.works_at = self.edge_switch.now
 
     def release(self, also: Iterable[Write] = (), first: Iterable[Write] = ()) -> Task[None]:
         """Move the rest of the region to the new configuration."""
         if self.parent:
             self.parent.is_taken, self.parent.retry_at = False, float("inf")
-            yield from self.line.write(*first, deletion(self.parent.rule), *also)
-            self.lane.forget(self.parent)
+            yield from self.edge_switch.write(*first, deletion(self.parent.rule), *also)
+            self.ingress.forget(self.parent)
         else:
-            yield from self.line.write(*first, partial(FlowMod, rule=self.lane.new), *also)
-            self.lane.turned_at = self.line.now
+            yield from self.edge_switch.write(
+                *first, partial(FlowMod, rule=self.ingress.new), *also
+            )
+            self.ingress.turned_at = self.edge_switch.now
 
     def restore(self, part: Part | None = None) -> Task[None]:
         """Leave the whole region on the old configuration, as it was."""
-        writes = [deletion(hold.rule) for hold in self._made]
+        writes = [deletion(sub_rule.rule) for sub_rule in self._made]
         again = None
         if self.parent:
-            again, write = self.lane.hold(part or self.parent.part, self.priority)
+            again, write = self.ingress.add_sub_rule(part or self.parent.part, self.priority)
             again.since = self.parent.since
-            again.retry_at = self.line.now + _RETRY_HEARTBEATS * self.options.heartbeat_seconds
+            again.retry_at = (
+                self.edge_switch.now + _RETRY_HEARTBEATS * self.options.heartbeat_seconds
+            )
             writes.append(write)
-        yield from self.line.write(*writes, *self.scaffolding())
-        for hold in self._made:
-            self.lane.forget(hold)
+        yield from self.edge_switch.write(*writes, *self.scaffolding())
+        for sub_rule in self._made:
+            self.ingress.forget(sub_rule)
         if again:
-            again.works_at = self.line.now
+            again.works_at = self.edge_switch.now
 
 
 class Division(Round):
     """Periodic division (Reitblatt et al., section 7): cut blindly, and let parts idle out."""
 
     @classmethod
-    def first_slots(cls, lane: LaneRun, room: int, waiting: int) -> int:
+    def first_slots(cls, ingress: IngressRun, room: int, waiting: int) -> int:
         return max(1, (room + 1) // 2 // waiting)
 
     def parts(self) -> list[Part]:
         return equal_parts(self.region, self.options.split, self.slots)
 
     def narrow(self) -> Task[None]:
-        yield from self.hold(self.parts())
+        yield from self.add_sub_rules(self.parts())
         yield from self.release()
 
     def restore(self, part: Part | None = None) -> Task[None]:
         """The parent was never touched, and may have idled out since."""
         if self.parent:
             self.parent.is_taken, self.parent = False, None
-        self._made = [hold for hold in self._made if self.lane.turned_at is None]
+        self._made = [sub_rule for sub_rule in self._made if self.ingress.turned_at is None]
         yield from super().restore()
 
 
@@ -152,8 +159,8 @@ class Feedback(Division):
     """End-host feedback: hold the flows that the hosts have listed."""
 
     @classmethod
-    def first_slots(cls, lane: LaneRun, room: int, waiting: int) -> int:
-        return max(1, min(len(lane.terms.options.listed or ()), room))
+    def first_slots(cls, ingress: IngressRun, room: int, waiting: int) -> int:
+        return max(1, min(len(ingress.terms.options.listed or ()), room))
 
     def parts(self) -> list[Part]:
         if self.parent:

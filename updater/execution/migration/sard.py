@@ -7,12 +7,12 @@ then be compared with what arrived.
 
 from functools import partial
 
-from updater.analysis.holding import Part, one_each, parts_to_hold
-from updater.execution.migration.census import Census
-from updater.execution.migration.holds import Hold, LaneRun
+from updater.analysis.sub_rules import Part, one_each, parts_to_hold
+from updater.execution.migration.edge_switch import COUNTER_LAG_SECONDS, MigrationError, Task, Write
 from updater.execution.migration.lease import Lease
-from updater.execution.migration.line import COUNTER_LAG_SECONDS, MigrationError, Task, Write
+from updater.execution.migration.live_flows import LiveFlows
 from updater.execution.migration.rounds import Budget, Round
+from updater.execution.migration.sub_rules import IngressRun, SubRule
 from updater.network.actions import WHOLE_PACKET, Output, ReservedPort
 from updater.network.index import MatchIndex
 from updater.network.match import Match
@@ -22,11 +22,11 @@ from updater.planning.levels import Mechanism
 
 COPY_HEADERS = Output(ReservedPort.CONTROLLER, 128)
 _REDIRECT = Output(ReservedPort.CONTROLLER, WHOLE_PACKET)
-_MOST_WATCHES = 5
+_MAX_WATCHES = 5
 _CHECK_SECONDS = 0.25
 _OVERDUE_SECONDS = 1.0
 _QUIET_SECONDS = 0.1
-_MOST_LATE_SECONDS = 3.0
+_MAX_LATE_SECONDS = 3.0
 _FEW_PACKETS = 100
 _STRAGGLER_SECONDS = 10.0
 
@@ -35,58 +35,60 @@ class Sard(Round):
     FIRST_REDIRECTS = 2
     LATER_REDIRECTS = 1
 
-    def __init__(self, budget: Budget, lane: LaneRun, parent: Hold | None, slots: int) -> None:
-        super().__init__(budget, lane, parent, slots)
+    def __init__(
+        self, budget: Budget, ingress: IngressRun, parent: SubRule | None, slots: int
+    ) -> None:
+        super().__init__(budget, ingress, parent, slots)
         # A sub-rule is overwritten by its watcher, which must forward even if the controller dies.
-        self._copies = bool(parent) or lane.terms.mechanism is Mechanism.SARD_COPY
-        actions = (COPY_HEADERS, *lane.terms.old.actions) if self._copies else (_REDIRECT,)
-        watcher = Rule(self.region, actions, self.priority, self.line.new_cookie())
-        gate = Rule(self.region, (_REDIRECT,), self.priority + 1, self.line.new_cookie())
-        self._watcher, self._gate = Lease(self.line, watcher), Lease(self.line, gate)
-        self._census = Census(lane, watcher, self._copies, budget.totals)
+        self._copies = bool(parent) or ingress.terms.mechanism is Mechanism.SARD_COPY
+        actions = (COPY_HEADERS, *ingress.terms.old.actions) if self._copies else (_REDIRECT,)
+        watcher = Rule(self.region, actions, self.priority, self.edge_switch.new_cookie())
+        gate = Rule(self.region, (_REDIRECT,), self.priority + 1, self.edge_switch.new_cookie())
+        self._watcher, self._gate = Lease(self.edge_switch, watcher), Lease(self.edge_switch, gate)
+        self._live_flows = LiveFlows(ingress, watcher, self._copies, budget.totals)
 
     @classmethod
-    def first_slots(cls, lane: LaneRun, room: int, waiting: int) -> int:
+    def first_slots(cls, ingress: IngressRun, room: int, waiting: int) -> int:
         return 1
 
     def scaffolding(self) -> list[Write]:
-        self._census.stays_old = lambda flow: True
+        self._live_flows.stays_old = lambda flow: True
         return [*self._watcher.end(), *self._gate.end()]
 
     def run(self) -> Task[None]:
-        line, cookies = self.line, (self._watcher.rule.cookie, self._gate.rule.cookie)
-        line.listeners |= dict.fromkeys(cookies, self._census.take)
-        line.counters.append(self._census.count)
+        edge_switch, cookies = self.edge_switch, (self._watcher.rule.cookie, self._gate.rule.cookie)
+        edge_switch.listeners |= dict.fromkeys(cookies, self._live_flows.take)
+        edge_switch.counters.append(self._live_flows.count)
         try:
             yield from super().run()
         finally:
-            line.counters.remove(self._census.count)
+            edge_switch.counters.remove(self._live_flows.count)
             for cookie in cookies:
-                line.clock.call_later(_STRAGGLER_SECONDS, line.listeners.pop, cookie)
+                edge_switch.clock.call_later(_STRAGGLER_SECONDS, edge_switch.listeners.pop, cookie)
 
     def narrow(self) -> Task[None]:
-        flows = yield from self._live_flows()
+        flows = yield from self._find_flows()
         parts = self._parts(flows)
         if self.parent and [part.match for part in parts] == [self.region]:
             yield from self.restore(parts[0])
             return
         covered = MatchIndex((part.match, part.match) for part in parts)
-        self._census.stays_old = lambda flow: bool(flow and covered.overlapping(flow))
+        self._live_flows.stays_old = lambda flow: bool(flow and covered.overlapping(flow))
         try:
             # The gate hides their order. Sent together, and ahead of any packet that goes the new
             # way, they leave a switch that finishes the handover even if the controller dies.
-            yield from self.hold(parts, partial(self.release, self._watcher.end()))
+            yield from self.add_sub_rules(parts, partial(self.release, self._watcher.end()))
         except MigrationError:
-            self._census.stays_old = lambda flow: True
-            beneath = self._watcher.rule if self.parent else self.lane.terms.old
-            yield from self.line.write(partial(FlowMod, rule=beneath))
+            self._live_flows.stays_old = lambda flow: True
+            beneath = self._watcher.rule if self.parent else self.ingress.terms.old
+            yield from self.edge_switch.write(partial(FlowMod, rule=beneath))
             raise
-        yield from self.line.write(*self._gate.end())
+        yield from self.edge_switch.write(*self._gate.end())
         if self._gate.has_lapsed:
-            self.lane.notes["the redirect ran out in the handover; a flow may have moved"] = None
+            self.ingress.notes["the redirect ran out in the handover; a flow may have moved"] = None
 
     def _parts(self, flows: list[Match]) -> list[Part]:
-        is_single = self.parent and self.lane.is_single(self.parent)
+        is_single = self.parent and self.ingress.is_single(self.parent)
         slots = self.take_share()
         if is_single and len(flows) <= slots:
             return one_each(self.region, flows)
@@ -94,62 +96,70 @@ class Sard(Round):
 
     def _put_watcher(self) -> Task[None]:
         if self.parent:
-            yield from self.line.write(partial(FlowMod, rule=self._watcher.rule))
+            yield from self.edge_switch.write(partial(FlowMod, rule=self._watcher.rule))
         else:
             yield from self._watcher.put()
 
-    def _live_flows(self) -> Task[list[Match]]:
+    def _find_flows(self) -> Task[list[Match]]:
         """Ends with the gate shut."""
-        census, line, heartbeat = self._census, self.line, self.options.heartbeat_seconds
+        live_flows, edge_switch, heartbeat = (
+            self._live_flows,
+            self.edge_switch,
+            self.options.heartbeat_seconds,
+        )
         self.is_redirecting = not self._copies
         yield from self._put_watcher()
-        for watches in range(1, _MOST_WATCHES + 1):
-            yield from line.read()
-            excused = census.highest
+        for watches in range(1, _MAX_WATCHES + 1):
+            yield from edge_switch.read()
+            excused = live_flows.highest
             yield from self._watch(excused)
-            since = line.now - watches * heartbeat - COUNTER_LAG_SECONDS
+            since = edge_switch.now - watches * heartbeat - COUNTER_LAG_SECONDS
             self.is_redirecting = True
             yield from self._shut_gate()
-            yield from line.read()
+            yield from edge_switch.read()
             self.check_halt()
             # One false alarm costs a heartbeat. After that, the counter's own error is allowed for.
-            lost = census.deficit - excused - (census.wavering if watches > 1 else 0)
+            lost = live_flows.deficit - excused - (live_flows.wavering if watches > 1 else 0)
             if lost <= 0 and not (self._watcher.has_lapsed or self._gate.has_lapsed):
-                return [flow for flow, seen_at in census.last_seen.items() if seen_at >= since]
+                return [flow for flow, seen_at in live_flows.last_seen.items() if seen_at >= since]
             self._budget.totals["watched again"] += 1
-            yield from line.write(*self._gate.end())
+            yield from edge_switch.write(*self._gate.end())
             self.is_redirecting = not self._copies
             if self._watcher.has_lapsed:
                 yield from self._put_watcher()
-        raise self._overload(f"packet-ins were lost in {_MOST_WATCHES} heartbeats in a row")
+        raise self._overload(f"packet-ins were lost in {_MAX_WATCHES} heartbeats in a row")
 
     def _shut_gate(self) -> Task[None]:
         """A flow cache may go on forwarding by the watcher, and its copies show that."""
-        line = self.line
+        edge_switch = self.edge_switch
         yield from self._gate.put()
-        put_at = line.now
-        while self._copies and line.now < max(put_at, self._census.watched_at) + _QUIET_SECONDS:
-            if line.now > put_at + _MOST_LATE_SECONDS:
-                raise self._overload(f"copies were {_MOST_LATE_SECONDS:g} s late")
-            yield from line.sleep(_QUIET_SECONDS / 2)
+        put_at = edge_switch.now
+        while (
+            self._copies
+            and edge_switch.now < max(put_at, self._live_flows.watched_at) + _QUIET_SECONDS
+        ):
+            if edge_switch.now > put_at + _MAX_LATE_SECONDS:
+                raise self._overload(f"copies were {_MAX_LATE_SECONDS:g} s late")
+            yield from edge_switch.sleep(_QUIET_SECONDS / 2)
 
     def _watch(self, excused: int) -> Task[None]:
-        census, line = self._census, self.line
-        started_at, counted = line.now, census.counted
+        live_flows, edge_switch = self._live_flows, self.edge_switch
+        started_at, counted = edge_switch.now, live_flows.counted
         ends_at = started_at + self.options.heartbeat_seconds
-        while line.now < ends_at:
+        while edge_switch.now < ends_at:
             self.check_halt()
-            yield from line.sleep(min(_CHECK_SECONDS, ends_at - line.now + 1e-6))
-            rate = (census.counted - counted) / (line.now - started_at)
-            missing = census.deficit - excused
-            if line.unanswered_seconds > _OVERDUE_SECONDS:
+            yield from edge_switch.sleep(min(_CHECK_SECONDS, ends_at - edge_switch.now + 1e-6))
+            rate = (live_flows.counted - counted) / (edge_switch.now - started_at)
+            missing = live_flows.deficit - excused
+            if edge_switch.unanswered_seconds > _OVERDUE_SECONDS:
                 raise self._overload(f"it fell more than {_OVERDUE_SECONDS:g} s behind")
-            if missing > max(_FEW_PACKETS, census.wavering + rate * COUNTER_LAG_SECONDS):
-                raise self._overload(f"{missing:,} of {census.counted:,} did not reach it")
+            if missing > max(_FEW_PACKETS, live_flows.wavering + rate * COUNTER_LAG_SECONDS):
+                raise self._overload(f"{missing:,} of {live_flows.counted:,} did not reach it")
 
     def _overload(self, cause: str) -> MigrationError:
         other = "periodic" if self._copies else "sard-copy or periodic"
         return MigrationError(
-            f"the controller could not keep up with the packets from {self.line.switch}: {cause}. "
+            f"the controller could not keep up with the packets from {self.edge_switch.switch}: "
+            f"{cause}. "
             f"The old rule is restored. Resume under less traffic, or use the {other} mechanism"
         )

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from updater.execution.migration.holds import LaneRun
-from updater.execution.migration.line import Listing
+from updater.execution.migration.edge_switch import Listing
 from updater.execution.migration.rounds import Budget
-from updater.formats.match_syntax import format_match
+from updater.execution.migration.sub_rules import IngressRun
+from updater.formats.ofctl.matches import format_match
 from updater.network.flows import is_one_flow
 from updater.network.rule import RuleKey
 
@@ -20,6 +20,7 @@ _NEARLY_ALL = 1 - 1e-9
 class EdgeStatus:
     switch: str
     lanes: int
+    """How many ingress rules it has. These names are keys of the stored status and of the API."""
     lanes_done: int
     lanes_redirected: int
     rounds: int
@@ -37,7 +38,7 @@ class EdgeStatus:
     is_lingering: bool
     """Whether all that is left is to wait for flows that have outlasted several heartbeats."""
     holds: tuple[tuple[str, str, int, bool], ...]
-    """The lane, the sub-rule's match, its flows, and whether it is exactly one flow."""
+    """The ingress rule, the sub-rule's match, its flows, and whether it is exactly one flow."""
 
 
 class TrafficMeter:
@@ -49,53 +50,70 @@ class TrafficMeter:
     def share_moved(self) -> float | None:
         return round(self._moved / self._all, 3) if self._all >= 0.5 else None
 
-    def count(self, listing: Listing, lanes: Sequence[LaneRun]) -> None:
-        counts = {key: tally.packets for key, tally in listing.tallies.items()}
+    def count(self, listing: Listing, ingresses: Sequence[IngressRun]) -> None:
+        counts = {key: flow_stats.packets for key, flow_stats in listing.entries.items()}
         counts |= {
-            x.new.key: listing.lanes[x.new.key][1] for x in lanes if x.new.key in listing.lanes
+            x.new.key: listing.ingresses[x.new.key][1]
+            for x in ingresses
+            if x.new.key in listing.ingresses
         }
         more = {key: max(0, count - self._counts.get(key, count)) for key, count in counts.items()}
-        moved = sum(more.get(lane.new.key, 0) for lane in lanes if lane.turned_at is not None)
+        moved = sum(
+            more.get(ingress.new.key, 0) for ingress in ingresses if ingress.turned_at is not None
+        )
         self._moved = _MEMORY * self._moved + moved
         self._all = _MEMORY * self._all + sum(more.values())
         self._counts = counts
 
 
-def edge_status(lanes: Sequence[LaneRun], budget: Budget, meter: TrafficMeter) -> EdgeStatus:
-    line, totals = lanes[0].line, budget.totals
-    holds = [(lane, hold) for lane in lanes for hold in lane.holds.values()]
-    is_lingering = bool(holds) and all(
-        lane.turned_at is not None
-        and line.now > lane.turned_at + _LINGER_HEARTBEATS * lane.terms.options.heartbeat_seconds
-        and not any(hold.part.is_busy and hold.retry_at == 0 for hold in lane.holds.values())
-        for lane in lanes
-        if not lane.is_over
+def edge_status(ingresses: Sequence[IngressRun], budget: Budget, meter: TrafficMeter) -> EdgeStatus:
+    edge_switch, totals = ingresses[0].edge_switch, budget.totals
+    sub_rules = [
+        (ingress, sub_rule) for ingress in ingresses for sub_rule in ingress.sub_rules.values()
+    ]
+    is_lingering = bool(sub_rules) and all(
+        ingress.turned_at is not None
+        and edge_switch.now
+        > ingress.turned_at + _LINGER_HEARTBEATS * ingress.terms.options.heartbeat_seconds
+        and not any(
+            sub_rule.part.is_busy and sub_rule.retry_at == 0
+            for sub_rule in ingress.sub_rules.values()
+        )
+        for ingress in ingresses
+        if not ingress.is_over
     )
-    is_done = all(lane.turned_at is not None for lane in lanes) and not holds
-    holds.sort(key=lambda item: (item[1].since, item[1].rule.key))
+    is_done = all(ingress.turned_at is not None for ingress in ingresses) and not sub_rules
+    sub_rules.sort(key=lambda item: (item[1].since, item[1].rule.key))
     return EdgeStatus(
-        line.switch,
-        len(lanes),
-        sum(lane.turned_at is not None and not lane.holds for lane in lanes),
-        len({each.lane for each in budget.rounds if each.is_redirecting}),
+        edge_switch.switch,
+        len(ingresses),
+        sum(ingress.turned_at is not None and not ingress.sub_rules for ingress in ingresses),
+        len({each.ingress for each in budget.rounds if each.is_redirecting}),
         totals["rounds"],
         totals["watched again"],
-        len(holds),
+        len(sub_rules),
         budget.most,
-        min(sum(lane.share_moved for lane in lanes) / len(lanes), 1 if is_done else _NEARLY_ALL),
+        min(
+            sum(ingress.share_moved for ingress in ingresses) / len(ingresses),
+            1 if is_done else _NEARLY_ALL,
+        ),
         1.0 if is_done else meter.share_moved,
         totals["flows"],
         totals["redirected"],
         totals["copied"],
-        sum(max(hold.part.flows, 1) for lane, hold in holds if lane.turned_at is not None),
+        sum(
+            max(sub_rule.part.flows, 1)
+            for ingress, sub_rule in sub_rules
+            if ingress.turned_at is not None
+        ),
         is_lingering,
         tuple(
             (
-                format_match(lane.new.match),
-                format_match(hold.rule.match),
-                hold.part.flows,
-                is_one_flow(hold.rule.match),
+                format_match(ingress.new.match),
+                format_match(sub_rule.rule.match),
+                sub_rule.part.flows,
+                is_one_flow(sub_rule.rule.match),
             )
-            for lane, hold in holds[:_HOLDS_SHOWN]
+            for ingress, sub_rule in sub_rules[:_HOLDS_SHOWN]
         ),
     )

@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
 
-from updater.acks.marks import is_standing
-from updater.acks.standing import StandingAcks
+from updater.acks.probing.marks import is_standing
+from updater.acks.proxy_engine import StandingAcks
 from updater.acks.states import AckState, Change, Report
 from updater.network.match import ANY
 from updater.network.rule import MAX_PRIORITY, Rule, RuleKey
 from updater.openflow.proxy.dialect import Dialect, Kind, TableCommand, Verb
 from updater.openflow.proxy.following import Effect, FollowedTable, selects
-from updater.openflow.proxy.hiding import Veil
+from updater.openflow.proxy.hiding import OwnRuleFilter
 
-_MOST_OPEN = 8192
+_MAX_OPEN = 8192
 
 
 @dataclass(slots=True)
@@ -39,7 +39,7 @@ class Changes:
         acks: StandingAcks,
         followed: FollowedTable,
         dialect: Dialect,
-        veil: Veil,
+        own_rules: OwnRuleFilter,
         numbers: Iterator[int],
         open_next_door: Callable[[], set[int]],
     ) -> None:
@@ -49,7 +49,7 @@ class Changes:
         self.unsent: dict[int, Pending] = {}
         """By the identity of the rule under which the acks will send them."""
         self.latest = 0
-        self._followed, self._dialect, self._veil = followed, dialect, veil
+        self._followed, self._dialect, self._own_rules = followed, dialect, own_rules
         self._numbers, self._open_next_door = numbers, open_next_door
         self._alone: int | None = None
         self._probing_next_door: set[int] | None = None
@@ -65,7 +65,7 @@ class Changes:
 
     def admit(self, data: bytes, now: float) -> bool:
         """Returns whether it was taken. If not, it must be offered again."""
-        if self._alone is not None or len(self.open) >= _MOST_OPEN:
+        if self._alone is not None or len(self.open) >= _MAX_OPEN:
             return False
         for rule in self._followed.expired(now - self.acks.setup.settings.lag_seconds):
             self.acks.take_note(self.switch, rule, True)
@@ -118,10 +118,10 @@ class Changes:
             return data
         rule, at = command.rule, self._dialect.flags_at + 1
         if not rule.idle_seconds or rule.flags & 1:
-            if self._veil.watched:
-                self._veil.watched.discard(rule.key)
+            if self._own_rules.watched:
+                self._own_rules.watched.discard(rule.key)
             return data
-        self._veil.watched.add(rule.key)
+        self._own_rules.watched.add(rule.key)
         return data[:at] + bytes([data[at] | 1]) + data[at + 1 :]
 
     def _follow(
@@ -134,7 +134,7 @@ class Changes:
             if is_blind:
                 self.acks.take_note(self.switch, rule, delete)
             if is_standing(rule):
-                (self._veil.theirs.discard if delete else self._veil.theirs.add)(rule.key)
+                (self._own_rules.theirs.discard if delete else self._own_rules.theirs.add)(rule.key)
         if command is None:
             self._followed.is_whole = False
         elif command.verb is Verb.DELETE and command.in_every_table and not command.rule.match.mask:

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 from updater.network.actions import Opaque
 from updater.network.messages import FromSwitch, PacketIn, ToSwitch
 from updater.network.rule import Rule, RuleKey
-from updater.openflow.instructions import items
+from updater.openflow.wire.instructions import items
 
 HEADER = struct.Struct("!BBHI")
 HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY, VENDOR, FEATURES_REQUEST, FEATURES_REPLY = range(7)

@@ -3,7 +3,7 @@
 import struct
 from collections import defaultdict
 
-from updater.acks.courier import MAGIC
+from updater.acks.dispatcher import MAGIC
 from updater.network.match import Match
 from updater.network.messages import PacketIn
 from updater.network.packet import Packet
@@ -11,7 +11,7 @@ from updater.network.rule import PROBE_COOKIE, Rule, RuleKey
 from updater.openflow.proxy.dialect import AGGREGATE, FLOWS, HEADER, TABLES, Dialect
 
 
-class Veil:
+class OwnRuleFilter:
     def __init__(self, dialect: Dialect) -> None:
         self._dialect = dialect
         self.theirs: set[RuleKey] = set()

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import cast
 
 from updater.openflow.proxy.dialect import ECHO_REPLY, ECHO_REQUEST, HEADER
-from updater.openflow.proxy.session import MOST_QUEUED_BYTES, Session
-from updater.openflow.proxy.switchboard import ProxyOptions, Switchboard
+from updater.openflow.proxy.session import MAX_QUEUED_BYTES, Session
+from updater.openflow.proxy.sessions import ProxyOptions, Sessions
 
 log = logging.getLogger(__name__)
 
@@ -113,7 +113,7 @@ class _Pair:
         session = self.session
         self.switch.write(session.to_switch)
         self.controller.write(session.to_controller)
-        self._is_backed_up = self.switch.is_congested or session.queued_bytes > MOST_QUEUED_BYTES
+        self._is_backed_up = self.switch.is_congested or session.queued_bytes > MAX_QUEUED_BYTES
         self.controller.listen(not self._is_backed_up)
         self.switch.listen(
             self.controller.transport is not None and not self.controller.is_congested
@@ -135,7 +135,7 @@ class _Pair:
 
 class ProxyServer:
     def __init__(self, options: ProxyOptions, controller: tuple[str, int]) -> None:
-        self.board = Switchboard(options, time.monotonic())
+        self.board = Sessions(options, time.monotonic())
         self.controller = controller
         self.pairs: set[_Pair] = set()
         self._alarm: asyncio.TimerHandle | None = None

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from updater.acks.marks import is_standing
+from updater.acks.probing.marks import is_standing
 from updater.acks.states import AckState, Report
 from updater.network.messages import FlowMod, Refusal, TableReply, TableRequest, ToSwitch
 from updater.network.rule import Rule
 from updater.openflow.proxy import dialect as d
 from updater.openflow.proxy.changes import Changes, Pending
 from updater.openflow.proxy.dialect import HEADER, Dialect, Kind
-from updater.openflow.proxy.hiding import Veil
+from updater.openflow.proxy.hiding import OwnRuleFilter
 from updater.openflow.proxy.version_10 import Version10
 from updater.openflow.proxy.version_13 import Version13
 from updater.openflow.proxy.xids import Translations, is_reserved
@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 
 ASK_FOR_ACKS = b"cutover rule-acks"
 """An echo request with this body turns on positive acks for its connection."""
-MOST_QUEUED_BYTES = 4 * 2**20
-_MOST_HELD_BYTES = 64 * 2**20
+MAX_QUEUED_BYTES = 4 * 2**20
+_MAX_HELD_BYTES = 64 * 2**20
 _READ_SECONDS = 30
 _DIALECTS: dict[int, Dialect] = {each.version: each for each in (Version10(), Version13())}
 _NEVER_HELD = (d.HELLO, d.ECHO_REQUEST, d.ECHO_REPLY)
@@ -75,7 +75,7 @@ class Session:
         self.reorders = True
         self.queued_bytes = 0
         self.dialect: Dialect = _DIALECTS[Version13.version]
-        self.veil = Veil(self.dialect)
+        self.own_rules = OwnRuleFilter(self.dialect)
         self._owner = owner
         self._sends_acks = owner.sends_acks
         self._xids = Translations(owner.xids)
@@ -105,7 +105,7 @@ class Session:
             self.ended = f"the two sides agreed on OpenFlow 1.{version - 1}, not 1.0 or 1.3"
             return
         dialect = self.dialect = _DIALECTS[version]
-        self.veil, xid = Veil(dialect), next(self._owner.xids)
+        self.own_rules, xid = OwnRuleFilter(dialect), next(self._owner.xids)
         self._introduction = Introduction(xid, now + _READ_SECONDS)
         self.to_switch += (dialect.frame(d.FEATURES_REQUEST, xid), dialect.ask(xid, d.DESCRIPTION))
         self.to_switch.append(dialect.encode(TableRequest(xid)))
@@ -142,7 +142,7 @@ class Session:
             self._barriers[xid] = changes.latest if changes else 0
             self.to_switch.append(self._xids.outward(data, xid))
         else:
-            self.to_switch.append(self.veil.request(self._xids.outward(data)))
+            self.to_switch.append(self.own_rules.request(self._xids.outward(data)))
         return True
 
     def send(self, message: ToSwitch, now: float) -> None:
@@ -188,7 +188,7 @@ class Session:
             cookie, key = self.dialect.removed(data)
             if changes and key:
                 changes.removed(key, now)
-            return self.veil.hides_removal(cookie, key)
+            return self.own_rules.hides_removal(cookie, key)
         if data[1] != d.PACKET_IN:
             return False
         packet = self.dialect.packet_in(data)
@@ -196,8 +196,8 @@ class Session:
             changes.acks.receive(changes.switch, packet, now)
             return True
         # As a switch under load does, it sheds packets before anything else.
-        is_full = self._held_bytes > MOST_QUEUED_BYTES
-        return is_full or self.veil.hides_packet(packet, self._probe_rules())
+        is_full = self._held_bytes > MAX_QUEUED_BYTES
+        return is_full or self.own_rules.hides_packet(packet, self._probe_rules())
 
     def _probe_rules(self) -> list[Rule]:
         if self.changes:
@@ -216,8 +216,8 @@ class Session:
         ):
             return  # The ack of a proxy nearer to the switch.
         if kind == self.dialect.statistics + 1:
-            hidden = sum(rule.key not in self.veil.theirs for rule in self._probe_rules())
-            if not (data := self.veil.reply(data, hidden)):
+            hidden = sum(rule.key not in self.own_rules.theirs for rule in self._probe_rules())
+            if not (data := self.own_rules.reply(data, hidden)):
                 return
         theirs = self._xids.inward(data)
         concerns_acks = is_reserved(xid) and (theirs is None or kind == d.ERROR)
@@ -255,5 +255,5 @@ class Session:
         self._held.append((data, last_change))
         self._held_bytes += len(data)
         self._held_barriers += last_change is not None
-        if self._held_bytes > _MOST_HELD_BYTES:
+        if self._held_bytes > _MAX_HELD_BYTES:
             self.ended = "the switch sent too much while a barrier reply was held"

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 from os_ken.ofproto import ofproto_v1_0 as ofp
 
-from updater.formats.action_syntax import actions_from_terms, format_port
 from updater.formats.errors import BadValueError
-from updater.formats.match_syntax import HAS_VLAN, KIND_BITS, NO_VLAN
+from updater.formats.ofctl.actions import actions_from_terms, format_port
+from updater.formats.ofctl.matches import HAS_VLAN, KIND_BITS, NO_VLAN
 from updater.formats.values import format_field_value
 from updater.network import fields as f
 from updater.network.actions import Action, Output, SetField
@@ -25,8 +25,8 @@ from updater.network.messages import (
     ToSwitch,
 )
 from updater.network.rule import Rule, RuleKey
-from updater.openflow.instructions import items
 from updater.openflow.proxy.dialect import FLOWS, UNREAD, Dialect, Listed, TableCommand, Verb
+from updater.openflow.wire.instructions import items
 
 _MATCH = struct.Struct("!IH6s6sHBxHBB2xIIHH")
 _FLOW_MOD = struct.Struct("!QHHHHIHH")

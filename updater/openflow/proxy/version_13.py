@@ -8,10 +8,11 @@ from updater.formats.errors import BadValueError
 from updater.network.match import ANY
 from updater.network.messages import FromSwitch, PacketIn, ToSwitch
 from updater.network.rule import LAST_TABLE, Rule, RuleKey
-from updater.openflow import codec, rules
-from updater.openflow.oxm import unpack_match
+from updater.openflow import codec
 from updater.openflow.proxy.dialect import UNREAD, Dialect, Listed, TableCommand, Verb
 from updater.openflow.switch_codec import numbered_mod
+from updater.openflow.wire import rules
+from updater.openflow.wire.oxm import unpack_match
 
 _FLOW_MOD = struct.Struct("!8xQQBBHHH4xIIH2x")
 _ALL = (ofp.OFPG_ALL, ofp.OFPM_ALL)

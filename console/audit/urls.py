@@ -1,5 +1,0 @@
-from django.urls import path
-
-from console.audit import views
-
-urlpatterns = [path("", views.trail, name="audit"), path("csv/", views.export, name="audit-csv")]

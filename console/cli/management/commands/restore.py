@@ -1,0 +1,36 @@
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from django.core.management import call_command
+from django.core.management.base import CommandParser
+from django.utils import timezone
+
+from console.audit.trail import record
+from console.cli.terminal import person
+from console.command import CutoverCommand
+from console.runtime.archive import read_backup
+from console.runtime.data_folder import lock_data_folder
+from console.updates.models import ACTIVE_STATES, State, Update
+
+_WHY = "The database was restored from a backup, so the switches may have moved on."
+
+
+class Command(CutoverCommand):
+    help = "Fill an empty database from a backup. Nothing that was under way starts by itself."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file", metavar="FILE", type=Path)
+
+    def run(self, options: Mapping[str, Any]) -> None:
+        with lock_data_folder():
+            rows = read_backup(options["file"])
+            call_command("migrate", verbosity=0, skip_checks=True)
+            ended = {"reason": _WHY, "finished_at": timezone.now()}
+            Update.objects.filter(state__in=ACTIVE_STATES).change(state=State.STOPPED, **ended)
+            waiting = Update.objects.filter(state__in=(State.SCHEDULED, State.PLANNING))
+            waiting.change(state=State.STALE, **ended)
+            record(person(), "restored the database", why=options["file"].name)
+        if self.as_json:
+            self.print_json({"rows": rows})
+        self.say(f"{rows:,} rows are restored.")

@@ -1,0 +1,38 @@
+from collections.abc import Mapping
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.core.management.base import CommandParser
+
+from console.access import actions
+from console.access.models import Role
+from console.access.roles import role_of
+from console.cli.terminal import person
+from console.command import CutoverCommand
+from console.runtime.data_folder import require_database
+
+
+class Command(CutoverCommand):
+    help = "List the users. With a name and a role, add that user or change their role."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("name", metavar="NAME", nargs="?")
+        parser.add_argument("--role", choices=[*Role.values, "disabled"])
+
+    def run(self, options: Mapping[str, Any]) -> None:
+        require_database()
+        name, role, password = options["name"], options["role"], None
+        if name and role in Role.values and not User.objects.filter(username=name).exists():
+            password = actions.add_user(name, Role(role), person())
+        elif name and role:
+            actions.set_role(
+                actions.find_user(name), Role(role) if role in Role.values else None, person()
+            )
+        users = [actions.find_user(name)] if name else User.objects.order_by("username")
+        roles = {user.username: role_of(user) or "disabled" for user in users}
+        if self.as_json:
+            self.print_json({"users": roles, "password": password})
+        elif password:
+            self.say(f"log in as {name} with password {password} (shown only once)")
+        else:
+            self.say("\n".join(f"{user}: {held}" for user, held in roles.items()))

@@ -1,0 +1,227 @@
+"""Plans and updates as a terminal shows them."""
+
+import getpass
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from django.conf import settings
+from django.core.management.base import CommandParser
+from tqdm import tqdm
+
+from console import paths
+from console.command import BAD_INPUT, FAILED, CutoverCommand, ExitError
+from console.runtime import bus
+from console.runtime.data_folder import require_database
+from console.updates.flow_choices import add_flow_options
+from console.updates.models import ACTIVE_STATES, BUSY_STATES, Plan, State, Update, edges_of
+from console.updates.report import describe_update
+from updater.acks.states import AckState
+from updater.planning.levels import Consistency, Mechanism
+from updater.planning.plan import PlanningError
+from updater.planning.planner import check_mechanism
+
+_POLL_SECONDS = 0.05
+_OUTAGE_SECONDS = 30
+
+
+def add_planning_options(parser: CommandParser) -> None:
+    parser.add_argument(
+        "--consistency",
+        choices=list(map(str, Consistency)),
+        help="the guarantee while the switches change (default per-packet)",
+    )
+    parser.add_argument(
+        "--mechanism",
+        type=Mechanism,
+        choices=list(Mechanism),
+        default=Mechanism.AUTO,
+        help="how the guarantee is kept (default auto, the cheapest)",
+    )
+    add_flow_options(parser)
+
+
+def planning_choices(options: Mapping[str, Any]) -> tuple[Consistency, Mechanism]:
+    """Without `--consistency`, a mechanism gives its own level."""
+    mechanism = Mechanism(options["mechanism"])
+    level = Consistency(options["consistency"] or mechanism.level)
+    try:
+        check_mechanism(level, mechanism)
+    except PlanningError as error:
+        raise ExitError(str(error), BAD_INPUT) from None
+    return level, mechanism
+
+
+def describe_comparison(costs: Iterable[Mapping[str, Any]]) -> str:
+    row = "{:<11} {:<18} {:>8} {:>12} {:>14} {:>8}".format
+    lines = [row("Level", "Mechanism", "Changes", "Extra rules", "Longest chain", "Seconds")]
+    for cost in costs:
+        if cost["refusal"]:
+            lines.append(f"{cost['consistency']:<11} no plan: {cost['refusal']}")
+        else:
+            keys = ("consistency", "mechanism", "changes", "extra_rules", "longest_chain")
+            lines.append(row(*(cost[key] for key in keys), f"{cost['seconds']:.1f}"))
+    return "\n".join(lines)
+
+
+def describe_plan(summary: Mapping[str, Any]) -> str:
+    counts = summary["counts"]
+    if not counts["changes"]:
+        head = "Nothing to change: the switches already hold these rules."
+    else:
+        head = (
+            f"Plan {summary['digest'][:12]} ({summary['consistency']}): {counts['added']} to add, "
+            f"{counts['modified']} to modify, {counts['deleted']} to delete, "
+            f"{counts['temporary']} temporary\n"
+            f"Mechanism: {summary['mechanism']}. {' '.join(summary['reasons'])}"
+        )
+    stages = (f"{stage['changes']:8}  {stage['description']}" for stage in summary["stages"])
+    return "\n".join([head, *stages, *(f"Note: {warning}" for warning in summary["warnings"])])
+
+
+def describe_forecast(plan: Plan) -> str:
+    forecast, (confirmed, assumed) = plan.forecast, plan.expected_acks.values()
+    lines = [
+        f"Expect {confirmed} confirmed and {assumed} assumed, in about {forecast['seconds']:.1f} s"
+    ]
+    lines += (f"{count:8}  assumed: {reason}" for reason, count in forecast["assumed"].items())
+    lines += (f"Warning: {warning}" for warning in forecast["unsound"])
+    return "\n".join(lines)
+
+
+def person() -> str:
+    try:
+        return f"{getpass.getuser()} (terminal)"
+    except (KeyError, OSError):
+        return f"uid {os.getuid()} (terminal)"
+
+
+def require_serve() -> None:
+    require_database()
+    if bus.connected_switches() is None:
+        where = (
+            f"on {paths.DATA}"
+            if settings.HAS_OWN_REDIS
+            else "with this REDIS_URL, nor a controller"
+        )
+        raise ExitError(f"'cutover serve' is not running {where}")
+
+
+def find_update(number: int) -> Update:
+    require_database()
+    update = Update.objects.brief().filter(pk=min(abs(number), 2**62)).first()
+    if update is None or number < 0:
+        raise ExitError(f"There is no update {number}.", BAD_INPUT)
+    return update
+
+
+def last_to_run() -> Update:
+    require_serve()
+    ran = Update.objects.filter(fence__gt=0).exclude(state=State.STALE)
+    update = Update.objects.active() or ran.exclude(finished_at=None).order_by("finished_at").last()
+    if update is None:
+        raise ExitError("No update has run yet.")
+    return update
+
+
+def running_update() -> Update:
+    require_serve()
+    update = Update.objects.active()
+    if update is None:
+        raise ExitError("No update is running.")
+    return update
+
+
+class UpdateCommand(CutoverCommand):
+    """A command that follows an update through the database, as the pages do."""
+
+    def ask(self, question: str) -> bool | None:
+        """None if there is no one to answer."""
+        self.stderr.write(f"{question} [y/N] ", style_func=str, ending="")
+        self.stderr.flush()
+        answer = sys.stdin.readline()
+        return answer.strip().lower() in ("y", "yes") if answer else None
+
+    def wait(self, update: Update, states: tuple[State, ...], tick: Callable[[], None]) -> None:
+        """Return once the update is in none of these states."""
+        said, last_seen_up = "", time.monotonic()
+        while True:
+            update.refresh_from_db(
+                fields=("state", "reason", "bad_input", "decided_at", "finished_at")
+            )
+            tick()
+            if update.state not in states:
+                return
+            if update.reason and update.reason != said:
+                self.stderr.write(said := update.reason, style_func=str)
+            if bus.connected_switches() is not None:
+                last_seen_up = time.monotonic()
+            elif time.monotonic() - last_seen_up > _OUTAGE_SECONDS:
+                raise ExitError(f"'cutover serve' has stopped; {update} carries on when it starts")
+            time.sleep(_POLL_SECONDS)
+
+    def await_plan(self, update: Update) -> None:
+        self.wait(update, (State.PLANNING,), lambda: None)
+
+    def follow(self, update: Update) -> None:
+        """Show a progress bar until the update has ended."""
+        total = sum(update.ack_counts().values())
+        layout = "{percentage:3.0f}%|{bar}| {n}/{total} rules [{elapsed}{postfix}]"
+        counted_at = 0.0
+        with tqdm(
+            total=total, bar_format=layout, miniters=0, disable=not total or self.as_json
+        ) as bar:
+
+            def tick() -> None:
+                nonlocal counted_at
+                is_due = time.monotonic() - counted_at > max(0.25, total / 50_000)
+                if self.as_json or (update.state in ACTIVE_STATES and not is_due):
+                    return
+                counted_at = time.monotonic()
+                counts = update.ack_counts()
+                confirmed, assumed = counts[AckState.CONFIRMED], counts[AckState.ASSUMED]
+                news = f"{confirmed} confirmed, {assumed} assumed"
+                if held := sum(edge["sub_rules"] for edge in edges_of(update)):
+                    news += f", {held} sub-rules"
+                bar.set_postfix_str(news, refresh=False)
+                bar.update(confirmed + assumed - bar.n)
+
+            try:
+                self.wait(update, ACTIVE_STATES, tick)
+            except KeyboardInterrupt:
+                self.stderr.write(f"\n{update} goes on; 'cutover status --wait' follows it")
+                raise
+        self.await_back_out(update)
+
+    def await_back_out(self, update: Update) -> None:
+        if back_out := update.back_out():
+            self.wait(back_out, BUSY_STATES, lambda: None)
+
+    def conclude(self, update: Update, expected: State = State.DONE) -> None:
+        """Print where the update stands, and exit with the status that goes with it."""
+        update.refresh_from_db()
+        document = describe_update(update)
+        if self.as_json:
+            self.print_json(document)
+        else:
+            took = "" if update.seconds is None else f" after {update.seconds:.1f} s"
+            tally = "".join(f", {n} {state}" for state, n in document["acks"].items() if n)
+            self.say(
+                f"Update {update.pk} ({update.configuration.name}): {update.state}{took}{tally}"
+            )
+        if update.state == State.SCHEDULED:
+            self.say(f"It starts at {update.not_before:%Y-%m-%d %H:%M:%S %Z}.")
+        if update.alerts:
+            self.stderr.write(update.alerts, style_func=str)
+        reason, back_out = update.reason, update.back_out()
+        if back_out and back_out.state == State.DONE:
+            self.say(f"Update {back_out.pk} has backed it out: the switches are as they were.")
+        elif back_out:
+            reason += (
+                f"\nIts back-out, update {back_out.pk}, is {back_out.state}. {back_out.reason}"
+            )
+        ended_badly = {State.FAILED, State.STOPPED, State.STALE, State.ABORTED} - {expected}
+        if update.state in ended_badly or (back_out and back_out.state != State.DONE):
+            raise ExitError(reason.strip(), BAD_INPUT if update.bad_input else FAILED)

@@ -1,0 +1,1 @@
+"""The web pages, in a folder for each subject."""

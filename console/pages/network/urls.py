@@ -1,0 +1,15 @@
+from django.urls import path
+
+from console.pages.network import views
+
+urlpatterns = [
+    path("", views.home, name="home"),
+    path("adopt/", views.adopt, name="adopt"),
+    path("drift/", views.drift, name="drift"),
+    path("drift/check/", views.check_drift, name="check-drift"),
+    path("drift/cabling/", views.check_cabling, name="check-cabling"),
+    path("history/", views.history, name="history"),
+    path("history/compare/", views.compare, name="compare"),
+    path("history/<int:pk>.<str:kind>", views.export, name="export"),
+    path("switches/named/<str:switch>/table/", views.table, name="switch-table"),
+]

@@ -1,0 +1,132 @@
+from collections.abc import Mapping
+from typing import Any
+
+from django.contrib import messages
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBadRequest
+from django.shortcuts import redirect, render
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_POST
+
+from console.access.models import Role
+from console.access.roles import requires
+from console.pages.updates.forms import TECHNIQUE_LABELS
+from console.profiles import actions
+from console.profiles.models import Profile, Profiling, dpid_text, latest_profiles, overrides
+from console.profiles.verdicts import WORST_KIND, describe
+from console.runtime import bus
+from console.updates.actions import RefusedError
+from updater.acks.states import Technique
+from updater.formats.errors import BadValueError
+from updater.network.topology import Topology
+
+_HISTORY = 50
+
+
+def _shown(profile: Profile, connected: Mapping[int, str]) -> dict[str, Any]:
+    shown = describe(profile.value())
+    stale = profile.why_stale(connected)
+    auto = WORST_KIND if stale else shown["auto"]
+    return shown | {"id": profile.pk, "at": profile.created_at, "stale": stale, "auto": auto}
+
+
+def _charts(profiles: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+    """Each chart's lines, as points by switch."""
+    return {
+        "lag": {
+            name: [(lag * 1000, 100 * n / len(p["lags"])) for n, lag in enumerate(p["lags"], 1)]
+            for name, p in profiles.items()
+        },
+        "rate": {name: p["rates"] for name, p in profiles.items()},
+    }
+
+
+def _topology_with(switch: str) -> Topology:
+    try:
+        return actions.current_topology([switch])
+    except (RefusedError, BadValueError) as error:
+        raise Http404 from error
+
+
+def _progress_context() -> dict[str, Any]:
+    return {"profiling": Profiling.objects.order_by("pk").last()}
+
+
+@never_cache
+def overview(request: HttpRequest) -> HttpResponse:
+    try:
+        topology = actions.current_topology()
+    except RefusedError:
+        topology = Topology({})
+    connected, chosen = bus.connected_switches() or {}, overrides(topology)
+    latest = latest_profiles(topology)
+    profiles = {
+        name: _shown(latest[name], connected) for name in topology.switches if name in latest
+    }
+    rows = [
+        {
+            "name": name,
+            "connected": switch.dpid in connected,
+            "profile": profiles.get(name),
+            "override": chosen.get(name),
+        }
+        for name, switch in topology.switches.items()
+    ]
+    context = {"rows": rows, "charts": profiles and _charts(profiles), **_progress_context()}
+    return render(request, "profiles/overview.html", context)
+
+
+@never_cache
+def detail(request: HttpRequest, switch: str) -> HttpResponse:
+    topology = _topology_with(switch)
+    dpid, connected = topology.switches[switch].dpid, bus.connected_switches() or {}
+    stored = Profile.objects.filter(dpid=dpid_text(dpid)).order_by("-pk")[:_HISTORY]
+    history = [_shown(profile, connected) for profile in stored]
+    asked = (p for p in history if str(p["id"]) == request.GET.get("profile"))
+    profile = next(asked, history[0] if history else None)
+    context = {
+        "switch": switch,
+        "dpid": f"{dpid:#x}",
+        "connected": dpid in connected,
+        "profile": profile,
+        "history": history,
+        "auto": history[0]["auto"] if history else WORST_KIND,
+        "charts": profile and _charts({switch: profile}),
+        "override": overrides(topology).get(switch, Technique.AUTO),
+        "techniques": TECHNIQUE_LABELS,
+        **_progress_context(),
+    }
+    return render(request, "profiles/detail.html", context)
+
+
+@never_cache
+def progress(request: HttpRequest) -> HttpResponse:
+    return render(request, "profiles/progress.html", _progress_context())
+
+
+@requires(Role.OPERATOR)
+@require_POST
+def start(request: HttpRequest) -> HttpResponse:
+    switches = request.POST.getlist("switch")
+    try:
+        actions.start(switches, "fill" in request.POST, request.user.get_username())
+    except (RefusedError, BadValueError) as error:
+        messages.error(request, f"Refused. {error}")
+        return redirect("switches")
+    return redirect("switch", switches[0]) if len(switches) == 1 else redirect("switches")
+
+
+@requires(Role.OPERATOR)
+@require_POST
+def stop(request: HttpRequest) -> HttpResponse:
+    actions.stop(request.user.get_username())
+    return redirect("switches")
+
+
+@requires(Role.APPROVER)
+@require_POST
+def override(request: HttpRequest, switch: str) -> HttpResponse:
+    _topology_with(switch)
+    if request.POST.get("technique") not in list(Technique):
+        return HttpResponseBadRequest("There is no such technique.")
+    actions.override(switch, Technique(request.POST["technique"]), request.user.get_username())
+    return redirect("switch", switch)

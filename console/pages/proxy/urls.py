@@ -1,0 +1,5 @@
+from django.urls import path
+
+from console.pages.proxy import views
+
+urlpatterns = [path("", views.proxies, name="proxies")]

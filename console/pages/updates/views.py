@@ -1,0 +1,224 @@
+from collections import defaultdict
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_POST
+
+from console.access.models import Role
+from console.access.roles import requires
+from console.audit.models import Event
+from console.demo.examples import demo_examples
+from console.pages.flows.forms import FlowForm
+from console.pages.updates.diagram import diagram
+from console.pages.updates.forms import ApprovalForm
+from console.pages.updates.upload_page import LONGEST_EDITABLE, take_upload, upload_page
+from console.spreadsheet import csv_response
+from console.updates import actions
+from console.updates.models import Difference, Plan, State, Step, Update, choices_of
+from console.updates.report import STEP_COLUMNS, by_switch, report_document, step_rows
+from console.verification.traces import as_path
+from updater.formats.config.export import format_yaml
+from updater.formats.config.topology_file import topology_document
+from updater.formats.errors import InputError
+from updater.planning.levels import Consistency, Mechanism
+from updater.planning.plan import Kind
+
+_DIFF_LINES_INLINE = 25
+_MAX_DIFF_LINES = 1000
+_BAR_ORDER = ("confirmed", "assumed", "refused", "unknown", "sent", "waiting")
+
+
+def _update(pk: int | str) -> Update:
+    return get_object_or_404(Update.objects.brief(), pk=pk)
+
+
+def _number(request: HttpRequest, name: str) -> int | None:
+    text = request.GET.get(name, "")
+    return int(text[:9]) if text.isascii() and text.isdigit() else None
+
+
+@requires(Role.OPERATOR)
+def new(request: HttpRequest) -> HttpResponse:
+    if request.method == "POST":
+        return take_upload(request)
+    if edited := _number(request, "edit"):
+        stored = _update(edited).configuration
+        text = format_yaml(stored.value()) if stored.resolved else stored.source
+        if len(text) < LONGEST_EDITABLE:
+            return upload_page(request, {"text": text, "name": f"update {edited}, edited.yaml"})
+        messages.error(request, "It is too large to edit here. Export it, and upload the file.")
+    chosen = next((e for e in demo_examples() if e.name == request.GET.get("example")), None)
+    initial = {**request.GET.dict(), "text": chosen.text, "name": chosen.name} if chosen else None
+    return upload_page(request, initial, chosen=chosen)
+
+
+def _header_context(request: HttpRequest, update: Update) -> dict[str, Any]:
+    context: dict[str, Any] = {"update": update, "plan": update.find_plan()}
+    context |= {"acks": update.ack_counts(), "shares": _BAR_ORDER}
+    context["has_begun"] = bool(update.fence) or update.state == State.APPROVED
+    if update.state == State.PLANNED:
+        context["approval"] = ApprovalForm()
+        context["obstacle"] = actions.why_not_approve(update, request.user.get_username())
+    return context | {"back_out": update.back_out()}
+
+
+@never_cache
+def header(request: HttpRequest, pk: int) -> HttpResponse:
+    return render(request, "updates/header.html", _header_context(request, _update(pk)))
+
+
+def _switch_rows(plan: Plan, sizes: dict[str, int | None]) -> list[dict[str, Any]]:
+    lines: dict[str, list[Difference]] = defaultdict(list)
+    each = min(_DIFF_LINES_INLINE, max(1, _MAX_DIFF_LINES // len(sizes)))
+    for line in plan.differences.filter(position__lt=each).order_by("position"):
+        lines[line.switch].append(line)
+    return [
+        {
+            **counts,
+            "name": name,
+            "table_size": sizes[name],
+            "lines": lines[name],
+            "more": sum(counts[k] for k in ("added", "modified", "deleted")) - len(lines[name]),
+        }
+        for name in sizes
+        if (counts := plan.summary["switches"].get(name))
+    ]
+
+
+@never_cache
+def detail(request: HttpRequest, pk: int) -> HttpResponse:
+    context = _header_context(request, _update(pk))
+    if plan := context["plan"]:
+        topology = plan.network_value().topology
+        context["switches"] = _switch_rows(
+            plan, {n: s.table_size for n, s in topology.switches.items()}
+        )
+        context["diagram"] = diagram(plan.picture)
+        is_per_flow = Mechanism(plan.summary["mechanism"]).level is Consistency.PER_FLOW
+        context["has_lanes"] = is_per_flow and plan.steps.filter(kind=Kind.MIGRATE).exists()
+        if context["has_lanes"]:
+            chosen = choices_of(context["update"])
+            initial = {"heartbeat": f"{chosen.heartbeat_seconds:g}", **chosen._asdict()}
+            context["flow_form"] = FlowForm(initial=initial)
+        drawn = topology_document(topology)
+        context["drawing"] = {"topology": drawn, "moves": plan.summary["moves"]}
+        examples = (x["counterexample"] for x in plan.verification.get("properties", ()))
+        moves = [x and {"switch": x["hops"][0]["switch"], "new": as_path(x)} for x in examples]
+        if any(moves):
+            standings = [x["standing"] == "broken" for x in plan.verification["properties"]]
+            shown = max(range(len(moves)), key=lambda n: (standings[n], bool(moves[n])))
+            context["failures"] = {"topology": drawn, "moves": moves, "shown": shown}
+    return render(request, "updates/detail.html", context)
+
+
+def steps(request: HttpRequest, pk: int) -> HttpResponse:
+    """With `after` and `count`, a part of them. With `groups`, each ends in its picture's group."""
+    rows = Step.objects.filter(plan_id=_update(pk).pk, number__gt=_number(request, "after") or 0)
+    listed = rows.exclude(rule="").order_by("number")[: _number(request, "count")]
+    columns = ["number", "kind", "stage", "switch", "rule"] + ["group"] * ("groups" in request.GET)
+    return JsonResponse({"steps": list(listed.values_list(*columns))})
+
+
+def source(request: HttpRequest, pk: int) -> HttpResponse:
+    files = _update(pk).configuration.sources()
+    text = (
+        "\n".join(f"==> {each.name} <==\n{each.text}" for each in files)
+        if files[1:]
+        else files[0].text
+    )
+    return HttpResponse(text, content_type="text/plain; charset=utf-8")
+
+
+def diff(request: HttpRequest, pk: int, switch: str) -> HttpResponse:
+    lines = Difference.objects.filter(plan_id=pk, switch=switch.replace("\0", "")).order_by(
+        "position"
+    )
+    page = Paginator(lines, 500).get_page(request.GET.get("page"))
+    return render(
+        request, "updates/diff.html", {"update": _update(pk), "switch": switch, "page": page}
+    )
+
+
+@never_cache
+def report(request: HttpRequest, pk: int) -> HttpResponse:
+    update = _update(pk)
+    context = _header_context(request, update) | {"rows": by_switch(update)}
+    context["events"] = Event.objects.filter(subject=str(update)).order_by("pk")
+    return render(request, "updates/report.html", context)
+
+
+def report_file(request: HttpRequest, pk: int, kind: str) -> HttpResponse:
+    update = _update(pk)
+    if kind == "csv":
+        return csv_response(f"update-{pk}.csv", STEP_COLUMNS, step_rows(update))
+    if kind != "json":
+        raise Http404
+    disposition = {"Content-Disposition": f'attachment; filename="update-{pk}.json"'}
+    return JsonResponse(report_document(update), headers=disposition)
+
+
+def update_action(
+    act: Callable[[HttpRequest, Update], Update | None],
+) -> Callable[..., HttpResponse]:
+    """A button on an update's page. It leads to the update that `act` returns, or else back."""
+
+    @requires(Role.OPERATOR)
+    @require_POST
+    @wraps(act)
+    def view(request: HttpRequest, pk: int) -> HttpResponse:
+        update = _update(pk)
+        try:
+            return redirect(act(request, update) or update)
+        except (actions.RefusedError, InputError) as error:
+            messages.error(request, f"Refused. {error}")
+            return redirect(update)
+
+    return view
+
+
+def _who_and_why(request: HttpRequest) -> tuple[str, str]:
+    return request.user.get_username(), request.POST.get("why", "").replace("\0", "")[:2000]
+
+
+@requires(Role.APPROVER)
+@update_action
+def approve(request: HttpRequest, update: Update) -> None:
+    conditions = ApprovalForm(request.POST).conditions()
+    actions.approve(update, request.POST.get("digest", ""), request.user.get_username(), conditions)
+
+
+@update_action
+def reject(request: HttpRequest, update: Update) -> None:
+    actions.reject(update, *_who_and_why(request))
+
+
+@update_action
+def stop(request: HttpRequest, update: Update) -> None:
+    actions.stop(update, *_who_and_why(request))
+
+
+@update_action
+def resume(request: HttpRequest, update: Update) -> None:
+    actions.resume(update, *_who_and_why(request))
+
+
+@update_action
+def abort(request: HttpRequest, update: Update) -> None:
+    actions.abort(update, *_who_and_why(request))
+
+
+@update_action
+def roll_back(request: HttpRequest, update: Update) -> Update:
+    return actions.roll_back(update, request.user.get_username())
+
+
+@update_action
+def plan_again(request: HttpRequest, update: Update) -> Update:
+    level = next((each for each in Consistency if each == request.POST.get("consistency")), None)
+    return actions.plan_again(update, request.user.get_username(), level)

@@ -1,5 +1,0 @@
-from console.updates.management.commands import stop
-
-
-class Command(stop.Command):
-    """Another name for `stop`."""

@@ -1,0 +1,1 @@
+"""The Celery worker: it plans, verifies and runs updates."""

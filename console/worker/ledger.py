@@ -1,0 +1,147 @@
+"""One worker's right to run an update, and its record of the run."""
+
+import time
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from typing import Any, Self
+
+from django.db import transaction
+from django.db.models import F, Q
+from django.utils import timezone
+
+from console.api.webhooks import notify
+from console.audit.trail import SYSTEM, record
+from console.runtime.database import briefly, exclusively, insert_many
+from console.updates.backing_out import ABORTED, order_back_out
+from console.updates.live import nudge
+from console.updates.models import WAITING_STATES, Ack, OnFailure, Plan, State, Update
+from console.updates.staleness import overtaken
+from updater.acks.states import AckState, Report
+
+LEASE = timedelta(seconds=5)
+_RENEW_SECONDS = 1.0
+_ASK_SECONDS = 0.1
+_FIELDS = ("revision", "state", "technique", "seconds", "note", "barrier_seconds", "at")
+_OVERWRITE = "ON CONFLICT (update_id, number) DO UPDATE SET " + ", ".join(
+    f"{name} = excluded.{name}" for name in _FIELDS
+)
+_Row = tuple[int, str, str, float | None, str, float | None]
+
+
+class LeaseLostError(Exception):
+    """Another worker has taken the update over."""
+
+
+class Ledger:
+    """Each write names the lease's fencing number, so a former holder writes nothing."""
+
+    def __init__(self, update: Update) -> None:
+        self.update = update
+        self._row = Update.objects.filter(pk=update.pk, fence=update.fence, state=State.RUNNING)
+        self._written_at = time.monotonic()
+        self._asked_at = -_ASK_SECONDS
+
+    @classmethod
+    def claim(cls, update_id: int) -> Self | None:
+        now = timezone.now()
+        free = Q(state=State.APPROVED) | Q(state=State.RUNNING, lease_until__lt=now)
+        with briefly():
+            row = Update.objects.filter(free, pk=update_id)
+            if not row.change(state=State.RUNNING, fence=F("fence") + 1, lease_until=now + LEASE):
+                return None
+            ledger = cls(Update.objects.get(pk=update_id))
+        nudge(update_id)
+        return ledger
+
+    def progress(self) -> tuple[set[int], set[int]]:
+        return self.update.progress()
+
+    def should_stop(self) -> bool:
+        if time.monotonic() - self._asked_at < _ASK_SECONDS:
+            return False
+        self._asked_at = time.monotonic()
+        return self._row.filter(stop_requested=True).exists()
+
+    def renew(self) -> None:
+        if time.monotonic() - self._written_at > _RENEW_SECONDS:
+            self._write()
+
+    def extend(self) -> None:
+        """As `renew`, from any thread, and silent if the lease has passed on."""
+        self._row.update(lease_until=timezone.now() + LEASE)
+
+    def say(self, reason: str) -> None:
+        if reason != self.update.reason:
+            self.update.reason = reason
+            self.announce(reason)
+        self.renew()
+
+    def announce(self, reason: str) -> None:
+        """Tell the pages that there is news. The reason for a stop stands."""
+        self._write()
+        self._row.filter(stop_requested=False).update(reason=reason)
+        transaction.on_commit(lambda: nudge(self.update.pk))
+
+    def alert(self, text: str) -> None:
+        if text in self.update.alerts:
+            return
+        self.update.alerts = f"{self.update.alerts}\n{text}".strip()
+        self._write(alerts=self.update.alerts)
+
+    def release(self, changes: Iterable[int], passed: Iterable[int]) -> None:
+        """Note the changes that are about to be sent, and the delays and joins that are over."""
+        acks: list[_Row] = [(n, AckState.WAITING, "", None, "", None) for n in changes]
+        self._store(acks + [(n, AckState.CONFIRMED, Ack.NO_RULE, None, "", None) for n in passed])
+
+    def record(self, reports: Iterable[Report]) -> None:
+        latest = {
+            r.id: (r.id, r.state, r.technique or "", r.seconds, r.note, r.barrier_seconds)
+            for r in reports
+        }
+        self._store(list(latest.values()))
+
+    def _store(self, acks: Sequence[_Row]) -> None:
+        if not acks:
+            self.renew()
+            return
+        with briefly():
+            self._write()
+            revision = self._row.values_list("revision", flat=True).get()
+            now = time.time()
+            rows = ((self.update.pk, number, revision, *rest, now) for number, *rest in acks)
+            insert_many(Ack, ("update", "number", *_FIELDS), rows, _OVERWRITE)
+        nudge(self.update.pk)
+
+    def doubt(self) -> None:
+        """What was sent will not be heard of any more."""
+        with briefly():
+            self._write()
+            revision = self._row.values_list("revision", flat=True).get()
+            unanswered = self.update.acks.filter(state=AckState.SENT)
+            unanswered.update(state=AckState.UNKNOWN, note="no ack was heard", revision=revision)
+
+    def end(self, state: State, reason: str = "") -> None:
+        """An abort, or a failure that was not to be held, also orders the back-out."""
+        changed = [self.update.pk]
+        with exclusively():
+            self.doubt()
+            update = self._row.get()
+            if update.abort_requested and state is not State.STALE:
+                state, reason = State.ABORTED, reason if state is State.FAILED else ABORTED
+            self._write(state=state, reason=reason, finished_at=timezone.now())
+            record(SYSTEM, f"ended as {state}", update, reason)
+            backs_out = state is State.FAILED and update.on_failure == OnFailure.BACK_OUT
+            if backs_out or state is State.ABORTED:
+                order_back_out(update, reason)
+            notify("failed" if state in (State.FAILED, State.STALE) else "ended", update.pk)
+            for plan in Plan.objects.filter(update__state__in=WAITING_STATES).only("base"):
+                if stale := overtaken(plan):
+                    Update.objects.filter(pk=plan.pk).change(state=State.STALE, reason=stale)
+                    changed.append(plan.pk)
+        for update_id in changed:
+            nudge(update_id)
+
+    def _write(self, **fields: Any) -> None:
+        if not self._row.change(lease_until=timezone.now() + LEASE, **fields):
+            raise LeaseLostError
+        self._written_at = time.monotonic()

@@ -1,0 +1,168 @@
+"""Everything that goes to the switches, and matching what comes back to who sent it."""
+
+import math
+import secrets
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from updater.acks.probing.probes import Sighting
+from updater.network.actions import TO_TABLE
+from updater.network.clock import Clock
+from updater.network.messages import (
+    Barrier,
+    BarrierReply,
+    FlowMod,
+    FromSwitch,
+    PacketIn,
+    PacketOut,
+    Refusal,
+    ToSwitch,
+)
+from updater.network.packet import Packet
+from updater.network.rule import Rule
+from updater.network.topology import Port, Topology
+
+BARRIER_DEADLINE_SECONDS = 30.0
+_CHANGES_PER_BARRIER = 16
+_TOKEN_SECONDS = 10.0
+_REFUSAL_SECONDS = 2 * BARRIER_DEADLINE_SECONDS
+_LONGEST_ROUND_TRIP_SECONDS = 2.0
+MAGIC = b"cutover probe "
+_PAYLOAD_BYTES = len(MAGIC) + 16
+
+
+@dataclass(slots=True, unsafe_hash=True)
+class Receipt:
+    """Whom to tell what became of a flow-mod. A lying switch may refuse it after its barrier."""
+
+    answered: Callable[[], None]
+    refused: Callable[[str], None]
+    lost: Callable[[str], None]
+
+
+class Dispatcher:
+    def __init__(
+        self, topology: Topology, clock: Clock, xids: Iterator[int], drain_seconds: float
+    ) -> None:
+        self._round_trip = self._round_trip_at = 0.0
+        self._drain_seconds = drain_seconds
+        self._peers = topology.peers
+        self._clock = clock
+        self._xids = xids
+        self._outbox: list[tuple[str, ToSwitch]] = []
+        self._before_barrier: dict[str, list[Receipt]] = {}
+        self._awaiting_barrier: dict[tuple[str, int], list[Receipt]] = {}
+        self._refusable: dict[tuple[str, int], Receipt] = {}
+        self._sent: deque[tuple[float, tuple[str, int]]] = deque()
+        self._heard_at: dict[str, float] = {}
+        self._tokens: dict[bytes, tuple[float, Callable[[Sighting], None]]] = {}
+        self._token_ages: deque[bytes] = deque()
+
+    @property
+    def round_trip_seconds(self) -> float:
+        """Of recent probes. It rises at once, and falls with quicker probes or as queues drain."""
+        age = self._clock.now - self._round_trip_at
+        return self._round_trip and self._round_trip * math.exp(-age / (4 * self._round_trip))
+
+    @property
+    def flight_seconds(self) -> float:
+        """How long to allow a probe before taking it for gone."""
+        return max(self._drain_seconds, 0.1, 2 * self.round_trip_seconds)
+
+    def flow_mod(
+        self, switch: str, rule: Rule, delete: bool, receipt: Receipt, replaces: bool = False
+    ) -> int:
+        return self.send(
+            switch, partial(FlowMod, rule=rule, delete=delete, replaces=replaces), receipt
+        )
+
+    def send(self, switch: str, make: Callable[[int], ToSwitch], receipt: Receipt) -> int:
+        """Send the message that `make` gives for an xid, which is returned. A barrier follows."""
+        xid = next(self._xids)
+        self._outbox.append((switch, make(xid)))
+        self._refusable[switch, xid] = receipt
+        self._sent.append((self._clock.now, (switch, xid)))
+        while self._sent[0][0] < self._clock.now - _REFUSAL_SECONDS:
+            self._refusable.pop(self._sent.popleft()[1], None)
+        self._before_barrier.setdefault(switch, []).append(receipt)
+        if len(self._before_barrier[switch]) == _CHANGES_PER_BARRIER:
+            self.send_barrier(switch)
+        return xid
+
+    def expect_no_refusal(self, switch: str, xid: int) -> None:
+        self._refusable.pop((switch, xid), None)
+
+    def probe(self, entry: Sighting, seen: Callable[[Sighting], None]) -> None:
+        """Have the neighbour send a probe, under a token that no one can guess."""
+        oldest = self._clock.now - _TOKEN_SECONDS
+        while self._token_ages and self._tokens[self._token_ages[0]][0] < oldest:
+            del self._tokens[self._token_ages.popleft()]
+        payload = MAGIC + secrets.token_bytes(_PAYLOAD_BYTES - len(MAGIC))
+        self._tokens[payload] = (self._clock.now, seen)
+        self._token_ages.append(payload)
+        # Without a neighbour, the switch has to put the probe through its own table.
+        sender = self._peers[entry.port.switch].get(entry.port.number)
+        sender = sender or Port(entry.port.switch, TO_TABLE)
+        frame = Packet(entry.header, payload).to_frame()
+        self._outbox.append((sender.switch, PacketOut(sender.number, frame)))
+
+    def has_sent(self, frame: bytes) -> bool:
+        """Whether it is one of this dispatcher's recent probes."""
+        start = frame.find(MAGIC)
+        return frame[start : start + _PAYLOAD_BYTES] in self._tokens
+
+    def take_messages(self) -> list[tuple[str, ToSwitch]]:
+        for switch in list(self._before_barrier):
+            self.send_barrier(switch)
+        messages, self._outbox = self._outbox, []
+        return messages
+
+    def receive(self, switch: str, message: FromSwitch) -> None:
+        match message:
+            case BarrierReply(xid):
+                self._heard_at[switch] = self._clock.now
+                for receipt in self._awaiting_barrier.pop((switch, xid), ()):
+                    receipt.answered()
+            case Refusal(xid, reason) if (switch, xid) in self._refusable:
+                self._refusable.pop((switch, xid)).refused(reason)
+            case PacketIn(port, frame):
+                try:
+                    packet = Packet.from_frame(frame)
+                except ValueError:
+                    return
+                if sent := self._tokens.get(packet.payload[:_PAYLOAD_BYTES]):
+                    sent_at, seen = sent
+                    took = min(self._clock.now - sent_at, _LONGEST_ROUND_TRIP_SECONDS)
+                    self._round_trip = max(took, 0.8 * self.round_trip_seconds + 0.2 * took)
+                    self._round_trip_at = self._clock.now
+                    seen(Sighting(Port(switch, port), packet.header))
+
+    def give_up(self, switch: str, reason: str) -> None:
+        """No reply that this switch still owes will count."""
+        receipts = self._before_barrier.pop(switch, [])
+        for key in [key for key in self._awaiting_barrier if key[0] == switch]:
+            receipts += self._awaiting_barrier.pop(key)
+        for receipt in receipts:
+            receipt.lost(reason)
+
+    def send_barrier(self, switch: str) -> None:
+        """Put a barrier behind what was sent, unless one is there."""
+        if switch not in self._before_barrier:
+            return
+        xid = next(self._xids)
+        self._outbox.append((switch, Barrier(xid)))
+        self._awaiting_barrier[switch, xid] = self._before_barrier.pop(switch)
+        self._clock.call_later(BARRIER_DEADLINE_SECONDS, self._check_barrier, switch, xid)
+
+    def _check_barrier(self, switch: str, xid: int) -> None:
+        if (switch, xid) not in self._awaiting_barrier:
+            return
+        heard_at = self._heard_at.get(switch)
+        if heard_at is not None and heard_at + BARRIER_DEADLINE_SECONDS > self._clock.now:
+            self._clock.call_at(
+                heard_at + BARRIER_DEADLINE_SECONDS, self._check_barrier, switch, xid
+            )
+        else:
+            self.give_up(switch, f"{switch} answered no barrier for {BARRIER_DEADLINE_SECONDS:g} s")

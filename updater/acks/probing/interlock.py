@@ -1,0 +1,68 @@
+"""Keeping probes and changes out of each other's way."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from updater.acks.probing.probes import Probe
+from updater.network.fields import EVERY_BIT
+from updater.network.index import MatchIndex
+from updater.network.match import Match
+from updater.network.rule import MAX_PRIORITY, Rule
+
+_Place = tuple[str, int]
+
+
+@dataclass(eq=False, slots=True)
+class Claim:
+    switch: str
+    rule: Rule
+    packets: list[tuple[_Place, Match, int]]
+    """Each table in which its probe is looked up, and the lowest priority that affects it there."""
+    waiting: list[Callable[[], None]] = field(default_factory=list)
+
+
+class Interlock:
+    """A probe is evidence, and is sure to reach no host, only while no other rule that it could
+    meet is changing. So a change waits while it would touch another's probe, or its own would
+    touch another change."""
+
+    def __init__(self) -> None:
+        self._changing: dict[_Place, MatchIndex[Claim]] = defaultdict(MatchIndex)
+        self._probing: dict[_Place, MatchIndex[tuple[Claim, int]]] = defaultdict(MatchIndex)
+
+    def claim(
+        self, switch: str, rule: Rule, probe: Probe | None, retry: Callable[[], None]
+    ) -> Claim | None:
+        """None if the change must wait, and then `retry` is called when it may ask again."""
+        claim = Claim(switch, rule, [])
+        if probe:
+            caught = ((seen, MAX_PRIORITY) for seen in probe.before | probe.after)
+            for seen, floor in ((probe.entry, probe.floor), *caught):
+                claim.packets.append(((seen.port.switch, 0), Match(seen.located, EVERY_BIT), floor))
+            claim.packets += (((switch, t), Match(h, EVERY_BIT), 0) for t, h in probe.lookups)
+        if blocker := self._blocker(claim):
+            blocker.waiting.append(retry)
+            return None
+        self._changing[switch, rule.table].add(rule.match, claim)
+        for place, packet, floor in claim.packets:
+            self._probing[place].add(packet, (claim, floor))
+        return claim
+
+    def release(self, claim: Claim) -> None:
+        self._changing[claim.switch, claim.rule.table].remove(claim.rule.match, claim)
+        for place, packet, floor in claim.packets:
+            self._probing[place].remove(packet, (claim, floor))
+        for retry in claim.waiting:
+            retry()
+
+    def _blocker(self, claim: Claim) -> Claim | None:
+        probing = self._probing[claim.switch, claim.rule.table]
+        for other, floor in probing.overlapping(claim.rule.match):
+            if claim.rule.priority >= floor:
+                return other
+        for place, packet, floor in claim.packets:
+            for other in self._changing[place].covering(packet):
+                if other.rule.priority >= floor:
+                    return other
+        return None

@@ -1,0 +1,274 @@
+"""Finding a packet that shows whether a change has taken effect, and can reach no host."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice, product
+from typing import NamedTuple
+
+from updater.acks.probing.change_effect import TriedChange
+from updater.acks.probing.marks import MARKINGS, Marking, is_standing
+from updater.analysis.witness import TooHardError, find_header
+from updater.network import fields as f
+from updater.network.actions import Output, ReservedPort, Rewrite, run_actions
+from updater.network.configuration import ProbeField
+from updater.network.match import ANY, Match
+from updater.network.packet import Packet
+from updater.network.rule import MAX_PRIORITY, FlowTable, Rule, RuleKey
+from updater.network.topology import Port, Topology
+
+_MAX_FALLBACKS = 8
+_LEAST_LIFE_SECONDS = 5
+_NO_ETHERTYPE = {*range(0x600), f.DOT1Q, f.DOT1AD}
+_IPV6_EXTENSIONS = (0, 43, 44, 51, 60)
+# Where a rule leaves the choice: UDP to the discard port, between addresses set aside for tests.
+_PLAIN = sum(
+    value << field.offset
+    for field, value in (
+        *((f.DL_SRC, 0x02C07E000001), (f.DL_DST, 0x02C07E000002)),
+        *((f.NW_SRC, 0xC6120001), (f.NW_DST, 0xC6120002)),
+        *((f.IPV6_SRC, 0x20010002 << 96 | 1), (f.IPV6_DST, 0x20010002 << 96 | 2)),
+        *((f.DL_TYPE, f.IPV4), (f.NW_PROTO, f.UDP), (f.TP_SRC, 9), (f.TP_DST, 9)),
+    )
+)
+
+
+def is_short_lived(rule: Rule) -> bool:
+    return any(
+        0 < seconds < _LEAST_LIFE_SECONDS for seconds in (rule.idle_seconds, rule.hard_seconds)
+    )
+
+
+class Sighting(NamedTuple):
+    """A probe as it enters a switch."""
+
+    port: Port
+    header: int
+
+    @property
+    def located(self) -> int:
+        """The header as that switch's rules see it."""
+        return f.IN_PORT.put(self.header, self.port.number)
+
+
+@dataclass(frozen=True, slots=True)
+class Probe:
+    entry: Sighting
+    before: frozenset[Sighting]
+    """Where neighbours catch it until the change takes effect."""
+    after: frozenset[Sighting]
+    floor: int
+    """Rules below this priority make no difference to it."""
+    lookups: tuple[tuple[int, int], ...] = ()
+    """In a pipeline, each further table that it meets, with its header there."""
+
+    @property
+    def by_silence(self) -> bool:
+        """Whether the change shows only in the probe no longer arriving."""
+        return self.after <= self.before
+
+
+def real_header(match: Match, holes: list[Match]) -> int | None:
+    """Like `find_header`, but one that a frame can carry."""
+    vlans = (ANY.where(f.VLAN_VID, 0).where(f.VLAN_PCP, 0), ANY.where(f.VLAN_VID, 0x1000, 0x1000))
+    for vlan in filter(match.overlaps, vlans):
+        try:
+            header = find_header(match.narrowed(vlan), holes, _PLAIN)
+        except TooHardError:
+            return None
+        if header is not None:
+            dl_type, proto = f.DL_TYPE.get(header), f.NW_PROTO.get(header)
+            if dl_type in _NO_ETHERTYPE or (dl_type == f.IPV6 and proto in _IPV6_EXTENSIONS):
+                return None
+            absent = (x.bits for x in f.FIELDS.values() if not f.applies(x, dl_type, proto))
+            if dl_type in (f.MPLS, f.MPLS_MULTICAST) or header > f.ALL_BITS:
+                return None
+            return header & ~sum(absent) & ~f.IN_PORT.bits
+    return None
+
+
+@dataclass(frozen=True)
+class ProbeMaker:
+    topology: Topology
+    tables: Mapping[str, FlowTable]
+    marks: Mapping[str, int]
+    catches: Callable[[Port, Match], bool]
+    """Whether a probe of this kind is known to be caught when it enters at this port."""
+    marking: Marking = MARKINGS[ProbeField.DSCP]
+
+    def link_probe(self, port: Port, kind: Match, harmless: bool = False) -> Sighting | None:
+        """A packet that the switch at `port` catches there.
+
+        With `harmless`, it is if possible one that no other rule there would forward.
+        """
+        match = self._marked(kind, port, self.marks[port.switch])
+        if harmless:
+            rules = self.tables[port.switch].overlapping(match)
+            header = real_header(match, [rule.match for rule in rules if not is_standing(rule)])
+            if header is not None:
+                return Sighting(port, header)
+        rivals = [rule.match for rule in self._rivals_of_catch(port.switch, match)]
+        header = real_header(match, rivals)
+        return None if header is None else Sighting(port, header)
+
+    def probe(self, switch: str, before: Rule | None, after: Rule | None) -> Probe | str:
+        """A probe for changing one rule of the switch's table, or the reason why there is none."""
+        versions = [rule for rule in (before, after) if rule]
+        if not versions or (before and after and before.actions == after.actions):
+            return "packets are treated alike before and after"
+        rule = versions[0]
+        peers = self.topology.peers[switch]
+        if (before and before.expires) or (after and is_short_lived(after)):
+            return "the rule may expire at any moment"
+        if not (self.tables[switch].is_plain and all(version.is_plain for version in versions)):
+            return self._in_pipeline(switch, rule.key, before, after)
+        if not any(map(rule.match.overlaps, self.marking.kinds)):
+            return "the traffic is not IP"
+        if any(version.uses(self.marking.field.bits) for version in versions):
+            return f"the rule uses {self.marking.field.name}, which marks probes"
+        if not self._stays_inside(switch, versions):
+            return "a probe would reach a host"
+        if rule.match.exact(f.IN_PORT) not in (None, *peers):
+            return "the rule serves an edge port, where no probe can enter"
+        if not any(self.catches(Port(switch, n), k) for n in peers for k in self.marking.kinds):
+            return "no link of the switch is known to carry probes"
+        silent = None
+        for probe in self._candidates(switch, rule, before, after):
+            if not probe.by_silence:
+                return probe
+            silent = silent or probe
+        return silent or "no packet safely tells the old outcome from the new"
+
+    def _in_pipeline(
+        self, switch: str, key: RuleKey, before: Rule | None, after: Rule | None
+    ) -> Probe | str:
+        """Packets that reach the rule are tried on the whole pipeline, before and after."""
+        peers = self.topology.peers[switch]
+        marks = {self.marks.get(far.switch) for far in peers.values()} - {self.marks.get(switch)}
+        change = TriedChange(self.tables[switch], key, before, after, self.topology.flooded[switch])
+        silent = None
+        for number, mark in product(peers, sorted(filter(None, marks))):
+            port = Port(switch, number)
+            for match, holes in change.ways_in(self._marked(ANY, port, mark)):
+                entry = self._entry(port, match, holes, mark)
+                tried = entry and change.passages(number, entry.header)
+                if not (entry and tried):
+                    continue
+                old, new = (self._caught(entry, passage.outputs) for passage in tried)
+                if old is not None and new is not None and old != new:
+                    lookups = {each[:2] for passage in tried for each in passage.lookups[1:]}
+                    probe = Probe(entry, old, new, 0, tuple(lookups))
+                    if not probe.by_silence:
+                        return probe
+                    silent = silent or probe
+        return silent or "no packet safely shows the change through the switch's pipeline"
+
+    def _stays_inside(self, switch: str, rules: list[Rule]) -> bool:
+        inside = {*self.topology.peers[switch], ReservedPort.IN_PORT, ReservedPort.CONTROLLER}
+        return all(a.port in inside for r in rules for a in r.actions if isinstance(a, Output))
+
+    def _candidates(
+        self, switch: str, rule: Rule, before: Rule | None, after: Rule | None
+    ) -> Iterator[Probe]:
+        """At most one probe for each rule that may stand in where this one is absent."""
+        others = [
+            other
+            for other in self.tables[switch].overlapping(rule.match)
+            if other.key != rule.key and not is_standing(other)
+        ]
+        above = sum(other.priority >= rule.priority for other in others)
+        if any(other.match.covers(rule.match) for other in others[:above]):
+            return
+        choices: list[tuple[Rule | None, int]] = []
+        if before and after:
+            choices.append((None, above))
+        else:
+            for position, other in enumerate(others[above:], above):
+                if other.actions != rule.actions and self._stays_inside(switch, [other]):
+                    choices += [(other, position)] * (not other.expires)
+                if other.match.covers(rule.match):
+                    break
+            else:
+                choices.append((None, len(others)))
+        for fallback, position in islice(reversed(choices), _MAX_FALLBACKS):
+            match = rule.match.narrowed(fallback.match) if fallback else rule.match
+            holes = [other.match for other in others[:position]]
+            if probe := self._through(switch, match, holes, before or fallback, after or fallback):
+                yield probe
+
+    def _through(
+        self, switch: str, match: Match, holes: list[Match], old: Rule | None, new: Rule | None
+    ) -> Probe | None:
+        """Try each way in. Entering by the old output port is often the only safe one: the old
+        rule then drops the probe, so only the new neighbour has to catch it."""
+        peers = self.topology.peers[switch]
+        floor = min(rule.priority if rule else 0 for rule in (old, new))
+        silent = None
+        for number in peers:
+            if match.exact(f.IN_PORT) not in (None, number):
+                continue
+            old_ports, new_ports = (
+                {port for port, _ in run_actions(rule.actions if rule else (), number)}
+                & peers.keys()
+                for rule in (old, new)
+            )
+            marks = {self.marks.get(peers[port].switch) for port in old_ports | new_ports}
+            if len(marks) != 1 or (mark := marks.pop()) in (None, self.marks.get(switch)):
+                continue
+            if silent and not new_ports:
+                continue
+            entry = self._entry(Port(switch, number), match, holes, mark or 0)
+            if entry is None:
+                continue
+            before, after = self._outcome(entry, old), self._outcome(entry, new)
+            if before is not None and after is not None and before != after:
+                probe = Probe(entry, before, after, floor)
+                if not probe.by_silence:
+                    return probe
+                silent = silent or probe
+        return silent
+
+    def _entry(self, port: Port, match: Match, holes: list[Match], mark: int) -> Sighting | None:
+        if not match.overlaps(ANY.where(self.marking.field, mark)):
+            return None
+        for kind in self.marking.kinds:
+            if match.overlaps(kind) and self.catches(port, kind):
+                header = real_header(self._marked(match.narrowed(kind), port, mark), holes)
+                if header is not None:
+                    return Sighting(port, header)
+        return None
+
+    def _outcome(self, entry: Sighting, rule: Rule | None) -> frozenset[Sighting] | None:
+        """Where the rule sends the probe, or None if some copy might not be caught."""
+        actions = rule.actions if rule else ()
+        start = Packet(entry.header).as_rewrite()
+        return self._caught(entry, run_actions(actions, entry.port.number, start))
+
+    def _caught(
+        self, entry: Sighting, outputs: list[tuple[int, Rewrite]]
+    ) -> frozenset[Sighting] | None:
+        peers = self.topology.peers[entry.port.switch]
+        sightings = set()
+        for port, rewrite in outputs:
+            if port == ReservedPort.CONTROLLER:
+                continue
+            if port not in peers:
+                return None
+            copy = Packet(entry.header).rewritten(rewrite)
+            seen = Sighting(peers[port], copy.header)
+            if (
+                copy.inner_vlans
+                or copy.inner_labels
+                or self.marking.field.get(copy.header) != self.marks.get(seen.port.switch)
+                or not self.catches(seen.port, self.marking.kind_of(copy.header))
+                or self._rivals_of_catch(seen.port.switch, Match(seen.located, f.EVERY_BIT))
+            ):
+                return None
+            sightings.add(seen)
+        return frozenset(sightings)
+
+    def _rivals_of_catch(self, switch: str, match: Match) -> list[Rule]:
+        rules = self.tables[switch].overlapping(match)
+        return [rule for rule in rules if rule.priority == MAX_PRIORITY and not is_standing(rule)]
+
+    def _marked(self, match: Match, port: Port, mark: int) -> Match:
+        return match.where(f.IN_PORT, port.number).where(self.marking.field, mark)

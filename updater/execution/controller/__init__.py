@@ -1,0 +1,1 @@
+"""The controller's side of an update: its jobs on the switches."""

@@ -1,0 +1,62 @@
+"""The packets that one round sees: which flows are live, and whether any packet-in was lost."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+from updater.execution.migration.edge_switch import Listing
+from updater.execution.migration.sub_rules import IngressRun
+from updater.network.flows import flow_of
+from updater.network.match import Match
+from updater.network.messages import Forward, PacketIn, Removed
+from updater.network.rule import Rule
+
+
+class LiveFlows:
+    """The deficit is the watcher's counter less the packet-ins that came from it.
+
+    On a switch with exact counters it rises by each loss and never falls. Open vSwitch counts late,
+    and credits a new rule with the packets of the moment before, so there it wavers.
+    """
+
+    def __init__(
+        self, ingress: IngressRun, watcher: Rule, copies: bool, totals: Counter[str]
+    ) -> None:
+        self.last_seen: dict[Match, float] = {}
+        self.watched_at = -math.inf
+        """When the watcher last showed a packet."""
+        self.counted = self.deficit = self.highest = self.wavering = 0
+        self.stays_old: Callable[[Match | None], bool] = lambda flow: True
+        self._ingress = ingress
+        self._watcher = watcher
+        self._copies = copies
+        self._totals = totals
+        self._received = 0
+
+    def take(self, news: PacketIn | Removed) -> None:
+        if not isinstance(news, PacketIn):
+            return
+        edge_switch, flow = self._ingress.edge_switch, flow_of(news.frame)
+        is_watched = news.cookie == self._watcher.cookie
+        if is_watched:
+            self._received, self.watched_at = self._received + 1, edge_switch.now
+        if flow and flow.overlaps(self._watcher.match):
+            self._totals["flows"] += flow not in self.last_seen
+            self.last_seen[flow] = edge_switch.now
+        if is_watched and self._copies:
+            self._totals["copied"] += 1
+            if not self.stays_old(flow):
+                self._ingress.notes["the switch lagged in the handover; a flow may have moved"] = (
+                    None
+                )
+        else:
+            self._totals["redirected"] += 1
+            rule = self._ingress.terms.old if self.stays_old(flow) else self._ingress.new
+            edge_switch.outbox.append(Forward(news.port, rule, news.frame))
+
+    def count(self, listing: Listing) -> None:
+        flow_stats = listing.entries.get(self._watcher.key)
+        if flow_stats and flow_stats.cookie == self._watcher.cookie:
+            self.counted, self.deficit = flow_stats.packets, flow_stats.packets - self._received
+            self.highest = max(self.highest, self.deficit)
+            self.wavering = max(self.wavering, self.highest - self.deficit)

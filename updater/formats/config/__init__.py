@@ -1,0 +1,1 @@
+"""Cutover's own configuration file, in and out."""

@@ -1,0 +1,137 @@
+"""Configuration files, in YAML or JSON."""
+
+import json
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from updater.formats.checker import Checker
+from updater.formats.config.rule_sets import check_managed, check_references, merge_rules
+from updater.formats.config.settings_file import read_settings, settings_document
+from updater.formats.config.topology_file import read_topology, topology_document
+from updater.formats.errors import quoted, unknown
+from updater.formats.ofctl.matches import format_match, parse_match
+from updater.formats.ofctl.rules import format_rule, parse_rule
+from updater.formats.text import read_text
+from updater.formats.tree import Node, parse_tree
+from updater.formats.values import parse_rate
+from updater.network.configuration import Configuration, Demand, Settings
+from updater.network.memory import collector_paused
+from updater.network.rule import GROUP_TABLE, METER_TABLE, Rule
+from updater.network.topology import Topology
+
+_TOPOLOGY = ("switches", "links", "hosts")
+SECTIONS = (*_TOPOLOGY, "rules", "settings", "demands", "properties")
+
+
+def _read_rules(check: Checker, nodes: list[Node], settings: Settings) -> tuple[Rule, ...]:
+    rules = []
+    for node in nodes:
+        if node.is_null:
+            check.problem(node.line, "the rule is empty")
+        if rule := check.value(
+            node, "a rule", partial(parse_rule, file=check.file, line=node.line)
+        ):
+            rules.append(rule)
+    merged = merge_rules(check, rules, settings.allows_ties)
+    check_managed(check, merged, settings)
+    if not set(settings.unmanaged_tables) & {GROUP_TABLE, METER_TABLE}:
+        check_references(check, merged)
+    return merged
+
+
+def _read_demand(check: Checker, node: Node, topology: Topology) -> Demand | None:
+    keys = check.record(node, "a demand", ["from", "match", "rate"], [])
+    host = check.value(keys.get("from"), "from", str)
+    match = check.value(keys.get("match"), "match", parse_match)
+    rate = check.value(keys.get("rate"), "rate", parse_rate)
+    if host is not None and host not in topology.hosts:
+        check.problem(keys["from"].line, unknown("host", host, topology.hosts))
+    return None if host is None or match is None or rate is None else Demand(host, match, rate)
+
+
+@collector_paused()
+def parse_configuration(
+    text: str, file: str, current: Configuration | None = None
+) -> Configuration:
+    """Read a configuration, or raise InputError with all its problems.
+
+    A file without a topology takes that of `current`, and the settings, demands and properties
+    too, unless it has its own.
+    """
+    return configuration_from(parse_tree(text, file), file, current)
+
+
+def configuration_from(root: Node, file: str, current: Configuration | None) -> Configuration:
+    check = Checker(file)
+    sections = check.record(root, "a configuration", [], SECTIONS)
+    settings = read_settings(check, sections.get("settings"))
+    if sections.keys() & _TOPOLOGY:
+        topology = read_topology(check, sections)
+        if not topology.switches:
+            check.problem(root.line, "the topology has no 'switches'")
+    elif current is not None and "rules" in sections:
+        topology = current.topology
+        if "settings" not in sections:
+            settings = replace(current.settings, allows_ties=False)
+    else:
+        topology = Topology({})
+        if root.is_mapping and current is None:
+            check.problem(root.line, "no network is defined yet, so the file needs 'switches'")
+        elif root.is_mapping:
+            check.problem(root.line, "the file has neither 'switches' nor 'rules'")
+
+    rules = {}
+    for key, node in check.pairs(sections.get("rules"), "rules"):
+        if topology.switches and key.text not in topology.switches:
+            check.problem(key.line, unknown("switch", key.text, topology.switches))
+        nodes = check.items(node, f"the rules of {quoted(key.text)}")
+        rules[key.text] = _read_rules(check, nodes, settings)
+    demands = [
+        _read_demand(check, node, topology)
+        for node in check.items(sections.get("demands"), "demands")
+    ]
+    properties, lines = {}, {}
+    for key, node in check.pairs(sections.get("properties"), "properties"):
+        if node.is_null:
+            check.problem(key.line, f"property {quoted(key.text)} needs a formula")
+        properties[key.text] = check.value(node, "a property", str) or ""
+        lines[key.text] = (file, node.line)
+    check.finish()
+    if current is not None and topology is current.topology:
+        demands = demands if "demands" in sections else list(current.demands)
+        properties = properties if "properties" in sections else dict(current.properties)
+    return Configuration(topology, rules, settings, tuple(filter(None, demands)), properties, lines)
+
+
+def read_configuration(path: Path | str, current: Configuration | None = None) -> Configuration:
+    """Read a YAML or JSON file. One with only `rules` takes its topology from `current`."""
+    return parse_configuration(read_text(Path(path)), str(path), current)
+
+
+def configuration_document(configuration: Configuration) -> dict[str, Any]:
+    return {
+        **topology_document(configuration.topology),
+        "settings": settings_document(configuration.settings),
+        "rules": {
+            switch: [format_rule(rule) for rule in rules]
+            for switch, rules in configuration.rules.items()
+        },
+        "demands": [
+            {"from": d.host, "match": format_match(d.match), "rate": f"{d.rate_bps}bps"}
+            for d in configuration.demands
+        ],
+        "properties": dict(configuration.properties),
+    }
+
+
+def format_configuration(configuration: Configuration) -> str:
+    """A complete JSON file that reads back as the same configuration."""
+    return json.dumps(configuration_document(configuration), indent=1, ensure_ascii=False)
+
+
+def needs_current_network(text: str, file: str) -> bool:
+    """Whether the file has rules and leaves the topology to the network's current configuration."""
+    sections = Checker(file).record(parse_tree(text, file), "a configuration", [], SECTIONS)
+    return "rules" in sections and not sections.keys() & _TOPOLOGY

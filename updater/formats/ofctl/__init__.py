@@ -1,0 +1,1 @@
+"""Rules, groups and meters in the syntax of ovs-ofctl, in and out."""

@@ -1,0 +1,1 @@
+"""Properties and packets as operators write them."""

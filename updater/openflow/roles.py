@@ -1,0 +1,168 @@
+"""Which connection speaks for a dpid, and whether this controller may write through it."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import count
+
+from updater.network.messages import (
+    NOT_MASTER,
+    Barrier,
+    BarrierReply,
+    FromSwitch,
+    Identity,
+    PortChange,
+    Refusal,
+    RoleReply,
+    RoleRequest,
+)
+from updater.openflow.codec import encode
+from updater.openflow.connections import Connection
+
+log = logging.getLogger(__name__)
+
+_ROLE_XID, _CHALLENGE_XID = 2**32 - 1, 2**32 - 2
+_NO_GENERATION = 2**64 - 1
+_CHALLENGE_SECONDS = 3.0
+_CONFLICT_SECONDS = 15.0
+
+
+@dataclass(eq=False)
+class SwitchRole:
+    connection: Connection
+    token: int
+    """Another for each time that it becomes master."""
+    identity: Identity | None = None
+    is_master: bool = False
+    claim: int | None = None
+    """The generation with which mastery was last asked for."""
+
+
+class Roles:
+    """With `uses_roles`, a switch is this controller's once it has the lease and the switch agrees.
+
+    A second connection for a dpid replaces the first only if that one no longer answers.
+    """
+
+    def __init__(self, uses_roles: bool, changed: Callable[[SwitchRole], None]) -> None:
+        self.switch_roles: dict[int, SwitchRole] = {}
+        self._uses_roles = uses_roles
+        self._changed = changed
+        self._rivals: dict[int, tuple[SwitchRole, float]] = {}
+        self._conflicts: dict[int, tuple[str, float]] = {}
+        self._leases: Mapping[int, int] = {}
+        self._tokens = count(1)
+
+    @property
+    def wake_at(self) -> float | None:
+        times = (at for _, at in (*self._rivals.values(), *self._conflicts.values()))
+        return min(times, default=None)
+
+    def conflicts(self) -> dict[int, str]:
+        """The addresses of the two switches that claim each of these dpids."""
+        return {dpid: addresses for dpid, (addresses, _) in self._conflicts.items()}
+
+    def connected(self, connection: Connection, now: float) -> None:
+        switch_role = SwitchRole(connection, 0)
+        if first := self.switch_roles.get(connection.dpid):
+            if earlier := self._rivals.get(connection.dpid):
+                earlier[0].connection.close()
+            self._rivals[connection.dpid] = (
+                switch_role,
+                earlier[1] if earlier else now + _CHALLENGE_SECONDS,
+            )
+            first.connection.send(encode(Barrier(_CHALLENGE_XID)))
+        else:
+            self._switch_role(switch_role)
+
+    def _switch_role(self, switch_role: SwitchRole) -> None:
+        self.switch_roles[switch_role.connection.dpid] = switch_role
+        if self._uses_roles:
+            switch_role.connection.send(encode(RoleRequest(_ROLE_XID)))
+        self._become(switch_role, not self._uses_roles)
+
+    def _become(self, switch_role: SwitchRole, is_master: bool) -> None:
+        if is_master != switch_role.is_master:
+            switch_role.is_master, switch_role.token = is_master, next(self._tokens)
+            self._changed(switch_role)
+
+    def disconnected(self, connection: Connection) -> None:
+        dpid = connection.dpid
+        if (switch_role := self.switch_roles.get(dpid)) and switch_role.connection is connection:
+            del self.switch_roles[dpid]
+            self._conflicts.pop(dpid, None)
+            self._become(switch_role, False)
+            if rival := self._rivals.pop(dpid, None):
+                self._switch_role(rival[0])
+        elif dpid in self._rivals and self._rivals[dpid][0].connection is connection:
+            del self._rivals[dpid]
+
+    def advance(self, now: float) -> bool:
+        """Returns whether a conflict has ended."""
+        for dpid in [dpid for dpid, (_, at) in self._rivals.items() if at <= now]:
+            log.warning("dpid %#x connected again, and its old connection is silent", dpid)
+            self.switch_roles[dpid].connection.close()
+            self.disconnected(self.switch_roles[dpid].connection)
+        over = [dpid for dpid, (_, at) in self._conflicts.items() if at <= now]
+        for dpid in over:
+            del self._conflicts[dpid]
+        return bool(over)
+
+    def lease(self, leases: Mapping[int, int]) -> None:
+        """These are all the switches that this controller may have, each with a generation."""
+        before, self._leases = self._leases, leases
+        for dpid, switch_role in self.switch_roles.items():
+            if dpid not in leases:
+                self._become(switch_role, False)
+            if (dpid in leases and not switch_role.is_master) or (
+                dpid in before and dpid not in leases
+            ):
+                switch_role.connection.send(encode(RoleRequest(_ROLE_XID)))
+                switch_role.claim = None
+
+    def receive(self, connection: Connection, message: FromSwitch, now: float) -> SwitchRole | None:
+        """The seat, if the message is one for the jobs."""
+        dpid = connection.dpid
+        switch_role, rival = self.switch_roles.get(dpid), self._rivals.get(dpid, (None,))[0]
+        if rival and rival.connection is connection and isinstance(message, Identity):
+            rival.identity = message
+        if switch_role is None or switch_role.connection is not connection:
+            return None
+        match message:
+            case Identity():
+                switch_role.identity = message
+            case PortChange(port) if switch_role.identity:
+                others = (each for each in switch_role.identity.ports if each.number != port.number)
+                switch_role.identity = replace(switch_role.identity, ports=(*others, port))
+            case BarrierReply(xid) if xid == _CHALLENGE_XID and rival:
+                self._refuse(switch_role, rival, now)
+            case RoleReply() | Refusal() if message.xid == _ROLE_XID:
+                self._negotiate(switch_role, message)
+                return None
+            case Refusal(_, reason) if reason == NOT_MASTER and self._uses_roles:
+                self._become(switch_role, False)
+        return switch_role if switch_role.is_master else None
+
+    def _refuse(self, switch_role: SwitchRole, rival: SwitchRole, now: float) -> None:
+        dpid = switch_role.connection.dpid
+        addresses = f"{switch_role.connection.address} and {rival.connection.address}"
+        if dpid not in self._conflicts:
+            log.warning("two switches claim dpid %#x, at %s; the first is kept", dpid, addresses)
+        self._conflicts[dpid] = addresses, now + _CONFLICT_SECONDS
+        del self._rivals[dpid]
+        rival.connection.close()
+
+    def _negotiate(self, switch_role: SwitchRole, answer: RoleReply | Refusal) -> None:
+        """The switch's generation is read first, so that a claim is never older than the last."""
+        lease = self._leases.get(switch_role.connection.dpid)
+        if isinstance(answer, Refusal):
+            # A switch that knows no roles is left to the lease alone.
+            self._become(switch_role, lease is not None and "STALE" not in answer.reason)
+        elif switch_role.claim is not None:
+            self._become(switch_role, answer.is_master and lease is not None)
+        else:
+            known = 0 if answer.generation == _NO_GENERATION else answer.generation
+            switch_role.claim = known if lease is None else max(lease, known + 1)
+            switch_role.connection.send(
+                encode(RoleRequest(_ROLE_XID, lease is not None, switch_role.claim))
+            )

@@ -1,0 +1,1 @@
+"""Matches, actions and rules as OpenFlow 1.3 packs them."""

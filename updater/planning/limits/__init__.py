@@ -1,0 +1,1 @@
+"""Fitting a plan into table sizes and link capacities."""

@@ -1,0 +1,1 @@
+"""The ways to keep a consistency level, one to a file."""

@@ -1,0 +1,1 @@
+"""Keeping a level by the order of the changes alone."""

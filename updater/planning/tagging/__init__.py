@@ -1,0 +1,1 @@
+"""Version tags, and the temporary rules that carry tagged traffic."""

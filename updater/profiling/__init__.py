@@ -1,0 +1,1 @@
+"""Measuring how a switch behaves. State machines without I/O."""

@@ -1,0 +1,270 @@
+"""Measuring one switch, as a generator that yields whenever it has to wait."""
+
+from collections.abc import Callable, Generator, Sequence
+from itertools import combinations
+from statistics import median
+from typing import Any, TypeVar
+
+from updater.acks.profile import Barriers, Profile
+from updater.network.messages import TABLE_FULL, Identity
+from updater.profiling.testbed import MAX_TEST_RULES, Role, Testbed, Trial
+
+T = TypeVar("T")
+Wait = tuple[Callable[[], bool], float]
+"""Until the condition holds, or at most so many seconds."""
+Task = Generator[Wait, None, T]
+
+HONEST_SECONDS = 0.02
+"""A lag up to this is put down to a cache, and covered by the settling time."""
+_SLOWEST_HONEST_PROOF_SECONDS = 0.08
+_SHORTEST_SETTLE_SECONDS = 0.002
+_CACHE_SETTLE_SECONDS = 0.02
+_ROUNDS, _RULES_A_ROUND = 5, 8
+_CACHE_ROUNDS = 3
+_RATE_ROUNDS = 3
+_PATIENCE_SECONDS = 5.0
+
+
+class MeasurementError(Exception):
+    """The switch cannot be measured. The message says why."""
+
+
+def pause(seconds: float) -> Wait:
+    return (lambda: False), seconds
+
+
+def _missed_for(trial: Trial) -> float | None:
+    """How long after its barrier reply a packet was sent that still missed the rule."""
+    return trial.old_sent and trial.old_sent[0] - trial.answered_at
+
+
+def _overtaken(trials: Sequence[Trial], by_seconds: float) -> bool:
+    """Whether a packet missed one rule so long after an earlier packet had met a later rule."""
+    return any(
+        first.old_sent
+        and later.new_sent
+        and first.old_sent > (later.new_sent[0] + by_seconds, later.new_sent[1])
+        for first, later in combinations(trials, 2)
+    )
+
+
+class Measurement:
+    """`room` is how many more rules the table may take."""
+
+    def __init__(
+        self, testbed: Testbed, held: int, room: int, tell: Callable[[float, str], None]
+    ) -> None:
+        self._testbed = testbed
+        self._clock = testbed.clock
+        self._held = held
+        self._room = min(room, MAX_TEST_RULES)
+        self._tell = tell
+        self._features: dict[str, Trial] = {}
+        self._fields: dict[str, Trial] = {}
+        self._notes: list[str] = []
+        self._table_size: int | None = None
+
+    def prepare(self, lag_seconds: float) -> Task[bool]:
+        """Put the bench up, and return whether test packets come back."""
+        self._tell(0.05, "Placing the test rules")
+        essential = self._testbed.set_up()
+        if self._room > 2 * _ROUNDS * _RULES_A_ROUND:
+            self._fields = self._testbed.try_fields()
+        self._features = self._testbed.try_topics()
+        trials = [*essential, *self._fields.values(), *self._features.values()]
+        yield (lambda: all(trial.is_over for trial in trials)), 2 * _PATIENCE_SECONDS
+        # Until these rules work, a test packet could be forwarded to a host.
+        yield pause(lag_seconds)
+        if trouble := next((t for t in essential if t.refusal or not t.is_over), None):
+            raise MeasurementError(f"a test rule failed: {trouble.refusal or 'no barrier reply'}")
+        trial = Trial(self._testbed.next_header())
+        for _ in range(4):
+            self._testbed.probe(trial)
+            yield (lambda: trial.old_sent is not None), 0.25
+            if trial.old_sent:
+                return True
+        return False
+
+    def run(self, identity: Identity, fill: bool) -> Task[Profile]:
+        rounds: list[list[Trial]] = []
+        for number in range(_ROUNDS):
+            self._tell(0.2 + 0.07 * number, "Timing rules against their barriers")
+            # A round ends with one of the switch's bursts. Starting at once would hit the same
+            # moment of its cycle each time, and miss the longest lag.
+            longest = max((_missed_for(t) or 0 for each in rounds for t in each), default=0)
+            yield pause(longest * number / _ROUNDS)
+            rounds.append((yield from self._round()))
+        trials = [trial for each in rounds for trial in each]
+        lags = [t.new_sent[0] - t.answered_at if t.old_sent and t.new_sent else 0.0 for t in trials]
+        self._tell(0.55, "Looking for a flow cache")
+        stale = 0.0
+        for _ in range(_CACHE_ROUNDS):
+            stale = max(stale, (yield from self._cache_round()))
+        self._tell(0.7, "Measuring the update rate")
+        rates, loaded = yield from self._rates(rounds[-1], lags)
+        self._tell(0.85, "Measuring packet-outs and packet-ins")
+        outs, ins = yield from self._packet_rates()
+        if fill:
+            self._tell(0.9, "Filling the table")
+            yield from self._fill(rates, lags)
+
+        is_honest = all((_missed_for(trial) or 0) <= HONEST_SECONDS for trial in trials + loaded)
+        stale = max(stale, *lags) if is_honest else stale
+        # Open vSwitch's cache is often quicker than a test packet, and slower when it is full.
+        has_cache = stale > 0 or "Open vSwitch" in identity.description
+        settle = max(2 * stale, _CACHE_SETTLE_SECONDS if has_cache else _SHORTEST_SETTLE_SECONDS)
+        # A cache drops its entries in any order, and every confirmation waits that out.
+        reorders = any(_overtaken(each, settle if has_cache else 0) for each in rounds)
+        lie = Barriers.REORDERING if reorders else Barriers.EARLY
+        barriers = Barriers.HONEST if is_honest else lie
+        conclusive = self._is_conclusive(barriers, rounds)
+        return Profile(
+            barriers,
+            identity.description,
+            tuple(sorted(round(lag, 4) for lag in lags)),
+            round(settle, 4),
+            tuple(rates),
+            round(outs),
+            round(ins),
+            conclusive,
+            self._support(identity),
+            self._table_size,
+            tuple(self._notes),
+        )
+
+    def _is_conclusive(self, barriers: Barriers, rounds: list[list[Trial]]) -> bool:
+        if self._testbed.far == self._testbed.entry:
+            self._notes.append(
+                "It has no neighbour that test packets could cross to, so they went through its "
+                "own table from the controller. That may bypass the hardware: it can expose a "
+                "lag, but cannot rule one out."
+            )
+            return False
+        delay = median(each[-1].new_seen_at - each[-1].answered_at for each in rounds)
+        if barriers is Barriers.HONEST and delay > _SLOWEST_HONEST_PROOF_SECONDS:
+            self._notes.append(
+                f"Test packets took {delay * 1000:.0f} ms, which could hide a lag. "
+                "Measure again when the network is less busy."
+            )
+            return False
+        return True
+
+    def _support(self, identity: Identity) -> dict[str, Any]:
+        return {
+            "versions": list(identity.versions),
+            "tables": identity.tables,
+            "fields": [name for name, trial in self._fields.items() if not trial.refusal],
+            "refused_fields": [
+                n for n, t in self._fields.items() if t.refusal not in ("", TABLE_FULL)
+            ],
+            **{name: not trial.refusal for name, trial in self._features.items()},
+        }
+
+    def _answered(self, trials: Sequence[Trial]) -> Task[None]:
+        yield (lambda: trials[-1].is_over), 4 * _PATIENCE_SECONDS
+        if not trials[-1].is_over:
+            raise MeasurementError("it stopped answering barriers")
+
+    def _until_active(self, trials: Sequence[Trial], gap_seconds: float) -> Task[None]:
+        """Try the rules, latest first, each round once the one before is back."""
+        give_up_at = self._clock.now + _PATIENCE_SECONDS
+        while waiting := [t for t in reversed(trials) if not t.new_sent and not t.refusal]:
+            if self._clock.now > give_up_at:
+                raise MeasurementError(f"a rule did not take effect in {_PATIENCE_SECONDS:g} s")
+            yield from self._probe(gap_seconds, *((trial, False) for trial in waiting))
+
+    def _probe(self, gap_seconds: float, *probes: tuple[Trial, bool]) -> Task[None]:
+        started, self._testbed.in_flight = self._clock.now, 0
+        for trial, cached in probes:
+            self._testbed.probe(trial, cached)
+        yield (lambda: self._testbed.in_flight <= 0), 0.5
+        if not all(trial.new_sent for trial, _ in probes):
+            yield pause(started + gap_seconds - self._clock.now)
+
+    def _need_room(self, trials: Sequence[Trial]) -> None:
+        refusal = next((trial.refusal for trial in trials if trial.refusal), "")
+        if refusal or self._testbed.rules_added > self._room:
+            raise MeasurementError(f"a test rule failed: {refusal or 'table_size leaves no room'}")
+
+    def _round(self) -> Task[list[Trial]]:
+        trials = []
+        for _ in range(_RULES_A_ROUND):
+            trials.append(self._testbed.add_test_rule())
+            self._testbed.dispatcher.send_barrier(self._testbed.entry.switch)
+        yield from self._answered(trials)
+        yield from self._until_active(trials, 0.015)
+        self._need_room(trials)
+        return trials
+
+    def _cache_round(self) -> Task[float]:
+        """For how long a packet that the switch has seen before trails one that it has not."""
+        warm = Trial(self._testbed.next_header())
+        yield from self._probe(0, (warm, True))
+        cold = self._testbed.add_test_rule()
+        yield from self._answered([cold])
+        give_up_at = self._clock.now + _PATIENCE_SECONDS
+        while not (warm.new_sent or cold.refusal) and self._clock.now < give_up_at:
+            yield from self._probe(0.005, (cold, False), (warm, True))
+        self._need_room([cold])
+        if not warm.new_sent:
+            raise MeasurementError("its flow cache kept an old rule for seconds")
+        was_stale = warm.old_sent and cold.new_sent and warm.old_sent > cold.new_sent
+        return warm.new_sent[0] - cold.new_sent[0] if was_stale and cold.new_sent else 0.0
+
+    def _burst(self, size: int, lags: list[float]) -> Task[tuple[tuple[int, float], Trial] | None]:
+        """The rate with the table's size, and the last rule. None if the table is full."""
+        started, held = self._clock.now, self._held + self._testbed.rules_added
+        trials = [self._testbed.add_test_rule() for _ in range(size)]
+        last = trials[-1]
+        yield from self._answered(trials)
+        yield from self._until_active([last], 0.015)
+        if any(trial.refusal for trial in trials):
+            yield pause(max(lags))
+            self._table_size = held + sum(not trial.refusal for trial in trials)
+            return None
+        done_at = last.answered_at
+        if last.new_sent and (_missed_for(last) or 0) > max(lags) + HONEST_SECONDS:
+            # It answered before it had worked through its queue, so the data plane sets the pace.
+            done_at = last.new_sent[0] - min(lags)
+        return (held + size // 2, round(size / max(done_at - started, 1e-4), 1)), last
+
+    def _rates(
+        self, sample: list[Trial], lags: list[float]
+    ) -> Task[tuple[list[tuple[int, float]], list[Trial]]]:
+        gap = (sample[-1].answered_at - sample[0].answered_at) / (len(sample) - 1)
+        size = int(min(max(0.4 / max(gap, 1e-6), 10), 100))
+        size = min(size, (self._room - self._testbed.rules_added) // _RATE_ROUNDS)
+        rates: list[tuple[int, float]] = []
+        lasts = []
+        while size > 0 and len(rates) < _RATE_ROUNDS:
+            if (result := (yield from self._burst(size, lags))) is None:
+                break
+            rates.append(result[0])
+            lasts.append(result[1])
+        return rates or [(self._held, round(1 / max(gap, 1e-3), 1))], lasts
+
+    def _fill(self, rates: list[tuple[int, float]], lags: list[float]) -> Task[None]:
+        stop_at = self._clock.now + self._testbed.lifetime_seconds * 0.6
+        while self._table_size is None and self._clock.now < stop_at:
+            size = min(int(rates[-1][1] * 2) + 1, 2000, MAX_TEST_RULES - self._testbed.rules_added)
+            if size <= 0:
+                break
+            if result := (yield from self._burst(size, lags)):
+                rates.append(result[0])
+        if self._table_size is None:
+            held = self._held + self._testbed.rules_added
+            self._notes.append(f"The table was not full at {held:,} rules, where filling stopped.")
+
+    def _packet_rates(self) -> Task[tuple[float, float]]:
+        """Both are lower bounds: the links and the controller take part."""
+        testbed, last, arrivals = self._testbed, list[float](), list[float]()
+        started = self._clock.now
+        testbed.flood(testbed.far, Role.DROPPED, 99, [])
+        testbed.flood(testbed.far, Role.TEST, 1, last)
+        yield (lambda: bool(last)), _PATIENCE_SECONDS
+        outs = 100 / max(self._clock.now - started, 1e-4)
+        started = self._clock.now
+        testbed.flood(testbed.entry, Role.CAUGHT, 80, arrivals)
+        yield (lambda: len(arrivals) >= 80), 1.0
+        ins = len(arrivals) / max(max(arrivals, default=self._clock.now) - started, 1e-4)
+        return outs, max(ins, 1.0)
