@@ -33,14 +33,15 @@ class Settings:
     """The longest that a switch's data plane trails its barrier reply."""
     settle_seconds: float = 0.05
     """The longest that a flow cache goes on using a rule after a probe has seen it replaced."""
-    probe_field: ProbeField = ProbeField.DSCP
+    probe_field: ProbeField = ProbeField.DL_SRC
     probe_values: tuple[int, ...] = ()
     """What marks may be chosen from. With none, the field's default pool."""
     sequential_batch: int | None = None
     """Changes per version of the sequential probe rule. With None, it follows the load."""
     tag_may_move: bool = field(default=True, compare=False)
-    """Whether another field may carry the tag if rules use VLANs. So for probes and DSCP."""
+    """Whether another field may carry the tag if rules use VLANs."""
     probe_may_move: bool = field(default=True, compare=False)
+    """Whether the file left the choice of `probe_field` to Cutover."""
     unmanaged_tables: tuple[int, ...] = ()
     unmanaged_cookies: tuple[tuple[int, int], ...] = ()
     """Each with its mask."""

@@ -14,6 +14,7 @@ from updater.network.memory import collector_paused
 from updater.network.rule import GROUP_TABLE, Rule, RuleKey, Tables
 from updater.planning.flow_options import Terms
 from updater.planning.levels import Consistency, Mechanism
+from updater.planning.tag_use import TagUse
 
 
 class PlanningError(Exception):
@@ -100,6 +101,8 @@ class Step:
     rule: Rule | None = None
     seconds: float | None = None
     terms: Terms | None = None
+    bundle: int | None = None
+    """Steps with one number are on one switch, have the same `after`, and are committed as one."""
 
     def to_json(self) -> dict[str, Any]:
         document: dict[str, Any] = {"id": self.id, "kind": self.kind, "stage": self.stage}
@@ -111,6 +114,8 @@ class Step:
             document["seconds"] = self.seconds
         if self.terms is not None:
             document["terms"] = self.terms.to_json()
+        if self.bundle is not None:
+            document["bundle"] = self.bundle
         return document | {"after": list(self.after)}
 
     @classmethod
@@ -124,6 +129,7 @@ class Step:
             parse_rule(document["rule"]) if document.get("rule") else None,
             document.get("seconds"),
             Terms.from_json(document["terms"]) if document.get("terms") else None,
+            document.get("bundle"),
         )
 
 
@@ -175,6 +181,10 @@ class Plan:
     mechanism: Mechanism = Mechanism.AUTO
     reasons: tuple[str, ...] = ()
     """Why the plan is as it is, in sentences."""
+    harms: tuple[str, ...] = ()
+    """Sentences that name the traffic which the plan will lose or alter."""
+    tags: tuple[TagUse, ...] = ()
+    """The version tags that cross links. Most plans have one or none."""
 
     @cached_property
     def start(self) -> str:
@@ -213,6 +223,8 @@ class Plan:
             "switches": {name: asdict(switch) for name, switch in self.switches.items()},
             "moves": [asdict(move) for move in self.moves],
             "warnings": list(self.warnings),
+            "harms": list(self.harms),
+            "tags": [tag.to_json() for tag in self.tags],
         }
 
     @collector_paused()
@@ -230,6 +242,8 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     moves: tuple[Move, ...] | None = None
     """None if the mechanism had no need to work them out."""
+    harms: tuple[str, ...] = ()
+    tags: tuple[TagUse, ...] = ()
 
 
 def chain_lengths(steps: Iterable[Step]) -> dict[int, int]:

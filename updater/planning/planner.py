@@ -1,6 +1,6 @@
 """From two configurations to a plan."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -33,6 +33,7 @@ from updater.planning.plan import (
 from updater.planning.preview.moves import MAX_MOVES, sample_moves
 from updater.planning.preview.summary import summarise
 from updater.planning.resume.leftovers import Leftovers, settle
+from updater.planning.tag_use import merged
 
 Estimate = Callable[[Sequence[Step]], float | None]
 """The seconds that some steps would take, or None if that is not known."""
@@ -77,12 +78,17 @@ def plan_update(
     unacknowledged: Iterable[Step] = (),
     estimate: Estimate | None = None,
     flow_options: FlowOptions | None = None,
+    bundles: Collection[str] = (),
+    unmanaged: Tables | None = None,
+    ruled_out: Mapping[str, str] | None = None,
 ) -> Plan:
     """Plan the update from `old` to `new`, with the settings and demands of `new`.
 
     `old` may hold the rules of a half-finished update, whose steps that were sent and never
     acknowledged go in `unacknowledged`. With `estimate`, a long chain gives way to tags if that is
-    faster. Raises PlanningError.
+    faster. `bundles` names the switches that have atomic bundles. `unmanaged` holds other owners'
+    rules, whether or not `old` and `new` list them too. `ruled_out` gives the reason for each tag,
+    by its name, that failed its trial. Raises PlanningError.
     """
     check_mechanism(consistency, mechanism)
     topology = new.topology.during_change_from(old.topology)
@@ -115,6 +121,8 @@ def plan_update(
         tuple(warnings),
         outcome.mechanism,
         outcome.reasons,
+        outcome.harms,
+        outcome.tags,
     )
 
 
@@ -216,6 +224,8 @@ def _together(outcomes: list[Outcome], drain_seconds: float) -> Outcome:
         tuple(dict.fromkeys(reasons)),
         tuple(dict.fromkeys(chain(*(outcome.warnings for outcome in outcomes)))),
         tuple(chain(*(outcome.moves or () for outcome in working))) if are_known else None,
+        tuple(dict.fromkeys(chain(*(outcome.harms for outcome in outcomes)))),
+        merged(tag for outcome in outcomes for tag in outcome.tags),
     )
 
 

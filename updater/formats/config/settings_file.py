@@ -55,6 +55,11 @@ def _probe_values(check: Checker, node: Node | None, field: ProbeField) -> tuple
     return tuple(values)
 
 
+def _implied_probe_field(values: list[str]) -> ProbeField:
+    """What `auto` means. Probe values that are not Ethernet addresses ask for DSCP."""
+    return ProbeField.DSCP if values and ":" not in values[0] else ProbeField.DL_SRC
+
+
 def _is_auto(node: Node | None) -> bool:
     return node is None or node.is_null or node.text.lower() == _AUTO
 
@@ -74,7 +79,8 @@ def read_settings(check: Checker, node: Node | None) -> Settings:
     keys = check.record(node, "settings", [], (*_KEYS, *_OWNERS, "allow_ties"))
     tables, cookies = (check.items(keys.get(key), key) for key in _OWNERS)
     tag_field = _choice(check, keys, "tag_field", TagField.VLAN)
-    probe_field = _choice(check, keys, "probe_field", ProbeField.DSCP)
+    given = [item.text for item in check.items(keys.get("probe_values"), "probe_values")]
+    probe_field = _choice(check, keys, "probe_field", _implied_probe_field(given))
     times = {name: check.value(keys.get(key), key, parse_seconds) for key, name in _TIMES.items()}
     return Settings(
         tag_field,
@@ -98,13 +104,14 @@ def read_settings(check: Checker, node: Node | None) -> Settings:
 def settings_document(settings: Settings) -> dict[str, Any]:
     field = _PROBE_FIELDS[settings.probe_field]
     tag_is_auto = settings.tag_may_move and settings.tag_field is TagField.VLAN
-    probe_is_auto = settings.probe_may_move and settings.probe_field is ProbeField.DSCP
+    values = [format_field_value(field, value) for value in settings.probe_values]
+    probe_is_auto = settings.probe_may_move and settings.probe_field is _implied_probe_field(values)
     names = {number: name for name, number in _NUMBERED.items()}
     return {
         "tag_field": _AUTO if tag_is_auto else settings.tag_field,
         "tag_value": settings.tag_value,
         "probe_field": _AUTO if probe_is_auto else settings.probe_field,
-        "probe_values": [format_field_value(field, value) for value in settings.probe_values],
+        "probe_values": values,
         "sequential_batch": settings.sequential_batch,
         "allow_ties": settings.allows_ties,
         "unmanaged_tables": [names.get(table, table) for table in settings.unmanaged_tables],

@@ -1,10 +1,11 @@
 """The levels side by side, for one update."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 from updater.network.configuration import Configuration
+from updater.network.rule import Tables
 from updater.planning.flow_options import FlowOptions
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.plan import Plan, PlanningError, Step
@@ -40,6 +41,9 @@ def compare_levels(
     estimate: Estimate | None = None,
     guess: Estimate | None = None,
     flow_options: FlowOptions | None = None,
+    bundles: Collection[str] = (),
+    unmanaged: Tables | None = None,
+    ruled_out: Mapping[str, str] | None = None,
 ) -> Iterator[Cost]:
     """What each level costs. `known` stands for its own level, and `guess` gives the seconds.
 
@@ -50,6 +54,9 @@ def compare_levels(
         unacknowledged=list(unacknowledged),
         estimate=estimate,
         flow_options=flow_options,
+        bundles=bundles,
+        unmanaged=unmanaged,
+        ruled_out=ruled_out,
     )
     is_large = False
     for level in Consistency:
