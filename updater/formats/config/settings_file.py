@@ -44,9 +44,9 @@ def _count(check: Checker, keys: dict[str, Node], key: str, highest: int) -> int
     return check.value(keys.get(key), key, lambda text: parse_number(text, key, highest, lowest=1))
 
 
-def _probe_values(check: Checker, node: Node | None, field: ProbeField) -> tuple[int, ...]:
+def _probe_values(check: Checker, items: list[Node], field: ProbeField) -> tuple[int, ...]:
     values: list[int] = []
-    for item in check.items(node, "probe_values"):
+    for item in items:
         value = check.value(item, "a probe value", partial(parse_field_value, _PROBE_FIELDS[field]))
         if value == 0:
             check.problem(item.line, "0 cannot mark probes: ordinary packets carry it")
@@ -79,14 +79,15 @@ def read_settings(check: Checker, node: Node | None) -> Settings:
     keys = check.record(node, "settings", [], (*_KEYS, *_OWNERS, "allow_ties"))
     tables, cookies = (check.items(keys.get(key), key) for key in _OWNERS)
     tag_field = _choice(check, keys, "tag_field", TagField.VLAN)
-    given = [item.text for item in check.items(keys.get("probe_values"), "probe_values")]
-    probe_field = _choice(check, keys, "probe_field", _implied_probe_field(given))
+    values = check.items(keys.get("probe_values"), "probe_values")
+    implied = _implied_probe_field([item.text for item in values])
+    probe_field = _choice(check, keys, "probe_field", implied)
     times = {name: check.value(keys.get(key), key, parse_seconds) for key, name in _TIMES.items()}
     return Settings(
         tag_field,
         _count(check, keys, "tag_value", _HIGHEST_TAG[tag_field]),
         probe_field=probe_field,
-        probe_values=_probe_values(check, keys.get("probe_values"), probe_field),
+        probe_values=_probe_values(check, values, probe_field),
         sequential_batch=_count(check, keys, "sequential_batch", 10_000),
         allows_ties=bool(check.value(keys.get("allow_ties"), "allow_ties", parse_flag)),
         tag_may_move=_is_auto(keys.get("tag_field")),
