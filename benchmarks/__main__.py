@@ -1,57 +1,27 @@
-"""`python -m benchmarks [NAME...]` runs the named benchmarks, or all."""
+"""`python -m benchmarks [NAME...]` runs the named benchmarks, or all.
 
+Each module here that has a `main` is one, under its own name with hyphens.
+"""
+
+import importlib
 import sys
-
-from benchmarks import (
-    cover,
-    faults,
-    link_failures,
-    mechanisms,
-    migration,
-    pages,
-    planning,
-    probe_rate,
-    probes,
-    profiling,
-    proxy,
-    reading,
-    redirect,
-    scale_out,
-    stanford,
-    startup,
-    techniques,
-    throughput,
-    triangle,
-    verification,
-)
+from pathlib import Path
 
 BENCHMARKS = {
-    "verification": verification.main,
-    "planning": planning.workloads,
-    "scaling": planning.scaling,
-    "link-failures": link_failures.main,
-    "mechanisms": mechanisms.main,
-    "startup": startup.main,
-    "triangle": triangle.main,
-    "stanford": stanford.main,
-    "profiling": profiling.main,
-    "techniques": techniques.main,
-    "probe-rate": probe_rate.main,
-    "probes": probes.main,
-    "throughput": throughput.main,
-    "sard-sweeps": migration.sweeps,
-    "sard-topologies": migration.topologies,
-    "cover": cover.main,
-    "redirect": redirect.main,
-    "reading": reading.main,
-    "faults": faults.simulation,
-    "resuming": faults.resuming,
-    "scale-out": scale_out.main,
-    "proxy": proxy.main,
-    "pages": pages.main,
+    path.stem.replace("_", "-"): f"{path.stem}:main"
+    for path in sorted(Path(__file__).parent.glob("[a-z]*.py"))
+    if "\ndef main(" in path.read_text()
+} | {
+    "planning": "planning:workloads",
+    "scaling": "planning:scaling",
+    "sard-sweeps": "migration:sweeps",
+    "sard-topologies": "migration:topologies",
+    "faults": "faults:simulation",
+    "resuming": "faults:resuming",
 }
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
     sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
 for name in sys.argv[1:] or BENCHMARKS:
-    BENCHMARKS[name]()
+    module, _, function = BENCHMARKS[name].partition(":")
+    getattr(importlib.import_module(f"benchmarks.{module}"), function)()

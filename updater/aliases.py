@@ -190,6 +190,7 @@ ALIASES = {
     "console.flows.observing:lanes_by_edge": "ingresses_by_edge",
     "console.flows.picture:strip(lane=)": "ingress",
     "console.flows.preview:EdgePreview.more_lanes": "more_ingresses",
+    "console.updates.staleness:drifted": "updater.execution.worker.run:drifted",
     "console.pages.updates.views:home": "console.pages.network.views:home",
     "console.runtime.cluster:RedisCluster.send(parcel=)": "peer_message",
     "console.runtime.data_folder:hold_data_folder": "lock_data_folder",

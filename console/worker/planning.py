@@ -33,11 +33,12 @@ from updater.acks.setup import AckSetup
 from updater.analysis.ownership import split_by_owner, with_unmanaged
 from updater.analysis.slots import lay_over
 from updater.execution.commands import ReadTables
+from updater.execution.worker.backing_out import sparing_strangers
 from updater.formats.config.configuration_file import format_configuration
 from updater.formats.importers.assembly import require_references
 from updater.formats.ofctl.rules import format_rule
 from updater.network import configuration as values
-from updater.network.rule import Rule, Tables
+from updater.network.rule import Rule
 from updater.network.topology import Topology
 from updater.planning import plan as plans
 from updater.planning.levels import Consistency, Mechanism
@@ -89,19 +90,6 @@ def _with_real_ports(topology: Topology, rules: Iterable[Rule]) -> Topology:
     return replace(topology, switches=switches)
 
 
-def _sparing_strangers(
-    target: values.Configuration, held: Tables, origin: Iterable[plans.Step]
-) -> values.Configuration:
-    """No one sees a back-out's plan, so it deletes only what the update had put there."""
-    written = {(step.switch, step.rule.key) for step in origin if step.rule}
-    rules = dict(target.rules)
-    for name, table in held.items():
-        keys = {rule.key for rule in rules.get(name, ())}
-        spared = (r for r in table if not (r.is_own or r.key in keys or (name, r.key) in written))
-        rules[name] = (*rules.get(name, ()), *spared)
-    return replace(target, rules=rules)
-
-
 def _require_learn(setup: AckSetup, plan: plans.Plan) -> None:
     """A switch without a profile is tried: if it refuses, nothing has moved."""
     for name in ingresses_by_edge(plan.steps):
@@ -137,7 +125,7 @@ def make_plan(update: Update) -> None:
     if unfinished and earlier[0]:
         last = list(_renamed(unfinished.plan.step_values(), earlier[0].topology, topology))
         in_doubt = unacknowledged(last, unfinished.progress()[1], rules)
-        target = _sparing_strangers(target, rules, last) if is_back_out else target
+        target = sparing_strangers(target, rules, last) if is_back_out else target
     every_rule = [*chain(*rules.values(), *target.rules.values())]
     settings = with_free_probe_field(given.settings, every_rule)
     start = values.Configuration(_with_real_ports(topology, every_rule), rules, settings)

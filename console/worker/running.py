@@ -2,13 +2,13 @@
 
 import math
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from console.network.cabling import check_cabling
 from console.profiles.models import contradict
 from console.runtime import bus
 from console.updates.models import Plan, State
-from console.updates.staleness import drifted
 from console.updates.switches import PassingSwitchError, await_switches, read_tables
 from console.worker.ack_setup import ack_setup
 from console.worker.following_flows import Follower
@@ -16,82 +16,60 @@ from console.worker.ledger import Ledger
 from updater.acks.states import Report
 from updater.execution.commands import Close, Migrating, ReadTables, Reports
 from updater.execution.worker.drift import find_drift
-from updater.execution.worker.walk import Ending, Result, Route, Walk, links_needed
+from updater.execution.worker.run import PassingFaultError, StopRequestedError, carry_out
+from updater.execution.worker.walk import Ending, Route, Walk, links_needed
 from updater.planning.plan import Path, steps_digest, tables_digest
 
 _POLL_SECONDS = 0.5
-_READ_BACK_SECONDS = 5
-_MAX_TRIES = 8
-"""In a row, with no step done in between."""
-_STOPPED = "Paused: it was stopped on request, where its guarantee holds."
-
-
-class _StopRequestedError(Exception):
-    pass
 
 
 def run_plan(ledger: Ledger) -> tuple[State, str]:
     """Start the update, or carry on from its last acks. Returns how it ended, and why."""
-    run = _Run(ledger)
-    if steps_digest(tables_digest(run.start), run.steps) != run.plan.digest:
+    site = _Site(ledger)
+    if steps_digest(tables_digest(site.start), site.steps) != site.plan.digest:
         return State.STALE, "The stored plan is not the one that was approved."
-    tries, done, cause = 0, 0, ""
-    while tries < _MAX_TRIES:
-        try:
-            if outcome := run.attempt():
-                return outcome
-            cause = run.interruption
-        except (bus.ControllerGoneError, PassingSwitchError) as error:
-            cause = str(error).removesuffix(".")
-        except _StopRequestedError:
-            return State.STOPPED, _STOPPED
-        ledger.doubt()
-        ledger.say(f"Interrupted: {cause}. It carries on once the switches have been read again.")
-        before, done = done, len(ledger.progress()[0])
-        tries = 1 if done > before else tries + 1
-        time.sleep(0.1 * tries**2)
-    return State.FAILED, f"It was interrupted {_MAX_TRIES} times in a row. The last time: {cause}."
+    end, reason = carry_out(site)
+    return State(end), reason
 
 
-class _Run:
+@contextmanager
+def _passing_faults() -> Iterator[None]:
+    try:
+        yield
+    except (bus.ControllerGoneError, PassingSwitchError) as error:
+        raise PassingFaultError(str(error)) from None
+
+
+class _Site:
+    """The real switches, through the controller, and the database."""
+
+    now, sleep = staticmethod(time.monotonic), staticmethod(time.sleep)
+
     def __init__(self, ledger: Ledger) -> None:
-        self.ledger = ledger
+        self.ledger, self.name = ledger, str(ledger.update)
         plan = self.plan = Plan.objects.get(update=ledger.update)
         self.network, self.start = plan.network_value(), plan.start_value()
         self.steps = plan.step_values()
-        self.interruption = ""
+        self.lag_seconds = self.network.settings.lag_seconds
+        self._connected: dict[int, str] = {}
+
+    def progress(self) -> tuple[set[int], set[int]]:
+        return self.ledger.progress()
+
+    def interrupted(self, reason: str) -> None:
+        self.ledger.doubt()
+        self.ledger.say(reason)
 
     def _waiting(self, reason: str) -> None:
         if self.ledger.should_stop():
-            raise _StopRequestedError
+            raise StopRequestedError
         self.ledger.say(reason)
 
-    def attempt(self) -> tuple[State, str] | None:
-        """None if it was interrupted."""
-        connected = await_switches(self.network.topology.switches, self._waiting)
-        has_begun = self.ledger.update.acks.exists()
-        if not has_begun and (wrong := self._check_cabling()):
-            return State.STALE, "\n".join(
-                ["The cabling is not as declared, so nothing was changed.", *wrong]
-            )
-        ending = self._walk(self._route(connected))
-        match ending.result:
-            case Result.INTERRUPTED:
-                self.interruption = "; ".join(ending.causes)
-                return None
-            case Result.DRIFTED if has_begun:
-                return State.FAILED, drifted(ending.causes, "It cannot go on:")
-            case Result.DRIFTED:
-                return State.STALE, drifted(ending.causes, "Stale:")
-            case Result.FAILED:
-                return State.FAILED, "\n".join(f"{cause}." for cause in ending.causes)
-            case Result.STOPPED:
-                return State.STOPPED, _STOPPED
-        if differences := self._read_back():
-            return State.FAILED, drifted(differences, "Every step was acknowledged, but")
-        return State.DONE, ""
+    def await_switches(self) -> None:
+        self._connected = await_switches(self.network.topology.switches, self._waiting)
 
-    def _check_cabling(self) -> list[str]:
+    @_passing_faults()
+    def miscabled(self) -> list[str]:
         changed = {step.switch for step in self.steps if step.switch}
         found = check_cabling(self.network, self.start, changed, for_update=True)
         for link in found.silent:
@@ -100,7 +78,7 @@ class _Run:
             )
         return found.wrong
 
-    def _route(self, connected: dict[int, str]) -> Route:
+    def _route(self) -> Route:
         topology = self.network.topology
         paths = (Path(move["new"]["hops"], (), False) for move in self.plan.summary["moves"])
         masters = {dpid: each.name for each in bus.controllers()[1:] for dpid in each.mastered}
@@ -110,12 +88,14 @@ class _Run:
             if step.terms and step.switch
             if (controller := masters.get(topology.switches[step.switch].dpid))
         }
-        setup = ack_setup(self.plan, self.steps, connected)
+        setup = ack_setup(self.plan, self.steps, self._connected)
         return Route(
             setup, self.start, self.steps, links_needed(topology, self.steps, paths), edges
         )
 
-    def _walk(self, route: Route) -> Ending:
+    @_passing_faults()
+    def walk(self) -> Ending:
+        route = self._route()
         conversation, follower = bus.Conversation(), Follower(self.ledger)
         walk = Walk(conversation.channel, route, self.ledger)
         try:
@@ -143,23 +123,15 @@ class _Run:
                     conversation.send(Close(conversation.channel), controller)
             raise
 
-    def _read_back(self) -> list[str]:
-        """How the changed switches differ from the configuration, once they have had their lag."""
-        switches, settings, steps = (
-            self.network.topology.switches,
-            self.network.settings,
-            self.steps,
-        )
-        dpids = {step.switch: switches[step.switch].dpid for step in steps if step.switch}
-        deadline = time.monotonic() + settings.lag_seconds + _READ_BACK_SECONDS
+    @_passing_faults()
+    def read_back(self) -> list[str]:
+        switches, settings = self.network.topology.switches, self.network.settings
+        dpids = {step.switch: switches[step.switch].dpid for step in self.steps if step.switch}
         conversation = bus.Conversation()
-        while True:
-            read = ReadTables(conversation.channel, dpids, settings=settings)
-            held = read_tables(conversation, read, self.ledger.renew)
-            differences = find_drift(self.start, held, steps, {s.id for s in steps}, (), settings)
-            if not differences or time.monotonic() > deadline:
-                return differences
-            time.sleep(0.1)
+        read = ReadTables(conversation.channel, dpids, settings=settings)
+        installed = read_tables(conversation, read, self.ledger.renew)
+        done = {step.id for step in self.steps}
+        return find_drift(self.start, installed, self.steps, done, (), settings)
 
     def _contradicted(self, report: Report) -> None:
         switch = next(step.switch for step in self.steps if step.id == report.id) or ""
