@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, cast
 
+import msgspec
 from django.conf import settings
 from redis import Redis, RedisError
 from redis.backoff import NoBackoff
@@ -46,11 +47,7 @@ class ControllerNews:
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> "ControllerNews":
-        by_dpid: dict[str, Any] = {
-            key: {int(dpid): value for dpid, value in document[key].items()}
-            for key in ("switches", "sessions", "conflicts")
-        }
-        return cls(**{**document, **by_dpid})
+        return msgspec.convert(document, cls, str_keys=True)
 
 
 @cache

@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import msgpack
+import msgspec
 from redis import RedisError
 
 from console.runtime import bus
 from console.runtime.envelopes import unpack_command
 from updater.execution.commands import Answer
 from updater.openflow.controller import Event, Leases, Presence
-from updater.openflow.peers import Item, PeerMessage, Roster
+from updater.openflow.peers import PeerMessage, Roster
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +32,12 @@ for n, key in ipairs(KEYS) do
 end
 return granted
 """
+
+
+def _opened(entry: dict[bytes, bytes]) -> Event:
+    if b"json" in entry:
+        return unpack_command(entry[b"json"])
+    return msgspec.msgpack.decode(entry[b"peer"], type=PeerMessage)
 
 
 class RedisCluster:
@@ -73,8 +79,7 @@ class RedisCluster:
 
     def send(self, receiver: str, peer_message: PeerMessage) -> None:
         with self._or_rename():
-            body = msgpack.packb((peer_message.sender, peer_message.number, peer_message.items))
-            bus.put(bus.inbox(receiver), {"parcel": body})
+            bus.put(bus.inbox(receiver), {"peer": msgspec.msgpack.encode(peer_message)})
 
     def _keep_announcing(self, post: Callable[[Event], None]) -> None:
         while True:
@@ -123,11 +128,12 @@ class RedisCluster:
             if entries is None:
                 time.sleep(0.05)
             for entry in entries or ():
-                if b"json" in entry:
-                    post(unpack_command(entry[b"json"]))
-                else:
-                    sender, number, items = msgpack.unpackb(entry[b"parcel"])
-                    post(PeerMessage(sender, number, [Item(*item) for item in items]))
+                try:
+                    post(_opened(entry))
+                except Exception:
+                    # Whoever waits for the answer learns from the new name that none will come.
+                    log.exception("a message from Redis cannot be read")
+                    self.rename()
 
     def leave(self) -> None:
         """So that a standby need not wait for the leases to run out."""

@@ -54,6 +54,10 @@ class Change:
     """What it does is not known rule by rule, so it cannot be probed. `rule` only names it."""
     is_resumed: bool = False
     """A `migrate` step that an earlier run began."""
+    bundle: int | None = None
+    """Changes of one switch with the same number take effect together, or not at all."""
+    bundle_size: int = 0
+    """How many changes that bundle has. None of them is sent until all are submitted."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,3 +73,7 @@ class Report:
     """How this change's probes showed the switch's profile to be wrong, if they did."""
     barrier_seconds: float | None = field(default=None, compare=False)
     """Until the switch answered the barrier behind it."""
+    seen_seconds: float | None = field(default=None, compare=False)
+    """Until a probe or a counter showed it in the data plane, if one did."""
+    sent_at: float | None = field(default=None, compare=False)
+    """By the engine's clock, which in a controller counts from the epoch."""

@@ -5,6 +5,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from updater.acks.profile import Profile
 from updater.acks.setup import AckSetup
@@ -12,8 +13,8 @@ from updater.acks.states import Change, Report
 from updater.execution.migration.status import EdgeStatus
 from updater.network.configuration import Settings
 from updater.network.match import Match
-from updater.network.messages import PortState
-from updater.network.rule import Rule, Tables
+from updater.network.messages import PortCounters, PortState
+from updater.network.rule import Rule, RuleKey, Tables
 from updater.network.topology import Port
 from updater.profiling.profiler import ProfileRequest
 
@@ -30,16 +31,83 @@ class ReadTables:
     """They say which rules have another owner, and so need not be readable."""
     counts: bool = False
     """Whether the rules' packet counters are wanted."""
+    known: Mapping[str, str] = field(default_factory=dict)
+    """Earlier `TablesRead.versions`. Such a switch may be answered with `changes` alone."""
+    within: Mapping[str, Sequence[Match]] | None = None
+    """By switch: only flow entries that overlap one of these are wanted, besides standing rules,
+    groups and meters. A switch that is left out has no such match."""
+
+
+@dataclass(frozen=True)
+class Inspect:
+    """Read some rules with their counters, and the ports. Answered with `Inspected`."""
+
+    channel: str
+    dpids: Mapping[str, int]
+    keys: Mapping[str, Sequence[RuleKey]] = field(default_factory=dict)
+    """By switch, the rules that are wanted if they are there."""
+    matches: Mapping[str, Sequence[Match]] = field(default_factory=dict)
+    """By switch: every rule, of any table, that overlaps one of these is wanted too."""
+    ports: bool = False
+    """Whether the ports' states and counters are wanted."""
+
+
+class CountedRule(NamedTuple):
+    """A rule, and the traffic that has met it."""
+
+    rule: Rule
+    packets: int
+    bytes: int
+
+
+@dataclass(frozen=True)
+class Inspected:
+    """All by switch. One that is in `problems` is in nothing else."""
+
+    rules: Mapping[str, Sequence[CountedRule]]
+    entries: Mapping[str, Mapping[int, int]]
+    """The number of entries in each table that has any, Cutover's own included."""
+    ports: Mapping[str, Sequence[PortState]]
+    port_counters: Mapping[str, Sequence[PortCounters]]
+    problems: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class TryTag:
+    """Send test frames with a version tag over links. Answered with `TagTried`."""
+
+    channel: str
+    setup: AckSetup
+    writing: Rule
+    """Its actions put the tag on, and its match is what a packet needs for that."""
+    stripping: Rule
+    """It matches the tag, and its actions take the tag off."""
+    ports: Sequence[Port]
+    """Tagged frames leave by each of these link ports."""
+
+
+@dataclass(frozen=True)
+class TagTried:
+    """Each port is named with the reason. The tag crossed from those that are in neither."""
+
+    failed: Sequence[tuple[Port, str]]
+    untried: Sequence[tuple[Port, str]]
 
 
 @dataclass(frozen=True)
 class Open:
-    """Read the tables for an update. Any update that is still open is cut off."""
+    """Read the tables for an update. Any that is still open is cut off, unless both `share`."""
 
     channel: str
     setup: AckSetup
     edges_only: bool = False
     """This controller only migrates flows at its own switches. Another one has the rest."""
+    known: Mapping[str, str] = field(default_factory=dict)
+    """As for `ReadTables`."""
+    within: Mapping[str, Sequence[Match]] | None = None
+    """As for `ReadTables`. It narrows the answer only: probes still go by the whole tables."""
+    share: str = ""
+    """The update's own name. Updates with different names run side by side, on one topology."""
 
 
 @dataclass(frozen=True)
@@ -159,9 +227,16 @@ class Measured:
     problems: Mapping[str, str]
 
 
+class TableChanges(NamedTuple):
+    """How a switch's rules differ from an earlier version of them."""
+
+    written: Sequence[Rule] = ()
+    removed: Sequence[Rule] = ()
+
+
 @dataclass(frozen=True)
 class TablesRead:
-    """Whole tables only. Each switch that is missing is in `problems`."""
+    """Whole tables only. Each switch that is missing is in `changes` or in `problems`."""
 
     tables: Tables
     problems: Mapping[str, str]
@@ -171,6 +246,12 @@ class TablesRead:
     """Those of `problems` that are not connected, and may be soon."""
     holding: Sequence[str] = field(default=(), compare=False)
     """Those that hold live flows for a per-flow update."""
+    versions: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """By switch, a name for exactly the rules that it holds now."""
+    changes: Mapping[str, TableChanges] = field(default_factory=dict, compare=False)
+    """Since the version that was `known`, whoever made them. Standing rules are left out."""
+    remarks: Sequence[str] = field(default=(), compare=False)
+    """What `tables` cannot show: twins, and other owners' rules that could not be read."""
 
 
 @dataclass(frozen=True)
@@ -183,7 +264,9 @@ class Closed:
     """The channel has no open update: it was closed or cut off, or the controller is a new one."""
 
 
-Command = ReadTables | Open | Submit | Halt | CutOver | Close | Measure | Observe | Note | Discover
+Command = (
+    ReadTables | Open | Submit | Halt | CutOver | Close | Measure | Observe | Note | Discover
+) | (Inspect | TryTag)
 Answer = (
     TablesRead | Reports | Closed | Measuring | Measured | Migrating | Observed | Discovered
-) | (Lost | PortDown)
+) | (Lost | PortDown | Inspected | TagTried)

@@ -126,6 +126,20 @@ class PortState(NamedTuple):
     is_up: bool = True
 
 
+class PortCounters(NamedTuple):
+    """What has crossed a port. A counter that the switch does not keep is None."""
+
+    number: int
+    packets_in: int | None = 0
+    packets_out: int | None = 0
+    bytes_in: int | None = 0
+    bytes_out: int | None = 0
+    dropped_in: int | None = 0
+    dropped_out: int | None = 0
+    errors_in: int | None = 0
+    errors_out: int | None = 0
+
+
 @dataclass(frozen=True, slots=True)
 class PortChange:
     port: PortState

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from updater.network.messages import Identity, PortState
+import msgspec
+
+from updater.network.messages import Identity
 from updater.openflow.roles import SwitchRole
 
 
@@ -53,10 +55,8 @@ class Remote:
 
 
 def identity_of(item: Item) -> Identity | None:
-    if item.body is None:
-        return None
-    description, versions, tables, ports = item.body
-    return Identity(description, tuple(versions), tables, tuple(PortState(*port) for port in ports))
+    """Read the body of an `UP` item."""
+    return None if item.body is None else msgspec.convert(item.body, Identity)
 
 
 class Peers:
@@ -89,8 +89,7 @@ class Peers:
         return gone
 
     def tell(self, switch_role: SwitchRole) -> None:
-        told = switch_role.identity
-        body = told and (told.description, told.versions, told.tables, told.ports)
+        body = msgspec.to_builtins(switch_role.identity)
         self.to_lead(
             Item(
                 Kind.UP if switch_role.is_master else Kind.DOWN,
