@@ -15,6 +15,10 @@ class Cabling(ABC):
         self.delay_seconds = delay_seconds
         self.taps: list[Callable[[Port, Packet], None]] = []
         """Each is shown every packet that leaves a switch, by a link or an edge port."""
+        self.frame_taps: list[Callable[[Port, Packet, bytes], None]] = []
+        """The same with its bytes, where a real switch has sent them."""
+        self.filters: list[Callable[[Port, Packet], bool]] = []
+        """A packet that one of these refuses goes nowhere, as behind a bridge on the link."""
         self.cut: set[Port] = set()
         """What leaves by these ports goes nowhere."""
 
@@ -22,10 +26,20 @@ class Cabling(ABC):
     def enter(self, port: Port, packet: Packet) -> None:
         """Give a packet to a switch."""
 
-    def leave(self, port: Port, packet: Packet) -> None:
-        if port in self.cut:
+    def enter_frame(self, port: Port, frame: bytes) -> None:
+        """Give these very bytes to a switch."""
+        self.enter(port, Packet.from_frame(frame))
+
+    def leave(self, port: Port, packet: Packet, frame: bytes = b"") -> None:
+        """A switch has sent a packet. A link carries its `frame` unchanged, if it has one."""
+        if port in self.cut or not all(passes(port, packet) for passes in self.filters):
             return
         for tap in self.taps:
             tap(port, packet)
-        if far := self.topology.peers[port.switch].get(port.number):
+        for frame_tap in self.frame_taps if frame else ():
+            frame_tap(port, packet, frame)
+        far = self.topology.peers[port.switch].get(port.number)
+        if far and frame:
+            self.clock.call_later(self.delay_seconds, self.enter_frame, far, frame)
+        elif far:
             self.clock.call_later(self.delay_seconds, self.enter, far, packet)

@@ -130,7 +130,9 @@ class OvsNetwork(Cabling):
         return self._sandbox.run(*words, stdin=stdin)
 
     def enter(self, port: Port, packet: Packet) -> None:
-        frame = packet.to_frame()
+        self.enter_frame(port, packet.to_frame())
+
+    def enter_frame(self, port: Port, frame: bytes) -> None:
         if not self._writers[port].is_closing():
             self._writers[port].write(len(frame).to_bytes(2) + frame)
 
@@ -158,4 +160,4 @@ class OvsNetwork(Cabling):
         with contextlib.closing(self._writers[port]), contextlib.suppress(EOFError, OSError):
             while True:
                 frame = await reader.readexactly(int.from_bytes(await reader.readexactly(2)))
-                self._lab.step(partial(self.leave, port, Packet.from_frame(frame)))
+                self._lab.step(partial(self.leave, port, Packet.from_frame(frame), frame))

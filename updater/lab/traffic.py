@@ -1,7 +1,11 @@
-"""Steady test traffic, and what became of each packet."""
+"""Steady test traffic, and what became of each packet.
+
+A packet is judged by its path and by its bytes. Two journeys are equal only if the same headers
+left by the same ports, with the payload as it was sent and nothing else in the frame amiss.
+"""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import count
@@ -16,7 +20,11 @@ from updater.network.rule import FlowTable
 from updater.network.topology import Port
 
 _MAGIC = b"traffic "
+_NAME_BYTES = len(_MAGIC) + 16
 _TICK_SECONDS = 0.004
+FULL_SIZE = 1440
+"""The payload that fills 1,500 bytes under IPv6 and TCP."""
+_FILLING = bytes(range(256)) * 6
 
 
 class Flow(NamedTuple):
@@ -35,18 +43,36 @@ class Journey(NamedTuple):
     flow: Flow
     hops: frozenset[Port]
     exits: frozenset[tuple[Port, int]]
+    inner_headers: frozenset[tuple[Port, tuple[int, ...]]] = frozenset()
+    """The VLAN headers and labels under the outermost, at the exits that had any."""
+    is_damaged: bool = False
+    """Whether a copy left with another payload, a wrong checksum or a wrong length."""
+
+
+def _inner_headers(exits: Iterable[tuple[Port, Packet]]) -> frozenset[tuple[Port, tuple[int, ...]]]:
+    inner = ((port, packet.inner_vlans + packet.inner_labels) for port, packet in exits)
+    return frozenset(each for each in inner if each[1])
+
+
+def _journey(
+    flow: Flow, hops: Iterable[Port], exits: Collection[tuple[Port, Packet]], is_damaged: bool
+) -> Journey:
+    headers = frozenset((port, packet.header) for port, packet in exits)
+    return Journey(flow, frozenset(hops), headers, _inner_headers(exits), is_damaged)
 
 
 @dataclass(slots=True)
 class _Travelling:
     flow: Flow
     sent_at: float
+    payload: bytes
     hops: list[Port] = field(default_factory=list)
-    exits: list[tuple[Port, int]] = field(default_factory=list)
+    exits: list[tuple[Port, Packet]] = field(default_factory=list)
+    is_damaged: bool = False
 
 
 class Traffic:
-    """Sends the flows' packets in turn until stopped."""
+    """Sends the flows' packets in turn until stopped. About one in seven is of full size."""
 
     def __init__(self, cabling: Cabling, flows: Sequence[Flow], packets_per_second: float) -> None:
         self.strays: list[tuple[Port, Packet]] = []
@@ -59,6 +85,7 @@ class Traffic:
         self._travelling: dict[bytes, _Travelling] = {}
         self._running = True
         cabling.taps.append(self._see)
+        cabling.frame_taps.append(self._see_frame)
         self._tick()
 
     def stop(self) -> None:
@@ -69,7 +96,7 @@ class Traffic:
         cutoff = self._cabling.clock.now - older_than_seconds
         over = [key for key, packet in self._travelling.items() if packet.sent_at <= cutoff]
         return Counter(
-            Journey(packet.flow, frozenset(packet.hops), frozenset(packet.exits))
+            _journey(packet.flow, packet.hops, packet.exits, packet.is_damaged)
             for packet in map(self._travelling.pop, over)
         )
 
@@ -81,21 +108,28 @@ class Traffic:
         while self._owed >= 1:
             self._owed -= 1
             number = next(self._numbers)
-            flow = self._flows[number % len(self._flows)]
-            payload = _MAGIC + number.to_bytes(16)
-            self._travelling[payload] = _Travelling(flow, clock.now)
+            turn, place = divmod(number, len(self._flows))
+            flow, name = self._flows[place], _MAGIC + number.to_bytes(16)
+            payload = (name + _FILLING)[:FULL_SIZE] if (turn + place) % 7 == 6 else name
+            self._travelling[name] = _Travelling(flow, clock.now, payload)
             self._cabling.enter(flow.port, Packet(flow.header, payload))
         clock.call_later(_TICK_SECONDS, self._tick)
 
     def _see(self, port: Port, packet: Packet) -> None:
         on_link = port.number in self._cabling.topology.peers[port.switch]
-        travelling = self._travelling.get(packet.payload)
+        travelling = self._travelling.get(packet.payload[:_NAME_BYTES])
         if travelling and on_link:
             travelling.hops.append(port)
         elif travelling:
-            travelling.exits.append((port, packet.header))
+            travelling.exits.append((port, packet))
+            travelling.is_damaged |= packet.payload != travelling.payload
         elif not on_link and not packet.payload.startswith(_MAGIC):
             self.strays.append((port, packet))
+
+    def _see_frame(self, port: Port, packet: Packet, frame: bytes) -> None:
+        travelling = self._travelling.get(packet.payload[:_NAME_BYTES])
+        if travelling and port.number not in self._cabling.topology.peers[port.switch]:
+            travelling.is_damaged |= frame != packet.to_frame()
 
 
 class Verdict(StrEnum):
@@ -103,7 +137,7 @@ class Verdict(StrEnum):
     LOST = "lost"
     """It was dropped where no configuration drops it."""
     MIXED = "mixed"
-    """It arrived by a path, or with a header, that no one configuration gives it."""
+    """It arrived by a path, or with bytes, that no one configuration gives it."""
 
 
 class Expectation:
@@ -126,17 +160,18 @@ class Expectation:
                 for number, copy in forward(table, port.number, packet, self._flooded[port.switch]):
                     far = self._peers[port.switch].get(number)
                     if far is None:
-                        exits.add((Port(port.switch, number), copy.header))
+                        exits.add((Port(port.switch, number), copy))
                         continue
                     hops.add(Port(port.switch, number))
                     if (far, copy) not in seen:
                         seen.add((far, copy))
                         pending.append((far, copy))
-            self._journeys[flow] = Journey(flow, frozenset(hops), frozenset(exits))
+            self._journeys[flow] = _journey(flow, hops, exits, False)
         return self._journeys[flow]
 
 
 def judge(journeys: Counter[Journey], allowed: Iterable[Expectation]) -> Counter[Verdict]:
+    """Count the packets by whether they went as one of the configurations says."""
     expectations = list(allowed)
     verdicts: Counter[Verdict] = Counter()
     for journey, packets in journeys.items():
