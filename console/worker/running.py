@@ -94,7 +94,7 @@ class _Site:
         )
 
     @_passing_faults()
-    def walk(self) -> Ending:
+    def walk_plan(self) -> Ending:
         route = self._route()
         conversation, follower = bus.Conversation(), Follower(self.ledger)
         walk = Walk(conversation.channel, route, self.ledger)

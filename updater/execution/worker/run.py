@@ -69,7 +69,7 @@ class Site(Protocol):
     def miscabled(self) -> Sequence[str]:
         """How the links differ from what the plan assumes."""
 
-    def walk(self) -> Ending:
+    def walk_plan(self) -> Ending:
         """Walk the plan from where the journal stands."""
 
     def read_back(self) -> Sequence[str]:
@@ -115,7 +115,7 @@ def _attempt(site: Site) -> Outcome:
     if not has_begun and (wrong := site.miscabled()):
         lines = ["The cabling is not as declared, so nothing was changed.", *wrong]
         return Outcome(End.STALE, "\n".join(lines))
-    ending = site.walk()
+    ending = site.walk_plan()
     log.debug("%s: a walk ended as %s %s", site.name, ending.result.name, ending.causes[:3])
     match ending.result:
         case Result.INTERRUPTED:
