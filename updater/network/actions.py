@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from dataclasses import field as attribute
 from enum import IntEnum, StrEnum
 from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
+from updater.network import extensions as nx
 from updater.network import fields as f
 from updater.network.fields import DOT1Q, VLAN_BITS, VLAN_PRESENT, VLAN_VID, Field
 from updater.network.match import Match
 
 MAX_PORT = 0xFFFFFF00
 TO_TABLE = 0xFFFFFFF9
-"""In a packet-out only: through the switch's own rules."""
+"""Through the switch's own rules, from table 0."""
 WHOLE_PACKET = 0xFFFF
 # A loop that pushes a header on each turn must still have finitely many states.
 _DEEPEST_STACK = 8
@@ -38,12 +40,22 @@ class Output:
     """Bytes to send, for `CONTROLLER` only."""
 
 
+class Spelling(NamedTuple):
+    """Which of several ways to set a whole field was written. A switch lists the one it got."""
+
+    field: Field
+    as_load: bool
+
+
 @dataclass(frozen=True, slots=True)
 class SetField:
+    """Set a whole field. `extensions.Load` sets a part of one."""
+
     field: Field
     value: int
     protocol: int = 0
     """For a transport field in a group, where no match says which protocol is meant."""
+    spelling: Spelling | None = attribute(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,10 +87,17 @@ class TtlChange(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Ttl:
-    """Time to live is not modelled: it is taken never to run out."""
+    """Change a time to live. One that runs out ends the list of actions that this is in."""
 
     change: TtlChange
     value: int | None = None
+    controllers: tuple[int, ...] = ()
+    """Those that are told when it runs out, if they are named."""
+    spelling: Spelling | None = attribute(default=None, compare=False, repr=False)
+
+    @property
+    def field(self) -> Field:
+        return f.MPLS_TTL if "mpls" in self.change else f.NW_TTL
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,7 +146,7 @@ class ClearActions:
 
 @dataclass(frozen=True, slots=True)
 class Opaque:
-    """An action that is not modelled, such as `learn(…)`, known by its text."""
+    """An action that is not known here, kept as text such as `experimenter(0x…)`."""
 
     name: str
     text: str
@@ -154,6 +173,8 @@ class Buckets:
 
     type: GroupType
     buckets: tuple[Bucket, ...]
+    selection: str = attribute(default="", compare=False)
+    """A `selection_method` other than the default, as written. OpenFlow 1.3 cannot carry it."""
 
 
 class MeterBand(NamedTuple):
@@ -174,8 +195,27 @@ class Bands:
 Action = (
     (Output | SetField | PushVlan | PopVlan | PushMpls | PopMpls | Ttl | SetQueue | Opaque)
     | (Group | Meter | Goto | Resubmit | WriteMetadata | WriteActions | ClearActions)
-    | (Buckets | Bands)
+    | (Buckets | Bands | nx.Extension)
 )
+
+
+def beyond_plain(action: Action) -> str:
+    """The action's name if `Rewrite` and `pipeline.step` cannot follow it, and else nothing."""
+    if isinstance(action, nx.Extension | Opaque):
+        return action.name
+    if type(action) is SetField:
+        return "set_field" if action.field.name not in f.ALL_FIELDS else ""
+    return "output" if type(action) is Output and action.port == TO_TABLE else ""
+
+
+def unknown_action(action: Action) -> str:
+    """The action's name if no model here follows it, and else nothing."""
+    if isinstance(action, Opaque | nx.Encap | nx.Decap | nx.DecNshTtl):
+        return action.name
+    if type(action) is SetField:
+        return action.field.name * (action.field.bits > f.EVERY_BIT)
+    parts = action.subfields if isinstance(action, nx.Extension) else ()
+    return next((part.field.name for part in parts if part.field.bits > f.EVERY_BIT), "")
 
 
 class Rewrite(NamedTuple):
@@ -201,7 +241,9 @@ class Rewrite(NamedTuple):
 
     def after(self, action: Action) -> "Rewrite":
         match action:
-            case SetField(field, new) if not field.bits & f.UNMODELLED_BITS:
+            case SetField(field, new) if not (
+                field.bits & f.UNMODELLED_BITS or beyond_plain(action)
+            ):
                 return self.writing(new << field.offset, field.bits)
             case WriteMetadata(new, mask):
                 return self.writing(new << f.METADATA.offset, mask << f.METADATA.offset)
@@ -257,7 +299,7 @@ def every_action(actions: Iterable[Action]) -> Iterator[Action]:
     """These, and those inside them."""
     for action in actions:
         yield action
-        if isinstance(action, WriteActions):
+        if isinstance(action, WriteActions | nx.Clone | nx.Ct):
             yield from every_action(action.actions)
         elif isinstance(action, Buckets):
             for bucket in action.buckets:
@@ -270,7 +312,7 @@ def written_bits(action: Action) -> int:
         case Output():
             return 0
         case SetField(field):
-            return field.bits
+            return f.IN_PORT.bits if field is f.SHORT_IN_PORT else field.bits
         case PushVlan() | PopVlan():
             return VLAN_BITS
         case PushMpls() | PopMpls():
@@ -278,8 +320,10 @@ def written_bits(action: Action) -> int:
             return f.ALL_BITS & ~(f.IN_PORT.bits | f.DL_SRC.bits | f.DL_DST.bits | VLAN_BITS)
         case WriteMetadata():
             return f.METADATA.bits
-        case WriteActions(inner):
+        case WriteActions(inner) | nx.Clone(inner):
             return reduce(or_, map(written_bits, inner), 0)
+        case nx.Extension():
+            return action.written_bits
         case Buckets(_, buckets):
             return reduce(or_, (written_bits(a) for each in buckets for a in each.actions), 0)
     return 0

@@ -1,9 +1,17 @@
 """A match: a set of headers in which each bit is 0, 1 or free."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
-from updater.network.fields import ALL_FIELDS, Field
+from updater.network.fields import ALL_FIELDS, EVERY_BIT, OUTER_FIELDS, UNREAD_OFFSET, Field
+
+
+@lru_cache(maxsize=4096)
+def masked_fields(mask: int) -> tuple[tuple[Field, int], ...]:
+    """The fields that a mask touches, each with its own part of the mask."""
+    fields = (*ALL_FIELDS.values(), *(OUTER_FIELDS.values() if mask > EVERY_BIT else ()))
+    return tuple((field, field.get(mask)) for field in fields if mask & field.bits)
 
 
 class Match(NamedTuple):
@@ -28,12 +36,25 @@ class Match(NamedTuple):
 
     def fields(self) -> Iterator[tuple[Field, int, int]]:
         """Each constrained field, with its value and mask."""
-        for field in ALL_FIELDS.values():
-            rest = self.mask >> field.offset
-            if not rest:
-                return
-            if mask := rest & field.ones:
-                yield field, field.get(self.value), mask
+        for field, mask in masked_fields(self.mask):
+            yield field, field.get(self.value), mask
+
+    @property
+    def unread(self) -> bytes:
+        """The packed match fields that a switch listed and that are not known here.
+
+        They are kept in the mask alone. So they tell two rules apart, yet such a match overlaps
+        whatever its known fields overlap, as it may.
+        """
+        kept = self.mask >> UNREAD_OFFSET
+        return kept.to_bytes((kept.bit_length() + 7) // 8)[3::2]
+
+    def with_unread(self, packed: bytes) -> "Match":
+        """This match with these unknown fields."""
+        # Beside its complement, no byte is a subset of another, so `covers` is not misled.
+        kept = bytes(each for byte in packed for each in (byte ^ 0xFF, byte))
+        number = int.from_bytes(b"\1\1" + kept) if packed else 0
+        return Match(self.value, self.mask & (1 << UNREAD_OFFSET) - 1 | number << UNREAD_OFFSET)
 
     def accepts(self, header: int) -> bool:
         return header & self.mask == self.value

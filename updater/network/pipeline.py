@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from updater.network import actions as a
 from updater.network.actions import Action, Bucket, Buckets, GroupType, ReservedPort, Rewrite
+from updater.network.extensions import Extension
 from updater.network.fields import IN_PORT, METADATA
 from updater.network.match import Match
 from updater.network.rule import GROUP_TABLE, FlowTable, Rule, numbered
@@ -19,7 +20,7 @@ NOWHERE = 0
 """The port of a packet for which a select group may pick a bucket that drops it."""
 MAX_LOOKUPS = 4096
 _MAX_WAITING = 1000
-_SET_ORDER = (a.PopVlan, a.PopMpls, a.PushMpls, a.PushVlan, a.Ttl, a.SetField, a.SetQueue, a.Opaque)
+_SET_ORDER = (a.PopVlan, a.PopMpls, a.PushMpls, a.PushVlan, a.Ttl, a.SetField, a.SetQueue)
 
 Pick = Callable[[Buckets], Sequence[Bucket]]
 """The buckets of a group that a packet may take."""
@@ -64,11 +65,14 @@ def as_set(actions: Iterable[Action]) -> tuple[Action, ...]:
     """One action of each kind, in OpenFlow's fixed order. A group takes the place of an output."""
     kinds: dict[object, Action] = {}
     for action in actions:
-        detail = getattr(action, "field", None) or getattr(action, "change", None)
-        kinds[action if isinstance(action, a.Opaque) else (type(action), detail)] = action
+        detail = getattr(action, "change", None) or getattr(action, "field", None)
+        kinds[action if isinstance(action, a.Opaque | Extension) else (type(action), detail)] = (
+            action
+        )
     ends = (a.Group, Buckets, a.Resubmit, a.Output)
     last = next((kinds[kind, None] for kind in ends if (kind, None) in kinds), None)
     edits = [x for kind in _SET_ORDER for x in kinds.values() if isinstance(x, kind)]
+    edits += (x for x in kinds.values() if isinstance(x, a.Opaque | Extension))
     return (*edits, last) if last else tuple(edits)
 
 
@@ -98,13 +102,13 @@ def step(
             case a.Output(ReservedPort.FLOOD | ReservedPort.ALL):
                 effect.outputs.extend((port, rewrite) for port in flooded if port != in_port)
                 effect.done.extend(a.Output(p) for p in flooded if p != ReservedPort.FLOOD)
-            case a.Output():
+            case a.Output(port) if port != a.TO_TABLE:
                 effect.outputs.extend(a.run_actions((action,), in_port, rewrite))
                 effect.done.append(action)
             case _:
                 if isinstance(action, a.Group):
                     effect.jumps.append((Cursor(GROUP_TABLE, action.id), rewrite))
-                elif isinstance(action, a.Opaque):
+                elif a.beyond_plain(action):
                     effect.outputs.append((UNKNOWN, rewrite))
                 for bucket in pick(action) if isinstance(action, Buckets) else ():
                     own = step(as_set(bucket.actions), START, in_port, rewrite, flooded, pick)
@@ -113,7 +117,7 @@ def step(
                     if _is_choice(action, pick) and not (own.outputs or own.jumps):
                         effect.outputs.append((NOWHERE, rewrite))
                 rewrite = rewrite.after(action)
-                if not a.written_bits(action) & METADATA.bits:
+                if a.beyond_plain(action) or not a.written_bits(action) & METADATA.bits:
                     effect.done.append(action)
     return effect
 

@@ -7,23 +7,25 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from updater.network.actions import (
+    TO_TABLE,
     Action,
     Bands,
     Buckets,
     Group,
     Meter,
-    Opaque,
     Output,
     PopVlan,
     PushVlan,
     ReservedPort,
     SetField,
+    beyond_plain,
     every_action,
+    unknown_action,
     written_bits,
 )
-from updater.network.fields import ALL_BITS, EVERY_BIT, METADATA, UNMODELLED_BITS
+from updater.network.fields import ALL_BITS, EVERY_BIT, FIELDS, METADATA, UNMODELLED_BITS
 from updater.network.index import MatchIndex
-from updater.network.match import ANY, Match
+from updater.network.match import ANY, Match, masked_fields
 
 DEFAULT_PRIORITY = 0x8000
 MAX_PRIORITY = 0xFFFF
@@ -47,7 +49,7 @@ LAST_TABLE = 254
 GROUP_TABLE, METER_TABLE = 256, 257
 """Groups and meters are rules of these two tables, so that plans and acks treat all alike."""
 FIRST_OWN_GROUP = OWN_COOKIE_PREFIX << 16
-_SPREADING = (ReservedPort.NORMAL, ReservedPort.FLOOD, ReservedPort.ALL)
+_SPREADING = (ReservedPort.NORMAL, ReservedPort.FLOOD, ReservedPort.ALL, TO_TABLE)
 
 
 def is_transient(cookie: int) -> bool:
@@ -112,17 +114,25 @@ class Rule:
             if type(action) is Output:
                 if action.port in _SPREADING:
                     return False
-            elif type(action) not in (SetField, PushVlan, PopVlan) or (
-                written_bits(action) > ALL_BITS
-            ):
+            elif type(action) is SetField:
+                if action.field.name not in FIELDS:
+                    return False
+            elif type(action) not in (PushVlan, PopVlan):
                 return False
         return True
 
     @property
     def unmodelled(self) -> list[str]:
-        """The names of what it uses that the model cannot follow."""
-        beyond = Match(0, self.match.mask & UNMODELLED_BITS)
-        return [*(each.name for each, _, _ in beyond.fields()), *_unmodelled(self.actions)]
+        """The names of what it uses that `Rewrite` and `pipeline.step` cannot follow."""
+        mask = self.match.mask
+        names = [each.name for each, _ in masked_fields(mask & UNMODELLED_BITS)]
+        return [*names, *_outer_fields(self.match), *_unmodelled(self.actions)]
+
+    @property
+    def unknowns(self) -> list[str]:
+        """The names of what it uses that no model here follows, `run_pipeline` included."""
+        actions = filter(None, map(unknown_action, every_action(self.actions)))
+        return list(dict.fromkeys((*_outer_fields(self.match), *actions)))
 
     def needs(self) -> list[RuleKey]:
         """The groups and meters that must be there before it."""
@@ -141,12 +151,19 @@ class Rule:
         return bool(self.match.mask & bits) or any(written_bits(a) & bits for a in self.actions)
 
 
+def _outer_fields(match: Match) -> list[str]:
+    if match.mask <= EVERY_BIT:
+        return []
+    names = [each.name for each, _ in masked_fields(match.mask) if each.bits > EVERY_BIT]
+    return names + ["an unknown match field"] * bool(match.unread)
+
+
 @lru_cache(maxsize=4096)
 def _unmodelled(actions: tuple[Action, ...]) -> tuple[str, ...]:
     names = []
     for action in every_action(actions):
-        if isinstance(action, Opaque):
-            names.append(action.name)
+        if name := beyond_plain(action):
+            names.append(name)
         elif isinstance(action, Output) and action.port == ReservedPort.NORMAL:
             names.append("NORMAL")
         elif isinstance(action, SetField) and action.field.bits & UNMODELLED_BITS:

@@ -30,7 +30,7 @@ _PROTOCOL_NAMES = {numbers: name for name, numbers in PROTOCOLS.items()}
 TRANSPORTS = {"tcp": f.TCP, "udp": f.UDP, "sctp": f.SCTP}
 
 FIELD_NAMES: dict[str, Field] = {
-    **ALL_FIELDS,
+    **{name: x for name, x in ALL_FIELDS.items() if x.offset < f.MPLS_TTL.offset},
     "tunnel_id": f.TUN_ID,
     "ip_frag": ALL_FIELDS["nw_frag"],
     "eth_src": f.DL_SRC,

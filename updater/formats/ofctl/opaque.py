@@ -46,7 +46,11 @@ def whole_field(name: str) -> Field | None:
     """The field that a `load` into all of this one sets, if it is one that `set_field` takes."""
     short = re.sub(r"^(nxm|oxm)_(of|nx)_", "", name.lower())
     field = ALL_FIELDS.get(_OWN_NAMES.get(short, short))
-    return field if field and field.settable and not field.name.startswith("vlan") else None
+    return (
+        field
+        if field and field.settable and not field.name.startswith(("vlan", "ct_", "mpls_ttl"))
+        else None
+    )
 
 
 def opaque(name: str, text: str) -> Opaque:
