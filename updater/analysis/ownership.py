@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from updater.network.actions import Opaque, every_action
 from updater.network.configuration import Configuration, Settings
+from updater.network.learned import learned_by
 from updater.network.rule import DEFAULT_PRIORITY, Rule, Tables
 
 
@@ -27,8 +28,7 @@ def _learned_kinds(rules: Iterable[Rule]) -> set[tuple[int, int, int]]:
 def split_by_owner(rules: Sequence[Rule], settings: Settings) -> tuple[list[Rule], list[Rule]]:
     """The managed rules, and those of another owner or that the switch has learned."""
     learned = _learned_kinds(rules)
-    if not (learned or settings.unmanaged_tables or settings.unmanaged_cookies):
-        return list(rules), []
+    could_be_learned = learned_by(rules)
     sides: tuple[list[Rule], list[Rule]] = [], []
     for rule in rules:
         is_learned = (
@@ -36,7 +36,7 @@ def split_by_owner(rules: Sequence[Rule], settings: Settings) -> tuple[list[Rule
             rule.priority,
             rule.cookie,
         ) in learned and "learn" not in rule.unmodelled
-        sides[is_learned or not settings.manages(rule)].append(rule)
+        sides[is_learned or could_be_learned(rule) or not settings.manages(rule)].append(rule)
     return sides
 
 

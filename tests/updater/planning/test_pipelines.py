@@ -69,7 +69,9 @@ def test_an_unmodelled_rule_may_stay_but_one_that_cannot_be_encoded_is_not_writt
         document["rules"]["s1"].append(learning)
 
     assert plan_update(configuration(direct), configuration(detour)).steps
-    with pytest.raises(UnwritableError, match="'learn' to s1"):
+    detour["rules"]["s1"].append("priority=2,arp,actions=experimenter(1)")
+    detour["rules"]["s1"].remove(learning)
+    with pytest.raises(UnwritableError, match="'experimenter' to s1"):
         plan_update(example("triangle/direct"), configuration(detour))
 
 
