@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from updater.formats.errors import BadValueError, InputError, Problem, quoted, unknown
+from updater.formats.limits import MAX_PROBLEMS
 from updater.formats.tree import Node
 
 T = TypeVar("T")
-MAX_PROBLEMS = 1000
 
 
 class Checker:

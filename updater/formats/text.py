@@ -4,8 +4,8 @@ import codecs
 from pathlib import Path
 
 from updater.formats.errors import InputError, Problem
+from updater.formats.limits import MAX_FILE_BYTES as MAX_FILE_BYTES
 
-MAX_FILE_BYTES = 256 * 2**20
 UNDECODABLE = "\ufffd"
 
 _MARKS = (

@@ -25,7 +25,9 @@ _TOPOLOGY = ("switches", "links", "hosts")
 SECTIONS = (*_TOPOLOGY, "rules", "settings", "demands", "properties")
 
 
-def _read_rules(check: Checker, nodes: list[Node], settings: Settings) -> tuple[Rule, ...]:
+def _read_rules(
+    check: Checker, nodes: list[Node], settings: Settings, is_patch: bool
+) -> tuple[Rule, ...]:
     rules = []
     for node in nodes:
         if node.is_null:
@@ -34,6 +36,8 @@ def _read_rules(check: Checker, nodes: list[Node], settings: Settings) -> tuple[
             node, "a rule", partial(parse_rule, file=check.file, line=node.line)
         ):
             rules.append(rule)
+    if is_patch:
+        return tuple(rules)
     merged = merge_rules(check, rules, settings.allows_ties)
     check_managed(check, merged, settings)
     if not set(settings.unmanaged_tables) & {GROUP_TABLE, METER_TABLE}:
@@ -63,7 +67,10 @@ def parse_configuration(
     return configuration_from(parse_tree(text, file), file, current)
 
 
-def configuration_from(root: Node, file: str, current: Configuration | None) -> Configuration:
+def configuration_from(
+    root: Node, file: str, current: Configuration | None, is_patch: bool = False
+) -> Configuration:
+    """Read a parsed file. A patch's rules are only part of a table, so the caller checks them."""
     check = Checker(file)
     sections = check.record(root, "a configuration", [], SECTIONS)
     settings = read_settings(check, sections.get("settings"))
@@ -87,7 +94,7 @@ def configuration_from(root: Node, file: str, current: Configuration | None) -> 
         if topology.switches and key.text not in topology.switches:
             check.problem(key.line, unknown("switch", key.text, topology.switches))
         nodes = check.items(node, f"the rules of {quoted(key.text)}")
-        rules[key.text] = _read_rules(check, nodes, settings)
+        rules[key.text] = _read_rules(check, nodes, settings, is_patch)
     demands = [
         _read_demand(check, node, topology)
         for node in check.items(sections.get("demands"), "demands")

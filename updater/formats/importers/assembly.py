@@ -1,32 +1,40 @@
-"""Several files, in any of the formats that are read, as one configuration."""
+"""Several files, in any of the formats that are read, as one configuration.
 
-import re
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+Each file is first read into a listing, which knows nothing of the network. Then its switches and
+ports get their names, and its entries are carried out in order: on empty tables to replace, or on
+the current ones to patch.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import PurePath
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
+from operator import itemgetter
 
 from updater.formats.checker import Checker
 from updater.formats.config.configuration_file import configuration_from
 from updater.formats.config.rule_sets import check_references, find_ties, merge_rules
-from updater.formats.config.topology_file import NAME
-from updater.formats.errors import BadValueError, InputError, Problem, quoted, unknown
-from updater.formats.importers.listing import Listing, Owner
-from updater.formats.importers.mininet import conventional_dpid, mininet_topology
-from updater.formats.importers.sources import Source, list_foreign, parse_entries
+from updater.formats.errors import BadValueError, InputError, Problem
+from updater.formats.importers.listing import EVERY_SWITCH, Listing, Owner, Subject, Verb
+from updater.formats.importers.mininet import mininet_topology
+from updater.formats.importers.port_names import PortNames
+from updater.formats.importers.report import FileKind, FileReport, kind_of
+from updater.formats.importers.sources import Source, list_foreign
+from updater.formats.importers.switch_names import UNNAMED as UNNAMED
+from updater.formats.importers.switch_names import SwitchNames
+from updater.formats.importers.switch_names import find_switch as find_switch
+from updater.formats.patching.checks import check_patched, new_ties
+from updater.formats.patching.switch import SwitchEdit, subject_of
 from updater.formats.tree import parse_tree
-from updater.formats.values import parse_dpid
-from updater.network.configuration import Configuration
+from updater.network.configuration import Configuration, Settings
 from updater.network.memory import collector_paused
 from updater.network.rule import Rule, Tables
-from updater.network.topology import Switch, Topology
+from updater.network.topology import Topology
 
-UNNAMED = "switch"
-"""Offline, the name of a switch that nothing names."""
 NO_TOPOLOGY = "No file gives a topology, so every port counts as an edge port."
 _TIES_SHOWN = 3
 _NAMES_SHOWN = 8
+_WARNINGS_SHOWN = 10
 
 PortLists = Mapping[int | None, Mapping[str, int]]
 """The numbers of ports by name, for each dpid, and under None for every switch."""
@@ -34,48 +42,93 @@ PortLists = Mapping[int | None, Mapping[str, int]]
 
 @dataclass(frozen=True)
 class Assembly:
+    """What some files ask for, and what was understood of each."""
+
     configuration: Configuration
-    """With only the rules that the files list."""
+    """With only the rules that the files list. After a patch, with all."""
     is_whole: bool
     """If not, a switch that the files leave out stays as it is."""
     notes: tuple[str, ...] = ()
+    files: tuple[FileReport, ...] = ()
+    is_patch: bool = False
+    edits: Mapping[str, tuple[Sequence[Rule], Sequence[Rule]]] = field(default_factory=dict)
+    """For each switch that a patch changes, the rules that went and those that came."""
+    cleared: Mapping[str, frozenset[Subject]] | None = None
+    """For each switch, what the files state in full even if they list none of it."""
+    only_added_to: tuple[str, ...] = ()
+    """The switches for which commands add rules, and none clears the table first."""
 
     @property
     def has_topology(self) -> bool:
+        """Tell whether the topology is real, and not made up from the switches' names."""
         return NO_TOPOLOGY not in self.notes
 
     @property
+    def changed(self) -> tuple[str, ...]:
+        """Name the switches whose rules a patch changes."""
+        return tuple(self.edits)
+
+    @property
     def left_out(self) -> list[str]:
+        """Name the switches that stay as they are, since no file covers them."""
         listed, switches = self.configuration.rules, self.configuration.topology.switches
         return [] if self.is_whole else [name for name in switches if name not in listed]
 
     def completed(self, held: Tables) -> Configuration:
-        """With what stays from `held`: the switches left out, and groups and meters where a
-        switch's files list none."""
+        """Add what stays from `held`: the switches left out, and a switch's flow entries, groups
+        or meters where its files say nothing of them."""
         given, settings = self.configuration, self.configuration.settings
         if self.is_whole:
             return given
         rules = {}
         for name in given.topology.switches:
-            listed = given.rules.get(name)
-            numbered = {rule.table for rule in listed or () if not rule.is_flow}
+            stated = self._stated(name)
             kept = [
                 rule
                 for rule in held.get(name, ())
-                if listed is None or not (rule.is_flow or rule.table in numbered)
+                if subject_of(rule.table) not in stated
                 if settings.manages(rule) and not rule.is_own
             ]
-            rules[name] = (*kept, *(listed or ()))
+            rules[name] = (*kept, *given.rules.get(name, ()))
         has_ties = any(any(find_ties(table)) for table in rules.values())
         return replace(given, rules=rules, settings=replace(settings, allows_ties=has_ties))
 
     def remarks(self) -> list[str]:
+        """Give the notes, and say which switches are left out."""
         names = self.left_out
-        shown = ", ".join(names[:_NAMES_SHOWN]) + (
-            f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-        )
-        stays = f"The files do not cover {shown}, whose rules stay as they are."
+        stays = f"The files do not cover {_some(names)}, whose rules stay as they are."
         return [*self.notes, *[stays] * bool(names)]
+
+    def deletion_warning(self, held: Tables) -> str:
+        """Say so if commands that only add would delete rules of `held`, as they replace."""
+        lost = {}
+        for name in self.only_added_to:
+            keys = {rule.key for rule in self.configuration.rules.get(name, ())}
+            manages, stated = self.configuration.settings.manages, self._stated(name)
+            lost[name] = sum(
+                rule.key not in keys and subject_of(rule.table) in stated
+                for rule in held.get(name, ())
+                if manages(rule) and not rule.is_own
+            )
+        if not (count := sum(lost.values())):
+            return ""
+        return (
+            f"These commands add rules, but they are applied as a replacement, which deletes "
+            f"{count:,} other rule{'s' * (count != 1)} of {_some([n for n in lost if lost[n]])}. "
+            "To keep them, apply the commands as a patch (--patch)."
+        )
+
+    def _stated(self, name: str) -> set[Subject]:
+        if name not in self.configuration.rules:
+            return set()
+        tables = {rule.table for rule in self.configuration.rules[name]}
+        cleared = {Subject.FLOW} if self.cleared is None else self.cleared.get(name, ())
+        return {*map(subject_of, tables), *cleared}
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 def require_references(rules: Tables) -> None:
@@ -86,79 +139,81 @@ def require_references(rules: Tables) -> None:
     check.finish()
 
 
-def find_switch(owner: str | int, switches: Mapping[str, Switch]) -> str | None:
-    """By its name, in any case, or by its dpid. Raises BadValueError for an ambiguous dpid."""
-    if isinstance(owner, str):
-        spelling = {name.lower(): name for name in switches}
-        if name := owner if owner in switches else spelling.get(owner.lower()):
-            return name
-        if not re.fullmatch(r"[0-9][0-9a-fx:]*", owner, re.IGNORECASE):
-            return None
-        owner = parse_dpid(owner)
-    return next((name for name, switch in switches.items() if switch.dpid == owner), None)
+def _read_all(sources: Sequence[Source]) -> list[tuple[Source, Listing | None]]:
+    """A file that a script hands to ovs-ofctl is read there, and not once more by itself."""
+    texts = {source.name: source.text for source in sources}
+    read = [(source, list_foreign(source, texts)) for source in sources]
+    used = {name for _, listing in read if listing for name in listing.used_files}
+    return [pair for pair in read if pair[0].name not in used] or read
 
 
-def _from_file_name(file: str, switches: Mapping[str, Switch]) -> str | None:
-    stem = PurePath(file).name.lower()
-    found = [
-        n for n in switches if re.search(rf"(?<![a-z0-9]){re.escape(n.lower())}(?![a-z0-9])", stem)
-    ]
-    found = [name for name in found if not any(name != other and name in other for other in found)]
-    with suppress(BadValueError):
-        return found[0] if len(found) == 1 else find_switch(stem.partition(".")[0], switches)
-    return None
+def suggests_patch(sources: Sequence[Source]) -> bool:
+    """Tell whether the files are commands, which people mean as a patch, and not a whole state."""
+    with suppress(InputError):
+        kinds = {kind_of(listing) for _, listing in _read_all(sources)}
+        return FileKind.COMMANDS in kinds and not kinds & {FileKind.DUMP, FileKind.CONFIGURATION}
+    return False
 
 
-class _Switches:
-    """Those of the topology. Offline there may be none, and then each is made as it is named."""
+@collector_paused()
+def assemble(
+    sources: Sequence[Source],
+    current: Configuration | None = None,
+    ports: PortLists | None = None,
+    offline: bool = False,
+    patch: bool = False,
+) -> Assembly:
+    """Read files as one configuration, or raise InputError with the problems of all.
 
-    def __init__(self, topology: Topology | None) -> None:
-        self.is_open = topology is None
-        self.known = dict(topology.switches) if topology else {}
+    `offline`, no topology is needed. With `patch`, the files' commands are carried out on the
+    rules of `current` as ovs-ofctl would, and bare rules are added to them.
+    """
+    read = _read_all(sources)
+    own = [source for source, listing in read if not listing]
+    listings = [(source, listing) for source, listing in read if listing]
+    frame, is_whole = _frame(own, listings, current, patch)
+    reports = [_own_report(source, frame) for source in own if frame]
+    if frame and not listings and not patch:
+        return Assembly(frame, is_whole, files=tuple(reports))
+    if frame is None and not offline:
+        cause = "no network is defined yet. Add a file with the topology, or adopt the switches"
+        raise InputError([Problem(sources[0].name, None, cause)])
 
-    def name(self, owner: Owner, source: Source, is_only: bool) -> str:
-        found = None if owner is None else find_switch(owner, self.known)
-        if found is None and (owner is None or (is_only and source.switch and not self.is_open)):
-            owner = source.switch or None
-            found = find_switch(owner, self.known) if owner else self._guess(source.name)
-        if found:
-            return found
-        if self.is_open:
-            return self._make(owner, source.name)
-        if owner is None:
-            raise BadValueError(
-                "the file names no switch. Choose one with --switch or in the form, or name the "
-                "file after it"
-            )
-        if isinstance(owner, int):
-            raise BadValueError(f"no switch of the network has the dpid {owner} ({owner:#x})")
-        raise BadValueError(unknown("switch", owner, self.known))
+    network = _Network(frame, _bases(current, frame) if patch else None, ports or {})
+    for name, rules in frame.rules.items() if frame else ():
+        network.edit(name).add_rules(Listing(Checker(own[0].name)), rules)
+        network.edit(name).cleared.add(Subject.FLOW)
+    problems: list[Problem] = []
+    for source, listing in listings:
+        try:
+            reports.append(network.take(source, listing))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(problems)
 
-    def _guess(self, file: str) -> str | None:
-        only = next(iter(self.known)) if len(self.known) == 1 and not self.is_open else None
-        return _from_file_name(file, self.known) or only
+    notes = [] if frame else [NO_TOPOLOGY]
+    warnings = (Problem(x.name, *each) for x, listing in listings for each in listing.warnings)
+    notes += (f"{warning}." for warning in islice(warnings, _WARNINGS_SHOWN))
+    frame = frame or Configuration(Topology(network.names.known), {})
+    start = Assembly(frame, is_whole, tuple(notes), tuple(reports))
+    check = Checker(sources[0].name)
+    if network.bases is None:
+        return _replaced(start, network.edits, check)
+    has_ties = bool(current and current.settings.allows_ties)
+    return _patched(start, network.edits, network.bases, check, has_ties)
 
-    def _make(self, owner: Owner, file: str) -> str:
-        if isinstance(owner, str) and owner[:1].isdigit():
-            owner = parse_dpid(owner)
-        if isinstance(owner, int):
-            name, dpid = f"s{owner}", owner
-        else:
-            stem = re.search(
-                r"(?<![a-z0-9])(?:s|br)[0-9]+(?![a-z0-9])", PurePath(file).name.lower()
-            )
-            name = (owner or (stem[0] if stem else UNNAMED)).lower()
-            if not NAME.fullmatch(name):
-                raise BadValueError(f"{quoted(name)} is not the name of a switch")
-            taken = {switch.dpid for switch in self.known.values()}
-            dpid = conventional_dpid(name) or 0
-            dpid = dpid if dpid and dpid not in taken else 2**48 + len(taken)
-        self.known.setdefault(name, Switch(dpid))
-        return name
+
+def _own_report(source: Source, frame: Configuration) -> FileReport:
+    counts = {name: len(rules) for name, rules in frame.rules.items()}
+    return FileReport(source.name, "Cutover configuration", FileKind.CONFIGURATION, counts)
 
 
 def _frame(
-    own: list[Source], listings: list[tuple[Source, Listing]], current: Configuration | None
+    own: list[Source],
+    listings: list[tuple[Source, Listing]],
+    current: Configuration | None,
+    is_patch: bool,
 ) -> tuple[Configuration | None, bool]:
     """All but the rules of other tools' files, and whether the files are the whole state."""
     wired = [(source, each) for source, each in listings if each.cables or each.switches]
@@ -175,68 +230,121 @@ def _frame(
         return frame, False
     root = parse_tree(own[0].text, own[0].name)
     keys = {key.text.lower() for key in (root.children or ())[::2]}
-    return configuration_from(root, own[0].name, frame), "rules" in keys or not listings
+    return configuration_from(root, own[0].name, frame, is_patch), "rules" in keys or not listings
 
 
-@collector_paused()
-def assemble(
-    sources: Sequence[Source],
-    current: Configuration | None = None,
-    ports: PortLists | None = None,
-    offline: bool = False,
+def _bases(current: Configuration | None, frame: Configuration | None) -> Tables:
+    """The rules that a patch starts from. They go with the dpid, should a switch be renamed."""
+    if current is None or frame is None:
+        return {}
+    names = {switch.dpid: name for name, switch in frame.topology.switches.items()}
+    dpids = ((current.topology.switches[name].dpid, x) for name, x in current.rules.items())
+    return {names[dpid]: rules for dpid, rules in dpids if dpid in names}
+
+
+class _Network:
+    """The switches that the files have spoken of so far."""
+
+    def __init__(self, frame: Configuration | None, bases: Tables | None, ports: PortLists) -> None:
+        self.names = SwitchNames(frame.topology if frame else None)
+        self.edits: dict[str, SwitchEdit] = {}
+        self.bases = bases
+        self._settings = frame.settings if frame else Settings()
+        self._ports = ports
+
+    def edit(self, name: str) -> SwitchEdit:
+        if name not in self.edits:
+            base = None if self.bases is None else self.bases.get(name, ())
+            self.edits[name] = SwitchEdit(name, base, self._settings)
+        return self.edits[name]
+
+    def take(self, source: Source, listing: Listing) -> FileReport:
+        counts = {}
+        for name, owners in self._owners(source, listing).items():
+            entries = listing.entries[owners[0]]
+            if len(owners) > 1:
+                entries = sorted(chain(*map(listing.entries.get, owners)), key=itemgetter(0))
+            self.edit(name).take(listing, entries, self._port_names(name, owners, listing))
+            if listing.covered.intersection(owners):
+                self.edit(name).cleared.add(Subject.FLOW)
+            commands = filter(None, map(itemgetter(2), entries))
+            counts[name] = len(entries) - sum(each.verb is Verb.DUMP for each in commands)
+        listing.check.finish()
+        if not (listing.entries or listing.cables or listing.switches):
+            raise InputError(
+                [Problem(source.name, None, "the file lists no rules and no topology")]
+            )
+        passed = tuple(sorted(listing.passed_over.values()))
+        kind = kind_of(listing)
+        return FileReport(
+            source.name, listing.format, kind, counts, passed, listing.passed_over_count
+        )
+
+    def _owners(self, source: Source, listing: Listing) -> dict[str, list[Owner]]:
+        """What the file calls each switch."""
+        found: dict[str, list[Owner]] = {}
+        for owner in sorted(listing.entries, key=lambda owner: owner == EVERY_SWITCH):
+            try:
+                if owner == EVERY_SWITCH:
+                    names = list(self.names.known) or [self.names.name(None, source, True)]
+                else:
+                    names = [self.names.name(owner, source, len(listing.entries) == 1)]
+            except BadValueError as error:
+                listing.check.problem(listing.first_lines[owner], str(error))
+                continue
+            for name in names:
+                found.setdefault(name, []).append(owner)
+        return found
+
+    def _port_names(self, name: str, owners: list[Owner], listing: Listing) -> PortNames:
+        switch = self.names.known[name]
+        numbers = {**dict(switch.ports), **self._ports.get(switch.dpid, {})}
+        for owner in (None, *owners):
+            numbers |= listing.ports[owner]
+        bridge = next((x for x in owners if isinstance(x, str) and x != EVERY_SWITCH), name)
+        return PortNames({**numbers, **self._ports.get(None, {})}, bridge)
+
+
+def _with_ties(start: Assembly, rules: Tables, ties: Iterator[Problem], had: bool) -> Assembly:
+    notes = [f"{tie}. The switch may use either." for tie in islice(ties, _TIES_SHOWN)]
+    settings = start.configuration.settings
+    settings = replace(settings, allows_ties=settings.allows_ties or had or bool(notes))
+    configuration = replace(start.configuration, rules=rules, settings=settings)
+    return replace(start, configuration=configuration, notes=(*start.notes, *notes))
+
+
+def _replaced(start: Assembly, edits: Mapping[str, SwitchEdit], check: Checker) -> Assembly:
+    rules = {}
+    for name, edit in edits.items():
+        rules[name] = edit.rules()
+        if edit.has_commands:
+            managed = filter(start.configuration.settings.manages, rules[name])
+            rules[name] = merge_rules(check, managed, ties=True)
+        if edit.first_edit and not (edit.has_flows or Subject.FLOW in edit.cleared):
+            cause = (
+                f"this changes rules of {name} that the file does not list, and a replacement "
+                "would delete all others. Apply it as a patch (--patch)"
+            )
+            check.problem(edit.first_edit[1], cause, edit.first_edit[0])
+    check.finish()
+    ties = chain.from_iterable(map(find_ties, rules.values()))
+    return replace(
+        _with_ties(start, rules, ties, had=False),
+        cleared={name: edit.stated for name, edit in edits.items()},
+        only_added_to=tuple(name for name, edit in edits.items() if edit.only_adds),
+    )
+
+
+def _patched(
+    start: Assembly, edits: Mapping[str, SwitchEdit], bases: Tables, check: Checker, had_ties: bool
 ) -> Assembly:
-    """Raises InputError with the problems of all files. `offline`, no topology is needed."""
-    read = [(source, list_foreign(source)) for source in sources]
-    listings = [(source, listing) for source, listing in read if listing]
-    frame, is_whole = _frame([source for source, listing in read if not listing], listings, current)
-    if frame and not listings:
-        return Assembly(frame, is_whole)
-    if frame is None and not offline:
-        cause = "no network is defined yet. Add a file with the topology, or adopt the switches"
-        raise InputError([Problem(sources[0].name, None, cause)])
-
-    switches = _Switches(frame.topology if frame else None)
-    listed: dict[str, list[Rule]] = defaultdict(list)
-    problems: list[Problem] = []
-    for source, listing in listings:
-        try:
-            _take(source, listing, switches, ports or {}, listed)
-        except InputError as error:
-            problems += error.problems
-    if problems:
-        raise InputError(problems)
-
-    notes = [] if frame else [NO_TOPOLOGY]
-    frame = frame or Configuration(Topology(switches.known), {})
-    check, rules = Checker(sources[0].name), dict(frame.rules)
-    for name, more in listed.items():
-        managed = filter(frame.settings.manages, more)
-        rules[name] = merge_rules(check, [*rules.get(name, ()), *managed], ties=True)
+    rules, changes = dict(bases), {}
+    for name, edit in edits.items():
+        went, came = edit.table.edits()
+        if went or came:
+            check_patched(check, edit.table, went, came, start.configuration.settings)
+            rules[name], changes[name] = edit.rules(), (went, came)
     check.finish()
-    ties = [tie for name in listed for tie in find_ties(rules[name])]
-    notes += (f"{tie}. The switch may use either." for tie in ties[:_TIES_SHOWN])
-    settings = replace(frame.settings, allows_ties=frame.settings.allows_ties or bool(ties))
-    return Assembly(replace(frame, rules=rules, settings=settings), is_whole, tuple(notes))
-
-
-def _take(
-    source: Source,
-    listing: Listing,
-    switches: _Switches,
-    ports: PortLists,
-    listed: dict[str, list[Rule]],
-) -> None:
-    check = listing.check
-    for owner, entries in listing.entries.items():
-        try:
-            name = switches.name(owner, source, len(listing.entries) == 1)
-        except BadValueError as error:
-            check.problem(listing.first_lines[owner], str(error))
-            continue
-        switch = switches.known[name]
-        numbers = {**dict(switch.ports), **ports.get(switch.dpid, {}), **listing.ports[None]}
-        numbers |= {**listing.ports[owner], **ports.get(None, {})}
-        listed[name] += parse_entries(check, entries, numbers)
-    check.finish()
-    if not (listing.entries or listing.cables or listing.switches):
-        raise InputError([Problem(source.name, None, "the file lists no rules and no topology")])
+    ties = chain.from_iterable(new_ties(edits[n].table, came) for n, (_, came) in changes.items())
+    patched = _with_ties(start, rules, ties, had_ties)
+    return replace(patched, is_whole=True, is_patch=True, edits=changes)

@@ -9,12 +9,20 @@ from updater.formats.importers.kytos_json import kytos_rule
 from updater.formats.importers.listing import Listing, Owner
 from updater.formats.importers.loose_json import Record, parse_loose_json, scalar
 from updater.formats.importers.onos_json import onos_rule
+from updater.formats.importers.registry import Format
 from updater.formats.importers.ryu_json import ryu_rule
 from updater.formats.values import parse_dpid
 from updater.network.rule import OWN_COOKIE_PREFIX
 
 _DEEPEST = 4
+_NAMES = {ryu_rule: "Ryu JSON", onos_rule: "ONOS JSON", kytos_rule: "Kytos JSON"}
+_COUNTERS = {"packet_count", "packets", "stats"}
 _PARTS = {"match", "actions", "instructions", "selector", "treatment", "buckets"}
+_START = re.compile(r"[{\[]\s*[\"{/#]|(?:\$\s*)?curl\s")
+_SIGNS = re.compile(
+    r'"(?:match|actions|flows|selector|treatment|buckets)"\s*:|\A\{\s*"[0-9a-f:]+"\s*:\s*\[',
+    re.IGNORECASE,
+)
 _DPID = re.compile(r"(?:of:|0x)?[0-9a-f:]+")
 
 
@@ -60,17 +68,28 @@ class _Reader:
             read = onos_rule
         named = flow.get("dpid", flow.get("deviceid", flow.get("switch")))
         cookie = str(flow.get("cookie"))
+        self._listing.format = _NAMES[read]
+        self._listing.is_dump |= not _COUNTERS.isdisjoint(flow)
         if (
             "packet_count" in flow
             and cookie.isdigit()
             and int(cookie[:30]) >> 48 == OWN_COOKIE_PREFIX
         ):
+            self._listing.pass_over(flow.line, f"cookie {cookie}", "a rule of Cutover's own")
             return
         self._listing.add(owner if named is None else _dpid(named), flow.line, read(flow))
 
 
 def read_rest_json(text: str, listing: Listing) -> None:
+    """Read the flows of Ryu, ONOS or Kytos into the listing."""
     signs = r'"(?:action_type|instruction_type|flows)"'
     reader = _Reader(listing, bool(re.search(signs, text, re.IGNORECASE)))
     for value in parse_loose_json(text, listing.check.file):
         reader.take(value, None, 1)
+
+
+def _recognises(_: str, content: str) -> bool:
+    return bool(_START.match(content) and _SIGNS.search(content))
+
+
+FORMAT = Format("a controller's JSON", _recognises, read_rest_json, rank=10)

@@ -8,7 +8,10 @@ import shlex
 from collections.abc import Iterator
 
 from updater.formats.errors import BadValueError, quoted
-from updater.formats.importers.listing import LONGEST_RULE, Listing, Owner
+from updater.formats.importers.listing import Listing, Owner
+from updater.formats.importers.ofctl_commands import Invocation, OfctlCommands
+from updater.formats.importers.registry import Format
+from updater.formats.limits import LONGEST_RULE
 from updater.formats.text import UNDECODABLE
 
 _I = re.IGNORECASE
@@ -91,6 +94,7 @@ def _commands(line: str) -> list[list[str]]:
 class _Reader:
     def __init__(self, listing: Listing) -> None:
         self.listing = listing
+        self.commands = OfctlCommands(listing)
         self.owner: Owner = None
         self.in_ports = False
         self.more_at: int | None = None
@@ -109,7 +113,7 @@ class _Reader:
             self.listing.add(self.owner, number, f"{cookie}{table}{match},{actions}")
         elif usual := _USUAL_COMMAND.fullmatch(line):
             self.switch_to(usual[1])
-            self.listing.add(self.owner, number, usual[3])
+            self.command(number, line)
         elif line.startswith(("cookie=0x", "priority=", "table=")):
             self.rule(number, line)
         elif prompt := _PROMPT.match(line):
@@ -199,8 +203,8 @@ class _Reader:
         if re.search(r"[$`]", target + text):
             raise BadValueError("commands are read, not run, so write out what the variable holds")
         self.switch_to(None if ":" in target else target)
-        if verb in _WRITES:
-            self.rule(number, text)
+        if not verb.startswith(("dump", "show")):
+            self.commands.carry_out(Invocation(number, words[tool + 1 :]))
         elif verb in _CLEARS and not text:
             self.listing.cover(self.owner, number)
             kind = {"del-groups": "group_id=", "del-meters": "meter="}.get(verb)
@@ -230,3 +234,14 @@ def read_terminal_text(text: str, listing: Listing) -> None:
         except BadValueError as error:
             listing.check.problem(number, str(error))
     reader.end_reply()
+
+
+_SIGNS = re.compile(
+    r"actions?\s*=|ovs-ofctl|xid=|group_id\s*=|meter\s*=|priority\s*=|-eth\d|^\*\*\* ", _I | re.M
+)
+FORMAT = Format(
+    "ovs-ofctl text",
+    lambda text, content: bool(_SIGNS.search(text)) and content[:1] not in ("-", "{"),
+    read_terminal_text,
+    rank=30,
+)
