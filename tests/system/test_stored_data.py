@@ -13,6 +13,8 @@ from updater.lab.wire import connect_switches
 from updater.network.rule import FlowTable
 
 RELEASES = sorted(Path(__file__).with_name("releases").glob("*.sql"))
+# The states of each release's updates, once the last, which waits, has run.
+STATES = {"d963e91": ["done", "rejected", "done"], "f202d39": ["done"] * 4}
 PAGES = """
 from django.test import Client
 client = Client(SERVER_NAME="localhost")
@@ -40,12 +42,12 @@ def test_a_released_database_is_whole_and_its_waiting_plan_runs(tmp_path, lab, d
         connect_switches(lab, network, stack.openflow)
         assert not hasattr(stack, "login")
         assert stack.run("shell", "-v0", "-c", PAGES).stdout.splitlines() == ["200 False"] * 6
-        done = stack.json("approve", "3", "--yes")
+        done = stack.json("approve", len(STATES[dump.stem]), "--yes")
         assert done["acks"]["confirmed"] == 6
         assert set(detour.rules["s2"]) < set(network.switches["s2"].table)
         token = stack.json("token", "operator", "test")["token"]
         listed = call(f"{stack.url}/api/updates", token=token)[1]["items"]
-        assert [each["state"] for each in listed] == ["done", "rejected", "done"]
+        assert [each["state"] for each in listed] == STATES[dump.stem]
         stack.json("backup", tmp_path / "backup")
     assert "holds a real network" in stack.run("demo", *ANY_PORTS).stderr
 
@@ -63,6 +65,25 @@ def test_a_released_database_is_whole_and_its_waiting_plan_runs(tmp_path, lab, d
     ):
         assert restored.query(f"SELECT * FROM {table}") == stack.query(f"SELECT * FROM {table}")
     assert "not empty" in restored.run("restore", tmp_path / "backup").stderr
+
+
+def test_a_released_backup_restores_to_what_its_database_upgrades_to(tmp_path):
+    dump = RELEASES[0].with_name("f202d39.sql")
+    upgraded, restored = as_released(tmp_path, dump), Commands(tmp_path / "restored")
+    upgraded.run("setup").check_returncode()
+    restored.run("restore", dump.with_suffix(".backup")).check_returncode()
+    own = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'django%'"
+    tables = {name for (name,) in upgraded.query(own)} - {"sqlite_sequence", "auth_permission"}
+    assert {"access_token", "flows_migration", "profiles_profile", "audit_event"} < tables
+    for table in tables:
+        rows = restored.query(f"SELECT * FROM {table}")
+        assert rows[: -1 if table == "audit_event" else None] == upgraded.query(
+            f"SELECT * FROM {table}"
+        )
+    asking = (
+        "from console.access.tokens import *; print(bearer_with('cutover_of-the-release-test'))"
+    )
+    assert "operator (token pipeline)" in restored.run("shell", "-v0", "-c", asking).stdout
 
 
 def test_a_plan_of_the_first_schema_is_shown(tmp_path):
