@@ -30,6 +30,8 @@ if os.environ.get("CUTOVER_HTTPS", "").lower() in ("1", "true", "yes"):
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
 INSTALLED_APPS = [
+    # First, so that its commands take the place of Django's.
+    "console.cli",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.humanize",
@@ -47,7 +49,6 @@ INSTALLED_APPS = [
     "console.audit",
     "console.api",
     "console.demo",
-    "console.cli",
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",

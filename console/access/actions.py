@@ -2,15 +2,17 @@
 
 import re
 import secrets
+from urllib.parse import urlsplit
 
+from django.contrib.auth import SESSION_KEY
 from django.contrib.auth.models import User
-from django.core.exceptions import ValidationError
-from django.core.validators import URLValidator
+from django.contrib.sessions.models import Session
+from django.utils import timezone
 
-from console.access.models import Member, Policy, Role, Token
+from console.access.models import Identity, Member, Policy, Role, Token
 from console.access.roles import role_of
 from console.access.tokens import digest_of
-from console.audit.trail import record
+from console.audit.trail import SYSTEM, record
 from console.refusals import RefusedError
 from console.runtime.database import exclusively
 from updater.formats.errors import BadValueError, quoted, unknown
@@ -30,39 +32,95 @@ def find_user(name: str) -> User:
     return users[name]
 
 
+def revoke_tokens(user: User, by: str) -> None:
+    """Revoke all of a user's tokens."""
+    for name in list(user.tokens.order_by("name").values_list("name", flat=True)):
+        revoke_token(user, name, by)
+
+
+def _end_logins(user: User) -> None:
+    sessions = Session.objects.filter(expire_date__gt=timezone.now())
+    # Decoding a session that was signed with an earlier secret key gives an empty one.
+    own = [each.pk for each in sessions if each.get_decoded().get(SESSION_KEY) == str(user.pk)]
+    Session.objects.filter(pk__in=own).delete()
+
+
+def after_new_password(user: User, by: str) -> None:
+    """Record it, and revoke what the old password could have made. Django ends the logins."""
+    with exclusively():
+        record(by, "set a new password for", f"user {user.username}")
+        revoke_tokens(user, by)
+
+
 def reset_password(user: User, by: str) -> str:
+    """Return a new password, which is never shown again. The user's logins and tokens end."""
     password = secrets.token_hex(10)
     with exclusively():
         user.set_password(password)
-        user.save()
-        record(by, "set a new password for", f"user {user.username}")
+        user.save(update_fields=["password"])
+        after_new_password(user, by)
     return password
 
 
-def add_user(name: str, role: Role, by: str) -> str:
-    """Returns the password, which is never shown again."""
+def create_user(name: str, role: Role, by: str) -> User:
+    """Add a user who has no password."""
     _check_name(name)
     with exclusively():
+        if name.casefold() == SYSTEM.casefold():
+            raise RefusedError(f"{SYSTEM} is the name under which the console itself acts.")
         if User.objects.filter(username__iexact=name).exists():
             raise RefusedError(f"There is a user {name} already.")
-        user = User.objects.create(username=name)
+        user = User(username=name)
+        user.set_unusable_password()
+        user.save()
         Member.objects.create(user=user, role=role)
         record(by, "added", f"user {name}", role=role)
-        return reset_password(user, by)
+    return user
+
+
+def add_user(name: str, role: Role, by: str) -> str:
+    """Add a user and return their password, which is never shown again."""
+    with exclusively():
+        return reset_password(create_user(name, role, by), by)
 
 
 def set_role(user: User, role: Role | None, by: str) -> None:
-    """With None, the user can no longer log in, and their tokens stop working."""
+    """Give a user a role, or with None disable them. The last admin stays."""
     with exclusively():
         was_admin = role_of(user) is Role.ADMIN
         others = User.objects.exclude(pk=user.pk)
         if was_admin and role is not Role.ADMIN and Role.ADMIN not in map(role_of, others):
             raise RefusedError(f"{user.username} is the only admin. Make another first.")
+        impose_role(user, role, by)
+
+
+def impose_role(user: User, role: Role | None, by: str) -> None:
+    """Do the same, even to the last admin. A disabled user's logins and tokens end for good."""
+    with exclusively():
+        # On enabling too: earlier releases kept them while the user was disabled.
+        if role is None or not user.is_active:
+            _end_logins(user)
+            revoke_tokens(user, by)
+        user.identities.update(lacks_group=False)
         user.is_active = role is not None
         user.save(update_fields=["is_active"])
         if role:
             Member.objects.update_or_create(user=user, defaults={"role": role})
         record(by, "gave a role to" if role else "disabled", f"user {user.username}", role=role)
+
+
+def tie(user: User, issuer: str, subject: str, by: str) -> None:
+    """Say what a user is called by an issuer. An empty subject unties them."""
+    if len(subject) > 255 or not subject.isprintable():
+        raise BadValueError(f"{quoted(subject)} is not the name of an account")
+    with exclusively():
+        others = Identity.objects.filter(issuer=issuer, subject=subject).exclude(user=user)
+        if taken := others.first():
+            raise RefusedError(f"{subject} is tied to {taken.user.username} already.")
+        user.identities.filter(issuer=issuer).delete()
+        if subject:
+            user.identities.create(issuer=issuer, subject=subject)
+        record(by, "tied" if subject else "untied", f"user {user.username}", to=subject, at=issuer)
 
 
 def add_token(user: User, name: str, role: Role, by: str) -> str:
@@ -81,6 +139,7 @@ def add_token(user: User, name: str, role: Role, by: str) -> str:
 
 
 def revoke_token(user: User, name: str, by: str) -> None:
+    """Revoke one of a user's tokens."""
     _check_name(name)
     with exclusively():
         if not user.tokens.filter(name=name).delete()[0]:
@@ -88,15 +147,22 @@ def revoke_token(user: User, name: str, by: str) -> None:
         record(by, "revoked", f"token {name} of {user.username}")
 
 
+def _check_address(url: str) -> None:
+    """A host may be one word, as those of containers are."""
+    try:
+        parts = urlsplit(url)
+        is_web = parts.scheme in ("http", "https") and parts.port != 0
+        has_host = bool(re.fullmatch(r"[\w.:-]+", (parts.hostname or "").encode("idna").decode()))
+    except ValueError:
+        is_web = has_host = False
+    if not (is_web and has_host and len(url) <= 1000 and url.isprintable() and " " not in url):
+        raise BadValueError(f"{quoted(url)} is not an http or https address")
+
+
 def set_policy(by: str, second_approver: bool | None = None, webhook_url: str | None = None) -> str:
     """What is None stays. Returns the secret of a new webhook, which is never shown again."""
-    try:
-        if webhook_url:
-            URLValidator(["http", "https"])(webhook_url if len(webhook_url) <= 1000 else "")
-    except ValidationError:
-        raise BadValueError(
-            f"{quoted(webhook_url or '')} is not an http or https address"
-        ) from None
+    if webhook_url:
+        _check_address(webhook_url)
     secret = ""
     with exclusively():
         policy = Policy.get()

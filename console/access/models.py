@@ -35,6 +35,26 @@ class Token(models.Model):
         return self.name
 
 
+class Identity(models.Model):
+    """What a user is called elsewhere: at an identity provider, or among the system's accounts."""
+
+    SYSTEM = "system"
+    """The issuer of a system account."""
+
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="identities")
+    issuer = models.CharField(max_length=1000)
+    subject = models.CharField(max_length=255)
+    lacks_group = models.BooleanField(
+        default=False, help_text="The user is disabled only for want of a group at the provider."
+    )
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=("issuer", "subject"), name="one_identity"),)
+
+    def __str__(self) -> str:
+        return f"{self.subject} at {self.issuer}"
+
+
 class Policy(models.Model):
     """There is at most one."""
 

@@ -4,12 +4,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from django.contrib.auth.base_user import AbstractBaseUser
-from django.contrib.auth.models import AnonymousUser
+from django.contrib.auth.models import AnonymousUser, User
 from django.http import HttpRequest
 
-from console.access.models import Member, Role
+from console.access.models import Member, Policy, Role
+from console.audit.trail import SYSTEM
 
 View = TypeVar("View", bound=Callable[..., Any])
+
+WITHOUT_ROLE = "(terminal, without the role)"
+"""Follows the name of a user who did at a terminal what their role would not let them."""
 
 
 def role_of(user: AbstractBaseUser | AnonymousUser) -> Role | None:
@@ -38,3 +42,17 @@ def role_context(request: HttpRequest) -> dict[str, Any]:
 def same_person(one: str, other: str) -> bool:
     """Whether by the console, a token or a terminal, which adds a word in brackets to the name."""
     return one.partition(" (")[0].casefold() == other.partition(" (")[0].casefold()
+
+
+def may_still_approve(name: str) -> bool:
+    """Whether the person whom an update's `decided_by` names could approve it today.
+
+    An approval that rests on no user's role stands unless a second person must approve.
+    """
+    user = User.objects.filter(username=name.partition(" (")[0]).first()
+    if user is None:
+        return name == SYSTEM or not Policy.get().second_approver
+    role = role_of(user)
+    if role and name.endswith(WITHOUT_ROLE) and not Policy.get().second_approver:
+        return True
+    return role is not None and role.includes(Role.APPROVER)

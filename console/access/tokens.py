@@ -22,9 +22,15 @@ def digest_of(secret: str) -> str:
 
 
 def bearer_of(request: HttpRequest) -> Bearer | None:
+    """Return who sent this request, if it has a valid token."""
     scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+    return bearer_with(secret) if scheme.lower() == "bearer" else None
+
+
+def bearer_with(secret: str) -> Bearer | None:
+    """Return who holds this token, with the lesser of its role and its user's."""
     tokens = Token.objects.select_related("user").filter(digest=digest_of(secret.strip()))
-    token = tokens.first() if scheme.lower() == "bearer" else None
+    token = tokens.first() if secret else None
     if token is None or (own := role_of(token.user)) is None:
         return None
     role = Role(token.role) if own.includes(Role(token.role)) else own

@@ -10,7 +10,7 @@ from ninja.errors import HttpError
 from ninja.pagination import paginate
 
 from console.access import actions
-from console.access.models import Policy
+from console.access.models import Policy, Role
 from console.access.roles import role_of
 from console.api import schemas as s
 from console.api.auth import ADMIN, VIEWER, bearer, caller
@@ -65,7 +65,12 @@ def add_token(request: HttpRequest, body: s.NewUser) -> Document:
 
 @router.delete("/tokens/{name}", auth=VIEWER)
 def revoke_token(request: HttpRequest, name: str) -> Document:
-    actions.revoke_token(bearer(request).user, name, caller(request))
+    """One of the caller's user, with no more rights than the caller."""
+    user, role, _ = bearer(request)
+    token = user.tokens.filter(name=name).first()
+    if token and role is not role_of(user) and not role.includes(Role(token.role)):
+        raise HttpError(403, "A token cannot revoke one with more rights than its own.")
+    actions.revoke_token(user, name, caller(request))
     return {"revoked": name}
 
 

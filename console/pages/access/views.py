@@ -12,6 +12,7 @@ from console.access.roles import requires, role_of
 from console.api.models import Delivery
 from console.audit.trail import record
 from console.refusals import RefusedError
+from console.runtime.database import exclusively
 from updater.formats.errors import BadValueError
 
 
@@ -75,8 +76,11 @@ def account(request: HttpRequest) -> HttpResponse:
             actions.revoke_token(user, name, user.username)
             return redirect("account")
         elif form.is_valid():
-            update_session_auth_hash(request, form.save())
-            record(user.username, "changed their password")
+            with exclusively():
+                update_session_auth_hash(request, form.save())
+                record(user.username, "changed their password")
+                if "keep_tokens" not in data:
+                    actions.revoke_tokens(user, user.username)
             messages.success(request, "Your password is changed.")
             return redirect("account")
     except (RefusedError, BadValueError) as error:

@@ -6,8 +6,8 @@ from django.core.management import call_command
 from django.core.management.base import CommandParser
 from django.utils import timezone
 
+from console.access.terminal import person
 from console.audit.trail import record
-from console.cli.terminal import person
 from console.command import CutoverCommand
 from console.runtime.archive import read_backup
 from console.runtime.data_folder import lock_data_folder

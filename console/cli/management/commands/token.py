@@ -5,7 +5,7 @@ from django.core.management.base import CommandParser
 
 from console.access import actions
 from console.access.models import Role
-from console.cli.terminal import person
+from console.access.terminal import person
 from console.command import CutoverCommand
 from console.runtime.data_folder import require_database
 

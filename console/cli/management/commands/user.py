@@ -5,9 +5,9 @@ from django.contrib.auth.models import User
 from django.core.management.base import CommandParser
 
 from console.access import actions
-from console.access.models import Role
+from console.access.models import Identity, Role
 from console.access.roles import role_of
-from console.cli.terminal import person
+from console.access.terminal import person
 from console.command import CutoverCommand
 from console.runtime.data_folder import require_database
 
@@ -18,6 +18,7 @@ class Command(CutoverCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("name", metavar="NAME", nargs="?")
         parser.add_argument("--role", choices=[*Role.values, "disabled"])
+        parser.add_argument("--account", help="the system account whose terminal acts as NAME")
 
     def run(self, options: Mapping[str, Any]) -> None:
         require_database()
@@ -27,6 +28,10 @@ class Command(CutoverCommand):
         elif name and role:
             actions.set_role(
                 actions.find_user(name), Role(role) if role in Role.values else None, person()
+            )
+        if options["account"] is not None:
+            actions.tie(
+                actions.find_user(name or ""), Identity.SYSTEM, options["account"], person()
             )
         users = [actions.find_user(name)] if name else User.objects.order_by("username")
         roles = {user.username: role_of(user) or "disabled" for user in users}
