@@ -3,13 +3,14 @@
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NoReturn
 
-from django.core.management.base import BaseCommand, CommandParser
+from django.core.management.base import BaseCommand, CommandParser, OutputWrapper
 from django.db import OperationalError, ProgrammingError
 
 from console.refusals import RefusedError
+from console.runtime.text import printable
 from updater.formats.errors import BadValueError, InputError
 
 FAILED = 1
@@ -25,7 +26,21 @@ class ExitError(Exception):
         self.status = status
 
 
+class _Output(OutputWrapper):
+    """A stream that passes no escape code on, whoever wrote the text."""
+
+    def write(  # type: ignore[override]
+        self,
+        msg: str = "",
+        style_func: Callable[[str], str] | None = None,
+        ending: str | None = None,
+    ) -> None:
+        super().write(printable(msg), style_func, ending)
+
+
 class CutoverCommand(BaseCommand):
+    """A command. All that it prints goes through `say`, `stdout` or `stderr`, which escape it."""
+
     requires_system_checks = ()
     suppressed_base_arguments = {  # noqa: RUF012
         *("--version", "--verbosity", "--settings", "--pythonpath", "--traceback"),
@@ -37,6 +52,8 @@ class CutoverCommand(BaseCommand):
         parser = super().create_parser(prog_name, subcommand, **kwargs)
         if self.prints_json:
             parser.add_argument("--json", action="store_true", help="print one JSON object")
+        refuse = parser.error
+        vars(parser)["error"] = lambda message: refuse(printable(message))
         return parser
 
     def run(self, options: Mapping[str, Any]) -> None:
@@ -45,6 +62,7 @@ class CutoverCommand(BaseCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         self.as_json = bool(options.get("json"))
         self._printed = False
+        self.stdout, self.stderr = _Output(self.stdout._out), _Output(self.stderr._out)
         try:
             self.run(options)
         except (InputError, BadValueError) as error:
@@ -54,6 +72,9 @@ class CutoverCommand(BaseCommand):
         except (OperationalError, ProgrammingError) as error:
             advice = "After an upgrade, start 'cutover serve' or run 'cutover setup'"
             self._fail(f"the database cannot be used: {str(error).strip()}\n{advice}", FAILED)
+        except UnicodeEncodeError as error:
+            near = error.object[max(error.start - 20, 0) : error.end + 20]
+            self._fail(f"'{near}' is not {error.encoding.upper()} text", BAD_INPUT)
         except KeyboardInterrupt:
             sys.exit(_INTERRUPTED)
         except BrokenPipeError:

@@ -36,6 +36,14 @@ def exclusively() -> Iterator[None]:
 
 
 @contextmanager
+def appending() -> Iterator[None]:
+    """A transaction in which no other process adds to the audit trail."""
+    with transaction.atomic(savepoint=False) if connection.in_atomic_block else briefly(60):
+        _on_postgresql(f"SELECT pg_advisory_xact_lock({_LOCK + 1})")
+        yield
+
+
+@contextmanager
 def snapshot() -> Iterator[None]:
     """Reads see one moment, and hold up no writer."""
     level = " ISOLATION LEVEL REPEATABLE READ" if connection.vendor == "postgresql" else ""

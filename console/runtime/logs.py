@@ -1,8 +1,17 @@
-"""Logs as one JSON object a line."""
+"""Logs, as plain lines or as one JSON object a line."""
 
 import json
 import logging
 from datetime import UTC, datetime
+
+from console.runtime.text import printable
+
+
+class PlainFormatter(logging.Formatter):
+    """Spells escape codes out, and indents further lines so that none can pass for a record."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record)).replace("\n", "\n  ")
 
 
 class JsonFormatter(logging.Formatter):

@@ -5,7 +5,7 @@ from django.shortcuts import render
 from console.audit.trail import search
 from console.spreadsheet import csv_response
 
-COLUMNS = ("at", "who", "action", "subject", "why", "details")
+COLUMNS = ("at", "who", "action", "subject", "why", "details", "digest")
 
 
 def trail(request: HttpRequest) -> HttpResponse:

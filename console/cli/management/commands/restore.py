@@ -2,7 +2,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from django.core.management import call_command
 from django.core.management.base import CommandParser
 from django.utils import timezone
 
@@ -16,6 +15,14 @@ from console.updates.models import ACTIVE_STATES, State, Update
 _WHY = "The database was restored from a backup, so the switches may have moved on."
 
 
+def _halt_updates(backup: Path) -> None:
+    ended = {"reason": _WHY, "finished_at": timezone.now()}
+    Update.objects.filter(state__in=ACTIVE_STATES).change(state=State.STOPPED, **ended)
+    waiting = Update.objects.filter(state__in=(State.SCHEDULED, State.PLANNING))
+    waiting.change(state=State.STALE, **ended)
+    record(person(), "restored the database", why=backup.name)
+
+
 class Command(CutoverCommand):
     help = "Fill an empty database from a backup. Nothing that was under way starts by itself."
 
@@ -24,13 +31,7 @@ class Command(CutoverCommand):
 
     def run(self, options: Mapping[str, Any]) -> None:
         with lock_data_folder():
-            rows = read_backup(options["file"])
-            call_command("migrate", verbosity=0, skip_checks=True)
-            ended = {"reason": _WHY, "finished_at": timezone.now()}
-            Update.objects.filter(state__in=ACTIVE_STATES).change(state=State.STOPPED, **ended)
-            waiting = Update.objects.filter(state__in=(State.SCHEDULED, State.PLANNING))
-            waiting.change(state=State.STALE, **ended)
-            record(person(), "restored the database", why=options["file"].name)
+            rows = read_backup(options["file"], lambda: _halt_updates(options["file"]), self.say)
         if self.as_json:
             self.print_json({"rows": rows})
         self.say(f"{rows:,} rows are restored.")
