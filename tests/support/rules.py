@@ -1,5 +1,7 @@
 """Rules that between them use every field and action, in the spellings that ovs-ofctl takes."""
 
+import re
+
 SPELLINGS = [
     f"priority={priority},{text}"
     for priority, text in enumerate(
@@ -62,3 +64,14 @@ PIPELINE_SPELLINGS = [
         ]
     )
 ]
+
+_COUNTERS = re.compile(r"(duration|n_packets|n_bytes|idle_age|hard_age)=[\d.]+s?,")
+_PORT_NAME = re.compile(r'(?:(?<=in_port=)|(?<=output:))("[^"]+"|[a-z]\w*)')
+
+
+def dumped_lines(path):
+    """The meters, groups and flows of a dump, less their counters, with ports numbered."""
+    text = _COUNTERS.sub("", path.read_text()).replace("bands=\n", "bands=")
+    names = sorted({name.strip('"') for name in _PORT_NAME.findall(text)})
+    text = _PORT_NAME.sub(lambda found: str(101 + names.index(found[1].strip('"'))), text)
+    return [line.strip() for line in text.splitlines() if re.search("actions=|bands=", line)]

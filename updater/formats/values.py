@@ -8,7 +8,7 @@ from updater.formats.errors import BadValueError, quoted
 from updater.network.actions import MAX_PORT, ReservedPort
 from updater.network.fields import Field, Notation
 
-_NUMBER = re.compile(r"0x[0-9a-f]{1,32}|0|[1-9][0-9]{0,38}", re.IGNORECASE)
+_NUMBER = re.compile(r"0x[0-9a-f]{1,248}|0|[1-9][0-9]{0,38}", re.IGNORECASE)
 _MAC = re.compile(r"[0-9a-f]{1,2}([:-][0-9a-f]{1,2}){5}", re.IGNORECASE)
 _QUANTITY = re.compile(r"([0-9]{1,15}(?:\.[0-9]{1,9})?)\s*([a-z/]*)")
 _RATE_UNITS = {
@@ -25,7 +25,8 @@ def parse_number(text: str, what: str, highest: int, lowest: int = 0) -> int:
         raise BadValueError(f"{what} must be a whole number, not {quoted(text)}")
     number = int(text, 0)
     if not lowest <= number <= highest:
-        raise BadValueError(f"{what} must be from {lowest} to {highest}, not {text}")
+        top = highest if highest < 2**128 else f"2**{highest.bit_length()}-1"
+        raise BadValueError(f"{what} must be from {lowest} to {top}, not {text[:60]}")
     return number
 
 
@@ -69,7 +70,8 @@ def parse_field_value(field: Field, text: str) -> int:
         return int.from_bytes(int(part, 16) for part in re.split("[:-]", text))
     version, address = (4, IPv4Address) if field.notation is Notation.IPV4 else (6, IPv6Address)
     try:
-        return int(address(text))
+        # An IPv6 address may end in the name of an interface, which no rule can match.
+        return int(address(text.replace("%", "?")))
     except ValueError:
         raise BadValueError(
             f"{field.name}: {quoted(text)} is not an IPv{version} address"

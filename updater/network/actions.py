@@ -65,7 +65,9 @@ class PushVlan:
 
 @dataclass(frozen=True, slots=True)
 class PopVlan:
-    pass
+    """`if_any` is for a match that allows packets without a VLAN header, which stay as they are."""
+
+    if_any: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -175,6 +177,8 @@ class Buckets:
     buckets: tuple[Bucket, ...]
     selection: str = attribute(default="", compare=False)
     """A `selection_method` other than the default, as written. OpenFlow 1.3 cannot carry it."""
+    unread: bytes = b""
+    """The group as a switch listed it, if it could not be read. Then it has no buckets."""
 
 
 class MeterBand(NamedTuple):
@@ -190,6 +194,8 @@ class Bands:
 
     flags: int
     bands: tuple[MeterBand, ...]
+    unread: bytes = b""
+    """The meter as a switch listed it, if it could not be read. Then it has no bands."""
 
 
 Action = (
@@ -199,13 +205,36 @@ Action = (
 )
 
 
+def resubmit(table: int | None, in_port: int | None = None, ct: bool = False) -> Action:
+    """A `resubmit`, in the simplest form that says it."""
+    in_port = None if in_port == ReservedPort.IN_PORT else in_port
+    is_usual = in_port is None and not ct
+    return Resubmit(table) if is_usual and table is not None else nx.ResubmitAs(table, in_port, ct)
+
+
+def controller(
+    max_len: int, reason: int, number: int, data: bytes = b"", pause: bool = False, meter: int = 0
+) -> Action:
+    """An output to the controller, in the simplest form that says it."""
+    action = nx.Controller(max_len, reason, number, data, pause, meter)
+    is_usual = action == nx.Controller(max_len)
+    return Output(ReservedPort.CONTROLLER.value, max_len) if is_usual else action
+
+
+def _unread(action: Action) -> str:
+    if isinstance(action, Buckets | Bands) and action.unread:
+        return f"an unknown kind of {'group' if isinstance(action, Buckets) else 'meter'}"
+    return ""
+
+
 def beyond_plain(action: Action) -> str:
     """The action's name if `Rewrite` and `pipeline.step` cannot follow it, and else nothing."""
     if isinstance(action, nx.Extension | Opaque):
-        return action.name
+        is_plain = type(action) is nx.Load and action.target.field.name in f.FIELDS
+        return "" if is_plain else action.name
     if type(action) is SetField:
         return "set_field" if action.field.name not in f.ALL_FIELDS else ""
-    return "output" if type(action) is Output and action.port == TO_TABLE else ""
+    return "output" if type(action) is Output and action.port == TO_TABLE else _unread(action)
 
 
 def unknown_action(action: Action) -> str:
@@ -215,7 +244,9 @@ def unknown_action(action: Action) -> str:
     if type(action) is SetField:
         return action.field.name * (action.field.bits > f.EVERY_BIT)
     parts = action.subfields if isinstance(action, nx.Extension) else ()
-    return next((part.field.name for part in parts if part.field.bits > f.EVERY_BIT), "")
+    return next(
+        (part.field.name for part in parts if part.field.bits > f.EVERY_BIT), _unread(action)
+    )
 
 
 class Rewrite(NamedTuple):
@@ -245,6 +276,8 @@ class Rewrite(NamedTuple):
                 field.bits & f.UNMODELLED_BITS or beyond_plain(action)
             ):
                 return self.writing(new << field.offset, field.bits)
+            case nx.Load(target, new) if not beyond_plain(action):
+                return self.writing(target.put(0, new), target.bits)
             case WriteMetadata(new, mask):
                 return self.writing(new << f.METADATA.offset, mask << f.METADATA.offset)
             case PushVlan():

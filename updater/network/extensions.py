@@ -14,6 +14,16 @@ from updater.network.fields import Field, Subfield
 if TYPE_CHECKING:
     from updater.network.actions import Action
 
+HASHED = (
+    *("eth_src", "symmetric_l4", "symmetric_l3l4", "symmetric_l3l4+udp", "nw_src", "nw_dst"),
+    "symmetric_l3",
+)
+"""What `multipath` and `bundle` can hash. These lists are in the order of their numbers."""
+MULTIPATH_ALGORITHMS = ("modulo_n", "hash_threshold", "hrw", "iter_hash")
+BUNDLE_ALGORITHMS = ("active_backup", "hrw")
+NAT_FLAGS = ("persistent", "hash", "random")
+REASONS = ("no_match", "action", "invalid_ttl", "action_set", "group", "packet_out")
+
 
 @dataclass(frozen=True, slots=True)
 class Extension:

@@ -194,7 +194,7 @@ REGISTERS = tuple(
     _field(f"reg{n}", 32, Notation.HEX, offset=TUN_ID.offset + TUN_ID.width + 32 * (n ^ 3))
     for n in range(16)
 )
-CT_STATE = _field("ct_state", 32, Notation.HEX, settable=False)
+CT_STATE = _field("ct_state", 8, Notation.HEX, settable=False)
 CT_ZONE = _field("ct_zone", 16, **_FIXED)
 CT_MARK = _field("ct_mark", 32, Notation.HEX)
 CT_LABEL = _field("ct_label", 128, Notation.HEX)

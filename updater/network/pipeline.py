@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from updater.network import actions as a
 from updater.network.actions import Action, Bucket, Buckets, GroupType, ReservedPort, Rewrite
-from updater.network.extensions import Extension
+from updater.network.extensions import Extension, Load, Move
 from updater.network.fields import IN_PORT, METADATA
 from updater.network.match import Match
 from updater.network.rule import GROUP_TABLE, FlowTable, Rule, numbered
@@ -20,7 +20,8 @@ NOWHERE = 0
 """The port of a packet for which a select group may pick a bucket that drops it."""
 MAX_LOOKUPS = 4096
 _MAX_WAITING = 1000
-_SET_ORDER = (a.PopVlan, a.PopMpls, a.PushMpls, a.PushVlan, a.Ttl, a.SetField, a.SetQueue)
+_WRITES = a.SetField | Load | Move
+_SET_ORDER = (a.PopVlan, a.PopMpls, a.PushMpls, a.PushVlan, a.Ttl, _WRITES, a.SetQueue)
 
 Pick = Callable[[Buckets], Sequence[Bucket]]
 """The buckets of a group that a packet may take."""
@@ -66,13 +67,19 @@ def as_set(actions: Iterable[Action]) -> tuple[Action, ...]:
     kinds: dict[object, Action] = {}
     for action in actions:
         detail = getattr(action, "change", None) or getattr(action, "field", None)
-        kinds[action if isinstance(action, a.Opaque | Extension) else (type(action), detail)] = (
-            action
-        )
+        kind = action if isinstance(action, a.Opaque | Extension) else (type(action), detail)
+        if isinstance(action, a.SetField | Extension):
+            # These take effect in the order in which they were last written.
+            kinds.pop(kind, None)
+        kinds[kind] = action
     ends = (a.Group, Buckets, a.Resubmit, a.Output)
     last = next((kinds[kind, None] for kind in ends if (kind, None) in kinds), None)
-    edits = [x for kind in _SET_ORDER for x in kinds.values() if isinstance(x, kind)]
-    edits += (x for x in kinds.values() if isinstance(x, a.Opaque | Extension))
+    edits: list[Action] = [x for kind in _SET_ORDER for x in kinds.values() if isinstance(x, kind)]
+    edits += (
+        x
+        for x in kinds.values()
+        if isinstance(x, a.Opaque | Extension) and not isinstance(x, _WRITES)
+    )
     return (*edits, last) if last else tuple(edits)
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from updater.network.actions import (
     TO_TABLE,
@@ -23,6 +23,7 @@ from updater.network.actions import (
     unknown_action,
     written_bits,
 )
+from updater.network.extensions import Load
 from updater.network.fields import ALL_BITS, EVERY_BIT, FIELDS, METADATA, UNMODELLED_BITS
 from updater.network.index import MatchIndex
 from updater.network.match import ANY, Match, masked_fields
@@ -50,6 +51,9 @@ GROUP_TABLE, METER_TABLE = 256, 257
 """Groups and meters are rules of these two tables, so that plans and acks treat all alike."""
 FIRST_OWN_GROUP = OWN_COOKIE_PREFIX << 16
 _SPREADING = (ReservedPort.NORMAL, ReservedPort.FLOOD, ReservedPort.ALL, TO_TABLE)
+
+
+_new_tuple = tuple.__new__
 
 
 def is_transient(cookie: int) -> bool:
@@ -81,9 +85,26 @@ class Rule:
     file: str = field(default="", compare=False, repr=False)
     line: int = field(default=0, compare=False, repr=False)
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Rule):
+            return NotImplemented
+        return (
+            self.match == other.match
+            and self.priority == other.priority
+            and (self.actions is other.actions or self.actions == other.actions)
+            and self.cookie == other.cookie
+            and self.table == other.table
+            and self.idle_seconds == other.idle_seconds
+            and self.hard_seconds == other.hard_seconds
+        )
+
+    def __hash__(self) -> int:
+        # Rules of one match mostly differ in their last action, and each action costs a call.
+        return hash((self.match, self.priority, self.table, self.actions[-1:]))
+
     @property
     def key(self) -> RuleKey:
-        return RuleKey(self.table, self.priority, self.match)
+        return _new_tuple(RuleKey, (self.table, self.priority, self.match))
 
     @property
     def is_own(self) -> bool:
@@ -117,7 +138,7 @@ class Rule:
             elif type(action) is SetField:
                 if action.field.name not in FIELDS:
                     return False
-            elif type(action) not in (PushVlan, PopVlan):
+            elif type(action) not in (PushVlan, PopVlan, Load) or beyond_plain(action):
                 return False
         return True
 
@@ -149,6 +170,30 @@ class Rule:
     def uses(self, bits: int) -> bool:
         """Whether the rule matches or rewrites any of these header bits."""
         return bool(self.match.mask & bits) or any(written_bits(a) & bits for a in self.actions)
+
+
+class _Unfrozen:
+    """The same slots as `Rule`, but open to assignment."""
+
+    __slots__ = Rule.__slots__
+
+
+def new_rule(
+    match: Match,
+    actions: tuple[Action, ...],
+    place: tuple[int, int, int, int, int, int],
+    file: str = "",
+    line: int = 0,
+) -> Rule:
+    """`Rule(match, actions, *place, file, line)`, without the cost of being frozen."""
+    rule: Any = _Unfrozen()
+    rule.match = match
+    rule.actions = actions
+    rule.priority, rule.cookie, rule.table, rule.idle_seconds, rule.hard_seconds, rule.flags = place
+    rule.file = file
+    rule.line = line
+    rule.__class__ = Rule
+    return rule  # type: ignore[no-any-return]
 
 
 def _outer_fields(match: Match) -> list[str]:

@@ -64,8 +64,6 @@ def test_the_shared_dumps_and_flow_files_mean_what_was_written(differences):
         names = sorted({name.strip('"') for name in PORT_NAME.findall(text)})
         ports = {name: number for number, name in enumerate(names, 101)}
         text = PORT_NAME.sub(lambda found, ports=ports: str(ports[found[1].strip('"')]), text)
-        # Cutover prints the canonical spelling of this, and `diff-flows` tells the two apart.
-        text = re.sub(r"load:(\w+)->NXM_NX_TUN_ID\[\]", r"set_field:\1->tun_id", text)
         theirs = [COUNTERS.sub("", line) for line in text.splitlines() if "actions=" in line]
         assert differences(theirs, rules_in(path, ports)) == "", path.name
 

@@ -1,20 +1,33 @@
 """Matches in ovs-ofctl syntax, in and out."""
 
 import re
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache, partial
 
-from updater.formats.errors import BadValueError, quoted, unknown
-from updater.formats.values import format_masked, parse_masked, parse_number, parse_port
+from updater.formats.errors import BadValueError, quoted
+from updater.formats.ofctl.fields import (
+    NAMES,
+    format_value,
+    parse_tos,
+    parse_value,
+    unknown_term,
+)
+from updater.formats.values import parse_number
 from updater.network import fields as f
-from updater.network.actions import ReservedPort
-from updater.network.fields import ALL_FIELDS, Field
-from updater.network.match import ANY, Match
+from updater.network.caches import Memo
+from updater.network.encoding.codes import BASES, MATCH_CODES, read_code
+from updater.network.encoding.matches import BY_ETHERTYPE, entries, with_packet_type
+from updater.network.fields import Field
+from updater.network.match import ANY, Match, masked_fields
+
+__all__ = ["parse_tos", "unknown_term"]
 
 PROTOCOLS: dict[str, tuple[int, int | None]] = {
     "ip": (f.IPV4, None),
     "ipv6": (f.IPV6, None),
     "arp": (f.ARP, None),
+    "rarp": (f.RARP, None),
     "tcp": (f.IPV4, f.TCP),
     "udp": (f.IPV4, f.UDP),
     "sctp": (f.IPV4, f.SCTP),
@@ -29,39 +42,15 @@ PROTOCOLS: dict[str, tuple[int, int | None]] = {
 _PROTOCOL_NAMES = {numbers: name for name, numbers in PROTOCOLS.items()}
 TRANSPORTS = {"tcp": f.TCP, "udp": f.UDP, "sctp": f.SCTP}
 
-FIELD_NAMES: dict[str, Field] = {
-    **{name: x for name, x in ALL_FIELDS.items() if x.offset < f.MPLS_TTL.offset},
-    "tunnel_id": f.TUN_ID,
-    "ip_frag": ALL_FIELDS["nw_frag"],
-    "eth_src": f.DL_SRC,
-    "eth_dst": f.DL_DST,
-    "eth_type": f.DL_TYPE,
-    "ip_src": f.NW_SRC,
-    "ip_dst": f.NW_DST,
-    "ip_proto": f.NW_PROTO,
-    "ip_ecn": f.NW_ECN,
-    "nw_tos": f.IP_DSCP,
-    "dl_vlan": f.VLAN_VID,
-    "vlan_tci": f.VLAN_VID,
-    "dl_vlan_pcp": f.VLAN_PCP,
-    "icmpv6_type": f.ICMP_TYPE,
-    "icmpv6_code": f.ICMP_CODE,
-    **{f"{name}_src": f.TP_SRC for name in TRANSPORTS},
-    **{f"{name}_dst": f.TP_DST for name in TRANSPORTS},
-}
+_BASES = BASES | {f.NW_TOS: f.IP_DSCP, f.VLAN_TCI: f.VLAN_VID, f.SHORT_IN_PORT: f.IN_PORT}
+FIELD_NAMES: dict[str, Field] = {name: _BASES.get(field, field) for name, field in NAMES.items()}
 _IN_ARP = {"nw_src": "arp_spa", "nw_dst": "arp_tpa", "nw_proto": "arp_op"}
-_UNSUPPORTED = re.compile(
-    r"tun_\w{5,}|mpls_ttl|x+reg\d+|ct_(nw|tp|ipv6)_\w+|nsh_\w+|pbb_\w+|rarp|packet_type|dp_hash"
-    r"|recirc_id|actset_output|ipv6_exthdr|in_phy_port|importance|out_port|out_group"
-)
-_FLAGS = {
-    "ct_state": ("new", "est", "rel", "rpl", "inv", "trk", "snat", "dnat"),
-    "tcp_flags": ("fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns"),
-}
-_FRAGMENTS = {"no": (0, 3), "yes": (1, 1), "first": (1, 3), "later": (3, 3), "not_later": (0, 2)}
+_IN_ARP |= {"ip_src": "arp_spa", "ip_dst": "arp_tpa", "ip_proto": "arp_op"}
+_UNREAD = "unread"
 
 _SPACED_SIGN = re.compile(r"\s[=/-]|[=/>]\s")
-_IS_ARP = re.compile(r",(?:arp|(?:dl|eth)_type=(?:0x0*806|2054)),")
+_IS_ARP = re.compile(r",(?:r?arp|(?:dl|eth)_type=(?:0x0*806|2054|0x8035|32821)),")
+_PACKET_TYPE = re.compile(r"(packet_type=\()\s*(\w+)\s*,\s*(\w+)\s*\)", re.IGNORECASE)
 
 KIND_BITS = f.DL_TYPE.bits | f.NW_PROTO.bits | f.VLAN_BITS
 """All of a match that prerequisites and the spelling of actions depend on."""
@@ -73,41 +62,22 @@ def split_terms(text: str) -> list[str]:
     """The lower-case terms between commas or spaces."""
     if (" " in text or not text.isascii()) and _SPACED_SIGN.search(text):
         text = re.sub(r"\s*(=|->|/)\s*", r"\1", text)
+    if "(" in text:
+        text = _PACKET_TYPE.sub(r"\1\2;\3)", text)
     return text.lower().replace(",", " ").split()
-
-
-def unknown_term(what: str, name: str, known: Iterable[str]) -> str:
-    if _UNSUPPORTED.fullmatch(name):
-        return f"{quoted(name)} is not supported"
-    return unknown(what, name, known)
-
-
-def parse_tos(text: str) -> int:
-    """The DSCP in a type-of-service byte."""
-    tos = parse_number(text, "nw_tos", 255)
-    if tos & 3:
-        raise BadValueError(f"nw_tos must be a multiple of 4, not {text}; nw_ecn has the low bits")
-    return tos >> 2
 
 
 def missing_prerequisite(name: str, match: Match) -> str | None:
     """What must be added to `match` before the field of this name means anything."""
-    field = FIELD_NAMES[name]
-    if not field.dl_types:
-        return None
-    family = name.partition("_")[0]
-    only = f.ICMPV6 if family == "icmpv6" else TRANSPORTS.get(family)
-    proto = match.exact(f.NW_PROTO)
-    if f.applies(field, match.exact(f.DL_TYPE), proto) and only in (None, proto):
+    field = NAMES[name]
+    if f.applies(field, match.exact(f.DL_TYPE), match.exact(f.NW_PROTO)):
         return None
     choices = [
         protocol
         for protocol, (dl_type, proto) in PROTOCOLS.items()
-        if f.applies(field, dl_type, proto)
-        and only in (None, proto)
-        and (proto is None or field.nw_protos)
+        if f.applies(field, dl_type, proto) and (proto is None or field.nw_protos)
     ]
-    return f"{name} needs {' or '.join(choices)} in the match"
+    return f"{name} needs {' or '.join(choices) or f'dl_type={field.dl_types[0]:#x}'} in the match"
 
 
 def canonical_vlan(match: Match) -> Match:
@@ -132,15 +102,11 @@ def _parse_tci(text: str) -> Match:
     return ANY.where(f.VLAN_VID, value, mask & 0x1FFF).where(f.VLAN_PCP, value >> 13, mask >> 13)
 
 
-def _parse_flags(name: str, text: str) -> tuple[int, int | None]:
-    """`+syn-ack` leaves the other flags free, and `syn|ack` does not."""
-    value = mask = 0
-    for sign, flag in re.findall(r"([+|-]?)([^+|-]*)", text)[:-1]:
-        if flag not in _FLAGS[name]:
-            raise BadValueError(unknown(f"flag of {name}", flag, _FLAGS[name]))
-        mask |= (bit := 1 << _FLAGS[name].index(flag))
-        value |= bit * (sign != "-")
-    return value, mask if text[0] in "+-" else None
+def _checked_entries(text: str) -> bytes:
+    try:
+        return b"".join(entries(bytes.fromhex(text)))
+    except ValueError:
+        raise BadValueError(f"{_UNREAD} takes the packed fields that a switch listed") from None
 
 
 def _parse_term(name: str, text: str | None) -> Match:
@@ -150,37 +116,29 @@ def _parse_term(name: str, text: str | None) -> Match:
         dl_type, proto = PROTOCOLS[name]
         match = ANY.where(f.DL_TYPE, dl_type)
         return match if proto is None else match.where(f.NW_PROTO, proto)
-    if name not in FIELD_NAMES:
-        known = [*FIELD_NAMES, *PROTOCOLS, "priority", "cookie", "table", "actions"]
-        known += ["idle_timeout", "hard_timeout"]
-        raise BadValueError(unknown_term("field", name, known))
+    if name not in NAMES:
+        known = [*NAMES, *PROTOCOLS, "priority", "cookie", "table", "actions"]
+        raise BadValueError(unknown_term("field", name, [*known, "idle_timeout", "hard_timeout"]))
+    field = NAMES[name]
     if not text:
         raise BadValueError(f"{name} needs a value")
-    field = FIELD_NAMES[name]
-    match name:
-        case "in_port":
-            return ANY.where(field, parse_port(text))
-        case "nw_tos":
-            return ANY.where(field, parse_tos(text))
-        case "ct_state" | "tcp_flags" if not text[0].isdigit():
-            return ANY.where(field, *_parse_flags(name, text))
-        case "nw_frag" | "ip_frag":
-            if text not in _FRAGMENTS:
-                raise BadValueError(unknown("kind of fragment", text, _FRAGMENTS))
-            return ANY.where(field, *_FRAGMENTS[text])
-        case "vlan_tci":
-            return _parse_tci(text)
-        case "dl_vlan" if text in ("0xffff", "65535"):
+    if text == "*":
+        return ANY
+    if field is f.VLAN_TCI:
+        return _parse_tci(text)
+    if field is f.VLAN_PCP:
+        return HAS_VLAN.where(field, parse_number(text, name, 7))
+    if name == "dl_vlan":
+        if text in ("0xffff", "65535"):
             return NO_VLAN
-        case "dl_vlan":
-            return ANY.where(field, f.VLAN_PRESENT | parse_number(text, name, 0xFFF))
-        case "dl_vlan_pcp" | "vlan_pcp":
-            return HAS_VLAN.where(field, parse_number(text, name, 7))
-    return ANY.where(field, *parse_masked(field, text))
+        return ANY.where(field, f.VLAN_PRESENT | parse_number(text, name, 0xFFF))
+    field = f.IN_PORT if field is f.SHORT_IN_PORT else field
+    value, mask = parse_value(field, text)
+    return Match(value << field.offset & field.bits, mask << field.offset & field.bits)
 
 
-@lru_cache(maxsize=65536)
-def _read_term(term: str, is_arp: bool) -> tuple[int, int, str]:
+def read_term(term: str, is_arp: bool = False) -> tuple[int, int, str]:
+    """The value and the mask that one lower-case term adds to a match, and the name in it."""
     name, equals, text = term.partition("=")
     name = _IN_ARP.get(name, name) if is_arp else name
     # To ovs-ofctl these two are other names of tp_src and tp_dst, whatever the protocol.
@@ -188,19 +146,37 @@ def _read_term(term: str, is_arp: bool) -> tuple[int, int, str]:
     return *_parse_term(name, text if equals else None), name
 
 
+_read_term = lru_cache(maxsize=65536)(read_term)
+
+
 @lru_cache(maxsize=4096)
-def _missing(names: tuple[str, ...], value: int, mask: int) -> tuple[str, ...]:
-    causes = (missing_prerequisite(n, Match(value, mask)) for n in names if n in FIELD_NAMES)
+def missing_prerequisites(names: tuple[str, ...], value: int, mask: int) -> tuple[str, ...]:
+    """What is wrong with using these names, in a match whose `KIND_BITS` are these."""
+    causes = (missing_prerequisite(name, Match(value, mask)) for name in names if name in NAMES)
     return tuple(filter(None, causes))
 
 
+def _packed_term(term: str) -> str:
+    """The bytes, in hexadecimal, of a term that stands for something with no bits in a `Match`."""
+    if term.startswith(f"{_UNREAD}=0x"):
+        return term.partition("x")[2]
+    if term.startswith("tun_metadata") and term in NAMES:
+        return MATCH_CODES[NAMES[term]].entry(0, 0).hex()
+    return ""
+
+
 def match_from_terms(terms: list[str]) -> Match:
+    """Raises BadValueError with everything that is wrong."""
     text = f",{','.join(terms)},"
     is_arp = ("arp" in text or "_type" in text) and bool(_IS_ARP.search(text))
     value = mask = 0
+    packed = ""
     names: list[str] = []
     causes: list[str] = []
     for term in terms:
+        if more := _packed_term(term):
+            packed += more
+            continue
         try:
             its_value, its_mask, name = _read_term(term, is_arp)
         except BadValueError as error:
@@ -212,56 +188,90 @@ def match_from_terms(terms: list[str]) -> Match:
         value |= its_value
         mask |= its_mask
         names.append(name)
-    causes += _missing(tuple(names), value & KIND_BITS, mask & KIND_BITS)
+    if mask > f.EVERY_BIT:
+        value, mask = with_packet_type(Match(value, mask))
+    causes += missing_prerequisites(tuple(names), value & KIND_BITS, mask & KIND_BITS)
     if causes:
         raise BadValueError(*causes)
-    return canonical_vlan(Match(value, mask)) if mask & f.VLAN_BITS else Match(value, mask)
+    match = canonical_vlan(Match(value, mask)) if mask & f.VLAN_BITS else Match(value, mask)
+    return match.with_unread(_checked_entries(packed)) if packed else match
 
 
 def parse_match(text: str) -> Match:
+    """A match alone, with no priority or actions."""
     return match_from_terms(split_terms(text))
 
 
-def _format_vlan(match: Match) -> list[str]:
+def _format_vlan(value: int, mask: int) -> str:
+    match = Match(value, mask)
     vid, pcp = match.exact(f.VLAN_VID), match.exact(f.VLAN_PCP)
     if vid:
-        return [f"dl_vlan={vid & 0xFFF}"] + ([] if pcp is None else [f"dl_vlan_pcp={pcp}"])
-    value, mask = (f.VLAN_PCP.get(bits) << 13 | f.VLAN_VID.get(bits) for bits in match)
-    return [f"vlan_tci=0x{value:04x}/0x{mask:04x}"]
+        return f"dl_vlan={vid & 0xFFF}" + ("" if pcp is None else f",dl_vlan_pcp={pcp}")
+    return f"vlan_tci=0x{f.VLAN_TCI.get(value):04x}/0x{f.VLAN_TCI.get(mask):04x}"
 
 
-@lru_cache(maxsize=65536)
-def _format_part(value: int, mask: int) -> str:
-    """One field, the protocol or the VLAN."""
-    match = Match(value, mask)
-    dl_type, proto = match.exact(f.DL_TYPE), match.exact(f.NW_PROTO)
-    if mask & f.VLAN_BITS:
-        return ",".join(_format_vlan(match))
-    if match.exact(f.IN_PORT) == ReservedPort.LOCAL:
-        return "in_port=LOCAL"
-    if mask & (fragment := ALL_FIELDS["nw_frag"]).bits:
-        wanted = fragment.get(value), fragment.get(mask)
-        return f"nw_frag={next((n for n, bits in _FRAGMENTS.items() if bits == wanted), 'later')}"
-    if name := _PROTOCOL_NAMES.get((dl_type or 0, proto)):
-        return name
-    return ",".join(f"{field.name}={format_masked(field, v, m)}" for field, v, m in match.fields())
+def _format_unread(entry: bytes) -> str:
+    with suppress(ValueError):
+        code = read_code(entry, 0)[0]
+        if code.is_variable and entry == code.entry(0, 0):
+            return code.field.name
+    return f"{_UNREAD}=0x{entry.hex()}"
 
 
-@lru_cache(maxsize=4096)
-def _parts(mask: int, kind: int) -> list[int]:
-    """The masks of the terms, in the order in which they are written."""
-    dl_type, proto = f.DL_TYPE.get(kind), f.NW_PROTO.get(kind)
-    parts = []
-    if (dl_type, None) in _PROTOCOL_NAMES:
-        is_named = (dl_type, proto) in _PROTOCOL_NAMES
-        parts.append(f.DL_TYPE.bits | f.NW_PROTO.bits * is_named)
-        mask &= ~parts[0]
-    fields = (field for field in ALL_FIELDS.values() if field is not f.VLAN_PCP)
-    groups = (f.VLAN_BITS if field is f.VLAN_VID else field.bits for field in fields)
-    return parts + [mask & bits for bits in groups if mask & bits]
+def _printer(field: Field, mask: int) -> Callable[[int], str]:
+    """Prints one field of a match's value."""
+    offset, name = field.offset, field.name
+    if field.notation is f.Notation.IPV4:
+        # Addresses are most of what differs from rule to rule, so they are not remembered.
+        tail = "".join(format_value(field, 0, mask).partition("/")[1:])
+        form = f"{name}=%d.%d.%d.%d{tail}"
+        return lambda bits: form % tuple((bits >> offset).to_bytes(4))
+    texts: Memo[int, str] = Memo(lambda bits: f"{name}={format_value(field, bits >> offset, mask)}")
+    return texts.__getitem__
+
+
+_printer_of = lru_cache(maxsize=1024)(_printer)
+
+
+def _layout(shape: tuple[int, int]) -> tuple[str, list[tuple[int, Callable[[int], str]]]]:
+    """For a mask and a protocol, the protocol's word, and the bits and printer of each other."""
+    mask, protocol = shape
+    dl_type, proto = f.DL_TYPE.get(protocol), Match(protocol, mask).exact(f.NW_PROTO)
+    word = _PROTOCOL_NAMES.get((dl_type, proto), "")
+    named = f.DL_TYPE.bits | f.NW_PROTO.bits * bool(word)
+    word = word or _PROTOCOL_NAMES.get((dl_type, None), "")
+    parts: list[tuple[int, Callable[[int], str]]] = []
+    for field, its in masked_fields(mask & ~named if word else mask):
+        if not field.bits & f.VLAN_BITS:
+            parts.append((field.bits, _printer_of(field, its)))
+        elif field is f.VLAN_VID or not mask & f.VLAN_VID.bits:
+            parts.append((f.VLAN_BITS, Memo(partial(_format_vlan, mask=mask)).__getitem__))
+    return word, parts
+
+
+_LAYOUTS = Memo(_layout)
+_PROTOCOL_BITS = f.DL_TYPE.bits | f.NW_PROTO.bits
 
 
 def format_match(match: Match) -> str:
     """The canonical spelling. It is empty for the match that accepts everything."""
     value, mask = match
-    return ",".join([_format_part(value & part, part) for part in _parts(mask, value & KIND_BITS)])
+    if mask > f.EVERY_BIT:
+        return _format_rare(match)
+    text, parts = _LAYOUTS[mask, value & _PROTOCOL_BITS]
+    for bits, printed in parts:
+        text = f"{text},{printed(value & bits)}" if text else printed(value & bits)
+    return text
+
+
+def _format_rare(match: Match) -> str:
+    value, mask = match
+    usual = f.EVERY_BIT
+    if f.PACKET_TYPE.get(value) >> 16 == BY_ETHERTYPE:
+        # A word such as `ip` would say that there is an Ethernet header.
+        usual &= ~f.DL_TYPE.bits
+    terms = [format_match(Match(value & usual, mask & usual))]
+    for field, its in masked_fields(mask & ~f.EVERY_BIT):
+        term = _printer_of(field, its)(value & field.bits)
+        terms.insert(0 if field is f.PACKET_TYPE else len(terms), term)
+    return ",".join(filter(None, (*terms, *map(_format_unread, entries(match.unread)))))

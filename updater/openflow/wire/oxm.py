@@ -1,16 +1,17 @@
-"""Matches as OpenFlow 1.3 packs them. os-ken goes through text, and is ten times slower for it."""
+"""Matches within OpenFlow 1.3 messages, and os-ken's names for their fields."""
 
-import struct
 from functools import lru_cache
-
-from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from updater.formats.errors import BadValueError
 from updater.formats.ofctl.actions import protocol_name
-from updater.formats.ofctl.matches import FIELD_NAMES, canonical_vlan
+from updater.formats.ofctl.fields import NAMES
+from updater.formats.ofctl.matches import FIELD_NAMES, format_match, parse_match
 from updater.network import fields as f
+from updater.network.caches import Memo
+from updater.network.encoding.codes import MATCH_CODES, read_code
+from updater.network.encoding.matches import entry_match, match_entries, pack_match, unpack_entries
 from updater.network.fields import Field
-from updater.network.match import Match
+from updater.network.match import ANY, Match
 
 _OXM_NAMES = {
     **{"dl_src": "eth_src", "dl_dst": "eth_dst", "dl_type": "eth_type"},
@@ -20,48 +21,34 @@ _OXM_NAMES = {
     **{"nw_frag": "ip_frag", "tcp_flags": "tcp_flags_nxm", "nd_target": "ipv6_nd_target"},
     **{"nd_sll": "ipv6_nd_sll", "nd_tll": "ipv6_nd_tll"},
 }
-_FIELDS = FIELD_NAMES | {oxm: FIELD_NAMES[name] for name, oxm in _OXM_NAMES.items()}
-_EXPERIMENTER = 0xFFFF
-_LAYOUTS = {each.name: (each.oxm_type, each.type.size) for each in ofp.oxm_types}
-_NAMES = {
-    (each.oxm_type, getattr(each, "experimenter_id", None)): each.name for each in ofp.oxm_types
-}
-_HEAD = struct.Struct("!HH")
+_FIELDS = NAMES | {"in_port": NAMES["in_port_oxm"]} | {x: NAMES[n] for n, x in _OXM_NAMES.items()}
+_FIELDS |= f.VIEWS
+_SHAPE_BITS = f.DL_TYPE.bits | f.NW_PROTO.bits | f.VLAN_BITS | f.PACKET_TYPE.bits
 
 
 def oxm_name(field: Field, match: Match, protocol: int = 0) -> str:
+    """What os-ken calls the field."""
     name = protocol_name(field, match, protocol)
     return _OXM_NAMES.get(name, name)
 
 
 def pack_field(name: str, value: int, mask: int | None = None) -> bytes:
-    number, size = _LAYOUTS[name]
-    body = value.to_bytes(size) + (b"" if mask is None else mask.to_bytes(size))
-    return int(number << 9 | (mask is not None) << 8 | len(body)).to_bytes(4) + body
+    """One entry of a match, for the field that os-ken calls so."""
+    return MATCH_CODES[_FIELDS[name]].entry(value, mask)
 
 
-def encode_match(match: Match) -> bytes:
-    entries = [
-        pack_field(oxm_name(field, match), value, None if mask == field.ones else mask)
-        for field, value, mask in match.fields()
-    ]
-    # OpenFlow's own fields first. In the order of their numbers, each follows its prerequisites.
-    packed = b"".join(sorted(entries, key=lambda entry: (entry[0] != 0x80, entry)))
-    return _HEAD.pack(ofp.OFPMT_OXM, 4 + len(packed)) + packed + bytes(-(4 + len(packed)) % 8)
+encode_match = pack_match
 
 
-@lru_cache(maxsize=65536)
+@lru_cache(maxsize=1024)
 def unpack_field(entry: bytes) -> tuple[str, Field, Match]:
-    """Raises BadValueError for a field that rules cannot have."""
-    head = int.from_bytes(entry[:4])
-    has_owner = head >> 16 == _EXPERIMENTER
-    owner, body = (int.from_bytes(entry[4:8]), entry[8:]) if has_owner else (None, entry[4:])
-    name = _NAMES.get((head >> 9, owner), f"number {head >> 9:#x}")
-    if name not in _FIELDS or name in ("vlan_tci", "nw_tos"):
-        raise BadValueError(f"it uses the field {name}")
-    field, size = _FIELDS[name], len(body) >> (head >> 8 & 1)
-    mask = int.from_bytes(body[size:]) & field.ones if size < len(body) else None
-    return name, field, Match().where(field, int.from_bytes(body[:size]) & field.ones, mask)
+    """Raises BadValueError for a field that is not known."""
+    try:
+        field, match = read_code(entry, 0)[0].field, entry_match(entry)
+    except ValueError as error:
+        raise BadValueError(str(error)) from None
+    base = f.IN_PORT if field.bits & f.IN_PORT.bits else FIELD_NAMES[field.name]
+    return oxm_name(base if base is f.IN_PORT else field, ANY), base, match
 
 
 def match_end(data: bytes, start: int) -> int:
@@ -69,11 +56,29 @@ def match_end(data: bytes, start: int) -> int:
     return start + (int.from_bytes(data[start + 2 : start + 4]) + 7) // 8 * 8
 
 
+def _survives_text(shape: tuple[int, int]) -> bool:
+    match = Match(*shape)
+    try:
+        match_entries(match)
+        return parse_match(format_match(match)) == match
+    except ValueError:
+        return False
+
+
+_SURVIVES_TEXT = Memo(_survives_text)
+
+
+def read_match(entries: bytes) -> Match:
+    """Rules are stored as text, so a match that would not read back is kept as bytes, whole."""
+    match = unpack_entries(entries)
+    if _SURVIVES_TEXT[match[0] & _SHAPE_BITS, match[1]]:
+        return match
+    return ANY.with_unread(entries)
+
+
 def unpack_match(data: bytes, start: int = 0) -> Match:
-    at, end = start + 4, start + _HEAD.unpack_from(data, start)[1]
-    value = mask = 0
-    while at < end:
-        following = at + 4 + data[at + 3]
-        part = unpack_field(data[at:following])[2]
-        value, mask, at = value | part.value, mask | part.mask, following
-    return canonical_vlan(Match(value, mask)) if mask & f.VLAN_BITS else Match(value, mask)
+    """The match that begins here. Raises ValueError if its lengths do not add up."""
+    end = start + int.from_bytes(data[start + 2 : start + 4])
+    if not start + 4 <= end <= len(data):
+        raise ValueError("a match has the wrong length")
+    return read_match(bytes(data[start + 4 : end]))
