@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 from updater.formats.checker import Checker
 from updater.formats.config.configuration_file import configuration_from
@@ -28,7 +28,7 @@ from updater.formats.patching.switch import SwitchEdit, subject_of
 from updater.formats.tree import parse_tree
 from updater.network.configuration import Configuration, Settings
 from updater.network.memory import collector_paused
-from updater.network.rule import Rule, Tables
+from updater.network.rule import LAST_TABLE, Rule, Tables
 from updater.network.topology import Topology
 
 NO_TOPOLOGY = "No file gives a topology, so every port counts as an edge port."
@@ -195,6 +195,7 @@ def assemble(
     notes = [] if frame else [NO_TOPOLOGY]
     warnings = (Problem(x.name, *each) for x, listing in listings for each in listing.warnings)
     notes += (f"{warning}." for warning in islice(warnings, _WARNINGS_SHOWN))
+    notes += _old_dumps(network.edits, current)
     frame = frame or Configuration(Topology(network.names.known), {})
     start = Assembly(frame, is_whole, tuple(notes), tuple(reports))
     check = Checker(sources[0].name)
@@ -202,6 +203,28 @@ def assemble(
         return _replaced(start, network.edits, check)
     has_ties = bool(current and current.settings.allows_ties)
     return _patched(start, network.edits, network.bases, check, has_ties)
+
+
+def _old_dumps(edits: Mapping[str, SwitchEdit], current: Configuration | None) -> list[str]:
+    """OpenFlow 1.0 may print a rule that uses a group or a meter as if it did not."""
+    notes = []
+    for name, edit in edits.items():
+        if not edit.old_dump:
+            continue
+        rules = edit.rules()
+        cause = (
+            "the flows were dumped with OpenFlow 1.0, which may print a group action as drop and "
+            "leaves out meters; dump with -O OpenFlow13"
+        )
+        held = current.rules.get(name, ()) if current else ()
+        if max(map(attrgetter("table"), chain(rules, held)), default=0) > LAST_TABLE:
+            if not any(rule.needs() for rule in rules if rule.is_flow):
+                raise InputError(
+                    [Problem(*edit.old_dump, f"{name} has groups or meters, and {cause}")]
+                )
+        elif not all(map(attrgetter("actions"), rules)):
+            notes.append(f"{Problem(*edit.old_dump, cause)} if {name} has any.")
+    return notes[:_TIES_SHOWN]
 
 
 def _own_report(source: Source, frame: Configuration) -> FileReport:
@@ -263,7 +286,7 @@ class _Network:
         for name, owners in self._owners(source, listing).items():
             entries = listing.entries[owners[0]]
             if len(owners) > 1:
-                entries = sorted(chain(*map(listing.entries.get, owners)), key=itemgetter(0))
+                entries = sorted(chain(*(listing.entries[x] for x in owners)), key=itemgetter(0))
             self.edit(name).take(listing, entries, self._port_names(name, owners, listing))
             if listing.covered.intersection(owners):
                 self.edit(name).cleared.add(Subject.FLOW)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from pathlib import PurePath
 from typing import NamedTuple
 
 from updater.formats.errors import BadValueError, quoted, unknown
@@ -53,12 +52,6 @@ _LONG_WITH_VALUE = (
 _SOCKET = re.compile(r"(?:unix:)?(?:.*/)?([^/:]+)\.mgmt")
 
 
-class Text(NamedTuple):
-    """What a command reads from a pipe or a file: its lines, each with its number in the script."""
-
-    lines: tuple[tuple[int, str], ...]
-
-
 class Invocation(NamedTuple):
     """One run of ovs-ofctl."""
 
@@ -66,8 +59,8 @@ class Invocation(NamedTuple):
     arguments: Sequence[str]
     host: str = ""
     """Where it runs, if ssh, a container or a prompt says."""
-    read: Callable[[str], Text | None] = lambda _: None
-    """Gives a file that the script has written, or `-`, if what it holds is known."""
+    read: Callable[[str], list[tuple[int, str]] | None] = lambda _: None
+    """Gives the numbered lines of a file, or of `-`, if they are known."""
     filter: str = ""
     """The command that its output goes through."""
 
@@ -93,12 +86,17 @@ class Arguments(NamedTuple):
         return socket[1] if socket else None if ":" in self.target else self.target or None
 
 
+def readable(word: str) -> str:
+    """Give a word as the script has it, without the marks of its unknown parts."""
+    return word.replace(UNKNOWN, "").replace("\xa0", " ")
+
+
 def require_known(word: str) -> str:
     """Return the word, or raise BadValueError if a part of it is known only at run time."""
     if UNKNOWN in word:
         raise BadValueError(
-            f"the value of {quoted(word.split(UNKNOWN)[1])} is not known: scripts are read, not "
-            "run, so set it in the script or write it out"
+            f"the value of {quoted(readable(word.split(UNKNOWN)[1]))} is not known: scripts are "
+            "read, not run, so set it in the script or write it out"
         )
     return word
 
@@ -179,36 +177,28 @@ class OfctlCommands:
         place = f"{given.owner or given.target} on {host}" if host else given.owner or given.target
         first = self._places.setdefault(given.owner, str(place))
         if first != place:
-            names = (quoted(str(each).replace(UNKNOWN, "")) for each in (first, place))
+            names = (quoted(readable(str(each))) for each in (first, place))
             raise BadValueError(
                 f"the commands go to two switches, {' and '.join(names)}; give each a file of "
                 "its own, named after the switch"
             )
 
     def _from_file(self, call: Invocation, given: Arguments, name: str) -> None:
-        content = call.read(name) or self._given_file(name, call.line)
-        default = command_of(given)
-        has_keywords = given.name in _TAKE_A_FILE or default.verb is Verb.ADD
-        for line, text in content.lines:
-            text = require_known(text.partition("#")[0]).strip()
-            if text.startswith("packet-out"):
-                self._listing.pass_over(line, text, "it changes no rule")
-            elif text and not re.match(r"(?:NXST|OFPST)_\w+ reply", text):
-                command, text = keyword_command(text, default) if has_keywords else (None, text)
-                self._listing.add(given.owner, line, without_counters(text), command or default)
-
-    def _given_file(self, name: str, line: int) -> Text:
-        """No file is ever opened for a script: it must be among those that the user gave."""
-        files = self._listing.other_files
-        found = [each for each in files if PurePath(each).name == PurePath(name).name]
-        if len(found) != 1 or found[0] == self._listing.check.file:
+        if (lines := call.read(name)) is None:
             what = "its input" if name in ("-", "/dev/stdin") else f"the file {quoted(name)}"
             raise BadValueError(
                 f"ovs-ofctl reads {what}, whose rules are not known; give that file too, or put "
                 "the rules in a here-document"
             )
-        self._listing.used_files.add(found[0])
-        return Text(tuple((line, text) for text in files[found[0]].split("\n")))
+        default = command_of(given)
+        has_keywords = given.name in _TAKE_A_FILE or default.verb is Verb.ADD
+        for line, text in lines:
+            text = require_known(text if UNKNOWN in text else text.partition("#")[0]).strip()
+            if text.startswith("packet-out"):
+                self._listing.pass_over(line, text, "it changes no rule")
+            elif text and not re.match(r"(?:NXST|OFPST)_\w+ reply", text):
+                command, text = keyword_command(text, default) if has_keywords else (None, text)
+                self._listing.add(given.owner, line, without_counters(text), command or default)
 
 
 def command_of(given: Arguments) -> Command:

@@ -15,7 +15,11 @@ from updater.formats.values import parse_dpid
 from updater.network.rule import OWN_COOKIE_PREFIX
 
 _DEEPEST = 4
-_NAMES = {ryu_rule: "Ryu JSON", onos_rule: "ONOS JSON", kytos_rule: "Kytos JSON"}
+_NAMES: dict[Callable[[Record], str], str] = {
+    ryu_rule: "Ryu JSON",
+    onos_rule: "ONOS JSON",
+    kytos_rule: "Kytos JSON",
+}
 _COUNTERS = {"packet_count", "packets", "stats"}
 _PARTS = {"match", "actions", "instructions", "selector", "treatment", "buckets"}
 _START = re.compile(r"[{\[]\s*[\"{/#]|(?:\$\s*)?curl\s")

@@ -47,6 +47,8 @@ class SwitchEdit:
         self._has_adds = False
         self.first_edit: tuple[str, int] | None = None
         """The place of the first command that modifies or deletes some of the flow entries."""
+        self.old_dump: tuple[str, int] | None = None
+        """The place of a dump in OpenFlow 1.0."""
         self._settings = settings
         self._table = PatchedTable(base or ())
         self._numbered = GroupsAndMeters(self._table)
@@ -121,6 +123,8 @@ class SwitchEdit:
                 listing.pass_over(rule.line, format_rule(rule), "the settings leave it unmanaged")
             rules = list(filter(settings.manages, rules))
         if dump and dump.command:
+            if dump.command[1::2] == (Subject.FLOW, 10):
+                self.old_dump = listing.check.file, dump.line
             self._begin_dump(listing, rules, dump, dump.command.subject)
         before = len(self._listed)
         self.add_rules(listing, rules)
@@ -195,8 +199,10 @@ class SwitchEdit:
         mod = ports.parse(parse_flow_mod, text, file, line)
         if command.verb is Verb.DELETE:
             return delete_flows(self.table, mod, command)
-        self._require_needs(mod.rule)
-        return modify_flows(self.table, mod, command)
+        count = modify_flows(self.table, mod, command)
+        if count:
+            self._require_needs(mod.rule)
+        return count
 
     def _other_command(
         self, file: str, line: int, text: str, command: Command, ports: PortNames

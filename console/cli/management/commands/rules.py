@@ -38,9 +38,11 @@ class Command(CutoverCommand):
                 BAD_INPUT,
             )
         texts = list(map(format_rule, rules.get(name, ())))
-        for note in (note for note in assembly.notes if note != NO_TOPOLOGY):
+        passed_over = (line for file in assembly.files for line in file.passed_over_lines())
+        for note in (*passed_over, *(note for note in assembly.notes if note != NO_TOPOLOGY)):
             self.stderr.write(note, style_func=str)
         if self.as_json:
-            self.print_json({"switch": name, "rules": texts})
+            files = [file.to_json() for file in assembly.files]
+            self.print_json({"switch": name, "rules": texts, "files": files})
         elif texts:
             self.say("\n".join(texts))

@@ -1,0 +1,148 @@
+"""The commands in a capture, and what their output says of them."""
+
+import re
+from collections.abc import Sequence
+
+from updater.formats.errors import BadValueError
+from updater.formats.importers.dumps import DUMPED, Dumps, dump_of, filter_fault
+from updater.formats.importers.listing import EVERY_SWITCH, Listing
+from updater.formats.importers.ofctl_commands import Arguments, Invocation, parse_arguments
+from updater.formats.importers.script import NO_RULE, ScriptReader, with_rules_quoted
+
+_FILTERS = re.compile(r"[ef]?grep|rg|head|tail|sed|awk|less|more|diff|watch")
+_MININET_COMMANDS = re.compile(
+    r"(?:net|links|nodes|dump|ports|intfs|ping\w*|iperf\w*|link|xterm|help|exit|quit)\b", re.I
+)
+_NODE_COMMAND = re.compile(r"(?:sh|(?!ovs-|sudo )[a-z]+[0-9]+\w*)\s+", re.IGNORECASE)
+_LOG_TAIL = re.compile(r"\s+(?:\{\{|\(pid=|\w+ /\S+\.py:\d+|(?:execute|returned|took)\b).*")
+
+
+class CaptureCommands(ScriptReader):
+    """Keeps a command back until its output has ended, since that may say that it failed."""
+
+    def __init__(self, listing: Listing, dumps: Dumps) -> None:
+        super().__init__(listing)
+        self._dumps = dumps
+        self._changes: list[tuple[Invocation, Arguments]] = []
+        self._every: Invocation | None = None
+        """Mininet's dpctl command, which runs once under each banner that follows."""
+        self._has_banner = False
+        self._unfollowed: list[tuple[int, str]] = []
+        self.is_prompted = False
+        self.has_other_output = False
+        """Whether the lines that follow may be anything."""
+
+    @property
+    def awaits_change(self) -> bool:
+        """Tell whether the last command changes rules, and so should print nothing."""
+        return bool(self._changes) and not self.has_other_output
+
+    def typed(self, line: int, text: str, host: str, is_mininet: bool) -> None:
+        """Follow a command line."""
+        if is_mininet and _MININET_COMMANDS.match(text):
+            self.has_other_output = True
+            self.listing.pass_over(line, text, NO_RULE)
+            return
+        if is_mininet and text[:6].lower() == "dpctl ":
+            name, _, rest = text[6:].strip().partition(" ")
+            words = rest.replace('"', " ").replace("'", " ").partition("|")[0].split()
+            self._every = Invocation(
+                line, [name, EVERY_SWITCH, *words], filter=rest.partition("|")[2]
+            )
+            return
+        if (node := _NODE_COMMAND.match(text)) and (is_mininet or text[:7].lower() == "sh ovs-"):
+            text = text[node.end() :]
+        self.shell.read(with_rules_quoted(text), line, host)
+
+    def logged(self, line: int, text: str) -> None:
+        """Take a command as a log has it: unquoted, or as the list of its arguments."""
+        words = re.sub(r"""u?['"],?|\\(?=")""", " ", _LOG_TAIL.sub("", text)).rstrip()
+        while words[-1:] in ("]", ")") and sum(map(words.count, "])")) > sum(
+            map(words.count, "[(")
+        ):
+            words = words[:-1].rstrip()
+        self.ofctl(Invocation(line, words.split()[1:]))
+
+    def ofctl(self, call: Invocation) -> None:
+        """Expect a command's output."""
+        given = parse_arguments(call.arguments)
+        if given.changes_rules:
+            lines = {name: call.read(name) for name in given.rest[:1]}
+            self._changes.append((call._replace(read=lines.get), given))
+        elif given.name in DUMPED:
+            self._dumps.expect(dump_of(call, given))
+        else:
+            self._dumps.owner, self.has_other_output = given.owner, True
+            if given.name not in ("show", "dump-ports-desc"):
+                self._dumps.fault = f"this is the output of {given.name}, not a whole dump"
+            super().ofctl(call)
+
+    def program(self, line: int, words: Sequence[str], filter_: str, is_harmless: bool) -> None:
+        """Expect another program's output. One that cannot be followed may yet be refused."""
+        self.has_other_output = True
+        is_narrowed = words[0] == "antctl" and any(word.startswith("-") for word in words)
+        if filter_ or _FILTERS.fullmatch(words[0]) or is_narrowed:
+            self._dumps.fault = filter_fault(filter_ or words[0])
+        try:
+            super().program(line, words, filter_, is_harmless)
+        except BadValueError as error:
+            if not self.is_prompted or re.search(r"ofctl|actions=", " ".join(words)):
+                raise
+            self._unfollowed.append((line, str(error)))
+            self.listing.pass_over(line, " ".join(words), "it is no ovs-ofctl command")
+
+    def banner(self, line: int, switch: str) -> None:
+        """Take the line with which Mininet says whose output follows."""
+        every = self._every
+        self.carry_out_changes()
+        self._dumps.end_output()
+        self._dumps.owner, self._has_banner = switch, True
+        if every:
+            name, _, *rest = every.arguments
+            self.ofctl(every._replace(arguments=[name, switch, *rest]))
+        else:
+            self.listing.cover(switch, line)
+
+    def failed(self, line: int, text: str) -> None:
+        """Take an error message: the command before it did nothing."""
+        if len(self._changes) > 1:
+            raise BadValueError("one of the commands above failed, and which is not known")
+        for call, given in self._changes:
+            self.listing.pass_over(
+                call.line, f"ovs-ofctl {given.name}", f"it failed on line {line}"
+            )
+        self._changes = []
+        self._dumps.cancel()
+        self.has_other_output = True
+        self.listing.pass_over(line, text, "an error message")
+
+    def end_output(self) -> None:
+        """Carry out the last command, now that its output has ended."""
+        every, self._every = self._every, None
+        if every and not self._has_banner:
+            try:
+                if parse_arguments(every.arguments).changes_rules:
+                    self.ofctl(every)
+            except BadValueError as error:
+                self.listing.check.problem(every.line, str(error))
+        self.carry_out_changes()
+        self._dumps.end_output()
+        self.has_other_output = self._has_banner = False
+
+    def finish(self) -> None:
+        """What an unknown program did is no matter if a dump shows the result."""
+        self.end_output()
+        self._dumps.finish()
+        if self.listing.has_commands and not self.listing.is_dump:
+            for line, cause in self._unfollowed:
+                self.listing.check.problem(line, cause)
+        super().finish()
+
+    def carry_out_changes(self) -> None:
+        """List the commands that were kept back."""
+        changes, self._changes = self._changes, []
+        for call, given in changes:
+            try:
+                self.commands.carry_out(call, given)
+            except BadValueError as error:
+                self.listing.check.problem(call.line, str(error))

@@ -1,0 +1,71 @@
+"""Telling the lines of a capture apart: prompts, logs, dumps, and output that only looks so."""
+
+import re
+
+_I = re.IGNORECASE
+PROMPT = re.compile(
+    r"(?:\([\w .@-]{1,60}\)\s*){0,2}(?:"
+    r"\[?[\w.-]{1,60}@(?P<host>[\w.-]{1,100}+)[^$#%>=]{0,200}?[$#%>]"
+    r"|\[[^\]=]{1,200}\]\s?[$#]|(?P<mininet>(?:mininet|containernet)[\w-]{0,9})>|ps [^>]{1,200}>"
+    r"|(?:[\w.-]{1,60}(?::[\w~/. -]{0,100})?|[~/][\w~/.-]{0,100} ?)[$#%](?=\s|$)"
+    r"|[\w.-]{1,60}:[\w~/.-]{1,100} [$#](?=\s|$)"
+    r"|(?:\u2514\u2500)?(?:[$%](?=\s|$|sudo|ovs-)|[\u276f\u03bb])|\u2514\u2500#"
+    r"|\u279c\s+\S+(?: git:\(\S+\)(?: \u2717)?)?)\s*",
+    _I,
+)
+LOG = re.compile(
+    r"[IWEF]\d{4} \d\d:|\[?\d{4}[-/]\d\d[-/]\d\d[ T_]\d\d|[a-z]{3} [ \d]?\d \d\d:\d\d"
+    r"|\[?\d\d:\d\d:\d\d|\[\s*\d+\.\d+\]|time=\"|\[pod/"
+    r"|\[?(?:debug|info|warn(?:ing)?|error)\b[\]: \[]|[\w.-]+[_-]\d+ +\| "
+    r"|\++ (?!\s*(?:cookie|table|priority)=)",
+    _I,
+)
+LOGGED = re.compile(
+    r"(?<![\w-])(?:(?P<command>ovs-ofctl['\",]*\s)|cookie=0x\w+,\s|(?:nx|ofp)st_\w+ reply"
+    r"|(?:duration|group_id|table|priority)=(?=.*actions=))",
+    _I,
+)
+REPLY = re.compile(r"(?:ofpst|nxst|ofpt)_(\w+?)(?:_reply| reply)?\s(?:\(OF1\.(\d)\))?.*xid=", _I)
+FAILURE = re.compile(
+    r"(?:\S*/)?ovs-ofctl: |ofpt_error|sudo: |(?:-?bash|sh|zsh): |.{0,60}: command not found", _I
+)
+BANNER = re.compile(r"\*\*\*\s*(\S+)\s*-*")
+PORT = re.compile(r"(\d{1,5}|local)\((.+)\):\s*addr:", _I)
+NODE = re.compile(r"([\w.-]+)(\s+lo:)?((?:\s+[\w.-]+:[\w.-]*)*)", _I)
+LINK = re.compile(r"([\w.-]+)\s*<->\s*([\w.-]+)(?:\s*\(.*\))?")
+OWN_COOKIE = re.compile(r"cookie=0xc07e[0-9a-f]{12},\s", _I)
+"""As a dump has it. Such a rule is Cutover's own, and no part of a configuration."""
+COUNTERS = re.compile(r"\b(?:duration|n_packets)\s*=", _I)
+RULE = re.compile(r"(?:^|[\s,])actions?\s*=|^(?:group_id|meter|cookie|priority|table)\s*=", _I)
+WATCH_HEADER = re.compile(r"every \d+[.,]\ds: ", _I)
+PROSE = re.compile(r"[^\W\d][\w ,.'\"()/:!?`*-]*|[-=*_~+ ]{3,}")
+HERE_DOCUMENT = re.compile(r"(?<!<)<<-?\s*['\"\\]?(\w+)")
+
+_USE_DUMP = "use ovs-ofctl dump-flows"
+NOT_RULES = (
+    (
+        re.compile(r'flow: .*in_port=|bridge\(".*"\)$|final flow: |datapath actions: ', _I),
+        f"this is an ofproto/trace of one packet, not a list of rules; {_USE_DUMP}",
+    ),
+    (
+        re.compile(r".*\bpackets:\d+, bytes:\d+, used:|(?:ufid:\S+ )?recirc_id\(\w+\),", _I),
+        f"these are datapath cache entries, not OpenFlow rules; {_USE_DUMP}",
+    ),
+    (
+        re.compile(r"(?:table_id=\d+, )?duration=\d+s, n_packets=.*[^ ]actions=", _I),
+        f"this is ovs-appctl bridge/dump-flows, which has hidden rules and no cookies; {_USE_DUMP}",
+    ),
+    (
+        re.compile(r"[-+<>]\s*(?:cookie|table|priority)=|@@ -\d", _I),
+        "this is the difference of two dumps, not a list of rules; give the new dump whole",
+    ),
+    (
+        re.compile(r"(?:[\w./-]+:)?\d+[:-]\s*(?:cookie|table|priority)=", _I),
+        "the dump went through grep, so rules may be missing; give all of it",
+    ),
+    (
+        re.compile(r"event=(?:added|deleted|modified|initial)\b", _I),
+        f"these are events of ovs-ofctl monitor, not a list of rules; {_USE_DUMP}",
+    ),
+)
+"""Output that people take for a dump, each with what to say of it."""

@@ -1,0 +1,82 @@
+"""What terminals, word processors and Markdown add to commands and dumps.
+
+Every line keeps its number.
+"""
+
+import re
+
+from updater.formats.importers.listing import Listing
+
+PROSE = "#~"
+"""Stands in for a line of text outside Markdown's fences."""
+_CUT = re.compile(
+    r"[#\s]*[\[(<{-]*\s*(?:\.\s?\.[. ]*|\u2026+|\u22ee|-*\s?(?:snip+(?:ped)?|more|cut|8<)\b\s?-*"
+    r"|[\w .\u2026]{0,40}\b(?:omitted|truncated|skipped|elided|more (?:lines|flows|rules))\b.{0,40}"
+    r"|(?:\.\.\.|\u2026).{0,60}|etc\.?|and so on\.?|lines \d+-\d+.{0,30})\s*[\])>}-]*\s*",
+    re.IGNORECASE,
+)
+
+_ESCAPES = re.compile(
+    r"\x1b(?:\[[0-9;?]*[A-Za-z]|\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[()][A-Z0-9]|[=>])"
+)
+_SHOWN_COLOURS = re.compile(r"(?:\^\[|\\e|\\033|\\x1b|\u241b)\[[0-9;]*[mK]")
+_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\xad\x07]")
+_SPACES = re.compile("[\u2000-\u200a\u202f\u3000]")
+_QUOTES = str.maketrans(
+    dict.fromkeys("\u201c\u201d\u201e\u201f\u2033\xab\xbb", '"')
+    | dict.fromkeys("\u2018\u2019\u201a\u2032", "'")
+    | dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
+    | {"\u2192": "->"}
+)
+_LONG_OPTION = re.compile("(?<= )[\u2013\u2014](?=[a-z]{3})")
+_TYPED = re.compile(r"ofctl|=", re.IGNORECASE)
+_FENCE = re.compile(r"^[ \t]*(?:```|~~~)[\w -]*$", re.MULTILINE)
+_NOT_PROSE = re.compile(
+    r"actions?\s*=|xid=|group_id\s*=|ovs-ofctl\s.*\b(?:add|del|mod|replace)-\w+\s+\S+\s+\S"
+    r"|^\W*(?:sudo )?ovs-ofctl\s",
+    re.IGNORECASE,
+)
+_QUOTED_BLOCK = re.compile(r"(?:[ \t]*(?:>[^\n]*)?\n)*+[ \t]*(?:>[^\n]*)?")
+
+
+def _retyped(line: str) -> str:
+    if line.isascii() or not _TYPED.search(line):
+        return line
+    return _LONG_OPTION.sub("--", line).translate(_QUOTES)
+
+
+def _is_prose(line: str) -> bool:
+    return bool(line.strip()) and not (_NOT_PROSE.search(line[:2000]) or is_cut(line))
+
+
+def is_cut(line: str) -> bool:
+    """Tell whether a line stands for lines that were left out."""
+    return len(line) < 200 and bool(_CUT.fullmatch(" ".join(line.split())))
+
+
+def _unfenced(text: str, listing: Listing) -> str:
+    lines, is_inside = text.split("\n"), False
+    # With an odd number of fences the paste began or ended inside one, and nothing is prose.
+    has_prose = len(_FENCE.findall(text)) % 2 == 0
+    for index, line in enumerate(lines):
+        if _FENCE.match(line):
+            is_inside, lines[index] = not is_inside, ""
+            listing.pass_over(index + 1, line, "a Markdown fence")
+        elif has_prose and not is_inside and _is_prose(line):
+            listing.pass_over(index + 1, line, "text outside the Markdown fences")
+            lines[index] = PROSE
+    return "\n".join(lines)
+
+
+def as_typed(text: str, listing: Listing) -> str:
+    """Take out colours and Markdown, and put back plain quotation marks and dashes."""
+    if "\x1b" in text:
+        text = _ESCAPES.sub("", text)
+    if "[0m" in text or "[m" in text:
+        text = _SHOWN_COLOURS.sub("", text)
+    if not text.isascii():
+        text = _SPACES.sub(" ", _INVISIBLE.sub("", text))
+        text = "\n".join(map(_retyped, text.split("\n")))
+    if text.lstrip()[:1] == ">" and _QUOTED_BLOCK.fullmatch(text):
+        text = re.sub(r"(?m)^[ \t]*> ?", "", text)
+    return _unfenced(text, listing) if "```" in text or "~~~" in text else text

@@ -1,0 +1,1 @@
+"""Following a shell script to its ovs-ofctl commands, without running any of it."""
