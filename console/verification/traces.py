@@ -7,12 +7,12 @@ from typing import Any
 from console.updates.models import Plan
 from updater.analysis.ownership import with_unmanaged
 from updater.formats.properties.packets import parse_entry, parse_packet
-from updater.network.topology import Topology
-from updater.verification.tracing import Tracer
+from updater.network.configuration import Configuration
+from updater.verification.judging import judged_trace
 
 
 @lru_cache(maxsize=2)
-def _tracers(update_id: int, _digest: str) -> tuple[Topology, dict[str, Tracer]]:
+def _sides(update_id: int, _digest: str) -> dict[str, Configuration]:
     """A plan never changes, and a large one takes seconds to read."""
     plan = Plan.objects.get(pk=update_id)
     network, start = plan.network_value(), plan.start_value()
@@ -22,15 +22,15 @@ def _tracers(update_id: int, _digest: str) -> tuple[Topology, dict[str, Tracer]]
         known = {rule: rule for rule in filed.get(switch, ())}
         rules[switch] = [known.get(rule, rule) for rule in table]
     new = with_unmanaged(plan.update.configuration.with_origins(), start)
-    return new.topology, {"old": Tracer(replace(network, rules=rules)), "new": Tracer(new)}
+    return {"old": replace(network, rules=rules), "new": new}
 
 
 def trace_both(plan: Plan, entry: str, packet: str) -> dict[str, Any]:
     """Raises BadValueError."""
     header = parse_packet(packet)
-    topology, tracers = _tracers(plan.pk, plan.digest)
-    port = parse_entry(entry, topology)
-    return {side: tracer.trace(port, header).to_json() for side, tracer in tracers.items()}
+    sides = _sides(plan.pk, plan.digest)
+    port = parse_entry(entry, sides["new"].topology)
+    return {side: judged_trace(each, port, header).to_json() for side, each in sides.items()}
 
 
 def as_path(trace: dict[str, Any]) -> dict[str, Any]:

@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from updater.network.fields import CT_LABEL, CT_MARK, CT_STATE
 from updater.network.match import Match
 from updater.network.topology import Port
+
+CONNECTION_BITS = CT_STATE.bits | CT_MARK.bits | CT_LABEL.bits
+"""A test of these is of what the tracker answers for the packet, wherever it is asked."""
 
 
 class End(StrEnum):
@@ -25,6 +29,8 @@ class Header:
 
 @dataclass(frozen=True, slots=True)
 class AtSwitch:
+    """The packet arrives at this switch."""
+
     switch: str
 
 
@@ -44,10 +50,14 @@ class AtPort:
 
 @dataclass(frozen=True, slots=True)
 class Ended:
+    """The path has ended in this way."""
+
     end: End
 
 
 class Op(StrEnum):
+    """An operator of CTL."""
+
     NOT = "!"
     AND = "&"
     OR = "|"
@@ -60,10 +70,14 @@ class Op(StrEnum):
     EG = "EG"
     AU = "AU"
     EU = "EU"
+    SURELY_EF = "EF!"
+    """Some copy gets there, whichever bucket each select group picks."""
 
 
 @dataclass(frozen=True, slots=True)
 class Compound:
+    """An operator with its operands."""
+
     op: Op
     parts: "tuple[Formula, ...]"
 
@@ -73,6 +87,7 @@ TRUE, FALSE = Header((Match(),)), Header(())
 
 
 def make(op: Op, *parts: Formula) -> Compound:
+    """The formula that applies an operator."""
     return Compound(op, parts)
 
 

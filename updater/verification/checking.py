@@ -1,10 +1,13 @@
-"""CTL by fixed points. A formula's value at a state is the set of headers for which it holds."""
+"""CTL by fixed points. A formula's value at a state is the set of headers for which it holds.
+
+Rewrites are part of the states, so a set always speaks of headers as they entered, and one step
+back along an edge is one intersection. The logic is that of section 6 of Reitblatt et al.
+"""
 
 from collections.abc import Iterator
 
 from updater.network import formula as ctl
 from updater.network.formula import End, Formula, Op, make
-from updater.network.match import Match
 from updater.verification.header_sets import Headers
 from updater.verification.states import Fan, Place, State, StateGraph
 
@@ -49,6 +52,8 @@ def in_basic_terms(formula: ctl.Compound) -> Formula:
 
 
 class Checker:
+    """Works out formulas on one graph, each once."""
+
     def __init__(self, graph: StateGraph) -> None:
         self.graph = graph
         self._sets = graph.sets
@@ -56,6 +61,7 @@ class Checker:
         self._known: dict[Formula, Values] = {}
 
     def values(self, formula: Formula) -> Values:
+        """For each state, the headers for which the formula holds there."""
         if formula not in self._known:
             self._known[formula] = self._work_out(formula)
         return self._known[formula]
@@ -63,9 +69,11 @@ class Checker:
     def _work_out(self, formula: Formula) -> Values:
         sets = self._sets
         if isinstance(formula, ctl.Header):
-            rewrites = {state.place.rewrite[:2] for state in self._states}
-            tests = {each: sets.union(_as_entered(formula, Match(*each))) for each in rewrites}
-            return {state: tests[state.place.rewrite[:2]] for state in self._states}
+            tests = {
+                packet: sets.any_of(packet.fitting(match, sets) for match in formula.matches)
+                for packet in {state.place.rewrite for state in self._states}
+            }
+            return {state: tests[state.place.rewrite] for state in self._states}
         if not isinstance(formula, ctl.Compound):
             return {s: sets.all if _is_at(s.place, formula) else sets.none for s in self._states}
         if (basic := in_basic_terms(formula)) is not formula:
@@ -79,6 +87,8 @@ class Checker:
                 return {state: self._next(state, first, ahead) for state in self._states}
             case Op.EU:
                 return self.until(first, others[0])
+            case Op.SURELY_EF:
+                return self._settle(first, first, self.values(ctl.TRUE), whichever=True)
             case Op.AU:
                 return self._always_until(first, others[0])
         for other in others:
@@ -86,26 +96,37 @@ class Checker:
             first = {s: x & other[s] if is_and else x | other[s] for s, x in first.items()}
         return first
 
-    def _next(self, state: State, values: Values, ahead: dict[Fan, Headers]) -> Headers:
-        """Those for which some next state has the value. `ahead` saves working out a fan twice."""
+    def _next(
+        self, state: State, values: Values, ahead: dict[Fan, Headers], whichever: bool = False
+    ) -> Headers:
+        """Those for which some next state has the value, if need be `whichever` bucket is picked.
+
+        `ahead` saves working out a fan twice.
+        """
         if state.place.end:
             return values[state]
         found = none = self._sets.none
         for headers, fan in state.fans:
             if fan not in ahead:
-                there = ((edge, values.get(target, none)) for target, edge in fan.edges.items())
+                edges = fan.picks if whichever and fan.picks else fan.edges
+                there = ((edge, values.get(target, none)) for target, edge in edges.items())
                 ahead[fan] = self._sets.any_of(edge & x for edge, x in there if x != none)
+                if edges is fan.picks:
+                    ahead[fan] = ahead[fan].forall(self._sets.unknowns.choices)
             found |= headers & ahead[fan]
         return found
 
-    def _settle(self, start: Values, sure: Values, possible: Values) -> Values:
+    def _settle(
+        self, start: Values, sure: Values, possible: Values, whichever: bool = False
+    ) -> Values:
         """The fixed point of `sure | possible & EX`, nearest to `start`."""
         values, due = dict(start), self._states
         while due:
+            self._sets.spending.check("checking a property")
             ahead: dict[Fan, Headers] = {}
             changed = {}
             for state in due:
-                now = sure[state] | possible[state] & self._next(state, values, ahead)
+                now = sure[state] | possible[state] & self._next(state, values, ahead, whichever)
                 if (now := now & state.reach) != values[state]:
                     changed[state] = now
             values |= changed
@@ -114,6 +135,7 @@ class Checker:
         return values
 
     def until(self, before: Values, goal: Values) -> Values:
+        """Where some path keeps to `before` until it gets to `goal`."""
         return self._settle(goal, goal, before)
 
     def _always_until(self, before: Values, goal: Values) -> Values:
@@ -123,11 +145,8 @@ class Checker:
         return {s: ~headers for s, headers in self._settle(waiting, stuck, waiting).items()}
 
 
-def _as_entered(test: ctl.Header, rewritten: Match) -> list[Match]:
-    return [match.without(rewritten.mask) for match in test.matches if match.overlaps(rewritten)]
-
-
 def atoms(formula: Formula) -> Iterator[Formula]:
+    """The tests of places and headers in a formula."""
     if isinstance(formula, ctl.Compound):
         for part in formula.parts:
             yield from atoms(part)

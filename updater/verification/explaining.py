@@ -6,25 +6,31 @@ from updater.network import formula as ctl
 from updater.network.formula import Formula, Op
 from updater.network.topology import Port
 from updater.verification.checking import Checker, in_basic_terms
+from updater.verification.header_sets import Headers
 from updater.verification.states import State
 
 
 class Explainer:
-    """`checker` must be for one header alone, so that each formula is true or false at a state."""
+    """Each formula must be true or false at a state.
 
-    def __init__(self, checker: Checker) -> None:
+    So either `checker` is for one header alone, or `case` is one header and one value of all that
+    is unknown.
+    """
+
+    def __init__(self, checker: Checker, case: Headers | None = None) -> None:
         self._checker = checker
+        self._case = checker.graph.sets.all if case is None else case
         self._none = checker.graph.sets.none
 
     def _holds(self, formula: Formula, state: State) -> bool:
-        return self._checker.values(formula)[state] & state.reach != self._none
+        return self._checker.values(formula)[state] & self._case & state.reach != self._none
 
     def _after(self, state: State) -> list[State]:
         return [
             target
             for headers, fan in state.fans
             for target, edge in fan.edges.items()
-            if headers & edge & state.reach != self._none
+            if self._case & headers & edge & state.reach != self._none
         ]
 
     def way(self, formula: Formula, state: State) -> list[Port]:

@@ -1,17 +1,28 @@
-"""Sets of headers as binary decision diagrams."""
+"""Sets of headers as binary decision diagrams, with one variable for each bit.
+
+A word is a row of sets that a field can hold in place of its own bits: the entering header itself,
+unknown bits, or a function of those. It is known by its number.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 from oxidd.bdd import BDDFunction, BDDManager
+from oxidd.util import BooleanOperator
 
 from updater.network import fields as f
-from updater.network.fields import Field, Notation
+from updater.network.fields import CtState, Field, Notation
 from updater.network.match import ANY, Match
+from updater.verification.budget import Budget, Spending
+from updater.verification.budget import TooManyHeadersError as TooManyHeadersError
+from updater.verification.unknowns import Unknowns
 
 Headers = BDDFunction
 
-_MAX_NODES = 1 << 25
+ENTERED = 0
+"""The word that is the header with which a packet entered."""
+USUAL_TTL = 64
 _CACHED_RESULTS = 1 << 20
 _FIRST = (f.IN_PORT, f.DL_TYPE, f.NW_DST, f.IPV6_DST, f.DL_DST, f.VLAN_VID, f.NW_SRC, f.IPV6_SRC)
 _ORDER = (*_FIRST, *(field for field in f.ALL_FIELDS.values() if field not in _FIRST))
@@ -19,54 +30,140 @@ _ORDER = (*_FIRST, *(field for field in f.ALL_FIELDS.values() if field not in _F
 _USUAL = (
     *((f.DL_TYPE, (f.IPV4, f.ARP, f.IPV6, 0x88B5)), (f.VLAN_VID, (0,))),
     *((f.NW_PROTO, (f.TCP, f.UDP, f.ICMP)), (f.TP_DST, (80,)), (f.TP_SRC, (49152,))),
+    *((f.NW_TTL, (USUAL_TTL, 255, 1)), (f.CT_STATE, (0, CtState.NEW | CtState.TRK))),
 )
 _PREREQUISITES = (f.NW_PROTO, f.DL_TYPE)
 _WIDENED_IN_TURN = (*(x for x in reversed(_ORDER) if x not in _PREREQUISITES), *_PREREQUISITES)
 
 
-class TooManyHeadersError(Exception):
-    """The rules tell so many packets apart that their diagrams do not fit in memory."""
+_BITS = [x.offset + n for x in _ORDER for n in reversed(range(x.width))]
+_VARIABLES = {bit: number for number, bit in enumerate(_BITS)}
+_TCP_FLAGS = [1 << n for n in range(f.TCP_FLAGS.width)]
+_FLAGS_WIDENED_IN_TURN = (
+    *(CtState.SNAT, CtState.DNAT, CtState.INV, CtState.REL, CtState.RPL),
+    *(CtState.EST, CtState.NEW),
+)
 
 
 class HeaderSets:
-    """Sets of two of these must not be combined."""
+    """Sets of two of these must not be combined. The budget runs from when it is made."""
 
-    def __init__(self) -> None:
-        self._manager = BDDManager(_MAX_NODES, _CACHED_RESULTS, 1)
+    def __init__(self, budget: Budget | None = None) -> None:
+        self.spending = Spending(budget or Budget())
+        self._manager = BDDManager(self.spending.budget.nodes, _CACHED_RESULTS, 1)
         self.none, self.all = self._manager.false(), self._manager.true()
-        self._bits = [x.offset + n for x in _ORDER for n in reversed(range(x.width))]
-        self._manager.add_vars(len(self._bits))
-        self._variables = {bit: number for number, bit in enumerate(self._bits)}
+        self._manager.add_vars(len(_BITS))
         self._cubes: dict[tuple[int, int], Headers] = {(0, 0): self.all}
+        self._words: list[Sequence[Headers]] = [()]
+        self._numbers: dict[tuple[Headers, ...], int] = {}
+        self._word_cubes: dict[tuple[int, int, int], Headers] = {}
+        self._fields: dict[int, list[int]] = {}
+        self.decrements: dict[int, int] = {}
+        """For a word that is a time to live, how often that has been decremented."""
+        self.unknowns = Unknowns(self)
         tagged = self.of(ANY.where(f.VLAN_VID, f.VLAN_PRESENT, f.VLAN_PRESENT))
         self.real = tagged | self.of(Match(0, f.VLAN_BITS))
         """Without a VLAN header there is no id and no priority."""
+
+    def more_variables(self, count: int) -> list[Headers]:
+        """New ones, below all others."""
+        return [self._manager.var(number) for number in self._manager.add_vars(count)]
+
+    def word(self, bits: Sequence[Headers]) -> int:
+        """The number of the word with these bits, the lowest first."""
+        number = self._numbers.setdefault(tuple(bits), len(self._words))
+        if number == len(self._words):
+            self._words.append(bits)
+        return number
+
+    def bits_of(self, word: int) -> Sequence[Headers]:
+        """For each bit of a word other than `ENTERED`, where it is 1."""
+        return self._words[word]
+
+    def cube_of(self, word: int, value: int, mask: int) -> Headers:
+        """Where a word has this value under the mask."""
+        if word == ENTERED:
+            return self.of(Match(value, mask))
+        cube = self._word_cubes.get((word, value, mask))
+        if cube is None:
+            cube = self.all
+            for place, bit in enumerate(self._words[word]):
+                if mask >> place & 1:
+                    cube &= bit if value >> place & 1 else ~bit
+            self._word_cubes[word, value, mask] = cube
+        return cube
 
     def _cube(self, value: int, mask: int) -> Headers:
         """Within one field."""
         cube = self._cubes.get((value, mask))
         if cube is None:
-            cube, rest = self.all, mask
-            while rest:
-                lowest = rest & -rest
-                variable = self._variables[lowest.bit_length() - 1]
-                cube &= (
-                    self._manager.var(variable)
-                    if value & lowest
-                    else self._manager.not_var(variable)
-                )
-                rest ^= lowest
+            # Addresses share their last bytes, so those are made first, and once.
+            place = mask.bit_length() - 1
+            split = place - (place - (mask & -mask).bit_length() + 1) % 8
+            lower = (1 << split) - 1
+            cube = self._cube(value & lower, mask & lower)
+            for bit in range(split, place + 1):
+                if mask >> bit & 1:
+                    make = self._manager.var if value >> bit & 1 else self._manager.not_var
+                    cube &= make(_VARIABLES[bit])
             self._cubes[value, mask] = cube
         return cube
 
+    def _fields_in(self, mask: int) -> list[int]:
+        if mask not in self._fields:
+            self._fields[mask] = [field.bits for field in _ORDER if mask & field.bits]
+        return self._fields[mask]
+
     def of(self, match: Match) -> Headers:
-        return self.union([match])
+        """The headers that fit a match."""
+        value, mask = match
+        headers = self.all
+        for bits in reversed(self._fields_in(mask)):
+            headers &= self._cube(value & bits, mask & bits)
+        return headers
 
     def union(self, matches: Sequence[Match]) -> Headers:
+        """The headers that fit any of these."""
+        if len(matches) == 1:
+            return self.of(matches[0])
         used = 0
-        for match in matches:
-            used |= match.mask
-        return self._union(matches, [field.bits for field in _ORDER if used & field.bits])
+        for mask in {mask for _, mask in matches}:
+            used |= mask
+        return self._union(matches, self._fields_in(used))
+
+    def variables_of(self, bits: int) -> Headers:
+        """Those of these bits, to quantify over."""
+        return self.of(Match(bits, bits))
+
+    def where(self, headers: Headers, field: Field, value: int) -> Headers:
+        """What the set is for one value of a field, with that field left free."""
+        if headers.node_var() is None:
+            return headers
+        one = self._cube(value << field.offset, field.bits)
+        return headers.apply_exists(BooleanOperator.AND, one, self._cube(field.bits, field.bits))
+
+    @cached_property
+    def _possible_states(self) -> Headers:
+        """The values of `ct_state` that a tracker gives, by ovs-fields(7)."""
+        new, established, related, reply, invalid, tracked, _, _ = (
+            self.of(ANY.where(f.CT_STATE, flag, flag)) for flag in CtState
+        )
+        valid = new & ~(established | reply) | ~new & (established | related)
+        return tracked & invalid.ite(~(new | established | related | reply), valid)
+
+    def in_possible_states(self, headers: Headers) -> Headers:
+        """Without the values of `ct_state` that cannot be, unless the set is the same for all."""
+        variables = self.variables_of(f.CT_STATE.bits)
+        if headers.exists(variables) == headers:
+            return headers
+        headers &= self._possible_states
+        regardless = headers.exists(variables)
+        return regardless if regardless & self._possible_states == headers else headers
+
+    def _meaningful(self, headers: Headers) -> Headers:
+        """The headers that can be, so far as they bear on this set."""
+        is_stateless = headers.exists(self.variables_of(f.CT_STATE.bits)) == headers
+        return self.real if is_stateless else self.real & self._possible_states
 
     def _union(self, matches: Sequence[Match], fields: list[int]) -> Headers:
         """Field by field, which makes far fewer nodes on the way than match by match."""
@@ -83,6 +180,7 @@ class HeaderSets:
         )
 
     def any_of(self, sets: Iterable[Headers]) -> Headers:
+        """The union of these."""
         parts = list(sets)
         while len(parts) > 1:
             odd = [parts.pop()] if len(parts) % 2 else []
@@ -97,19 +195,55 @@ class HeaderSets:
             if (fewer := headers & self.of(wish)) != self.none:
                 headers = fewer
         header = 0
-        while (variable := headers.node_var()) is not None:
+        while (variable := headers.node_var()) is not None and variable < len(_BITS):
             one, zero = headers.cofactors() or (headers, headers)
-            header |= (zero == self.none) << self._bits[variable]
+            header |= (zero == self.none) << _BITS[variable]
             headers = one if zero == self.none else zero
         return header
 
     def matches(self, headers: Headers) -> Iterator[Match]:
         """Wide matches that together hold exactly these real headers. There may be very many."""
-        allowed, left = headers | ~self.real, headers & self.real
+        headers = self.unknowns.possibly(headers)
+        meaningful = self._meaningful(headers)
+        allowed, left = headers | ~meaningful, headers & meaningful
         while left != self.none:
+            self.spending.check("listing traffic")
             match = self._widened(self.example(left), allowed)
             yield match
             left &= ~self.of(match)
+
+    def cover(self, headers: Headers, most: int) -> list[Match]:
+        """Matches that hold all of a set and perhaps more, quickly. Past `most`, one for all."""
+        found: list[Match] = []
+        pending = [(headers, ANY)]
+        while pending:
+            headers, (value, mask) = pending.pop()
+            if (variable := headers.node_var()) is not None and variable < len(_BITS):
+                bit = 1 << _BITS[variable]
+                one, zero = headers.cofactors() or (headers, headers)
+                pending += (one, Match(value | bit, mask | bit)), (zero, Match(value, mask | bit))
+            elif headers.satisfiable():
+                # A type cannot be matched in part, and the other fields depend on it.
+                is_typed = mask & f.DL_TYPE.bits == f.DL_TYPE.bits
+                found.append(Match(value, mask).without(0 if is_typed else ~f.DL_DST.bits))
+                if len(found) > most:
+                    return [ANY]
+        return list(dict.fromkeys(found))
+
+    def enclosing(self, headers: Headers) -> Match:
+        """The narrowest match of whole fields and address prefixes that holds all of a set."""
+        headers = self.unknowns.possibly(headers)
+        header, match = self.example(headers), ANY
+        for field, _, _ in Match(0, self._support(headers, header)).fields():
+            if not f.applies(field, match.exact(f.DL_TYPE), match.exact(f.NW_PROTO)):
+                continue
+            is_address = field.notation in (Notation.IPV4, Notation.IPV6)
+            for free in range(field.width if is_address else 1):
+                narrower = match.where(field, field.get(header), field.ones >> free << free)
+                if headers.imp(self.of(narrower)) == self.all:
+                    match = narrower
+                    break
+        return match
 
     def _widened(self, header: int, allowed: Headers) -> Match:
         def fits(match: Match) -> bool:
@@ -122,6 +256,10 @@ class HeaderSets:
                 continue
             if fits(wider := match.without(field.bits)):
                 match = wider
+            elif field is f.CT_STATE or field is f.TCP_FLAGS:
+                flags = _FLAGS_WIDENED_IN_TURN if field is f.CT_STATE else _TCP_FLAGS
+                for flag in flags:
+                    match = wider if fits(wider := match.without(flag << field.offset)) else match
             elif field.notation in (Notation.IPV4, Notation.IPV6):
                 low, high = 0, field.width
                 while high - low > 1:
@@ -137,9 +275,9 @@ class HeaderSets:
             f.NW_PROTO, f.DL_TYPE.get(header), None
         )
         while (variable := headers.node_var()) is not None:
-            tested |= 1 << self._bits[variable]
+            tested |= 1 << _BITS[variable]
             one, zero = headers.cofactors() or (headers, headers)
-            headers = one if header >> self._bits[variable] & 1 else zero
+            headers = one if header >> _BITS[variable] & 1 else zero
         return sum(field.bits for field in _ORDER if tested & field.bits)
 
 

@@ -7,21 +7,49 @@ from itertools import islice
 from updater.analysis.witness import may_have_header
 from updater.formats.ofctl.matches import format_match
 from updater.formats.ofctl.rules import format_rule
-from updater.network.actions import MAX_PORT, Output, every_action
+from updater.network.actions import (
+    MAX_PORT,
+    Action,
+    Output,
+    ReservedPort,
+    every_action,
+    unknown_action,
+)
 from updater.network.configuration import Configuration
+from updater.network.extensions import Conjunction, Learn
+from updater.network.fields import EVERY_BIT
 from updater.network.index import MatchIndex
 from updater.network.rule import Rule
 
 _SHOWN = 10
+_RIVALS_NAMED = 3
 
 
 def naming(switch: str, rule: Rule) -> str:
+    """A rule's file and line, or else its text."""
     return f"{rule.file}:{rule.line}" if rule.line else f"{switch}, {format_rule(rule)}"
 
 
 def _some(remarks: Iterator[str], what: str) -> list[str]:
     shown, more = list(islice(remarks, _SHOWN)), sum(1 for _ in remarks)
     return shown + [f"{more:,} more {what}."] * bool(more)
+
+
+def _hides(rule: Rule) -> bool:
+    """Whether it takes every packet that fits it. A clause of a conjunction does not."""
+    is_clause = bool(rule.actions) and any(type(x) is Conjunction for x in rule.actions)
+    return not is_clause and rule.match.mask <= EVERY_BIT
+
+
+def _hiding(switch: str, rule: Rule, higher: list[Rule]) -> str:
+    covering = [each for each in higher if each.match.covers(rule.match)]
+    rivals = sorted(covering or higher, key=lambda each: -each.priority)
+    named = [
+        f"{naming(switch, each)} ({format_rule(each)})" if each.line else naming(switch, each)
+        for each in rivals[: 1 if covering else _RIVALS_NAMED]
+    ]
+    more = 0 if covering else len(rivals) - len(named)
+    return " and ".join(named + [f"{more:,} more"] * bool(more))
 
 
 def _shadowed(switch: str, rules: Sequence[Rule]) -> Iterator[str]:
@@ -34,12 +62,9 @@ def _shadowed(switch: str, rules: Sequence[Rule]) -> Iterator[str]:
         for rule in level:
             higher = index.overlapping(rule.match)
             if higher and not may_have_header(rule.match, [each.match for each in higher]):
-                first = next((x for x in higher if x.match.covers(rule.match)), higher[0])
-                rivals = naming(switch, first) + " and others" * (
-                    not first.match.covers(rule.match)
-                )
+                rivals = _hiding(switch, rule, higher)
                 yield f"{naming(switch, rule)}: this rule on {switch} is shadowed by {rivals}."
-        for rule in level:
+        for rule in filter(_hides, level):
             index.add(rule.match, rule)
 
 
@@ -75,8 +100,27 @@ def rule_warnings(
     return _some(shadowed, "rules are shadowed") + _some(dead, "ports are missing")
 
 
+def beyond_model(rules: Sequence[Rule]) -> Iterator[tuple[Rule, list[str]]]:
+    """The rules of which it cannot be said where they send a packet, with the names of why."""
+    lists = {id(rule.actions): rule.actions for rule in rules}
+    names = {key: found for key, actions in lists.items() if (found := _open_ended(actions))}
+    for rule in rules:
+        if id(rule.actions) in names or rule.match.mask > EVERY_BIT:
+            yield rule, list(dict.fromkeys([*rule.unknowns, *names.get(id(rule.actions), ())]))
+
+
+def _open_ended(actions: Sequence[Action]) -> list[str]:
+    names = []
+    for action in every_action(actions):
+        if isinstance(action, Output):
+            names.append("NORMAL" * (action.port == ReservedPort.NORMAL))
+        else:
+            names.append("learn" if isinstance(action, Learn) else unknown_action(action))
+    return list(filter(None, names))
+
+
 def model_limits(configuration: Configuration) -> list[str]:
-    """The traffic for which guarantees and properties end at some rule."""
+    """The traffic for which guarantees end, and properties may be undecided, at some rule."""
     remarks = (
         f"{format_match(rule.match) or 'Any packet'}"
         f"{f' in table {rule.table}' if rule.table and rule.is_flow else ''} on {switch} meets "
@@ -84,7 +128,6 @@ def model_limits(configuration: Configuration) -> list[str]:
         if rule.is_flow
         else f"Group {rule.number} on {switch} uses {', '.join(names)}."
         for switch, rules in configuration.rules.items()
-        for rule in rules
-        if not rule.is_plain and (names := rule.unmodelled)
+        for rule, names in beyond_model(rules)
     )
     return _some(remarks, "rules cannot be modelled")

@@ -1,175 +1,200 @@
-"""What one switch does with every packet: sets of headers, each with the copies that leave."""
+"""What one switch does with every packet: the copies that leave, each with its set of headers."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property, reduce
+from operator import or_
 from typing import NamedTuple
 
-from updater.formats.config.rule_sets import find_ties
+from updater.network import extensions as nx
 from updater.network import fields as f
-from updater.network.actions import Action, Output, PushMpls, Rewrite
-from updater.network.match import ANY, Match
-from updater.network.pipeline import START, Cursor, step, with_links_up
-from updater.network.rule import Rule
-from updater.verification.header_sets import Headers, HeaderSets
+from updater.network.actions import ReservedPort, Rewrite
+from updater.network.rule import GROUP_TABLE, Rule
+from updater.verification.features import Features, features_of
+from updater.verification.flights import Context, Site
+from updater.verification.header_sets import ENTERED, Headers, HeaderSets
+from updater.verification.outputs import Effect, Exit
+from updater.verification.pipelines import Pipeline, Run
+from updater.verification.symbolic import Symbolic
+from updater.verification.tables import Table
+from updater.verification.tables import is_default_drop as is_default_drop
 
 Copy = tuple[int, Rewrite]
-_DEEPEST = 64
-_MPLS = (f.MPLS, f.MPLS_MULTICAST)
-
-
-def is_default_drop(rule: Rule | None) -> bool:
-    """A table miss, or the rule that spells one out."""
-    return rule is None or not (rule.actions or rule.match.mask)
 
 
 class Fate(NamedTuple):
+    """All the copies of one packet."""
+
     copies: frozenset[Copy]
     is_lost: bool
     """With no copies: it met no rule, or was sent back by the port that it came from."""
 
 
-_Parts = list[tuple[Headers, tuple[Action, ...], bool]]
-"""Disjoint sets, each with its actions and whether that is a table miss."""
+class Passage(NamedTuple):
+    """What a switch does with the packets that arrive in one state."""
+
+    exits: Mapping[Exit, Headers]
+    lost: Headers
+    """These, if no copy leaves, were dropped without any rule asking for it."""
+    effects: Mapping[Effect, Headers]
+    sites: Mapping[Effect, Site]
+    has_choices: bool
+    """Whether the sets depend on the buckets that select groups pick."""
 
 
 class SwitchModel:
-    """Sets are of headers as they entered the network, whatever was rewritten since."""
+    """Sets are of headers as they entered the network, whatever was rewritten since.
 
-    def __init__(self, sets: HeaderSets, rules: Sequence[Rule], flooded: Sequence[int]) -> None:
-        self._sets = sets
-        self._flooded = flooded
-        self._tables: dict[int, list[Rule]] = defaultdict(list)
-        self._read: dict[int, int] = defaultdict(int)
-        for rule in rules:
-            self._tables[rule.table].append(rule)
-        for table, listed in self._tables.items():
-            for mask in {rule.match.mask for rule in listed}:
-                self._read[table] |= mask
-        self.read_bits = 0
-        for bits in self._read.values():
-            self.read_bits |= bits
-        self.named_ports: set[int | None] = set()
+    `rules` may be only those that some packets can meet, if `features` are those of all. A table
+    that is the same in the model `like` is taken from there, with all that is known of it.
+    """
+
+    def __init__(
+        self,
+        sets: HeaderSets,
+        rules: Sequence[Rule],
+        flooded: Sequence[int],
+        name: str = "",
+        features: Features | None = None,
+        like: "SwitchModel | None" = None,
+    ) -> None:
+        self._sets, self._flooded, self._name = sets, flooded, name
+        self.rules = rules
+        self._features = features = features or features_of(rules)
+        self.is_unicast = features.is_unicast
+        by_table = _by_table(rules)
+        groups = {rule.number: rule for rule in by_table.pop(GROUP_TABLE, ())}
+        learns: dict[int, list[tuple[nx.Learn, Rule]]] = defaultdict(list)
+        for learn, teacher in features.learns:
+            learns[learn.table].append((learn, teacher))
+        self._tables: dict[int, Table] = {}
+        for number in {**by_table, **learns}:
+            listed, same = by_table.get(number, []), like._tables.get(number) if like else None
+            if not (same and same.learns == learns[number] and _alike(same.rules, listed)):
+                same = Table(sets, name, listed, learns[number])
+            self._tables[number] = same
+        self._groups = dict(sorted(groups.items()))
+        self.read_bits = reduce(or_, (x.read_bits for x in self._tables.values()), features.read)
+        self._matched_ports: set[int | None] = set()
         if self.read_bits & f.IN_PORT.bits:
-            self.named_ports = {rule.match.exact(f.IN_PORT) for rule in rules} - {None}
-        self._by_port: dict[int, dict[int | None, list[Rule]]] = {}
-        self._parts: dict[tuple[int, Match], _Parts] = {}
-        self._fates: dict[tuple[int | None, Rewrite], dict[Fate, Headers]] = {}
-        self._sent: dict[Rewrite, dict[int, Headers]] = {}
+            self._matched_ports = {rule.match.exact(f.IN_PORT) for rule in rules} - {None}
+            self._matched_ports.update(flooded if features.reads_in_port else ())
+        self._runs: dict[tuple[Symbolic, int], Passage] = {}
+        self._passages: dict[tuple[int | None, Symbolic, int], Passage] = {}
+        self._sent: dict[tuple[Symbolic, int], dict[int, Headers]] = {}
 
-    def sent_to(self, rewrite: Rewrite) -> dict[int, Headers]:
-        """What leaves by each port, of all that arrives at a port that no rule names."""
-        if rewrite not in self._sent:
+    @property
+    def named_ports(self) -> set[int | None]:
+        """The ingress ports that rules treat in a way of their own."""
+        if not self._features.reads_in_port:
+            return self._matched_ports
+        return self._matched_ports.union(*(x.tested_ports for x in self._tables.values()))
+
+    @cached_property
+    def _pipeline(self) -> Pipeline:
+        no_table = Table(self._sets, self._name, ())
+        return Pipeline(self._tables, self._groups, no_table, self._features.is_open_vswitch)
+
+    def _from_any_port(self, packet: Symbolic, kept: int) -> Passage:
+        """With `in_port` among the variables, so that all ports share the work."""
+        if (packet, kept) not in self._runs:
+            sets = self._sets
+            context = Context(sets, self._name, kept | self.read_bits, self._features.has_helpers)
+            run = Run(self._pipeline, context, self._flooded)
+            run.follow(packet)
+            outputs = run.outputs
+            exits = {way: sets.any_of(each) for way, each in outputs.exits.items()}
+            if run.circling != sets.none and not run.has_recirculated:
+                # A switch that gives up on a packet sends none of its copies.
+                exits = {way: headers & ~run.circling for way, headers in exits.items()}
+            self._runs[packet, kept] = Passage(
+                exits,
+                sets.any_of([*outputs.lost, run.circling]),
+                {effect: sets.any_of(each) for effect, each in outputs.effects.items()},
+                outputs.sites,
+                run.has_choices,
+            )
+        return self._runs[packet, kept]
+
+    def passage(self, in_port: int | None, packet: Symbolic, kept: int = f.EVERY_BIT) -> Passage:
+        """`in_port` is None for a port that no rule names. Copies keep only the `kept` bits."""
+        if (in_port, packet, kept) in self._passages:
+            return self._passages[in_port, packet, kept]
+        sets, whole = self._sets, self._from_any_port(packet, kept)
+        reads_port = self.read_bits & f.IN_PORT.bits
+
+        def here(headers: Headers) -> Headers:
+            return sets.where(headers, f.IN_PORT, in_port or 0) if reads_port else headers
+
+        exits: dict[Exit, Headers] = {}
+        lost = here(whole.lost)
+        for (port, leaving, may_return), headers in whole.exits.items():
+            if (headers := here(headers)) == sets.none:
+                continue
+            if port == in_port and not may_return:
+                lost |= headers
+                continue
+            port = in_port or port if port == ReservedPort.IN_PORT else port
+            way = Exit(port, _from_port(leaving, in_port or 0), may_return)
+            exits[way] = exits[way] | headers if way in exits else headers
+        effects = {effect: here(headers) for effect, headers in whole.effects.items()}
+        passage = whole._replace(exits=exits, lost=lost, effects=effects)
+        self._passages[in_port, packet, kept] = passage
+        return passage
+
+    def sent_to(self, rewrite: Rewrite | Symbolic, kept: int = f.EVERY_BIT) -> dict[int, Headers]:
+        """What may leave by each port, of all that arrives at a port that no rule names."""
+        packet = Symbolic(*rewrite)
+        if (packet, kept) not in self._sent:
+            sets, passage = self._sets, self.passage(None, packet, kept)
             found = defaultdict(list)
-            for fate, headers in self.fates(None, rewrite).items():
-                for port in {port for port, _ in fate.copies}:
-                    found[port].append(headers)
-            self._sent[rewrite] = {port: self._sets.any_of(each) for port, each in found.items()}
-        return self._sent[rewrite]
+            for way, headers in passage.exits.items():
+                found[way.port].append(headers)
+            sent = {port: sets.any_of(each) for port, each in found.items()}
+            if passage.has_choices:
+                sent = {port: x.exists(sets.unknowns.choices) for port, x in sent.items()}
+            self._sent[packet, kept] = sent
+        return self._sent[packet, kept]
+
+    def outputs(self, packet: Symbolic, kept: int) -> set[int]:
+        """The ports that anything may leave by."""
+        return {way.port for way in self._from_any_port(packet, kept).exits}
 
     def fates(self, in_port: int | None, rewrite: Rewrite) -> dict[Fate, Headers]:
-        """`in_port` is None for a port that no rule names, and to which none sends."""
-        key = (in_port, rewrite)
-        if key not in self._fates:
-            self._fates[key] = self._follow(START, in_port, rewrite, self._sets.all, ())
-        return self._fates[key]
-
-    def _follow(
-        self,
-        cursor: Cursor,
-        in_port: int | None,
-        rewrite: Rewrite,
-        within: Headers,
-        earlier: tuple[tuple[Cursor, Rewrite], ...],
-    ) -> dict[Fate, Headers]:
-        sets = self._sets
-        if (cursor, rewrite) in earlier or len(earlier) == _DEEPEST:
-            return {Fate(frozenset(), True): within}
-        known = Match(rewrite.value, rewrite.mask).where(f.IN_PORT, in_port or 0)
-        # What is not modelled is taken to be 0, as registers are when a packet enters.
-        known = cursor.seeing(Match(known.value, known.mask | f.UNMODELLED_BITS))
-        found: dict[Fate, list[Headers]] = defaultdict(list)
-        for part, actions, is_miss in self._split(cursor.table, known):
-            for headers, start in self._by_kind(part & within, actions, rewrite):
-                effect = step(actions, cursor, in_port, start, self._flooded, with_links_up)
-                is_bounce = not effect.outputs and any(isinstance(a, Output) for a in effect.done)
-                fates = {Fate(frozenset(effect.outputs), is_miss or is_bounce): headers}
-                for jump, then in effect.jumps:
-                    way = (*earlier, (cursor, rewrite))
-                    fates = self._joined(fates, self._follow(jump, in_port, then, headers, way))
-                for fate, each in fates.items():
-                    found[fate].append(each)
-        return {fate: sets.any_of(each) for fate, each in found.items()}
-
-    def _by_kind(
-        self, headers: Headers, actions: tuple[Action, ...], rewrite: Rewrite
-    ) -> list[tuple[Headers, Rewrite]]:
-        """A label that goes on top of another is not the bottom one, so the kind must be known."""
-        kinds = [(headers, rewrite)]
-        if not rewrite.mask & f.DL_TYPE.bits and any(isinstance(a, PushMpls) for a in actions):
-            for kind in (ANY.where(f.DL_TYPE, dl_type) for dl_type in _MPLS):
-                kinds.append((headers & self._sets.of(kind), rewrite.writing(*kind)))
-                kinds[0] = (kinds[0][0] & ~self._sets.of(kind), rewrite)
-        return [each for each in kinds if each[0] != self._sets.none]
-
-    def _joined(self, first: dict[Fate, Headers], then: dict[Fate, Headers]) -> dict[Fate, Headers]:
-        both: dict[Fate, Headers] = {}
-        for one, these in first.items():
-            for other, those in then.items():
-                if (shared := these & those) != self._sets.none:
-                    fate = Fate(one.copies | other.copies, other.is_lost)
-                    both[fate] = both.get(fate, self._sets.none) | shared
-        return both
-
-    def _candidates(self, table: int, in_port: int) -> list[Rule]:
-        if not self._read[table] & f.IN_PORT.bits:
-            return self._tables[table]
-        if table not in self._by_port:
-            self._by_port[table] = defaultdict(list)
-            for rule in self._tables[table]:
-                self._by_port[table][rule.match.exact(f.IN_PORT)].append(rule)
-        return self._by_port[table][in_port] + self._by_port[table][None]
-
-    def _split(self, table: int, known: Match) -> _Parts:
-        known = known.without(~self._read[table])
-        if (table, known) in self._parts:
-            return self._parts[table, known]
-        sets, (value, mask) = self._sets, known
-        levels: dict[int, dict[int, list[Rule]]] = defaultdict(lambda: defaultdict(list))
-        for rule in self._candidates(table, f.IN_PORT.get(value)):
-            if not mask or not (rule.match.value ^ value) & rule.match.mask & mask:
-                # Equal actions are mostly one object, and hashing them would take most of the time.
-                levels[rule.priority][id(rule.actions)].append(rule)
-        parts: dict[tuple[tuple[Action, ...], bool], list[Headers]] = defaultdict(list)
-        left = sets.all
-        for priority in sorted(levels, reverse=True):
-            for rules in _apart(levels[priority]):
-                matches = [rule.match.without(mask) if mask else rule.match for rule in rules]
-                headers = sets.union(matches) & left
-                parts[rules[0].actions, is_default_drop(rules[0])].append(headers)
-                left ^= headers
-        parts[(), True].append(left)
-        merged = ((sets.any_of(each), *key) for key, each in parts.items())
-        self._parts[table, known] = [part for part in merged if part[0] != sets.none]
-        return self._parts[table, known]
+        """The `passage` as disjoint sets. A select group counts as taking every bucket."""
+        sets, passage = self._sets, self.passage(in_port, Symbolic(*rewrite))
+        lost = passage.lost.exists(sets.unknowns.choices)
+        fates = {Fate(frozenset(), True): lost, Fate(frozenset(), False): ~lost}
+        for (port, packet, _), headers in passage.exits.items():
+            copy, headers = (port, Rewrite(*packet[:3])), headers.exists(sets.unknowns.choices)
+            split: dict[Fate, Headers] = defaultdict(lambda: sets.none)
+            for fate, these in fates.items():
+                split[Fate(fate.copies | {copy}, False)] |= these & headers
+                split[fate] |= these & ~headers
+            fates = {fate: these for fate, these in split.items() if these != sets.none}
+        return {fate: these for fate, these in fates.items() if these != sets.none}
 
 
-def _apart(level: dict[int, list[Rule]]) -> list[list[Rule]]:
-    """Rules of one priority, in groups that act alike. Of two that tie, the larger match wins."""
-    rules = [rule for group in level.values() for rule in group]
-    if len({rule.match.mask for rule in rules}) > 1 and any(find_ties(rules)):
-        return [[rule] for rule in sorted(rules, key=lambda rule: rule.match, reverse=True)]
-    groups: dict[tuple[Action, ...], list[Rule]] = defaultdict(list)
-    for group in level.values():
-        groups[group[0].actions] += group
-    if any(map(is_default_drop, groups.get((), ()))):
-        drops = groups.pop(())
-        deliberate = [rule for rule in drops if rule.match.mask]
-        return [
-            *groups.values(),
-            *[deliberate] * bool(deliberate),
-            [r for r in drops if not r.match.mask],
-        ]
-    return list(groups.values())
+def _by_table(rules: Sequence[Rule]) -> dict[int, Sequence[Rule]]:
+    if not any([rule.table for rule in rules]):  # noqa: C419 - a list is twice as fast here
+        return {0: rules}
+    tables: dict[int, list[Rule]] = defaultdict(list)
+    for rule in rules:
+        if rule.table <= GROUP_TABLE:
+            tables[rule.table].append(rule)
+    return dict(tables)
+
+
+def _alike(one: Sequence[Rule], other: Sequence[Rule]) -> bool:
+    return one is other or (len(one) == len(other) and tuple(one) == tuple(other))
+
+
+def _from_port(packet: Symbolic, in_port: int) -> Symbolic:
+    """With the port's number wherever `in_port` was moved to."""
+    for word, shift, bits in packet.moved:
+        if word == ENTERED and shift > 0 and (copied := f.IN_PORT.bits << shift & bits):
+            packet = packet.writing(in_port << shift & copied, copied)
+    return packet
 
 
 class PatchedModel(SwitchModel):
@@ -180,14 +205,21 @@ class PatchedModel(SwitchModel):
 
     def __init__(self, before: SwitchModel, part: SwitchModel, headers: Headers) -> None:
         super().__init__(before._sets, (), ())
-        self._sources = ((before, ~headers), (part, headers))
+        self._before, self._part, self._headers = before, part, headers
         self.read_bits = before.read_bits | part.read_bits
-        self.named_ports = before.named_ports | part.named_ports
+        self.is_unicast = before.is_unicast and part.is_unicast
+        self._matched_ports = before.named_ports | part.named_ports
 
-    def fates(self, in_port: int | None, rewrite: Rewrite) -> dict[Fate, Headers]:
-        if (key := (in_port, rewrite)) not in self._fates:
-            fates = self._fates[key] = {}
-            for model, within in self._sources:
-                for fate, headers in model.fates(in_port, rewrite).items():
-                    fates[fate] = headers & within | fates.get(fate, self._sets.none)
-        return self._fates[key]
+    def _from_any_port(self, packet: Symbolic, kept: int) -> Passage:
+        if (packet, kept) not in self._runs:
+            old, new = (x._from_any_port(packet, kept) for x in (self._before, self._part))
+            pick, none = self._headers.ite, self._sets.none
+            ways = {**old.exits, **new.exits}
+            self._runs[packet, kept] = Passage(
+                {way: pick(new.exits.get(way, none), old.exits.get(way, none)) for way in ways},
+                pick(new.lost, old.lost),
+                {},
+                {},
+                old.has_choices or new.has_choices,
+            )
+        return self._runs[packet, kept]

@@ -1,7 +1,7 @@
 """One packet's path, rule by rule."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -13,8 +13,9 @@ from updater.network.actions import Output, ReservedPort, Rewrite, every_action
 from updater.network.configuration import Configuration
 from updater.network.match import Match
 from updater.network.pipeline import NOWHERE, UNKNOWN, Passage, run_pipeline
-from updater.network.rule import GROUP_TABLE, FlowTable
+from updater.network.rule import GROUP_TABLE, FlowTable, Rule
 from updater.network.topology import Port
+from updater.verification.causes import Cause
 from updater.verification.states import UNNAMED, successors
 from updater.verification.switches import Fate, is_default_drop
 
@@ -24,15 +25,22 @@ _ALWAYS_SHOWN = f.DL_TYPE.bits | f.NW_PROTO.bits | f.NW_SRC.bits | f.NW_DST.bits
 
 @dataclass(frozen=True)
 class RuleMet:
+    """One look-up."""
+
     rule: str
     """Empty for a table in which no rule matches."""
     table: int
     file: str = ""
     line: int | None = None
+    key: dict[str, Any] | None = None
+    """`table`, `priority` and `match`, which tell the rule from all others on its switch."""
+    cookie: str = ""
 
 
 @dataclass
 class Hop:
+    """One packet at one switch. `parent` is the number of the hop that sent it."""
+
     switch: str
     in_port: str
     packet: str
@@ -42,18 +50,25 @@ class Hop:
     exits: list[str] = field(default_factory=list)
     ending: str = ""
     """Why some copy goes no further, in words."""
+    exit_packets: list[str] = field(default_factory=list)
+    """What leaves by each of `exits`."""
 
 
 @dataclass(frozen=True)
 class Trace:
+    """The hops of a packet and of its copies."""
+
     entry: str
     host: str | None
     packet: str
     hops: list[Hop]
     loops: bool
+    undecided_by: list[Cause] = field(default_factory=list)
+    """Why the packet may fare otherwise. `Tracer` leaves this to `judging.judged_trace`."""
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        """For `describe_trace` and the pages."""
+        return asdict(self) | {"verdict": "undecided" if self.undecided_by else "decided"}
 
 
 def format_packet(header: int) -> str:
@@ -66,6 +81,7 @@ def format_packet(header: int) -> str:
 
 
 def port_text(port: Port) -> str:
+    """`SWITCH:PORT`, with `any` for an edge port that nothing names."""
     return f"{port.switch}:{format_port(port.number) if port.number else 'any'}"
 
 
@@ -88,19 +104,21 @@ def _why_dropped(passage: Passage, in_port: int) -> str:
 class Tracer:
     """A select group is shown taking every bucket, and a fast-failover group its first."""
 
-    def __init__(self, configuration: Configuration) -> None:
-        self._configuration = configuration
-        self._topology = configuration.topology
+    def __init__(
+        self, configuration: Configuration, rules_of: Callable[[str], Sequence[Rule]] | None = None
+    ) -> None:
+        self._rules_of = rules_of or (lambda switch: configuration.rules.get(switch, ()))
+        self.topology = configuration.topology
         self._tables: dict[str, FlowTable] = {}
 
     def _table(self, switch: str) -> FlowTable:
         if switch not in self._tables:
-            self._tables[switch] = FlowTable(self._configuration.rules.get(switch, ()))
+            self._tables[switch] = FlowTable(self._rules_of(switch))
         return self._tables[switch]
 
     def trace(self, entry: Port, header: int, only: Sequence[Port] = ()) -> Trace:
         """`only` picks among copies: the next ports to arrive at or leave by, as far as it goes."""
-        topology = self._topology
+        topology = self.topology
         hops: list[Hop] = []
         start = (entry, Rewrite(header, f.EVERY_BIT))
         pending: deque[tuple[tuple[Port, Rewrite], int | None, tuple[Any, ...]]] = deque(
@@ -125,8 +143,8 @@ class Tracer:
             )
             hop.ending = "" if places else _why_dropped(passage, number)
             wanted = only[len(before)] if len(before) < len(only) else None
-            for port, rewrite, end in [p for p in places if p.port == wanted] or places:
-                rewrite = rewrite.writing(0, f.METADATA.bits)
+            for port, left, end in [p for p in places if p.port == wanted] or places:
+                rewrite = Rewrite(left.value, f.EVERY_BIT, left.beneath)
                 if not end:
                     hop.links.append((str(topology.peers[port.switch][port.number]), str(port)))
                     if (port, rewrite) in (*before, state):
@@ -140,17 +158,28 @@ class Tracer:
                 else:
                     is_back = port.number == ReservedPort.IN_PORT
                     hop.exits.append(port_text(Port(switch, UNNAMED) if is_back else port))
+                    hop.exit_packets.append(format_packet(rewrite.value))
         if pending:
             hops[-1].ending = f"only the first {MAX_HOPS} hops are shown"
         host = next((name for name, each in topology.hosts.items() if each.at == entry), None)
         return Trace(port_text(entry), host, format_packet(header), hops, loops)
 
 
+def _rule_met(rule: Rule) -> RuleMet:
+    key = {"table": rule.table, "priority": rule.priority, "match": format_match(rule.match)}
+    return RuleMet(
+        format_rule(rule),
+        rule.table,
+        rule.file,
+        rule.line or None,
+        key if rule.is_flow else None,
+        f"{rule.cookie:#x}",
+    )
+
+
 def _met(passage: Passage) -> list[RuleMet]:
     return [
-        RuleMet(format_rule(rule), table, rule.file, rule.line or None)
-        if rule
-        else RuleMet("", table)
+        _rule_met(rule) if rule else RuleMet("", table)
         for table, _, rule in passage.lookups
         if rule or table != GROUP_TABLE
     ]
@@ -170,4 +199,4 @@ def describe_trace(trace: dict[str, Any]) -> list[str]:
             lines.append(f"    {place}{met['rule'] or miss}")
         ends = [f"leaves at {port}" for port in hop["exits"]] + [hop["ending"]]
         lines += (f"    {end}" for end in ends if end)
-    return lines
+    return lines + [f"  Undecided: {cause['text']}" for cause in trace.get("undecided_by", ())]

@@ -1,10 +1,10 @@
 """Properties of one configuration, and of the next from what differs."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
-from updater.analysis.slots import LOCAL_BITS, Sieve, changed_matches, rewritten_bits
+from updater.analysis.slots import LOCAL_BITS, Sieve
 from updater.formats.properties.sentences import Property
 from updater.network import fields as f
 from updater.network import formula as ctl
@@ -14,39 +14,20 @@ from updater.network.formula import Formula, Op, make
 from updater.network.index import widest
 from updater.network.match import ANY, Match
 from updater.network.memory import collector_paused
+from updater.network.rule import Rule, Tables
 from updater.network.topology import Port
+from updater.verification.changes import affected_matches, changed_rules
 from updater.verification.checking import Checker, atoms
 from updater.verification.explaining import Explainer
+from updater.verification.failures import Failures as Failures
+from updater.verification.features import Features, features_of
 from updater.verification.header_sets import Headers, HeaderSets
 from updater.verification.states import UNNAMED, StateGraph
 from updater.verification.switches import PatchedModel, SwitchModel
 from updater.verification.tracing import Trace, Tracer
 
-_MAX_SIEVED = 5000
-
-
-@dataclass(frozen=True)
-class Failures:
-    """For each edge port, the headers for which a formula is false as they enter there."""
-
-    sets: HeaderSets
-    by_port: Mapping[Port, Headers]
-
-    def __bool__(self) -> bool:
-        return self.anywhere != self.sets.none
-
-    @cached_property
-    def anywhere(self) -> Headers:
-        return self.sets.any_of(self.by_port.values())
-
-    def at(self, port: Port) -> Headers:
-        """A port that is not listed fares as any that nothing names."""
-        unnamed = self.by_port.get(Port(port.switch, UNNAMED), self.sets.none)
-        return self.by_port.get(port, unnamed)
-
-    def without(self, other: "Failures") -> "Failures":
-        ports = {**self.by_port, **other.by_port}
-        return replace(self, by_port={port: self.at(port) & ~other.at(port) for port in ports})
+_MAX_SIEVED = 2000
+"""With more matches than this, picking out their rules costs more than it saves."""
 
 
 def premise_of(formula: Formula) -> Formula | None:
@@ -60,13 +41,19 @@ def premise_of(formula: Formula) -> Formula | None:
 
 
 def _failures(checker: Checker, formula: Formula) -> Failures:
-    values, entries = checker.values(formula), checker.graph.entries.items()
-    failing = {port: s.reach & ~values[s] for port, s in entries if s in values}
-    return Failures(checker.graph.sets, failing)
+    sets, values = checker.graph.sets, checker.values(formula)
+    entries = checker.graph.entries.items()
+    failing = Failures(sets, {port: s.reach & ~values[s] for port, s in entries if s in values})
+    if asked := ctl.header_bits(formula) & ctl.CONNECTION_BITS:
+        return replace(failing.each(lambda x: sets.unknowns.tied(x, asked)), asks_tracker=True)
+    return failing
 
 
 class Verifier:
-    """With `within`, it looks only at packets that enter with such headers."""
+    """With `within`, it looks only at packets that enter with such headers.
+
+    `open_vswitch` names the switches that are known to have its habits.
+    """
 
     def __init__(
         self,
@@ -74,18 +61,42 @@ class Verifier:
         properties: Sequence[Property],
         sets: HeaderSets | None = None,
         within: Sequence[Match] = (ANY,),
+        open_vswitch: Collection[str] = (),
     ) -> None:
         self.configuration, self.properties = configuration, properties
         self.sets = sets or HeaderSets()
-        self._within = within
+        self._within, self._open_vswitch = within, open_vswitch
         self._watched = 0
         for each in properties:
             self._watched |= ctl.header_bits(each.formula)
-        self._tracer = Tracer(configuration)
+        self._features: dict[int, tuple[Sequence[Rule], Features]] = {}
+        self._changed: tuple[Configuration, dict[str, list[Rule]]] | None = None
+
+    def features(self, switch: str) -> Features:
+        """Of all the rules of a switch."""
+        rules = self.configuration.rules.get(switch, ())
+        if id(rules) not in self._features:
+            self._features[id(rules)] = (rules, features_of(rules))
+        found = self._features[id(rules)][1]
+        return found._replace(is_open_vswitch=True) if switch in self._open_vswitch else found
+
+    @cached_property
+    def written_bits(self) -> int:
+        """Those that some action may change."""
+        bits = 0
+        for switch in self.configuration.topology.switches:
+            bits |= self.features(switch).written
+        return bits
 
     @cached_property
     def loose_bits(self) -> int:
-        return LOCAL_BITS | rewritten_bits(self.configuration.rules)
+        """Those that a rule may see otherwise than a packet entered with them."""
+        return LOCAL_BITS | self.written_bits | ~f.EVERY_BIT
+
+    @cached_property
+    def headers(self) -> Headers:
+        """Those that it looks at."""
+        return self.sets.union(self._within)
 
     def _asked_ports(self) -> Iterator[Port]:
         for atom in (atom for each in self.properties for atom in atoms(each.formula)):
@@ -96,15 +107,32 @@ class Verifier:
                     Port(name, atom.number) for name in self.configuration.topology.switches
                 )
 
-    def _models(self, within: Sequence[Match]) -> dict[str, SwitchModel]:
-        """Of only the rules that such packets can meet."""
-        topology, rules = self.configuration.topology, self.configuration.rules
-        is_narrow = ANY not in within and len(within) < _MAX_SIEVED
-        pick = Sieve(within, self.loose_bits).pick if is_narrow else list
-        return {
-            name: SwitchModel(self.sets, pick(rules.get(name, ())), topology.flooded[name])
-            for name in topology.switches
-        }
+    def rules_for(self, within: Sequence[Match], switches: Collection[str] | None = None) -> Tables:
+        """Only the rules that such packets can meet, if that is worth the search."""
+        rules = self.configuration.rules
+        rules = rules if switches is None else {name: rules.get(name, ()) for name in switches}
+        if ANY in within or len(within) > _MAX_SIEVED:
+            return rules
+        sieve = Sieve(within, self.loose_bits)
+        return {name: sieve.pick(table) for name, table in rules.items()}
+
+    @cached_property
+    def rules(self) -> Tables:
+        """Those that the packets it looks at can meet, and perhaps others."""
+        return self.rules_for(self._within)
+
+    def _model(self, name: str, rules: Sequence[Rule], like: SwitchModel | None) -> SwitchModel:
+        ports = self.configuration.topology.flooded[name]
+        if ReservedPort.FLOOD in ports:
+            asked = {port.number for port in self._asked_ports() if port.switch == name}
+            ports = tuple(sorted({*ports, *filter(None, asked)}))
+        return SwitchModel(self.sets, rules, ports, name, self.features(name), like)
+
+    @cached_property
+    def models(self) -> dict[str, SwitchModel]:
+        """One for each switch."""
+        names = self.configuration.topology.switches
+        return {name: self._model(name, self.rules.get(name, ()), None) for name in names}
 
     def _checker(
         self, models: Mapping[str, SwitchModel], headers: Headers, only: Port | None = None
@@ -118,18 +146,22 @@ class Verifier:
     @cached_property
     @collector_paused()
     def checker(self) -> Checker:
-        return self._checker(self._models(self._within), self.sets.union(self._within))
+        """Of the graph of all places that its packets can reach."""
+        return self._checker(self.models, self.headers)
 
     def failures(self, formula: Formula) -> Failures:
+        """The packets for which the formula may fail."""
         return _failures(self.checker, formula)
 
     def is_vacuous(self, formula: Formula) -> bool:
+        """Whether no packet meets its premise."""
         premise = premise_of(formula)
         return premise is not None and not self.failures(make(Op.NOT, premise))
 
     def counterexample(self, formula: Formula, failures: Failures) -> Trace:
         """From a named host if one will do, and with its address."""
         topology = self.configuration.topology
+        failures = failures.sure or failures.each(self.sets.unknowns.possibly)
         hosts = {host.at: host for host in topology.hosts.values()}
         failing = (p for p, headers in failures.by_port.items() if headers != self.sets.none)
         port = min(failing, key=lambda port: (port not in hosts, port.number == UNNAMED))
@@ -137,57 +169,98 @@ class Verifier:
         targets = (_address(host.ip, f.NW_DST) for host in hosts.values() if host.at != port)
         header = self.sets.example(failures.by_port[port], [*sources, *targets])
         packet = Match(header, f.EVERY_BIT)
-        checker = self._checker(self._models([packet]), self.sets.of(packet), port)
-        way = Explainer(checker).way(formula, checker.graph.entries[port])
-        return self._tracer.trace(port, header, way)
+        only = self.sets.of(packet.without(ctl.CONNECTION_BITS))
+        is_looked_at = (self.headers & only).satisfiable()
+        part = self if is_looked_at else self.for_part(self.configuration, [packet])
+        checker, case = part.checker, self.sets.of(packet)
+        start = checker.graph.entries.get(port) or checker.graph.entries[Port(port.switch, UNNAMED)]
+        case &= self.sets.unknowns.one_case(case & ~checker.values(formula)[start])
+        way = Explainer(checker, case).way(formula, start)
+        return part.tracer([header]).trace(port, header, way)
 
-    def _changes(self, new: Configuration) -> dict[str, list[Match]]:
+    def tracer(self, headers: Sequence[int]) -> Tracer:
+        """One that is quick to make, for only these of the headers that it looks at."""
+        sieve = Sieve([Match(header, f.EVERY_BIT) for header in headers], self.loose_bits)
+        return Tracer(self.configuration, lambda name: sieve.pick(self.models[name].rules))
+
+    def changed_rules(self, new: Configuration) -> dict[str, list[Rule]]:
+        """For each switch that forwards otherwise under `new`, the rules that differ."""
+        if self._changed is None or self._changed[0] is not new:
+            old = self.configuration.rules
+            changed = (
+                (name, changed_rules(old.get(name, ()), new.rules.get(name, ())))
+                for name in new.topology.switches
+            )
+            self._changed = (new, {name: rules for name, rules in changed if rules})
+        return self._changed[1]
+
+    def _changes(self, new: Configuration) -> dict[str, set[Match]]:
         old = self.configuration.rules
-        changed = (
-            (name, changed_matches(old.get(name, ()), new.rules.get(name, ())))
-            for name in new.topology.switches
-        )
-        return {name: matches for name, matches in changed if matches}
+        return {
+            name: affected_matches(rules, old.get(name, ()), new.rules.get(name, ()))
+            for name, rules in self.changed_rules(new).items()
+        }
 
     def differences(self, new: Configuration) -> list[Match]:
         """Entering headers among which are all that can fare differently under `new`."""
         if _cabling(self.configuration) != _cabling(new):
             return [ANY]
         # Up to its first changed rule, a packet meets only rewrites that both sides have.
-        changes = self._changes(new).values()
-        return widest(match.without(self.loose_bits) for each in changes for match in each)
+        matches = set[Match]().union(*self._changes(new).values())
+        loose = self.loose_bits
+        entering = {Match(value & ~loose, mask & ~loose) for value, mask in matches}
+        return widest(entering) if len(entering) <= 4 * _MAX_SIEVED else [ANY]
 
     def for_part(self, configuration: Configuration, within: Sequence[Match]) -> "Verifier":
-        return Verifier(configuration, self.properties, self.sets, within)
+        """A verifier with the same properties and sets."""
+        part = Verifier(configuration, self.properties, self.sets, within, self._open_vswitch)
+        part._features = self._features
+        return part
+
+    def share(self, other: "Verifier", changed: Collection[str]) -> None:
+        """Use the models of `other` for all that is the same, on all but the `changed` switches.
+
+        It must look at all the headers that this one does.
+        """
+        is_covered = ANY in other._within or not self.loose_bits & ~other.loose_bits
+        if is_covered and _cabling(self.configuration) == _cabling(other.configuration):
+            rules, models = self.rules_for(self._within, changed), other.models
+            self.models = models | {x: self._model(x, rules[x], models[x]) for x in changed}
+
+    def watch(self, bits: int) -> None:
+        """Tell packets apart by what is written to these bits too. Call it before any check."""
+        self._watched |= bits
 
     def recheck(self, formula: Formula, part: "Verifier") -> Failures:
         """All failures under the configuration of `part`, which is for the `differences`."""
-        return self._patched(formula, part.failures(formula), self.sets.union(part._within))
+        return self._patched(formula, part.failures(formula), part.headers)
 
     def _patched(self, formula: Formula, now: Failures, within: Headers) -> Failures:
         was, untouched = self.failures(formula), ~within
         ports = now.by_port if untouched == self.sets.none else {**now.by_port, **was.by_port}
-        return Failures(self.sets, {p: was.at(p) & untouched | now.at(p) for p in ports})
+        return replace(now, by_port={p: was.at(p) & untouched | now.at(p) for p in ports})
 
     @collector_paused()
     def loops_after(self, new: Configuration) -> Failures:
         """As `recheck`, and quicker: a new loop passes a changed rule, so it is sought there."""
-        if _cabling(self.configuration) != _cabling(new) or self.loose_bits != LOCAL_BITS:
+        if _cabling(self.configuration) != _cabling(new) or self.written_bits:
             return self.recheck(ctl.NO_LOOPS, self.for_part(new, self.differences(new)))
         sets, topology, models = self.sets, new.topology, dict(self.checker.graph.switches)
         exact = self._changes(new)
         changes = {name: [m.without(LOCAL_BITS) for m in each] for name, each in exact.items()}
         touched = [match for matches in changes.values() for match in matches]
-        fresh = {name: new.rules.get(name, ()) for name in changes}
+        fresh = self.for_part(new, ())
         read = (model.read_bits for model in models.values())
         masks = (match.mask for matches in exact.values() for match in matches)
-        if rewritten_bits(fresh) or any(bits > f.ALL_BITS for bits in (*read, *masks)):
+        if any(fresh.features(x).written for x in changes) or any(
+            bits > f.ALL_BITS for bits in (*read, *masks)
+        ):
             return self.recheck(ctl.NO_LOOPS, self.for_part(new, widest(touched)))
         starts: dict[Port, Headers] = {}
         for name, matches in changes.items():
             headers = sets.union(matches)
             rules = Sieve(matches, LOCAL_BITS).pick(new.rules.get(name, ()))
-            part = SwitchModel(sets, rules, topology.flooded[name])
+            part = fresh._model(name, rules, None)
             models[name] = PatchedModel(models[name], part, headers)
             # A port that no rule names stands for the others: it only lets more copies out.
             numbers = {UNNAMED, *filter(None, models[name].named_ports)}
@@ -200,7 +273,7 @@ class Verifier:
         suspect |= self.failures(ctl.NO_LOOPS).anywhere & sets.union(touched)
         if suspect == sets.none:
             return self.failures(ctl.NO_LOOPS)
-        now = _failures(self.for_part(new, ())._checker(models, suspect), ctl.NO_LOOPS)
+        now = _failures(fresh._checker(models, suspect), ctl.NO_LOOPS)
         return self._patched(ctl.NO_LOOPS, now, suspect)
 
 

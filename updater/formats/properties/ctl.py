@@ -9,8 +9,8 @@ from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedTok
 from updater.formats.errors import BadValueError, quoted, unknown
 from updater.formats.ofctl.matches import FIELD_NAMES, PROTOCOLS, parse_match
 from updater.formats.values import parse_port
+from updater.network import fields as f
 from updater.network import formula as ctl
-from updater.network.fields import ALL_BITS, IN_PORT, TUN_ID
 from updater.network.formula import End, Formula, Op, make
 from updater.network.topology import Port, Topology
 
@@ -31,14 +31,16 @@ QUANTIFIER.2: /[AE]\s*[\[(]/i
 UNTIL.2: /U(?!\w)/i
 RELATION: "!=" | "==" | "="
 WORD: /[a-z_]\w*/i
-VALUE: /(?:[\w.:\/]|-(?!>))+/
+VALUE: /(?:[\w.:\/+]|-(?!>))+/
 %ignore /\s+/
 """
 _ALIASES = {
     **{"src_ip": "nw_src", "dst_ip": "nw_dst", "src_port": "tp_src", "dst_port": "tp_dst"},
     **{"src_mac": "dl_src", "dst_mac": "dl_dst", "vlan": "dl_vlan"},
 }
-_FIELDS = [name for name, x in FIELD_NAMES.items() if x.bits & (ALL_BITS | TUN_ID.bits)]
+TESTED_BITS = f.EVERY_BIT & ~(f.PIPELINE_BITS | f.PKT_MARK.bits) | ctl.CONNECTION_BITS
+"""Those that a property may speak of. Registers and metadata end at each switch."""
+_FIELDS = [name for name, x in FIELD_NAMES.items() if x.bits & TESTED_BITS]
 _EXPECTED = (
     ("VALUE", "a value"),
     ("WORD", "a test such as switch = s1"),
@@ -114,7 +116,7 @@ def _comparison(subject: Token, value: Token, topology: Topology) -> Formula:
             return ctl.AtSwitch(known_switch(str(value), topology))
         if name == "host":
             return ctl.AtPort(host_port(str(value), topology))
-        if name in ("port", IN_PORT.name):
+        if name in ("port", f.IN_PORT.name):
             return _place(str(value), topology)
         return _header(name, value)
     except BadValueError as error:

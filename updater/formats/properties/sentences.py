@@ -7,7 +7,13 @@ from ipaddress import ip_interface
 
 from updater.formats.errors import BadValueError, InputError, Problem, quoted
 from updater.formats.ofctl.matches import parse_match
-from updater.formats.properties.ctl import FormulaError, host_port, known_switch, parse_ctl
+from updater.formats.properties.ctl import (
+    TESTED_BITS,
+    FormulaError,
+    host_port,
+    known_switch,
+    parse_ctl,
+)
 from updater.network import fields as f
 from updater.network import formula as ctl
 from updater.network.configuration import Configuration
@@ -86,8 +92,11 @@ def _crossing(near: str, far: str, topology: Topology) -> Formula:
 
 def _sentence(found: re.Match[str], topology: Topology) -> Formula:
     premise: list[Formula] = [ctl.Header((parse_match(found["match"]),))] if found["match"] else []
-    if premise and parse_match(found["match"]).mask & (f.IN_PORT.bits | ~f.ALL_BITS):
-        raise BadValueError("'for' takes header fields only; a host says where packets enter")
+    if premise and parse_match(found["match"]).mask & (f.IN_PORT.bits | ~TESTED_BITS):
+        raise BadValueError(
+            "'for' takes header fields, ct_state, ct_mark and ct_label; "
+            "a host says where packets enter"
+        )
     claim: Formula
     if (found["general"] or "").lower() == LOOPS:
         claim = ctl.NO_LOOPS
@@ -100,7 +109,7 @@ def _sentence(found: re.Match[str], topology: Topology) -> Formula:
         arrival = make(Op.AND, ctl.Ended(End.WORLD), ctl.AtPort(host_port(second, topology)))
         is_wanted = found["reach"].lower() == "reaches"
         premise += _traffic(first, second if is_wanted else None, bool(premise), topology)
-        claim = make(Op.EF, arrival) if is_wanted else make(Op.AG, make(Op.NOT, arrival))
+        claim = make(Op.SURELY_EF, arrival) if is_wanted else make(Op.AG, make(Op.NOT, arrival))
     else:
         premise += _traffic(found["source"], found["target"], bool(premise), topology)
         place: Formula = (

@@ -7,7 +7,8 @@ from django.core.management.base import CommandParser
 from console.cli.files import add_offline_options, add_switch_option, read_offline
 from console.command import CutoverCommand
 from updater.formats.properties.packets import parse_entry, parse_packet
-from updater.verification.tracing import Tracer, describe_trace
+from updater.verification.judging import judged_trace
+from updater.verification.tracing import describe_trace
 
 
 class Command(CutoverCommand):
@@ -17,7 +18,12 @@ class Command(CutoverCommand):
         parser.add_argument("old", metavar="FILE", type=Path, help="a file, or a folder of them")
         parser.add_argument("new", metavar="NEW", type=Path, nargs="?")
         parser.add_argument("--at", required=True, help="a host, or SWITCH:PORT")
-        parser.add_argument("--packet", required=True, help="such as tcp,nw_dst=10.0.0.2,tp_dst=80")
+        parser.add_argument(
+            "--packet",
+            required=True,
+            help="such as tcp,nw_dst=10.0.0.2,tp_dst=80; "
+            "ct_state, ct_mark and ct_label give the tracker's answer",
+        )
         add_switch_option(parser)
         add_offline_options(parser)
 
@@ -30,7 +36,7 @@ class Command(CutoverCommand):
         if options["new"]:
             sides["new"] = read_offline([options["new"]], options, old).completed(old.rules)
         traces = {
-            side: Tracer(each).trace(parse_entry(options["at"], each.topology), header).to_json()
+            side: judged_trace(each, parse_entry(options["at"], each.topology), header).to_json()
             for side, each in sides.items()
         }
         if self.as_json:

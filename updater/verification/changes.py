@@ -1,0 +1,68 @@
+"""Which rules an update changes, and which entering packets can meet one of them."""
+
+from collections.abc import Iterator, Sequence
+from itertools import compress
+
+from updater.analysis.slots import users_of
+from updater.network import actions as a
+from updater.network import extensions as nx
+from updater.network.learned import learned_match
+from updater.network.match import Match
+from updater.network.rule import GROUP_TABLE, Rule
+
+
+def _unshared(table: Sequence[Rule], other: Sequence[Rule]) -> Iterator[Rule]:
+    own = set(map(id, table)).difference(map(id, other))
+    return compress(table, map(own.__contains__, map(id, table)))
+
+
+def changed_rules(old: Sequence[Rule], new: Sequence[Rule]) -> list[Rule]:
+    """Both versions of each rule that forwards otherwise than before. A cookie changes nothing."""
+    if old is new:
+        return []
+    before = {(rule.match, rule.priority, rule.table): rule for rule in _unshared(old, new)}
+    changed = []
+    is_same: dict[tuple[int, int], bool] = {}
+    for rule in _unshared(new, old):
+        was = before.pop((rule.match, rule.priority, rule.table), None)
+        if was is None:
+            changed.append(rule)
+        elif was.actions is not rule.actions:
+            # There are few lists of actions, and comparing two is slow.
+            if (pair := (id(was.actions), id(rule.actions))) not in is_same:
+                is_same[pair] = was.actions == rule.actions
+            changed += () if is_same[pair] else (was, rule)
+    return changed + list(before.values())
+
+
+def affected_matches(changed: Sequence[Rule], *tables: Sequence[Rule]) -> set[Match]:
+    """Of the changed rules, of those that lead to a changed group, and of what is learned."""
+    groups = [rule.key for rule in changed if rule.table == GROUP_TABLE]
+    users = users_of([rule for table in tables for rule in table], groups) if groups else []
+    matches = {rule.match for rule in (*changed, *users) if rule.is_flow}
+    for actions in {id(rule.actions): rule.actions for rule in changed}.values():
+        learns = (each for each in a.every_action(actions) if isinstance(each, nx.Learn))
+        matches.update(learned_match(each)[0] for each in learns)
+    return matches
+
+
+def straddles_recirculation(rules: Sequence[Rule], changed: Sequence[Rule]) -> bool:
+    """Whether a packet could meet a changed table both before and after a `ct` brings it back."""
+    jumps: dict[int, set[tuple[int, bool]]] = {}
+    for rule in rules:
+        targets = jumps.setdefault(rule.table, set())
+        for action in a.every_action(rule.actions):
+            if isinstance(action, a.Group):
+                targets.add((GROUP_TABLE, False))
+            elif isinstance(action, a.Goto | a.Resubmit | nx.ResubmitAs | nx.Ct):
+                is_ct = isinstance(action, nx.Ct)
+                targets.update([] if action.table is None else [(action.table, is_ct)])
+    tables = {rule.table for rule in changed}
+    seen = {(table, False) for table in tables}
+    pending = list(seen)
+    while pending:
+        table, is_back = pending.pop()
+        following = {(then, is_back or is_ct) for then, is_ct in jumps.get(table, ())} - seen
+        seen |= following
+        pending += following
+    return any((table, True) in seen for table in tables)

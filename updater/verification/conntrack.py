@@ -1,0 +1,154 @@
+"""The `ct` action on sets of packets.
+
+Each look-up has an unknown answer of its own. The first packet of a connection is translated as
+its `nat` says. A later one may have been given any addresses and ports, since the translation was
+set up by some other packet, perhaps under other rules.
+"""
+
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+from updater.network import extensions as nx
+from updater.network import fields as f
+from updater.network.fields import CtState, Subfield
+from updater.network.match import ANY
+from updater.verification import causes
+from updater.verification.editing import edited
+from updater.verification.flights import Context, Flight, Site
+from updater.verification.header_sets import Headers
+from updater.verification.liveness import NAT_FLAGS
+from updater.verification.symbolic import ENTERING, Symbolic
+from updater.verification.unknowns import Answer
+
+ORIGINALS = {
+    **{f.NW_PROTO: f.CT_NW_PROTO, f.NW_SRC: f.CT_NW_SRC, f.NW_DST: f.CT_NW_DST},
+    **{f.IPV6_SRC: f.CT_IPV6_SRC, f.IPV6_DST: f.CT_IPV6_DST},
+    **{f.TP_SRC: f.CT_TP_SRC, f.TP_DST: f.CT_TP_DST},
+}
+"""Where the tracker puts each field of a connection's first packet."""
+_TRANSLATED = tuple(field for field in ORIGINALS if field is not f.NW_PROTO)
+_TUPLE_BITS = sum(field.bits for field in ORIGINALS)
+_ORIGINAL_BITS = sum(field.bits for field in ORIGINALS.values())
+_SIDES = {
+    "src": (f.NW_SRC, f.IPV6_SRC, f.TP_SRC, CtState.SNAT),
+    "dst": (f.NW_DST, f.IPV6_DST, f.TP_DST, CtState.DNAT),
+}
+
+
+class Tracked(NamedTuple):
+    """Packets that the tracker treats alike."""
+
+    headers: Headers
+    frame: Symbolic
+    """As it leaves the tracker, with the answer in its fields."""
+
+
+def whole(field: f.Field) -> Subfield:
+    """All the bits of a field."""
+    return Subfield(field, 0, field.width)
+
+
+def _zoned(action: nx.Ct, packet: Symbolic) -> Symbolic:
+    cleared = packet.writing(0, f.CT_BITS)
+    if isinstance(action.zone, Subfield):
+        return cleared.copying(packet, action.zone, whole(f.CT_ZONE))
+    return cleared.writing(f.CT_ZONE.put(0, action.zone), f.CT_ZONE.bits)
+
+
+def commitment(action: nx.Ct, packet: Symbolic) -> Hashable:
+    """What a `commit` tells the tracker."""
+    marked = _zoned(action, packet).keeping(~(f.CT_MARK.bits | f.CT_LABEL.bits))
+    for each in action.actions:
+        marked = edited(marked, each)
+    return marked.part(f.CT_ZONE.bits | f.CT_MARK.bits | f.CT_LABEL.bits), action.nat, action.alg
+
+
+def tracked(
+    action: nx.Ct, flight: Flight, headers: Headers, live: int, context: Context, site: Site
+) -> Iterator[Tracked]:
+    """The ways in which these packets come out. Only `live` parts of the answer are filled in."""
+    frame = _zoned(action, flight.frame)
+    topic = (context.switch, action.table, frame.part(f.CT_ZONE.bits | _TUPLE_BITS))
+    answer = context.sets.unknowns.answer(topic, context.has_helpers)
+    context.doubt(topic, site, causes.TRACKER, headers)
+    frame = frame.holding(answer.state, f.CT_STATE)
+    for field in (f.CT_MARK, f.CT_LABEL):
+        if live & field.bits:
+            frame = frame.holding(context.sets.unknowns.mark(topic, field), field)
+    for marking in action.actions if action.commit else ():
+        frame = edited(frame, marking)
+    for own, known in _with_originals(frame, headers, answer, live, context, topic):
+        for each, result in _translated(action, flight, known, own, answer, context, site):
+            if each != context.sets.none:
+                yield Tracked(each, result)
+
+
+def _with_originals(
+    frame: Symbolic, headers: Headers, answer: Answer, live: int, context: Context, topic: Hashable
+) -> Iterator[Tracked]:
+    if not live & _ORIGINAL_BITS:
+        yield Tracked(headers, frame)
+        return
+    own = other = frame
+    for field, original in ORIGINALS.items():
+        own = own.copying(frame, whole(field), whole(original))
+        other = other.holding(context.sets.unknowns.word(topic, field.width, original), original)
+    yield Tracked(headers & answer.is_original, own)
+    yield Tracked(headers & ~answer.is_original, other)
+
+
+def _translated(
+    action: nx.Ct,
+    flight: Flight,
+    frame: Symbolic,
+    headers: Headers,
+    answer: Answer,
+    context: Context,
+    site: Site,
+) -> Iterator[Tracked]:
+    sets, nat = context.sets, action.nat
+    if nat is None:
+        yield Tracked(headers, frame.writing(0, NAT_FLAGS))
+        return
+    topic = (context.switch, "nat")
+    context.doubt(topic, site, causes.TRACKER, headers)
+    if action.commit and nat.addresses:
+        yield Tracked(headers & answer.is_new, _first_packet(nat, frame, context, topic))
+        headers &= ~answer.is_new
+    zone, earlier = frame.part(f.CT_ZONE.bits), flight.packet
+    # Only a look-up with `nat` leaves these flags other than 0.
+    has_run = (earlier.value | earlier.moved_bits) & NAT_FLAGS
+    is_done = has_run and earlier.part(f.CT_ZONE.bits) == zone
+    changed = sets.none if action.table is None and is_done else answer.is_translated & headers
+    yield Tracked(headers & ~changed, frame)
+    if changed != sets.none:
+        yield Tracked(changed, context.unknown_in(frame, topic, _TRANSLATED))
+
+
+def _first_packet(nat: nx.Nat, frame: Symbolic, context: Context, topic: Hashable) -> Symbolic:
+    ipv4, ipv6, port, flag = _SIDES[nat.side]
+    # A source port that is taken gives way to any other.
+    ports = nat.ports or ((0, port.ones) if nat.side == "src" else ())
+    addresses = nat.addresses if any(nat.addresses) else ()
+    for field, bounds in ((ipv6 if nat.is_ipv6 else ipv4, addresses), (port, ports)):
+        if bounds:
+            free = (1 << (bounds[0] ^ bounds[-1]).bit_length()) - 1
+            frame = context.unknown_in(frame, topic, [field], free << field.offset)
+            frame = frame.writing(*ANY.where(field, bounds[0], field.ones & ~free))
+    return frame.writing(f.CT_STATE.put(0, flag), NAT_FLAGS)
+
+
+def going_on(flight: Flight, frame: Symbolic) -> Flight:
+    """The packet that goes on after the action: untracked, and translated only on the wire."""
+    changed = sum(x.bits for x in _TRANSLATED if frame.part(x.bits) != flight.packet.part(x.bits))
+    translated = frame.part(changed) if changed else ENTERING
+    return flight._replace(packet=flight.packet.writing(0, f.CT_BITS), translated=translated)
+
+
+def as_first_packet(packet: Symbolic) -> Symbolic:
+    """What `resubmit` with `ct` looks up."""
+    swapped = packet
+    for field, original in ORIGINALS.items():
+        swapped = swapped.copying(packet, whole(original), whole(field))
+        swapped = swapped.copying(packet, whole(field), whole(original))
+    return swapped

@@ -1,0 +1,148 @@
+"""The actions that change sets of packets and send them nowhere."""
+
+from collections.abc import Iterator
+
+from updater.network import actions as a
+from updater.network import extensions as nx
+from updater.network import fields as f
+from updater.network.actions import IS_LABEL, Action
+from updater.network.match import ANY, Match
+from updater.verification import causes
+from updater.verification.flights import Batch, Context, Flight, Site
+from updater.verification.header_sets import Headers
+from updater.verification.symbolic import ENTERING, Symbolic
+
+_MPLS = [ANY.where(f.DL_TYPE, kind) for kind in (f.MPLS, f.MPLS_MULTICAST)]
+_SECOND_VLAN = [ANY.where(f.DL_TYPE, kind) for kind in (f.DOT1Q, f.DOT1AD)]
+TAGGED = ANY.where(f.VLAN_VID, f.VLAN_PRESENT, f.VLAN_PRESENT)
+_INNER = "inner header"
+_DEEPEST_STACK = 64
+_MAX_DECREMENTS = 8
+
+
+def constant_write(action: Action) -> Match | None:
+    """The bits that an action sets to a constant, if that is all it does."""
+    match action:
+        case a.SetField(field, value):
+            written = f.Subfield(field, 0, field.width)
+        case nx.Load(written, value):
+            if written.field is f.SHORT_IN_PORT and written.width < 16:
+                return None
+        case a.WriteMetadata(value, mask):
+            return ANY.where(f.METADATA, value, mask)
+        case a.Ttl(value=int(value)):
+            return ANY.where(action.field, value)
+        case nx.CtClear() | nx.DeleteField():
+            return Match(0, action.written_bits & f.EVERY_BIT)
+        case _:
+            return None
+    bits = f.IN_PORT.bits if written.field is f.SHORT_IN_PORT else written.bits
+    return Match(written.put(0, value), bits)
+
+
+def edited(packet: Symbolic, action: Action) -> Symbolic:
+    """After an action that sets, loads or moves bits. Any other leaves the packet as it is."""
+    if write := constant_write(action):
+        return packet.writing(*write)
+    if isinstance(action, nx.Load):
+        target = action.target
+        return packet.writing(action.value << target.offset, target.bits).with_long_port()
+    if isinstance(action, nx.Move):
+        return packet.copying(packet, action.source, action.target)
+    return packet
+
+
+def after(
+    action: Action, flight: Flight, headers: Headers, context: Context, site: Site
+) -> Iterator[tuple[Flight, Headers]]:
+    """The states that these packets are in after an action that only changes them."""
+    packet = flight.packet
+    match action:
+        case nx.Push(source):
+            pushed = (*flight.stack, (packet.part(source.bits), source))
+            flight = flight._replace(stack=pushed[-_DEEPEST_STACK:])
+        case nx.Pop(target) if flight.stack:
+            popped = packet.copying(*flight.stack[-1], target)
+            flight = flight.having(popped, target.bits)._replace(stack=flight.stack[:-1])
+        case a.PushMpls() if packet.constant(f.DL_TYPE) is None:
+            # A label that goes on top of another is not the bottom one.
+            for kind in _MPLS:
+                labelled = headers & packet.fitting(kind, context.sets)
+                yield flight.having(packet.writing(*kind).after(action)), labelled
+                headers ^= labelled
+            flight = flight.having(packet.after(action))
+        case a.PushVlan() | a.PushMpls():
+            flight = flight.having(packet.after(action))
+        case a.PopVlan() | a.PopMpls():
+            flight = flight.having(_popped(action, packet, headers, context, site))
+        case a.Ttl(value=None):
+            if packet.constant(action.field) in (0, 1):
+                return
+            flight = flight.having(_decremented(action.field, packet, headers, context, site))
+        case nx.CheckPktLarger(length, target):
+            topic = (context.switch, length)
+            context.doubt(topic, site, causes.LENGTH, headers)
+            flight = flight.having(packet.holding(context.sets.unknowns.word(topic, 1), target))
+        case _:
+            flight = flight.having(edited(packet, action), a.written_bits(action))
+    yield flight, headers
+
+
+def _popped(
+    action: a.PopVlan | a.PopMpls, packet: Symbolic, headers: Headers, context: Context, site: Site
+) -> Symbolic:
+    popped = packet.after(action)
+    is_vlan = isinstance(action, a.PopVlan)
+    if packet.layer(0 if is_vlan else IS_LABEL) is None:
+        context.doubt(_INNER, site, causes.INNER_HEADER, headers)
+        if popped.constant(f.DL_TYPE) in (f.MPLS, f.MPLS_MULTICAST) and not is_vlan:
+            earlier = popped.taking(packet, f.MPLS_BITS)
+            return context.unknown_in(earlier, _INNER, (f.MPLS_LABEL, f.MPLS_TC, f.MPLS_BOS))
+    return popped
+
+
+def _decremented(
+    field: f.Field, packet: Symbolic, headers: Headers, context: Context, site: Site
+) -> Symbolic:
+    """A time to live that a packet came with is taken not to run out."""
+    sets = context.sets
+    if not field.bits & context.kept:
+        return packet
+    if (ttl := packet.constant(field)) is not None:
+        return packet.writing(field.put(0, ttl - 1), field.bits)
+    depth = max((sets.decrements.get(word, 0) for word in packet.words_in(field.bits)), default=0)
+    if depth >= _MAX_DECREMENTS:
+        context.doubt(field, site, causes.TTL, headers)
+        word = sets.unknowns.word(field, field.width)
+    else:
+        borrow, bits = sets.all, []
+        for place in range(field.width):
+            bit = packet.fitting(ANY.where(field, 1 << place, 1 << place), sets)
+            bits.append(bit ^ borrow)
+            borrow &= ~bit
+        word = sets.word(bits)
+    sets.decrements[word] = depth + 1
+    return packet.holding(word, field)
+
+
+def parsed(flight: Flight, headers: Headers, context: Context) -> Batch:
+    """The packets as a switch reads them from their frames. It sees one VLAN header at most.
+
+    Behind two, it sees nothing. A frame that entered with two shows what it holds once one is off.
+    """
+    sets, batch, packet = context.sets, Batch(), flight.frame
+    flight = flight._replace(packet=packet, translated=ENTERING, hidden=0)
+    if packet.mask & TAGGED.mask and not packet.value & TAGGED.mask:
+        uncovered = headers & sets.any_of(packet.fitting(kind, sets) for kind in _SECOND_VLAN)
+        if uncovered != sets.none:
+            reading = context._replace(kept=context.kept | f.DL_TYPE.bits)
+            inner = reading.unknown_in(packet, _INNER, (f.DL_TYPE, f.VLAN_VID, f.VLAN_PCP))
+            batch.add(flight.having(inner.writing(*TAGGED)), uncovered)
+            headers ^= uncovered
+    elif (at := packet.layer(0)) is not None:
+        double = headers & packet.fitting(TAGGED, sets)
+        double &= packet.after(a.PopVlan()).fitting(TAGGED, sets)
+        batch.add(flight._replace(hidden=len(packet.beneath) - at), double)
+        headers ^= double
+    batch.add(flight, headers)
+    return batch

@@ -1,0 +1,144 @@
+"""The copies of sets of packets that leave a switch."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from updater.network import actions as a
+from updater.network import fields as f
+from updater.network.actions import Action, ReservedPort
+from updater.network.fields import Subfield
+from updater.network.match import ANY, Match
+from updater.verification import causes
+from updater.verification.editing import TAGGED
+from updater.verification.flights import Batch, Context, Flight, Site, fields_in
+from updater.verification.header_sets import Headers
+from updater.verification.symbolic import Symbolic
+
+CARRIED_BITS = f.EVERY_BIT & ~(f.PIPELINE_BITS | f.IN_PORT.bits | f.PKT_MARK.bits)
+"""Those that can get from one switch to the next."""
+ALWAYS_KEPT = f.DL_TYPE.bits | TAGGED.mask
+"""These tell how a frame is parsed."""
+
+
+class Exit(NamedTuple):
+    """A copy. The port `IN_PORT` is the one that the packet came from."""
+
+    port: int
+    packet: Symbolic
+    may_return: bool = False
+    """Whether it is sent even if the packet came from that port."""
+
+
+class Effect(NamedTuple):
+    """Something that a switch does for a packet, which its path does not show."""
+
+    why: str
+    """One of `causes`, for what may bear on later packets. Nothing, for a rewrite."""
+    what: Hashable
+
+
+class Outputs:
+    """Collects what leaves. Sets may depend on `in_port`, and on the choices of select groups."""
+
+    def __init__(self, context: Context, ports: Sequence[int]) -> None:
+        self._context, self._sets, self._ports = context, context.sets, ports
+        self._kept = (context.kept | ALWAYS_KEPT) & CARRIED_BITS
+        self.exits: dict[Exit, list[Headers]] = defaultdict(list)
+        self.effects: dict[Effect, list[Headers]] = defaultdict(list)
+        self.sites: dict[Effect, Site] = {}
+        self.lost: list[Headers] = []
+        """Those that miss a table, or are sent back by the port that they came from."""
+
+    def note(self, effect: Effect, headers: Headers, site: Site) -> None:
+        """Record an effect."""
+        self.effects[effect].append(headers)
+        self.sites.setdefault(effect, site)
+
+    def send(self, port: int, batch: Batch, site: Site) -> None:
+        """Carry out an output."""
+        for flight, headers in batch.items():
+            if port == ReservedPort.NORMAL:
+                self._normal(flight, headers, site)
+            elif port in (ReservedPort.FLOOD, ReservedPort.ALL):
+                for each in self._ports:
+                    self._copy(each, flight.frame, headers, is_meant=False)
+            elif port == ReservedPort.IN_PORT:
+                self._back(flight.frame, headers)
+            elif port == ReservedPort.CONTROLLER:
+                self.to_controller(b"", flight, headers, site)
+            elif port <= a.MAX_PORT or port == ReservedPort.LOCAL:
+                self._copy(port, flight.frame, headers)
+
+    def to_controller(self, userdata: bytes, flight: Flight, headers: Headers, site: Site) -> None:
+        """A copy for the controller is no part of a path."""
+        self.exits[Exit(ReservedPort.CONTROLLER, Symbolic(), True)].append(headers)
+        self.note(Effect(causes.CONTROLLER, userdata), headers, site)
+
+    def _copy(self, port: int, packet: Symbolic, headers: Headers, is_meant: bool = True) -> None:
+        is_set = bool((packet.mask | packet.moved_bits) & f.IN_PORT.bits)
+        if is_set:
+            back = headers & packet.fitting(ANY.where(f.IN_PORT, port), self._sets)
+            self.lost += [back] * is_meant
+            headers ^= back
+        if headers != self._sets.none:
+            self.exits[Exit(port, packet.keeping(self._kept), is_set)].append(headers)
+
+    def _back(self, packet: Symbolic, headers: Headers) -> None:
+        leaving = packet.keeping(self._kept)
+        if not (packet.mask | packet.moved_bits) & f.IN_PORT.bits:
+            self.exits[Exit(ReservedPort.IN_PORT, leaving, True)].append(headers)
+            return
+        source = Subfield(f.SHORT_IN_PORT, 0, f.SHORT_IN_PORT.width)
+        for port, each in self._ports_in(source, packet, headers):
+            if port <= a.MAX_PORT or port in (ReservedPort.LOCAL, ReservedPort.FLOOD):
+                self.exits[Exit(port, leaving, True)].append(each)
+
+    def _ports_in(
+        self, source: Subfield, packet: Symbolic, headers: Headers
+    ) -> list[tuple[int, Headers]]:
+        """The ports that a field may name. `FLOOD` stands for the edge ports that are not known."""
+        if (number := packet.constant(source)) is not None:
+            return [(f.long_port(number), headers)] * (0 < number <= 0xFFFF)
+        found = []
+        for port in self._ports:
+            if port == ReservedPort.FLOOD or not (port & 0xFFFF) >> source.width:
+                naming = Match((port & 0xFFFF) << source.offset, source.bits)
+                named = (
+                    headers if port == ReservedPort.FLOOD else packet.fitting(naming, self._sets)
+                )
+                found.append((port, headers & named))
+                headers &= ~named
+        return [each for each in found if each[1] != self._sets.none]
+
+    def send_by(self, source: Subfield, batch: Batch, site: Site) -> None:
+        """Carry out an output to the port that a field names."""
+        for flight, headers in batch.items():
+            if (number := flight.packet.constant(source)) is not None:
+                if 0 < number <= 0xFFFF:
+                    self.send(f.long_port(number), Batch({flight: headers}), site)
+                continue
+            for port, each in self._ports_in(source, flight.packet, headers):
+                self._copy(port, flight.frame, each)
+
+    def _normal(self, flight: Flight, headers: Headers, site: Site) -> None:
+        context = self._context
+        topic = (context.switch, ReservedPort.NORMAL)
+        context.doubt(topic, site, causes.NORMAL, headers)
+        packet = context.unknown_in(flight.frame, topic, (f.VLAN_VID, f.VLAN_PCP))
+        taken = [self._sets.unknowns.flag(topic, port) for port in self._ports]
+        for port, is_taken in zip(self._ports, taken, strict=True):
+            self._copy(port, packet, headers & is_taken, is_meant=False)
+
+    def anything(self, action: Action, batch: Batch, site: Site) -> None:
+        """An action that is not understood may send any packet to any port, or none."""
+        context, topic = self._context, (self._context.switch, action)
+        why = causes.not_modelled([a.unknown_action(action)])
+        for flight, headers in batch.items():
+            context.doubt(topic, site, why, headers)
+            self.note(Effect(why, action), headers, site)
+            self.lost.append(headers & self._sets.unknowns.flag(topic))
+            packet = context.unknown_in(flight.frame, topic, list(fields_in(self._kept)))
+            for port in self._ports:
+                is_taken = self._sets.unknowns.flag(topic, port)
+                self.exits[Exit(port, packet.keeping(self._kept), True)].append(headers & is_taken)

@@ -1,0 +1,397 @@
+"""All packets at once through the tables of one switch.
+
+The tables are never flattened into one. A batch of sets waits at each table, and the lowest table
+is served first, so that sets which arrive in the same state by different rules go on together.
+Registers that nothing will read again are forgotten on the way. A `resubmit` that has actions
+after it is a call, with a queue of its own. A clone, a bucket and the packet that `ct` brings back
+never return, and so join the outermost queue.
+
+The invariant: for each value of the header and of the unknowns, the states that hold it are
+exactly the copies that Open vSwitch would have at that point.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from updater.network import actions as a
+from updater.network import extensions as nx
+from updater.network import fields as f
+from updater.network.actions import Action, Buckets, GroupType
+from updater.network.fields import Subfield
+from updater.network.match import Match
+from updater.network.pipeline import as_set, with_links_up
+from updater.network.rule import GROUP_TABLE, Rule
+from updater.verification import causes, conntrack, editing
+from updater.verification.flights import Batch, Context, Flight, Site
+from updater.verification.header_sets import Headers
+from updater.verification.liveness import Liveness, read_by
+from updater.verification.outputs import ALWAYS_KEPT, CARRIED_BITS, Effect, Outputs
+from updater.verification.symbolic import Symbolic
+from updater.verification.tables import Actions, Learned, Table
+
+_DEEPEST = 64
+"""Open vSwitch gives up on a packet after this many jumps that do not lead to a later table."""
+_MAX_LINKS = 64
+_NO_EFFECT = (a.Meter, a.SetQueue, nx.Note, nx.Sample, nx.FinTimeout, nx.Conjunction)
+_LOOKUPS = (a.Resubmit, a.Goto, a.Group, nx.ResubmitAs, nx.Ct, nx.Clone)
+_Step = Action | Match
+"""A Match stands for a run of actions that set bits to constants."""
+
+
+@dataclass
+class Pipeline:
+    """The tables and groups of one switch."""
+
+    tables: Mapping[int, Table]
+    groups: Mapping[int, Rule]
+    no_table: Table
+    is_open_vswitch: bool
+    steps: dict[int, tuple[Actions, list[_Step]]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        lists = {number: (x.read_bits, x.action_lists) for number, x in self.tables.items()}
+        bodies = {number: rule.actions for number, rule in self.groups.items()}
+        self.liveness = Liveness(lists, bodies)
+
+    def steps_of(self, actions: Actions) -> list[_Step]:
+        """The actions, with constant writes joined."""
+        if id(actions) not in self.steps:
+            steps: list[_Step] = []
+            for action in actions:
+                if a.unknown_action(action) or not (write := editing.constant_write(action)):
+                    steps += [action] * (not isinstance(action, _NO_EFFECT))
+                elif steps and isinstance(last := steps[-1], Match):
+                    steps[-1] = last.without(write.mask).narrowed(write)
+                else:
+                    steps.append(write)
+            self.steps[id(actions)] = (actions, steps)
+        return self.steps[id(actions)][1]
+
+
+@dataclass
+class _Queue:
+    """The batches that wait at tables within one call."""
+
+    live: int = 0
+    """The bits that may be read after it returns."""
+    is_last: bool = True
+    """Whether no look-up follows it."""
+    table: int = -1
+    ahead: dict[int, Batch] = field(default_factory=dict)
+    behind: dict[int, Batch] = field(default_factory=dict)
+    """For tables that were served already. They wait for the next round."""
+    returned: Batch = field(default_factory=Batch)
+
+
+class Run:
+    """One pass of all packets that arrive in one state."""
+
+    def __init__(self, pipeline: Pipeline, context: Context, ports: Sequence[int]) -> None:
+        self._pipeline, self._context, self._sets = pipeline, context, context.sets
+        self._kept = (context.kept | ALWAYS_KEPT) & CARRIED_BITS | f.IN_PORT.bits
+        self._work = f"following the tables of {context.switch}"
+        self._outermost = _Queue()
+        self._depth = 0
+        self._writers: dict[Action, Site] = {}
+        self._choices: dict[int | Action, int] = {
+            number: place for place, number in enumerate(pipeline.groups)
+        }
+        self.outputs = Outputs(context, ports)
+        self.circling = self._sets.none
+        """Those that the tables pass to each other for ever."""
+        self.has_choices = self.has_recirculated = False
+
+    def follow(self, packet: Symbolic) -> None:
+        """Fill `outputs`."""
+        arriving = Flight(packet.writing(0, f.PIPELINE_BITS | f.PKT_MARK.bits))
+        self._wait(self._outermost, 0, editing.parsed(arriving, self._sets.all, self._context))
+        self._serve(self._outermost)
+
+    def _wait(self, queue: _Queue, table: int, batch: Batch) -> None:
+        live = self._pipeline.liveness.at(table) | queue.live | self._kept
+        waiting = (queue.ahead if table > queue.table else queue.behind).setdefault(table, Batch())
+        for flight, headers in batch.items():
+            waiting.add(flight.having(flight.packet.keeping(live)), headers)
+
+    def _serve(self, queue: _Queue) -> None:
+        rounds: list[dict[int, Batch]] = []
+        while queue.ahead:
+            queue.table = min(queue.ahead)
+            self._look_up(queue.table, queue.ahead.pop(queue.table), queue)
+            if queue.ahead:
+                continue
+            waiting = {table: batch for table, batch in queue.behind.items() if batch}
+            if waiting in rounds or len(rounds) == _DEEPEST:
+                self._circle(waiting.values())
+                return
+            rounds.append({table: Batch(batch) for table, batch in waiting.items()})
+            queue.ahead, queue.behind = waiting, {}
+
+    def _circle(self, batches: Iterable[Batch]) -> None:
+        self.circling |= self._sets.any_of(x for batch in batches for x in batch.values())
+
+    def _look_up(
+        self,
+        number: int,
+        batch: Batch,
+        queue: _Queue,
+        seeing: Callable[[Symbolic], Symbolic] | None = None,
+    ) -> None:
+        self._sets.spending.check(self._work, len(batch))
+        table = self._pipeline.tables.get(number, self._pipeline.no_table)
+        none = self._sets.none
+        taken: dict[int, tuple[Actions, Batch, Site]] = {}
+        missed = Batch()
+        for flight, headers in batch.items():
+            seen = seeing(flight.seen) if seeing else flight.seen
+            parts = table.split(seen)
+            for part in parts:
+                if (hit := headers & part.headers if len(parts) > 1 else headers) == none:
+                    continue
+                if part.is_lost and queue.is_last:
+                    self.outputs.lost.append(hit)
+                if not part.rules:
+                    missed.add(flight, hit)
+                    continue
+                if id(part.actions) not in taken:
+                    taken[id(part.actions)] = (part.actions, Batch(), Site(table, number))
+                _, hits, site = taken[id(part.actions)]
+                hits.add(flight, hit)
+                site.met.append((part.rules, seen))
+        for actions, hits, site in taken.values():
+            self._return(queue, self._carry_out(actions, hits, queue, site), site)
+        self._return(queue, self._after_miss(missed), Site(table, number))
+
+    def _after_miss(self, batch: Batch) -> Batch:
+        if self._pipeline.is_open_vswitch:
+            return batch
+        for flight, headers in batch.items():
+            if flight.action_set:
+                batch[flight] = headers & self._sets.unknowns.flag((self._context.switch, "miss"))
+        return batch
+
+    def _return(self, queue: _Queue, batch: Batch, site: Site) -> None:
+        """At the end of the outermost call comes the action set."""
+        for flight, headers in batch.items():
+            if queue is not self._outermost:
+                queue.returned.add(flight, headers)
+            elif flight.action_set:
+                emptied = Batch({flight._replace(action_set=()): headers})
+                self._fork(
+                    flight.action_set, emptied, self._writers.get(flight.action_set[-1], site)
+                )
+
+    def _fork(self, actions: Actions, batch: Batch, site: Site) -> None:
+        """Carry out actions on copies that do not come back."""
+        if self._depth >= _DEEPEST:
+            self._circle([batch])
+        elif batch:
+            self._depth += 1
+            outermost = self._outermost
+            self._return(outermost, self._carry_out(actions, batch, outermost, site), site)
+            self._depth -= 1
+
+    def _carry_out(self, actions: Actions, batch: Batch, queue: _Queue, site: Site) -> Batch:
+        """Returns the packets that get to the end of the actions without joining the queue."""
+        steps = self._pipeline.steps_of(actions)
+        for place, step in enumerate(steps, 1):
+            if not batch:
+                break
+            if isinstance(step, Match):
+                batch = self._write(step, batch)
+            elif isinstance(step, a.Goto | a.Resubmit) and place == len(steps):
+                self._wait(queue, step.table, batch)
+                return Batch()
+            elif isinstance(step, a.Goto | a.Resubmit | nx.ResubmitAs) or step == _TO_TABLE:
+                batch = self._call(step, batch, queue, steps[place:], site)
+            else:
+                batch = self._act(step, batch, site)
+        return batch
+
+    def _write(self, write: Match, batch: Batch) -> Batch:
+        written = Batch()
+        for flight, headers in batch.items():
+            written.add(flight.having(flight.packet.writing(*write), write.mask), headers)
+        return written
+
+    def _call(
+        self, action: Action, batch: Batch, caller: _Queue, rest: Sequence[_Step], site: Site
+    ) -> Batch:
+        if self._depth >= _DEEPEST:
+            self._circle([batch])
+            return Batch()
+        live = self._pipeline.liveness.before(rest, caller.live)
+        queue = _Queue(live, caller.is_last and not any(isinstance(x, _LOOKUPS) for x in rest))
+        table = getattr(action, "table", 0)
+        self._depth += 1
+        if isinstance(action, nx.ResubmitAs):
+            self._look_up(site.number if table is None else table, batch, queue, _seeing(action))
+        else:
+            self._wait(queue, table, batch)
+        self._serve(queue)
+        self._depth -= 1
+        returned, kept, going = Batch(), live | self._kept, ~self.circling
+        for flight, headers in queue.returned.items():
+            returned.add(flight.having(flight.packet.keeping(kept)), headers & going)
+        return returned
+
+    def _act(self, action: Action, batch: Batch, site: Site) -> Batch:
+        """One action that looks nothing up for the packet itself."""
+        outputs = self.outputs
+        match action:
+            case a.Output(port) | nx.OutputTruncated(port):
+                outputs.send(port, batch, site)
+            case _ if a.unknown_action(action):
+                outputs.anything(action, batch, site)
+                return Batch()
+            case nx.OutputField(source):
+                outputs.send_by(source, batch, site)
+            case nx.Clone(inner):
+                self._fork(inner, batch, site)
+            case a.Group(number):
+                self._group(number, batch)
+            case nx.Exit():
+                self._return(self._outermost, batch, site)
+                return Batch()
+            case _:
+                result = Batch()
+                for flight, headers in batch.items():
+                    for each in self._change(action, flight, headers, site):
+                        result.add(*each)
+                return result
+        return batch
+
+    def _change(
+        self, action: Action, flight: Flight, headers: Headers, site: Site
+    ) -> Iterable[tuple[Flight, Headers]]:
+        context, outputs = self._context, self.outputs
+        match action:
+            case nx.Ct():
+                return self._track(action, flight, headers, site)
+            case a.WriteActions(more):
+                context.doubt((context.switch, "miss"), site, causes.MISS, headers)
+                flight = flight._replace(action_set=as_set((*flight.action_set, *more)))
+                self._writers.update(dict.fromkeys(more, site))
+            case a.ClearActions():
+                flight = flight._replace(action_set=())
+            case nx.Controller():
+                outputs.to_controller(action.userdata, flight, headers, site)
+                if action.pause:
+                    context.doubt((context.switch, action), site, causes.PAUSE, headers)
+                    headers &= self._sets.unknowns.flag((context.switch, action))
+            case nx.Learn():
+                taught = (action, flight.packet.part(read_by(action)))
+                outputs.note(Effect(causes.TEACH, taught), headers, site)
+                if action.target:
+                    flight = self._unknown(
+                        action.target, flight, headers, action, site, causes.LEARN
+                    )
+            case Learned(template):
+                return self._learned(template, flight, headers, site)
+            case nx.Multipath() | nx.Bundle():
+                return self._hashed(action, flight, headers, site)
+            case _:
+                if isinstance(action, a.Ttl):
+                    outputs.note(Effect("", action), headers, site)
+                return editing.after(action, flight, headers, context, site)
+        return [(flight, headers)]
+
+    def _unknown(
+        self,
+        target: Subfield,
+        flight: Flight,
+        headers: Headers,
+        action: Action,
+        site: Site,
+        why: str,
+    ) -> Flight:
+        topic = (self._context.switch, action)
+        self._context.doubt(topic, site, why, headers)
+        word = self._sets.unknowns.successor(topic, target, flight.packet.words_in(target.bits))
+        packet = flight.packet.holding(word, target)
+        return flight.having(packet.with_long_port() if target.field is f.SHORT_IN_PORT else packet)
+
+    def _track(
+        self, action: nx.Ct, flight: Flight, headers: Headers, site: Site
+    ) -> Iterable[tuple[Flight, Headers]]:
+        if action.commit:
+            told = conntrack.commitment(action, flight.packet)
+            self.outputs.note(Effect(causes.COMMIT, told), headers, site)
+        if action.table is None and not action.nat:
+            yield conntrack.going_on(flight, flight.frame), headers
+            return
+        live = 0 if action.table is None else self._pipeline.liveness.at(action.table)
+        for each, frame in conntrack.tracked(action, flight, headers, live, self._context, site):
+            if action.table is not None:
+                self.has_recirculated = True
+                back = editing.parsed(Flight(frame, *flight[1:3]), each, self._context)
+                self._wait(self._outermost, action.table, back)
+            yield conntrack.going_on(flight, frame), each
+
+    def _learned(
+        self, template: nx.Learn, flight: Flight, headers: Headers, site: Site
+    ) -> Iterable[tuple[Flight, Headers]]:
+        for kind, source, target in template.specs:
+            if kind is nx.SpecKind.LOAD and target and isinstance(source, int):
+                flight = flight.having(editing.edited(flight.packet, nx.Load(target, source)))
+            elif kind is nx.SpecKind.LOAD and target:
+                flight = self._unknown(target, flight, headers, template, site, causes.LEARN)
+            elif kind is nx.SpecKind.OUTPUT:
+                port = Subfield(f.CONJ_ID, 0, 16)
+                naming = self._unknown(port, flight, headers, template, site, causes.LEARN)
+                self.outputs.send_by(port, Batch({naming: headers}), site)
+        return [(flight, headers)]
+
+    def _picks(self, number: int, count: int) -> list[Headers]:
+        self.has_choices = True
+        return self._sets.unknowns.choice(number, count)
+
+    def _hashed(
+        self, action: nx.Multipath | nx.Bundle, flight: Flight, headers: Headers, site: Site
+    ) -> Iterable[tuple[Flight, Headers]]:
+        if isinstance(action, nx.Bundle):
+            values = action.members[: 1 if action.algorithm == "active_backup" else None]
+        elif action.links > _MAX_LINKS:
+            yield self._unknown(action.target, flight, headers, action, site, causes.HASH), headers
+            return
+        else:
+            values = tuple(range(action.links))
+        values = values or (0xFFFFFFFF,)
+        number = self._choices.setdefault(action, len(self._choices))
+        for value, pick in zip(values, self._picks(number, len(values)), strict=True):
+            if action.target:
+                load = nx.Load(action.target, value & 0xFFFF)
+                yield flight.having(editing.edited(flight.packet, load)), headers & pick
+            else:
+                self.outputs.send(value, Batch({flight: headers & pick}), site)
+                yield flight, headers & pick
+
+    def _group(self, number: int, batch: Batch) -> None:
+        rule = self._pipeline.groups.get(number)
+        if not (rule and rule.actions and isinstance(body := rule.actions[0], Buckets)):
+            self.outputs.lost += batch.values()
+            return
+        site = Site(self._pipeline.no_table, GROUP_TABLE, [([rule], Symbolic())])
+        if a.unknown_action(body):
+            self.outputs.anything(body, batch, site)
+        buckets = with_links_up(body)
+        picks = [self._sets.all] * len(buckets)
+        if body.type is GroupType.SELECT and len(buckets) > 1:
+            picks = self._picks(self._choices[number], len(buckets))
+        for bucket, pick in zip(buckets, picks, strict=True):
+            picked = Batch()
+            for flight, headers in batch.items():
+                picked.add(flight._replace(action_set=()), headers & pick)
+            self._fork(as_set(bucket.actions), picked, site)
+
+
+_TO_TABLE = a.Output(a.TO_TABLE)
+
+
+def _seeing(action: nx.ResubmitAs) -> Callable[[Symbolic], Symbolic]:
+    def seen(packet: Symbolic) -> Symbolic:
+        if action.in_port is not None and action.in_port != a.ReservedPort.IN_PORT:
+            packet = packet.writing(f.IN_PORT.put(0, action.in_port), f.IN_PORT.bits)
+        return conntrack.as_first_packet(packet) if action.ct else packet
+
+    return seen

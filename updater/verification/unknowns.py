@@ -1,0 +1,239 @@
+"""What the rules alone do not settle, as further variables beside the bits of the header.
+
+The tracker's answer, a learned rule and the port that NORMAL picks each become variables of the
+decision diagrams. For any one value of them all, a network is an ordinary one, so CTL is checked
+as ever. A property may fail where it fails for some value, and surely fails where it fails for
+all. The same question gets the same variables in the old and the new configuration, so what both
+leave open cancels out of their difference.
+
+Two kinds are more than unknown. The tracker's answers can be tied to the `ct_state` that a
+property speaks of, and a packet can always be the first of its connection. A choice among the
+buckets of a select group is quantified at its switch, and never reaches the checker.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from oxidd.bdd import BDDFunction, BDDSubstitution
+
+from updater.network import fields as f
+from updater.network.fields import CtState, Field, Subfield
+from updater.network.match import ANY
+from updater.verification.causes import Cause
+
+if TYPE_CHECKING:
+    from updater.verification.header_sets import HeaderSets
+
+Headers = BDDFunction
+Blame = Callable[[Headers], Cause]
+"""Names the rule that these headers met."""
+MAX_CAUSES = 5
+_SETS_SEARCHED = 8
+_GENERATIONS = 4
+_NAT_FLAGS = f.CT_STATE.put(0, CtState.SNAT | CtState.DNAT)
+
+
+class Answer(NamedTuple):
+    """What the tracker says at one look-up. Each value of its variables is a possible answer."""
+
+    state: int
+    """The word that holds `ct_state`."""
+    is_new: Headers
+    is_translated: Headers
+    is_original: Headers
+    """The packet has the addresses and ports of its connection's first packet."""
+
+
+class _Connection(NamedTuple):
+    """The variables of an answer. With all of them false it is the first packet."""
+
+    is_old: Headers
+    is_invalid: Headers
+    is_related: Headers
+    is_only_related: Headers
+    is_reply: Headers
+    has_snat: Headers
+    has_dnat: Headers
+
+
+class Unknowns:
+    """The variables that stand for open questions, and the rules that raised each."""
+
+    def __init__(self, sets: "HeaderSets") -> None:
+        self._sets = sets
+        self._words: dict[Hashable, int] = {}
+        self._generation: dict[int, int] = defaultdict(int)
+        self._topics: dict[Hashable, list[Headers]] = defaultdict(list)
+        self._blamed: dict[Hashable, list[tuple[Headers, Blame]]] = defaultdict(list)
+        self._connections: dict[Hashable, _Connection] = {}
+        self._answers: dict[Hashable, Answer] = {}
+        self._marks: dict[int, Field] = {}
+        self._choices: dict[tuple[int, int], list[Headers]] = {}
+        self._choice_bits: list[Headers] = []
+        self._cubes: dict[str, Headers] = {}
+        self._substitutions: dict[int | None, BDDSubstitution] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._topics)
+
+    def _variables(self, topic: Hashable, count: int) -> list[Headers]:
+        variables = self._sets.more_variables(count)
+        self._topics[topic] += variables
+        self._cubes.clear()
+        self._substitutions.clear()
+        return variables
+
+    def word(self, topic: Hashable, width: int, part: Hashable = None) -> int:
+        """The number of a word of unknown bits. One topic may have several parts."""
+        if (topic, part) not in self._words:
+            self._words[topic, part] = self._sets.word(self._variables(topic, width)[::-1])
+        return self._words[topic, part]
+
+    def successor(self, topic: Hashable, field: Field | Subfield, earlier: Iterable[int]) -> int:
+        """A word for a field that held these words, and that is independent of them.
+
+        After a few generations one is used again, so that a loop has finitely many states.
+        """
+        last = max((self._generation[word] for word in earlier), default=0)
+        generation = last % _GENERATIONS + 1
+        word = self.word(topic, field.width, (field, generation))
+        self._generation[word] = generation
+        return word
+
+    def flag(self, topic: Hashable, part: Hashable = None) -> Headers:
+        """Where a question of yes or no has the answer yes."""
+        return self._sets.bits_of(self.word(topic, 1, part))[0]
+
+    def blame(self, topic: Hashable, headers: Headers, blame: Blame) -> None:
+        """Note that these headers meet a rule that raises the question."""
+        self._blamed[topic].append((headers, blame))
+
+    def answer(self, topic: Hashable, has_helpers: bool) -> Answer:
+        """The tracker's answer. Only a helper, such as for FTP, makes a new connection related."""
+        if (topic, has_helpers) not in self._answers:
+            if topic not in self._connections:
+                self._connections[topic] = _Connection(*self._variables(topic, 7))
+            asked, sets = self._connections[topic], self._sets
+            new, old = ~asked.is_invalid & ~asked.is_old, ~asked.is_invalid & asked.is_old
+            related = asked.is_related & (~asked.is_invalid if has_helpers else old)
+            established = old & ~(related & asked.is_only_related)
+            reply = old & asked.is_reply
+            snat, dnat = ((old | related) & x for x in (asked.has_snat, asked.has_dnat))
+            flags = [new, established, related, reply, asked.is_invalid, sets.all, snat, dnat]
+            self._answers[topic, has_helpers] = Answer(
+                sets.word(flags), new, snat | dnat, ~(related | reply | snat | dnat)
+            )
+        return self._answers[topic, has_helpers]
+
+    def mark(self, topic: Hashable, field: Field) -> int:
+        """The word for the mark or the label that a connection has."""
+        word = self.word(topic, field.width, field)
+        self._marks[word] = field
+        return word
+
+    def choice(self, number: int, count: int) -> list[Headers]:
+        """Sets that share out everything, one for each bucket of a switch's nth choice."""
+        if (number, count) not in self._choices:
+            bits = self._sets.more_variables((count - 1).bit_length())
+            self._choice_bits += bits
+            self._cubes.clear()
+            word = self._sets.word(bits[::-1])
+            picks = [self._sets.cube_of(word, n, (1 << len(bits)) - 1) for n in range(count - 1)]
+            self._choices[number, count] = [*picks, ~self._sets.any_of(picks)]
+        return self._choices[number, count]
+
+    def _cube(self, variables: Sequence[Headers]) -> Headers:
+        cube = self._sets.all
+        for variable in sorted(variables, key=_number, reverse=True):
+            cube &= variable
+        return cube
+
+    @property
+    def choices(self) -> Headers:
+        """The variables of all choices, to quantify over."""
+        if "choices" not in self._cubes:
+            self._cubes["choices"] = self._cube(self._choice_bits)
+        return self._cubes["choices"]
+
+    @property
+    def _all(self) -> Headers:
+        if "all" not in self._cubes:
+            self._cubes["all"] = self._cube([x for each in self._topics.values() for x in each])
+        return self._cubes["all"]
+
+    def _flag_asked(self, flag: CtState) -> Headers:
+        return self._sets.of(ANY.where(f.CT_STATE, flag, flag))
+
+    def tied(self, headers: Headers, asked_bits: int = 0) -> Headers:
+        """Where every look-up gives the header's own `ct_state`, and its marks if those are asked.
+
+        The result holds only states that a tracker can give, unless it is the same for all.
+        """
+        if self._connections:
+            if asked_bits not in self._substitutions:
+                self._substitutions[asked_bits] = _substitution(self._ties(asked_bits))
+            headers = headers.substitute(self._substitutions[asked_bits])
+        return self._sets.in_possible_states(headers)
+
+    def _ties(self, asked_bits: int) -> Iterable[tuple[Headers, Headers]]:
+        flag = self._flag_asked
+        values = [~flag(CtState.NEW), flag(CtState.INV), flag(CtState.REL), ~flag(CtState.EST)]
+        values.append(flag(CtState.RPL))
+        if asked_bits & _NAT_FLAGS:
+            values += flag(CtState.SNAT), flag(CtState.DNAT)
+        for connection in self._connections.values():
+            yield from zip(connection, values, strict=False)
+        for word, field in self._marks.items():
+            for place, variable in enumerate(self._sets.bits_of(word)):
+                if asked_bits >> field.offset + place & 1:
+                    yield variable, self._sets.of(ANY.where(field, 1 << place, 1 << place))
+
+    def surely(self, headers: Headers) -> Headers:
+        """Those of a `tied` set that are in it whatever is unknown. A first packet has no mark."""
+        if self._marks:
+            if None not in self._substitutions:
+                is_old = ~self._flag_asked(CtState.NEW)
+                marks = (x for word in self._marks for x in self._sets.bits_of(word))
+                self._substitutions[None] = _substitution((x, x & is_old) for x in marks)
+            headers = headers.substitute(self._substitutions[None])
+        return self._sets.in_possible_states(headers.forall(self._all)) if self else headers
+
+    def possibly(self, headers: Headers) -> Headers:
+        """Those that are in the set for some value of what is unknown."""
+        return headers.exists(self._all) if self else headers
+
+    def one_case(self, headers: Headers) -> Headers:
+        """One value of all that is unknown for which the set is not empty, as false as can be."""
+        true = set()
+        while (number := headers.node_var()) is not None:
+            one, zero = headers.cofactors() or (headers, headers)
+            true.update([] if zero.satisfiable() else [number])
+            headers = zero if zero.satisfiable() else one
+        variables = (x for each in self._topics.values() for x in each)
+        return self._cube([x if _number(x) in true else ~x for x in variables])
+
+    def causes(self, *sets: Headers) -> list[Cause]:
+        """The first few rules that raise a question on which one of the sets depends."""
+        found: dict[Cause, None] = {}
+        open_sets = [headers for headers in sets if self.possibly(headers) != headers]
+        open_sets = sorted(open_sets, key=Headers.node_count)[:_SETS_SEARCHED]
+        for topic, variables in self._topics.items() if open_sets else ():
+            cube = self._cube(variables)
+            changing = next((x for x in open_sets if x.exists(cube) != x), None)
+            if changing is not None and (blamed := self._blamed[topic]):
+                depending = changing.exists(cube) & ~changing.forall(cube)
+                met = ((x & depending, blame) for x, blame in blamed)
+                shared, blame = next((x for x in met if x[0].satisfiable()), blamed[0])
+                found[blame(shared)] = None
+                if len(found) == MAX_CAUSES:
+                    break
+        return list(found)
+
+
+def _number(variable: Headers) -> int:
+    return variable.node_var() or 0
+
+
+def _substitution(pairs: Iterable[tuple[Headers, Headers]]) -> BDDSubstitution:
+    return BDDFunction.make_substitution([(_number(old), new) for old, new in pairs])
