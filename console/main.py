@@ -1,10 +1,11 @@
 """The `cutover` command."""
 
 import gc
+import importlib
 import os
 import sys
 
-from django.core.management import execute_from_command_line, get_commands
+import updater
 
 _HELP = """\
 usage: cutover COMMAND [options]
@@ -15,17 +16,22 @@ Run
   proxy FILE        honest barriers for another controller
   setup, web, worker, controller    the same apart, on PostgreSQL and Redis
 
-Update
+Change the network
   apply FILE...     plan, verify, approve and follow an update
-  approve, reject   decide on a plan that waits
+  apply --patch FILE    the same for a few ovs-ofctl commands
+  drain, undrain    move all traffic off a link or a switch, and back
+  rollback          go back to an earlier configuration
+
+Follow an update
   status            show the latest update
+  approve, reject   decide on a plan that waits
   pause, resume     let it rest where it is, and carry on
   abort             back out to where it started
-  rollback          go back to an earlier configuration
   finish            cut over the flows that a per-flow update waits for
 
 Look at the network
   adopt             print the connected switches as a first configuration
+  find MATCH        list the rules that such a packet could meet
   drift, cabling    compare the rules, or the links, with the configuration
   profile           measure how the switches behave
   export            print a stored configuration
@@ -38,24 +44,43 @@ Offline
   cover FILE        find the smallest K prefixes that cover some addresses
 
 Administer
-  user, token, changepassword, backup, restore
+  user, token, changepassword, audit, backup, restore, prune
 
 'cutover COMMAND --help' has the options. 'cutover help' also lists Django's commands."""
 
 
+_OFFLINE = ("cover", "rules", "trace", "verify")
+
+
+def _run(arguments: list[str]) -> None:
+    name = arguments[0]
+    if name in _OFFLINE and "--live" not in arguments:
+        # They use no database, and setting Django up would take longer than most of their work.
+        module = importlib.import_module(f"console.cli.management.commands.{name}")
+        module.Command().run_from_argv(["cutover", *arguments])
+        return
+    from django.core.management import execute_from_command_line, get_commands
+
+    try:
+        execute_from_command_line(["cutover", *arguments])
+    except SystemExit:
+        if name not in get_commands():
+            sys.exit(2)
+        raise
+
+
 def main() -> None:
+    """Run the command that the process was given."""
     os.environ["DJANGO_SETTINGS_MODULE"] = "console.settings"
     # At the default of 700 allocations, collecting takes a fifth of the time that imports do.
     gc.set_threshold(50_000)
-    if sys.argv[1:] in ([], ["-h"], ["--help"]):
-        print(_HELP)
-        return
     try:
-        execute_from_command_line(["cutover", *sys.argv[1:]])
-    except SystemExit:
-        if sys.argv[1] not in get_commands():
-            sys.exit(2)
-        raise
+        if sys.argv[1:] in ([], ["-h"], ["--help"]):
+            print(_HELP)
+        elif sys.argv[1:] in (["--version"], ["version"]):
+            print(f"cutover {updater.__version__}")
+        else:
+            _run(sys.argv[1:])
     finally:
         # Python would search all its objects for garbage once more before it ends.
         gc.freeze()

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from updater.planning.plan import Plan, PlanningError, Step
     from updater.planning.planner import plan_update
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Configuration",
     "Consistency",

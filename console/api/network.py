@@ -7,7 +7,7 @@ from ninja import Router
 
 from console.api import schemas as s
 from console.api.auth import APPROVER, OPERATOR, VIEWER, caller
-from console.network import actions
+from console.network import actions, live
 from console.network.models import Survey
 from console.network.overview import network_overview
 from console.network.surveys import latest_survey, survey
@@ -33,6 +33,8 @@ def get_network(request: HttpRequest) -> Document:
         "absent",
         "strangers",
         "drifted_rules",
+        "links_down",
+        "drained",
     )
     numbers = {"current": network.current and network.current.pk, "running": running and running.pk}
     return {
@@ -40,6 +42,24 @@ def get_network(request: HttpRequest) -> Document:
         **numbers,
         **{key: getattr(network, key) for key in keys},
     }
+
+
+@router.get("/network/find")
+def find(request: HttpRequest, match: str) -> Document:
+    """The rules on any switch that a packet of `match` could meet, with their counters."""
+    return live.find(match)
+
+
+@router.get("/network/trace")
+def trace_live(request: HttpRequest, at: str, packet: str) -> Document:
+    """A packet's path through the live tables, with counters. `at` is a host, or SWITCH:PORT."""
+    return live.trace_live(at, packet)
+
+
+@router.get("/network/loads")
+def get_loads(request: HttpRequest) -> dict[str, float]:
+    """The bits a second that left by each link port since the last call. The first is empty."""
+    return live.link_loads()
 
 
 @router.post("/network/adopt", auth=OPERATOR)

@@ -13,7 +13,7 @@ from console.updates.flow_choices import (
     LONGEST_HEARTBEAT,
     SHORTEST_HEARTBEAT,
 )
-from console.updates.models import OnFailure, State
+from console.updates.models import Intent, OnFailure, State
 from updater.acks.states import AckState, Technique
 from updater.analysis.sub_rules import Split
 from updater.planning.levels import Consistency, Mechanism
@@ -34,8 +34,9 @@ class File(Strict):
     switch: Short = Field("", description="A name or dpid, for a file that names no switch.")
 
 
-class Upload(Strict):
-    files: list[File] = Field(min_length=1, max_length=1000)
+class How(Strict):
+    """How an update is planned and acknowledged."""
+
     consistency: Consistency = Consistency.PER_PACKET
     mechanism: Mechanism = Mechanism.AUTO
     ack: Technique = Technique.AUTO
@@ -49,8 +50,31 @@ class Upload(Strict):
     live_flows: str = Field("", pattern=r"^[^\x00]*$", description="As 'ss -tn' prints them.")
 
 
+class Upload(How):
+    files: list[File] = Field(min_length=1, max_length=1000)
+    patch: bool = Field(False, description="Carry out the files' commands on the current rules.")
+    base: int | None = Field(
+        None,
+        ge=1,
+        lt=2**62,
+        description="The update that they were exported from. Later changes are kept.",
+    )
+
+
+class Targets(How):
+    targets: list[Short] = Field(
+        min_length=1, max_length=1000, description="SWITCH or SWITCH:PORT."
+    )
+
+
 class Why(Strict):
     why: Words = ""
+
+
+class Resumption(Why):
+    until: AwareDatetime | None = Field(
+        None, description="A new end for its window. For approvers."
+    )
 
 
 class Approval(Why):
@@ -58,8 +82,10 @@ class Approval(Why):
     on_failure: OnFailure = OnFailure.BACK_OUT
     not_before: AwareDatetime | None = None
     not_after: AwareDatetime | None = None
-    override: Words = Field("", description="Why the update may break properties.")
-    acknowledged: bool = Field(False, description="That it changes rules which are not modelled.")
+    override: Words = Field("", description="Why it may break properties, or leave them undecided.")
+    acknowledged: bool = Field(
+        False, description="That it does the plan's `harms`, or changes unmodelled rules."
+    )
 
 
 class Level(Strict):
@@ -84,6 +110,13 @@ class UpdateOut(Schema):
     digest: str | None
     counts: dict[str, int] | None
     warnings: list[str]
+    harms: list[str]
+    cautions: list[str]
+    needs_override: bool
+    needs_acknowledgment: bool
+    intent: Intent
+    understood: list[dict[str, Any]]
+    undoes: int | None
     forecast: dict[str, Any] | None
     verification: dict[str, Any] | None
     override_reason: str

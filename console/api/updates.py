@@ -7,23 +7,26 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from ninja import Router, Status
+from ninja.errors import HttpError
 from ninja.pagination import paginate
 
+from console.access.models import Role
 from console.api import schemas as s
-from console.api.auth import APPROVER, OPERATOR, VIEWER, caller
+from console.api.auth import APPROVER, OPERATOR, VIEWER, bearer, caller
 from console.flows import actions as flow_actions
 from console.flows.preview import previews
 from console.network.history import configuration_of, difference, ofctl_archive
 from console.spreadsheet import csv_response
-from console.updates import actions
+from console.updates import actions, undoing
+from console.updates.draining import request_drain
 from console.updates.flow_choices import FlowChoices
 from console.updates.models import Migration, Plan, State, Update
 from console.updates.report import STEP_COLUMNS, describe_update, report_document, step_rows
+from console.updates.submitting import Choices
 from console.verification.traces import trace_both
 from updater.formats.config.export import format_yaml
 from updater.formats.importers.sources import Source
 from updater.formats.text import decode
-from updater.planning.levels import Consistency
 from updater.planning.planner import check_mechanism
 
 router = Router(auth=VIEWER, tags=["updates"])
@@ -38,6 +41,13 @@ def _told(update: Update) -> Document:
     return describe_update(_update(update.pk))
 
 
+def _choices(body: s.How) -> Choices:
+    check_mechanism(body.consistency, body.mechanism)
+    listed = body.live_flows, "live_flows" if body.live_flows else ""
+    flows = FlowChoices(body.heartbeat, body.budget, body.split, *listed)
+    return Choices(body.consistency, body.mechanism, body.ack, flows)
+
+
 @router.get("", response=list[s.UpdateBrief])
 @paginate
 def list_updates(request: HttpRequest, state: State | None = None) -> QuerySet[Update]:
@@ -48,20 +58,39 @@ def list_updates(request: HttpRequest, state: State | None = None) -> QuerySet[U
 @router.post("", response={201: s.UpdateOut}, auth=OPERATOR)
 def upload(request: HttpRequest, body: s.Upload) -> Status[Document]:
     """It is planned and verified in the background. Poll it until it is no longer `planning`."""
-    check_mechanism(body.consistency, body.mechanism)
+    choices = _choices(body)
     sources = [
         Source(x.name, decode(x.text.encode(errors="replace"), x.name), x.switch)
         for x in body.files
     ]
-    listed = body.live_flows, "live_flows" if body.live_flows else ""
     update = actions.upload(
         sources,
         actions.name_for(sources),
         caller(request),
         *(body.consistency, body.ack, body.mechanism),
-        flows=FlowChoices(body.heartbeat, body.budget, body.split, *listed),
+        flows=choices.flows,
         properties=body.properties,
         note=body.note,
+        patch=body.patch,
+        edited_from=None if body.base is None else _update(body.base),
+    )
+    return Status(201, _told(update))
+
+
+@router.post("/drain", response={201: s.UpdateOut}, auth=OPERATOR)
+def drain(request: HttpRequest, body: s.Targets) -> Status[Document]:
+    """A new update that moves all traffic off these links and switches."""
+    update = request_drain(
+        body.targets, caller(request), _choices(body), body.note, False, body.properties
+    )
+    return Status(201, _told(update))
+
+
+@router.post("/undrain", response={201: s.UpdateOut}, auth=OPERATOR)
+def undrain(request: HttpRequest, body: s.Targets) -> Status[Document]:
+    """A new update that gives them their traffic back, and keeps the edits made since."""
+    update = request_drain(
+        body.targets, caller(request), _choices(body), body.note, True, body.properties
     )
     return Status(201, _told(update))
 
@@ -154,8 +183,10 @@ def pause(request: HttpRequest, number: int, body: s.Why) -> Document:
 
 
 @router.post("/{int:number}/resume", response=s.UpdateOut, auth=OPERATOR)
-def resume(request: HttpRequest, number: int, body: s.Why) -> Document:
-    actions.resume(update := _update(number), caller(request), body.why)
+def resume(request: HttpRequest, number: int, body: s.Resumption) -> Document:
+    if body.until and not bearer(request).role.includes(Role.APPROVER):
+        raise HttpError(403, "A new window needs the approver role.")
+    actions.resume(update := _update(number), caller(request), body.why, body.until)
     return _told(update)
 
 
@@ -175,8 +206,13 @@ def plan_again(request: HttpRequest, number: int, body: s.Level) -> Status[Docum
 @router.post("/{int:number}/roll-back", response={201: s.UpdateOut}, auth=OPERATOR)
 def roll_back(request: HttpRequest, number: int, body: s.Level) -> Status[Document]:
     """A new update to this one's configuration. For the current one, that repairs drift."""
-    level = body.consistency or Consistency.PER_PACKET
-    return Status(201, _told(actions.roll_back(_update(number), caller(request), level)))
+    return Status(201, _told(actions.roll_back(_update(number), caller(request), body.consistency)))
+
+
+@router.post("/{int:number}/undo", response={201: s.UpdateOut}, auth=OPERATOR)
+def undo(request: HttpRequest, number: int, body: s.Level) -> Status[Document]:
+    """A new update that takes this one's changes back, at its level. Later changes are kept."""
+    return Status(201, _told(undoing.undo(_update(number), caller(request), body.consistency)))
 
 
 @router.post("/{int:number}/sample", response=s.UpdateOut, auth=OPERATOR)

@@ -1,10 +1,8 @@
 """Plans and updates as a terminal shows them."""
 
-import getpass
-import os
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from django.conf import settings
@@ -12,73 +10,20 @@ from django.core.management.base import CommandParser
 from tqdm import tqdm
 
 from console import paths
+from console.access.terminal import person as person
+from console.cli.planning import add_planning_options as add_planning_options
+from console.cli.planning import describe_comparison as describe_comparison
+from console.cli.planning import describe_plan as describe_plan
+from console.cli.planning import planning_choices as planning_choices
 from console.command import BAD_INPUT, FAILED, CutoverCommand, ExitError
 from console.runtime import bus
 from console.runtime.data_folder import require_database
-from console.updates.flow_choices import add_flow_options
 from console.updates.models import ACTIVE_STATES, BUSY_STATES, Plan, State, Update, edges_of
 from console.updates.report import describe_update
 from updater.acks.states import AckState
-from updater.planning.levels import Consistency, Mechanism
-from updater.planning.plan import PlanningError
-from updater.planning.planner import check_mechanism
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.03
 _OUTAGE_SECONDS = 30
-
-
-def add_planning_options(parser: CommandParser) -> None:
-    parser.add_argument(
-        "--consistency",
-        choices=list(map(str, Consistency)),
-        help="the guarantee while the switches change (default per-packet)",
-    )
-    parser.add_argument(
-        "--mechanism",
-        type=Mechanism,
-        choices=list(Mechanism),
-        default=Mechanism.AUTO,
-        help="how the guarantee is kept (default auto, the cheapest)",
-    )
-    add_flow_options(parser)
-
-
-def planning_choices(options: Mapping[str, Any]) -> tuple[Consistency, Mechanism]:
-    """Without `--consistency`, a mechanism gives its own level."""
-    mechanism = Mechanism(options["mechanism"])
-    level = Consistency(options["consistency"] or mechanism.level)
-    try:
-        check_mechanism(level, mechanism)
-    except PlanningError as error:
-        raise ExitError(str(error), BAD_INPUT) from None
-    return level, mechanism
-
-
-def describe_comparison(costs: Iterable[Mapping[str, Any]]) -> str:
-    row = "{:<11} {:<18} {:>8} {:>12} {:>14} {:>8}".format
-    lines = [row("Level", "Mechanism", "Changes", "Extra rules", "Longest chain", "Seconds")]
-    for cost in costs:
-        if cost["refusal"]:
-            lines.append(f"{cost['consistency']:<11} no plan: {cost['refusal']}")
-        else:
-            keys = ("consistency", "mechanism", "changes", "extra_rules", "longest_chain")
-            lines.append(row(*(cost[key] for key in keys), f"{cost['seconds']:.1f}"))
-    return "\n".join(lines)
-
-
-def describe_plan(summary: Mapping[str, Any]) -> str:
-    counts = summary["counts"]
-    if not counts["changes"]:
-        head = "Nothing to change: the switches already hold these rules."
-    else:
-        head = (
-            f"Plan {summary['digest'][:12]} ({summary['consistency']}): {counts['added']} to add, "
-            f"{counts['modified']} to modify, {counts['deleted']} to delete, "
-            f"{counts['temporary']} temporary\n"
-            f"Mechanism: {summary['mechanism']}. {' '.join(summary['reasons'])}"
-        )
-    stages = (f"{stage['changes']:8}  {stage['description']}" for stage in summary["stages"])
-    return "\n".join([head, *stages, *(f"Note: {warning}" for warning in summary["warnings"])])
 
 
 def describe_forecast(plan: Plan) -> str:
@@ -89,13 +34,6 @@ def describe_forecast(plan: Plan) -> str:
     lines += (f"{count:8}  assumed: {reason}" for reason, count in forecast["assumed"].items())
     lines += (f"Warning: {warning}" for warning in forecast["unsound"])
     return "\n".join(lines)
-
-
-def person() -> str:
-    try:
-        return f"{getpass.getuser()} (terminal)"
-    except (KeyError, OSError):
-        return f"uid {os.getuid()} (terminal)"
 
 
 def require_serve() -> None:
@@ -117,21 +55,33 @@ def find_update(number: int) -> Update:
     return update
 
 
-def last_to_run() -> Update:
+def add_update_argument(parser: CommandParser) -> None:
+    """For commands that act on the running update, of which there may be several."""
+    parser.add_argument("update", metavar="UPDATE", type=int, nargs="?", help="if several run")
+
+
+def last_to_run(number: int | None = None) -> Update:
+    """The update with this number, or else the one that is running or has run last."""
     require_serve()
-    ran = Update.objects.filter(fence__gt=0).exclude(state=State.STALE)
-    update = Update.objects.active() or ran.exclude(finished_at=None).order_by("finished_at").last()
+    if number is not None or Update.objects.active():
+        return running_update(number)
+    ran = Update.objects.filter(fence__gt=0, finished_at__isnull=False).exclude(state=State.STALE)
+    update = Update.objects.unfinished() or ran.order_by("finished_at").last()
     if update is None:
         raise ExitError("No update has run yet.")
     return update
 
 
-def running_update() -> Update:
+def running_update(number: int | None = None) -> Update:
+    """The update with this number, or else the only one that is running."""
     require_serve()
-    update = Update.objects.active()
-    if update is None:
+    running = list(Update.objects.running()) if number is None else [find_update(number)]
+    if not running:
         raise ExitError("No update is running.")
-    return update
+    if running[1:]:
+        numbers = " and ".join(str(each.pk) for each in running)
+        raise ExitError(f"Updates {numbers} are running. Name one.", BAD_INPUT)
+    return running[0]
 
 
 class UpdateCommand(CutoverCommand):
@@ -199,10 +149,10 @@ class UpdateCommand(CutoverCommand):
         if back_out := update.back_out():
             self.wait(back_out, BUSY_STATES, lambda: None)
 
-    def conclude(self, update: Update, expected: State = State.DONE) -> None:
+    def conclude(self, update: Update, expected: State = State.DONE, **more: Any) -> None:
         """Print where the update stands, and exit with the status that goes with it."""
         update.refresh_from_db()
-        document = describe_update(update)
+        document = describe_update(update) | more
         if self.as_json:
             self.print_json(document)
         else:

@@ -7,6 +7,7 @@ from typing import Any
 
 from console.audit.trail import record
 from console.network.cabling import discover, live_ports
+from console.network.live import current_update as current_update
 from console.refusals import RefusedError
 from console.runtime import bus
 from console.updates.actions import require_idle
@@ -26,12 +27,6 @@ from updater.formats.ofctl.rules import format_rule
 from updater.network.actions import MAX_PORT, ReservedPort
 from updater.network.configuration import Configuration
 from updater.network.topology import Port, Switch, Topology
-
-
-def current_update() -> Update:
-    if (current := Update.objects.current()) is None:
-        raise RefusedError("There is no network yet: adopt the switches, or apply a configuration.")
-    return current
 
 
 def _with_strangers(topology: Topology) -> Topology:

@@ -15,7 +15,7 @@ from updater.network.configuration import Configuration
 
 
 def configuration_of(update: Update) -> Configuration:
-    if not update.configuration.resolved:
+    if not update.configuration.is_resolved:
         raise RefusedError(f"Update {update.pk} has no plan, so its configuration is not complete.")
     return update.configuration.value()
 

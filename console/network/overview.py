@@ -6,7 +6,7 @@ from console.network.models import Survey
 from console.network.surveys import latest_survey
 from console.runtime import bus
 from console.updates.models import Update
-from updater.network.topology import Port, Topology
+from updater.network.topology import Link, Port, Topology
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Overview:
         return list(self.topology.switches)
 
     @property
+    def drained(self) -> list[str]:
+        return self.current.configuration.drained if self.current else []
+
+    @property
     def drifted_rules(self) -> int:
         return self.survey.count if self.survey else 0
 
@@ -46,17 +50,23 @@ class Overview:
         return found
 
 
+def down_links(topology: Topology) -> list[Link]:
+    """Those with an end that its switch reports as down, or no longer has."""
+    real = bus.switch_ports()
+
+    def is_down(end: Port) -> bool:
+        ports = real.get(topology.switches[end.switch].dpid)
+        return bool(ports) and not any(x.is_up and x.number == end.number for x in ports or ())
+
+    return [link for link in topology.links if any(map(is_down, link.ends))]
+
+
 def network_overview() -> Overview:
+    """All that the home page, `status` and the API say of the network's health."""
     current, running = Update.objects.current(), bus.controllers()
     topology = current.configuration.without_rules().topology if current else Topology({})
     connected = running[0].switches if running else {}
     names = {switch.dpid: name for name, switch in topology.switches.items()}
-    down = {
-        Port(names[dpid], port.number)
-        for dpid, ports in bus.switch_ports().items()
-        for port in ports
-        if dpid in names and not port.is_up
-    }
     unfinished = None if Update.objects.active() else Update.objects.unfinished()
     return Overview(
         current,
@@ -70,7 +80,7 @@ def network_overview() -> Overview:
             for each in running
             for dpid, addresses in each.conflicts.items()
         ],
-        [f"from {x.ends[0]} to {x.ends[1]}" for x in topology.links if not down.isdisjoint(x.ends)],
+        [f"from {link.ends[0]} to {link.ends[1]}" for link in down_links(topology)],
         latest_survey(current),
         unfinished if unfinished and unfinished.acks.exists() else None,
     )

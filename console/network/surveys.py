@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -16,6 +17,7 @@ from console.refusals import RefusedError
 from console.runtime import bus
 from console.runtime.background import in_background
 from console.runtime.database import exclusively
+from console.updates.mirror import MirroredReading
 from console.updates.models import BUSY_STATES, Update
 from console.updates.switches import ask, asking
 from updater.execution.commands import ReadTables, TablesRead
@@ -52,7 +54,10 @@ def survey() -> Survey:
     dpids = {name: switch.dpid for name, switch in configuration.topology.switches.items()}
     with asking() as conversation:
         command = ReadTables(conversation.channel, dpids, settings=configuration.settings)
-        read = ask(conversation, command, TablesRead)
+        reading = MirroredReading(dpids, configuration.rules)
+        read = reading.completed(
+            ask(conversation, replace(command, known=reading.known), TablesRead)
+        )
     found: dict[str, Any] = defaultdict(lambda: {"count": 0, "lines": []})
     for switch, *sides in drift_of(
         configuration.rules, read.tables, settings=configuration.settings

@@ -2,20 +2,18 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
-from django.db import transaction
 from django.utils import timezone
 
 from console.access.models import Policy
 from console.access.roles import same_person
-from console.audit.trail import record
-from console.celery import app
+from console.audit.trail import SYSTEM, record
 from console.refusals import RefusedError as RefusedError
-from console.runtime.background import queue
 from console.runtime.database import exclusively
 from console.updates.backing_out import ABORTED, order_back_out
+from console.updates.concurrency import in_the_way
 from console.updates.flow_choices import FlowChoices
 from console.updates.live import nudge
 from console.updates.models import (
@@ -23,24 +21,25 @@ from console.updates.models import (
     BUSY_STATES,
     RESUMABLE_STATES,
     WAITING_STATES,
-    Configuration,
-    Migration,
+    Intent,
     OnFailure,
     Plan,
     State,
     Update,
-    choices_of,
 )
-from console.updates.reading import read_upload
-from console.updates.staleness import overtaken
+from console.updates.staleness import is_late, overtaken
+from console.updates.submitting import (
+    Choices,
+    check_upload,
+    configuration_from,
+    queue_plan,
+    queue_run,
+    submit,
+)
+from console.updates.undoing import roll_back as roll_back
 from updater.acks.states import Technique
-from updater.formats.config.export import format_yaml
-from updater.formats.errors import InputError, Problem
 from updater.formats.importers.sources import Source
 from updater.planning.levels import Consistency, Mechanism
-
-# The worker builds on this module, so its tasks are known here by name.
-_PLAN, _RUN = app.signature("plan"), app.signature("run")
 
 
 @dataclass(frozen=True)
@@ -51,9 +50,9 @@ class Conditions:
     not_before: datetime | None = None
     not_after: datetime | None = None
     override: str = ""
-    """Why the update may break properties."""
+    """Why the update may break properties, or leave them undecided."""
     acknowledged: bool = False
-    """That it changes rules which cannot be modelled."""
+    """That it harms the traffic which the plan names, or changes rules that are not modelled."""
     why: str = ""
 
 
@@ -69,42 +68,28 @@ def upload(
     flows: FlowChoices | None = None,
     properties: Sequence[str] = (),
     note: str = "",
+    patch: bool = False,
+    edited_from: Update | None = None,
 ) -> Update:
-    """Store a file, or several, and have it planned. Raises InputError, and then stores nothing."""
+    """Store a file, or several, and have it planned. Raises InputError, and then stores nothing.
+
+    A `patch` is carried out on the current configuration. What has changed since `edited_from`
+    is kept, unless the files change it too.
+    """
     sources = [Source(name, source)] if isinstance(source, str) else list(source)
-    for each in sources:
-        if any("\0" in part for part in (each.text, each.name, each.switch)):
-            line = each.text.count("\n", 0, max(each.text.find("\0"), 0)) + 1
-            cause = "not a text file: this line holds a control character"
-            raise InputError([Problem(each.name, line, cause)])
-    read_upload(sources, properties, Update.objects.current())
-    flows = flows or FlowChoices()
-    flows.value()
-    is_simple = len(sources) == 1 and sources[0] == Source(name[-255:], sources[0].text)
-    with transaction.atomic():
-        update = Update.objects.create(
-            configuration=Configuration.objects.create(
-                name=name[-255:],
-                source=sources[0].text if is_simple else "",
-                files=[] if is_simple else list(map(asdict, sources)),
-                properties=list(properties),
-            ),
-            consistency=consistency,
-            mechanism=mechanism,
-            technique=technique,
-            wants_comparison=compare,
-            author=author,
-            note=note,
-        )
-        if Consistency.PER_FLOW in (consistency, mechanism.level) or flows != FlowChoices():
-            stored = flows._replace(flow_list_name=flows.flow_list_name[-255:])
-            Migration.objects.create(update=update, **stored._asdict())
-        record(author, "uploaded", update, note, file=name, consistency=consistency)
-    queue(_PLAN, update.pk)
-    return update
+    check_upload(sources, properties, patch)
+    stored = configuration_from(sources, name, properties)
+    stored.intent = Intent.PATCH if patch else Intent.REPLACE
+    if edited_from and not patch:
+        if edited_from.state != State.DONE:
+            raise RefusedError(f"The network never had the configuration of {edited_from}.")
+        stored.edited_from = edited_from.configuration
+    choices = Choices(consistency, mechanism, technique, flows or FlowChoices(), compare)
+    return submit(stored, author, choices, note)
 
 
 def name_for(sources: Sequence[Source]) -> str:
+    """One name for an upload's files."""
     return sources[0].name + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
 
 
@@ -113,55 +98,54 @@ def plan_again(
 ) -> Update:
     """A new update for the same files, from what the switches hold now.
 
-    It takes the place of a plan that is waiting for approval.
+    It takes the place of a plan that is waiting for approval. What other updates have changed
+    since the first plan is kept, and whoever asked for that one is an author of this one too.
     """
-    stored, technique = update.configuration, Technique(update.technique)
-    mechanism = Mechanism.AUTO if level else Mechanism(update.mechanism)
-    choices = level or Consistency(update.consistency), technique, mechanism
-    again = upload(
-        stored.sources(),
-        stored.name,
+    stored, plan, choices = update.configuration, update.find_plan(), Choices.of(update)
+    if level:
+        choices = replace(choices, consistency=level, mechanism=Mechanism.AUTO)
+    again = configuration_from(stored.sources(), stored.name, stored.properties)
+    again.intent, again.edited_from_id = stored.intent, stored.edited_from_id
+    if stored.intent == Intent.RESTORE:
+        again.drain_id = stored.drain_id
+    elif stored.intent == Intent.REPLACE and plan and plan.base and update.state != State.DONE:
+        again.edited_from_id = again.edited_from_id or plan.base.configuration_id
+    authors = [x for x in (*update.earlier_authors, update.author) if x != SYSTEM]
+    planned = submit(
+        again,
         author,
-        *choices,
-        flows=flows or choices_of(update),
-        properties=stored.properties,
-        note=update.note,
+        replace(choices, flows=flows or choices.flows, compare=True),
+        update.note,
+        earlier_authors=list(dict.fromkeys(authors)),
+        undoes_id=update.undoes_id,
     )
     if update.state == State.PLANNED:
         with contextlib.suppress(RefusedError):
-            reject(update, author, f"Update {again.pk} takes its place.")
-    return again
-
-
-def roll_back(
-    update: Update,
-    author: str,
-    consistency: Consistency = Consistency.PER_PACKET,
-    *,
-    note: str = "",
-    compare: bool = True,
-) -> Update:
-    """A new update to the configuration that this one reached. It needs its own approval."""
-    if update.state != State.DONE:
-        raise RefusedError(f"The network never had the configuration of update {update.pk}.")
-    text, name = format_yaml(update.configuration.value()), f"as in update {update.pk}.yaml"
-    is_repair = update == Update.objects.current()
-    note = note or f"{'Repair the drift from' if is_repair else 'Roll back to'} update {update.pk}."
-    return upload(text, name, author, consistency, Technique.AUTO, compare=compare, note=note)
+            reject(update, author, f"Update {planned.pk} takes its place.")
+    return planned
 
 
 def why_not_approve(update: Update, approver: str) -> str:
     """What keeps this person from approving it now, whatever they enter."""
-    if Policy.get().second_approver and same_person(update.author, approver):
-        return f"A second person must approve update {update.pk}: {update.author} uploaded it."
+    authors = (update.author, *update.earlier_authors)
+    author = next((each for each in authors if same_person(each, approver)), None)
+    if author is not None and Policy.get().second_approver:
+        return f"A second person must approve update {update.pk}: {author} uploaded it."
     return ""
 
 
 def check_conditions(plan: Plan, conditions: Conditions) -> None:
-    if plan.broken and not conditions.override.strip():
+    """Raise RefusedError unless the conditions answer for all that is wrong with the plan."""
+    if plan.needs_override and not conditions.override.strip():
+        faults = [f"breaks {name!r}" for name in plan.broken]
+        faults += [f"leaves {name!r} undecided" for name in plan.undecided]
         raise RefusedError(
-            f"The new configuration breaks {', '.join(map(repr, plan.broken))}. Mend it, or give "
+            f"The new configuration {', and '.join(faults)}. Mend it, or give "
             "a reason to override (--override REASON)."
+        )
+    if plan.harms and not conditions.acknowledged:
+        raise RefusedError(
+            f"The plan harms some traffic. {' '.join(plan.harms)} Acknowledge that (--acknowledge)."
         )
     if plan.unmodelled_changes and not conditions.acknowledged:
         raise RefusedError(
@@ -191,12 +175,13 @@ def approve(
             raise RefusedError(obstacle)
         check_conditions(plan, conditions)
         if not is_later:
-            require_idle()
+            _require_room(plan)
         row = Update.objects.filter(pk=update.pk)
         if reason := overtaken(plan):
             row.change(state=State.STALE, reason=reason)
+            record(SYSTEM, "found stale", update, reason)
         else:
-            override = conditions.override.strip() if plan.broken else ""
+            override = conditions.override.strip() if plan.needs_override else ""
             row.change(
                 state=State.SCHEDULED if is_later else State.APPROVED,
                 decided_by=approver,
@@ -211,12 +196,17 @@ def approve(
     if reason:
         raise RefusedError(reason)
     if not is_later:
-        queue(_RUN, update.pk)
+        queue_run(update.pk)
 
 
 def _record_approval(update: Update, plan: Plan, approver: str, conditions: Conditions) -> None:
-    if plan.broken:
-        record(approver, "overrode properties of", update, conditions.override, broken=plan.broken)
+    if plan.needs_override:
+        faults = {"broken": plan.broken} | ({"undecided": plan.undecided} if plan.undecided else {})
+        record(approver, "overrode properties of", update, conditions.override, **faults)
+    if plan.harms:
+        record(approver, "acknowledged the harm of", update, harms=plan.harms)
+    if unsound := plan.forecast.get("unsound"):
+        record(approver, "accepted unsafe acks for", update, ack=update.technique, risks=unsound)
     if plan.unmodelled_changes:
         record(approver, "acknowledged unmodelled rules of", update, rules=plan.unmodelled_changes)
     window = {"from": conditions.not_before, "until": conditions.not_after}
@@ -243,26 +233,42 @@ def _require_resting(update: Update, deed: str) -> None:
     plan = update.find_plan()
     if update.state not in RESUMABLE_STATES or plan is None:
         raise RefusedError(f"Only an update that failed or was paused while it ran can be {deed}.")
-    require_idle()
+    _require_room(plan)
     if reason := overtaken(plan):
         raise RefusedError(reason)
     if update.back_outs.filter(state__in=BUSY_STATES).exists():
         raise RefusedError(f"Update {update.pk} is being backed out.")
     ended_at = update.finished_at or timezone.now()
-    if later := Update.objects.filter(state=State.DONE, finished_at__gt=ended_at).first():
+    done = Update.objects.filter(state=State.DONE, finished_at__gt=ended_at)
+    if later := done.exclude(pk__in=update.beside).first():
         raise RefusedError(f"Update {later.pk} has taken the switches back since. Plan again.")
 
 
-def resume(update: Update, person: str = "", why: str = "") -> None:
-    """Carry on with an update, from its last acks and under its first approval."""
+def resume(update: Update, person: str = "", why: str = "", until: datetime | None = None) -> None:
+    """Carry on with an update, from its last acks and under its first approval.
+
+    `until` gives it a new window, which is an approver's decision.
+    """
     with exclusively():
         _require_resting(update, "resumed")
+        if until and (obstacle := why_not_approve(update, person)):
+            raise RefusedError(obstacle)
+        closed, update.not_after = update.not_after, until or update.not_after
+        if is_late(update):
+            raise RefusedError(
+                f"The window of {update} closed at {closed or until:%Y-%m-%d %H:%M %Z}. "
+                "An approver can resume it in a new one (--until TIME), or it can be backed out."
+            )
         Update.objects.filter(pk=update.pk).change(
-            state=State.APPROVED, reason="", finished_at=None, stop_requested=False
+            state=State.APPROVED,
+            reason="",
+            finished_at=None,
+            stop_requested=False,
+            not_after=update.not_after,
         )
-        record(person, "resumed", update, why)
+        record(person, "resumed", update, why, **{"until": until.isoformat()} if until else {})
     nudge(update.pk)
-    queue(_RUN, update.pk)
+    queue_run(update.pk)
 
 
 def stop(update: Update, person: str = "", why: str = "") -> None:
@@ -285,19 +291,26 @@ def abort(update: Update, person: str, why: str = "") -> None:
         reason = "Aborting: waiting for the steps under way."
         if not running.change(stop_requested=True, abort_requested=True, reason=reason):
             _require_resting(update, "aborted")
-            if Update.objects.unfinished() != update:
+            if update not in Update.objects.all_unfinished():
                 raise RefusedError(f"Another update has run since update {update.pk}.")
             row.change(state=State.ABORTED, abort_requested=True, reason=ABORTED)
             back_out = order_back_out(update, why or ABORTED)
         record(person, "aborted", update, why)
     nudge(update.pk)
     if back_out:
-        queue(_PLAN, back_out.pk)
+        queue_plan(back_out.pk)
 
 
 def require_idle() -> None:
+    """Raise RefusedError if any update is running."""
     if running := Update.objects.active():
-        raise RefusedError(f"Update {running.pk} is running, and only one runs at a time.")
+        raise RefusedError(f"Update {running.pk} is running. Wait for it to end.")
+
+
+def _require_room(plan: Plan) -> None:
+    if found := in_the_way(plan):
+        other, why = found
+        raise RefusedError(f"Update {other.pk} is running, and this one must wait: {why}.")
 
 
 def _not_open(update: Update) -> str:

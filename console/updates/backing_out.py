@@ -9,12 +9,22 @@ from console.updates.models import Configuration, Migration, OnFailure, Plan, St
 from updater.analysis.ownership import split_by_owner
 from updater.formats.config.configuration_file import format_configuration
 from updater.formats.config.rule_sets import find_ties
+from updater.planning.levels import Consistency, Mechanism
 from updater.planning.resume.way_back import way_back
 
 ABORTED = "It was aborted on request."
 
 
-def _starting_point(plan: Plan) -> str:
+def mechanism_back(mechanism: Mechanism) -> Mechanism:
+    """A per-flow mechanism is kept, since it was chosen to suit the switch and its traffic.
+
+    A list of live flows is out of date by now, and the other mechanisms suit one direction only.
+    """
+    is_kept = mechanism.level is Consistency.PER_FLOW and mechanism is not Mechanism.FEEDBACK
+    return mechanism if is_kept else Mechanism.AUTO
+
+
+def starting_point(plan: Plan) -> str:
     """The last configuration's network, with the rules that the plan found."""
     during, start = plan.network_value(), plan.start_value()
     last = plan.base.configuration.value() if plan.base else replace(during, rules={})
@@ -35,12 +45,15 @@ def order_back_out(update: Update, why: str) -> Update | None:
     """It is planned from wherever the switches stand. None if no step was ever released."""
     if not update.acks.exists():
         return None
-    source = _starting_point(Plan.objects.get(pk=update.pk))
+    source = starting_point(Plan.objects.get(pk=update.pk))
+    mechanism = Mechanism(update.mechanism)
+    is_per_flow = mechanism.level is Consistency.PER_FLOW
     back_out = Update.objects.create(
         configuration=Configuration.objects.create(
             name=f"as before update {update.pk}", source=source
         ),
-        consistency=update.consistency,
+        consistency=Consistency.PER_FLOW if is_per_flow else update.consistency,
+        mechanism=mechanism_back(mechanism),
         technique=update.technique,
         wants_comparison=False,
         author=SYSTEM,

@@ -62,14 +62,14 @@ def add_flow_options(parser: CommandParser) -> None:
         metavar="SECONDS",
         type=heartbeat_argument,
         default=DEFAULTS.heartbeat_seconds,
-        help="the longest pause within a flow (default %(default)g)",
+        help=f"the longest pause within a flow (default {DEFAULTS.heartbeat_seconds:g})",
     )
     group.add_argument(
         "--budget",
         metavar="K",
         type=budget_argument,
         default=DEFAULTS.budget,
-        help="the most sub-rules on one switch (default %(default)s)",
+        help=f"the most sub-rules on one switch (default {DEFAULTS.budget})",
     )
     group.add_argument(
         "--split",

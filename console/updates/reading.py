@@ -14,14 +14,27 @@ ADDED = "added property"
 
 
 def read_upload(
-    sources: Sequence[Source], added: Sequence[str], base: Update | None, is_lenient: bool = False
+    sources: Sequence[Source],
+    added: Sequence[str],
+    base: Update | None,
+    is_lenient: bool = False,
+    patch: bool = False,
 ) -> tuple[Assembly, list[Property]]:
     """Raises InputError. A property that is only inherited, and no longer reads, gets a note."""
     known = base.configuration.without_rules() if base else None
+    if base and known and patch:
+        known = replace(known, rules=base.configuration.value().rules)
     ports: dict[int | None, dict[str, int]] = {None: {}}
     for dpid, listed in bus.switch_ports().items():
         ports[dpid] = {port.name: port.number for port in listed}
-    assembly = assemble(sources, known, ports)
+    assembly = assemble(sources, known, ports, patch=patch)
+    return with_properties(assembly, added, sources[0].name, is_lenient)
+
+
+def with_properties(
+    assembly: Assembly, added: Sequence[str], file: str, is_lenient: bool = False
+) -> tuple[Assembly, list[Property]]:
+    """Add these properties to the configuration's own, and read them all."""
     given = assembly.configuration
     added = [text for text in added if text not in given.properties.values()]
     given = replace(
@@ -34,7 +47,7 @@ def read_upload(
         for n, text in given.properties.items()
         if n in given.property_lines and not is_lenient
     }
-    properties, notes = read_properties(replace(given, properties=own), sources[0].name), []
+    properties, notes = read_properties(replace(given, properties=own), file), []
     for name in (name for name in given.properties if name not in own):
         try:
             properties += read_properties(given, "", {name: given.properties[name]})

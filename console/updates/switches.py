@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TypeVar
 
 from console.refusals import RefusedError
 from console.runtime import bus
+from console.updates.mirror import MirroredReading
 from updater.execution.commands import Answer, Command, Open, ReadTables, TablesRead
 from updater.network.rule import Tables
 from updater.network.topology import Switch
@@ -89,9 +91,25 @@ def read_tables(
     command: ReadTables | Open,
     meanwhile: Callable[[], None] = lambda: None,
 ) -> Tables:
-    read = ask(conversation, command, TablesRead, meanwhile)
+    """Every rule of these switches. Raises SwitchError."""
+    return _usable(ask(conversation, command, TablesRead, meanwhile)).tables
+
+
+def read_mirrored(
+    conversation: bus.Conversation,
+    command: ReadTables,
+    reference: Tables,
+    meanwhile: Callable[[], None] = lambda: None,
+) -> TablesRead:
+    """As `read_tables`, less the standing rules, and cheap if little differs from `reference`."""
+    reading = MirroredReading(command.dpids, reference)
+    read = ask(conversation, replace(command, known=reading.known), TablesRead, meanwhile)
+    return reading.completed(_usable(read))
+
+
+def _usable(read: TablesRead) -> TablesRead:
     if read.problems:
         kind = PassingSwitchError if read.problems.keys() <= set(read.absent) else SwitchError
         kind = HoldingError if read.problems.keys() <= set(read.holding) else kind
         raise kind("\n".join(f"{problem}." for problem in read.problems.values()))
-    return read.tables
+    return read

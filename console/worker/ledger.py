@@ -13,6 +13,7 @@ from console.api.webhooks import notify
 from console.audit.trail import SYSTEM, record
 from console.runtime.database import briefly, exclusively, insert_many
 from console.updates.backing_out import ABORTED, order_back_out
+from console.updates.concurrency import carry_over, planned_beside
 from console.updates.live import nudge
 from console.updates.models import WAITING_STATES, Ack, OnFailure, Plan, State, Update
 from console.updates.staleness import overtaken
@@ -21,15 +22,36 @@ from updater.acks.states import AckState, Report
 LEASE = timedelta(seconds=5)
 _RENEW_SECONDS = 1.0
 _ASK_SECONDS = 0.1
-_FIELDS = ("revision", "state", "technique", "seconds", "note", "barrier_seconds", "at")
+_FIELDS = (
+    "revision",
+    "state",
+    "technique",
+    "seconds",
+    "note",
+    "barrier_seconds",
+    "seen_seconds",
+    "sent_at",
+    "at",
+)
 _OVERWRITE = "ON CONFLICT (update_id, number) DO UPDATE SET " + ", ".join(
     f"{name} = excluded.{name}" for name in _FIELDS
 )
-_Row = tuple[int, str, str, float | None, str, float | None]
+_Row = tuple[int, str, str, float | None, str, float | None, float | None, float | None]
+_UNTIMED = (None, "", None, None, None)
 
 
 class LeaseLostError(Exception):
     """Another worker has taken the update over."""
+
+
+def go_stale(update: Update, reason: str) -> None:
+    """End an update that was waiting, and tell those who expect it to run."""
+    was_approved = update.state == State.SCHEDULED
+    ended = {"finished_at": timezone.now()} if was_approved else {}
+    Update.objects.filter(pk=update.pk).change(state=State.STALE, reason=reason, **ended)
+    record(SYSTEM, "did not start" if was_approved else "found stale", update, reason)
+    if was_approved:
+        notify("failed", update.pk)
 
 
 class Ledger:
@@ -90,12 +112,21 @@ class Ledger:
 
     def release(self, changes: Iterable[int], passed: Iterable[int]) -> None:
         """Note the changes that are about to be sent, and the delays and joins that are over."""
-        acks: list[_Row] = [(n, AckState.WAITING, "", None, "", None) for n in changes]
-        self._store(acks + [(n, AckState.CONFIRMED, Ack.NO_RULE, None, "", None) for n in passed])
+        acks: list[_Row] = [(n, AckState.WAITING, "", *_UNTIMED) for n in changes]
+        self._store(acks + [(n, AckState.CONFIRMED, Ack.NO_RULE, *_UNTIMED) for n in passed])
 
     def record(self, reports: Iterable[Report]) -> None:
         latest = {
-            r.id: (r.id, r.state, r.technique or "", r.seconds, r.note, r.barrier_seconds)
+            r.id: (
+                r.id,
+                r.state,
+                r.technique or "",
+                r.seconds,
+                r.note,
+                r.barrier_seconds,
+                r.seen_seconds,
+                r.sent_at,
+            )
             for r in reports
         }
         self._store(list(latest.values()))
@@ -128,15 +159,18 @@ class Ledger:
             update = self._row.get()
             if update.abort_requested and state is not State.STALE:
                 state, reason = State.ABORTED, reason if state is State.FAILED else ABORTED
-            self._write(state=state, reason=reason, finished_at=timezone.now())
+            if state is State.DONE and update.backs_out_id is None:
+                carry_over(update)
+            beside = [] if state is State.DONE else planned_beside(update)
+            self._write(state=state, reason=reason, finished_at=timezone.now(), beside=beside)
             record(SYSTEM, f"ended as {state}", update, reason)
             backs_out = state is State.FAILED and update.on_failure == OnFailure.BACK_OUT
             if backs_out or state is State.ABORTED:
                 order_back_out(update, reason)
             notify("failed" if state in (State.FAILED, State.STALE) else "ended", update.pk)
-            for plan in Plan.objects.filter(update__state__in=WAITING_STATES).only("base"):
+            for plan in Plan.objects.filter(update__state__in=WAITING_STATES).only("base", "scope"):
                 if stale := overtaken(plan):
-                    Update.objects.filter(pk=plan.pk).change(state=State.STALE, reason=stale)
+                    go_stale(plan.update, stale)
                     changed.append(plan.pk)
         for update_id in changed:
             nudge(update_id)

@@ -1,54 +1,44 @@
 """The worker's first job: read the switches, plan, verify, and store the plan."""
 
-import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
+from typing import Any
 
-from console.api.webhooks import notify
+from django.utils import timezone
+
 from console.flows.observing import COUNT_SECONDS, ingresses_by_edge, observe
 from console.profiles.models import overrides
 from console.runtime import bus
-from console.runtime.database import exclusively, insert_many
-from console.updates.backing_out import begin_back_out
+from console.updates.concurrency import in_the_way
 from console.updates.live import nudge
-from console.updates.models import (
-    STEP_FIELDS,
-    Configuration,
-    Difference,
-    Migration,
-    Plan,
-    State,
-    Step,
-    Update,
-    choices_of,
-    origins_of,
-)
-from console.updates.reading import read_upload
-from console.updates.switches import await_switches, read_tables
+from console.updates.models import Intent, Migration, Plan, State, Update, choices_of
+from console.updates.switches import await_switches
 from console.worker.ack_setup import ack_setup
+from console.worker.cautions import flow_cache_cautions, way_back_cautions
+from console.worker.endpoints import Endpoints, find_endpoints
+from console.worker.storing import describe_start, store
+from console.worker.target import Request, read_request
 from updater.acks.forecast import Forecast, forecast
-from updater.acks.probing.marks import choose_marks, is_standing, with_free_probe_field
-from updater.acks.setup import AckSetup
-from updater.analysis.ownership import split_by_owner, with_unmanaged
-from updater.analysis.slots import lay_over
-from updater.execution.commands import ReadTables
-from updater.execution.worker.backing_out import sparing_strangers
+from updater.acks.probing.marks import choose_marks
+from updater.execution.worker.scope import scope_of
 from updater.formats.config.configuration_file import format_configuration
-from updater.formats.importers.assembly import require_references
-from updater.formats.ofctl.rules import format_rule
-from updater.network import configuration as values
-from updater.network.rule import Rule
-from updater.network.topology import Topology
 from updater.planning import plan as plans
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.planner import plan_update
 from updater.planning.preview.comparison import compare_levels
-from updater.planning.preview.step_groups import group_steps
-from updater.planning.resume.way_back import unacknowledged
 from updater.verification.assessment import assess
 
-_Row = tuple[object, ...]
+log = logging.getLogger(__name__)
+
+
+class MustWaitError(Exception):
+    """It cannot be planned until `other` has ended. The message says why."""
+
+    def __init__(self, other: Update, why: str) -> None:
+        super().__init__(f"Waiting for update {other.pk} to end, because {why}.")
+        self.other = other
 
 
 def say(update: Update, reason: str) -> None:
@@ -58,164 +48,130 @@ def say(update: Update, reason: str) -> None:
         nudge(update.pk)
 
 
-def _topology(
-    target: Topology, earlier: Iterable[values.Configuration], connected: Mapping[int, str]
-) -> Topology:
-    """A switch that is leaving the network is emptied if it is there, and not waited for."""
-    for network in earlier:
-        switches = network.topology.switches
-        staying = {name: switch for name, switch in switches.items() if switch.dpid in connected}
-        target = target.during_change_from(Topology(staying, network.topology.links))
-    return target
-
-
-def _renamed(steps: Iterable[plans.Step], was: Topology, now: Topology) -> Iterator[plans.Step]:
-    names = {switch.dpid: name for name, switch in now.switches.items()}
-    for step in steps:
-        if step.switch and (name := names.get(was.switches[step.switch].dpid)):
-            yield replace(step, switch=name)
-
-
-def _with_real_ports(topology: Topology, rules: Iterable[Rule]) -> Topology:
-    """A tagged copy of a rule that floods must name each port."""
-    if all(rule.is_plain for rule in rules):
-        return topology
-    real = bus.switch_ports()
-    switches = {
-        name: replace(switch, ports=tuple((x.name, x.number) for x in real[switch.dpid] if x.name))
-        if real.get(switch.dpid)
-        else switch
-        for name, switch in topology.switches.items()
-    }
-    return replace(topology, switches=switches)
-
-
-def _require_learn(setup: AckSetup, plan: plans.Plan) -> None:
-    """A switch without a profile is tried: if it refuses, nothing has moved."""
-    for name in ingresses_by_edge(plan.steps):
-        if (profile := setup.profiles.get(name)) and profile.support.get("learn") is False:
-            raise plans.PlanningError(
-                f"{name} has no learn action, which cloning needs; use the sard mechanism"
-            )
-
-
 def make_plan(update: Update) -> None:
-    base, unfinished = Update.objects.current(), Update.objects.unfinished()
-    stored, is_back_out = update.configuration, update.backs_out_id is not None
-    assembly, properties = read_upload(stored.sources(), stored.properties, base, is_back_out)
-    given = assembly.configuration
-    connected = await_switches(given.topology.switches, lambda reason: say(update, reason))
-    known = base.configuration.without_rules() if base else None
-    earlier = (unfinished.plan.network_value() if unfinished else None, known)
-    topology = _topology(given.topology, filter(None, earlier), connected)
-
-    conversation = bus.Conversation()
-    dpids = {name: switch.dpid for name, switch in topology.switches.items()}
-    held = read_tables(conversation, ReadTables(conversation.channel, dpids, True, given.settings))
-    rules = {name: [rule for rule in held[name] if not is_standing(rule)] for name in held}
-    staying = {name: split_by_owner(table, given.settings)[0] for name, table in rules.items()}
-    if base and assembly.left_out and any(r.is_own for table in rules.values() for r in table):
-        staying = {
-            name: list(table) for name, table in base.configuration.with_origins().rules.items()
-        }
-    listed = assembly.completed(staying)
-    target = with_unmanaged(listed, rules)
-    require_references(target.rules)
-    in_doubt = []
-    if unfinished and earlier[0]:
-        last = list(_renamed(unfinished.plan.step_values(), earlier[0].topology, topology))
-        in_doubt = unacknowledged(last, unfinished.progress()[1], rules)
-        target = sparing_strangers(target, rules, last) if is_back_out else target
-    every_rule = [*chain(*rules.values(), *target.rules.values())]
-    settings = with_free_probe_field(given.settings, every_rule)
-    start = values.Configuration(_with_real_ports(topology, every_rule), rules, settings)
-    checked = target
-    target = replace(
-        target, topology=_with_real_ports(given.topology, every_rule), settings=settings
-    )
-    record = Plan(
-        update=update,
-        base=base,
-        network=format_configuration(replace(start, rules={})),
-        start={switch: list(map(format_rule, rules)) for switch, rules in start.rules.items()},
-        marks=choose_marks(target.topology, every_rule, settings),
-        techniques=overrides(start.topology),
-    )
-
-    def expect(steps: Sequence[plans.Step]) -> Forecast:
-        return forecast(ack_setup(record, steps, connected), start.rules, steps)
-
-    def estimate(steps: Sequence[plans.Step]) -> float | None:
-        expected = expect(steps)
-        return None if expected.unprofiled else expected.seconds
-
-    choices = Consistency(update.consistency), Mechanism(update.mechanism)
-    options = choices_of(update).value()
-    plan = plan_update(
-        start, target, *choices, unacknowledged=in_doubt, estimate=estimate, flow_options=options
-    )
-    if plan.mechanism is Mechanism.CLONING:
-        _require_learn(ack_setup(record, plan.steps, connected), plan)
-    record.digest, record.summary = plan.digest, plan.summary()
-    record.summary["warnings"] += assembly.remarks()
-    record.forecast = asdict(expect(plan.steps))
-    if not is_back_out:
+    """Raises InputError, PlanningError, SwitchError and MustWaitError."""
+    record = Plan(update=update, read_at=timezone.now(), base=Update.objects.current())
+    request = read_request(update, record.base)
+    switches = request.assembly.configuration.topology.switches
+    connected = await_switches(switches, lambda reason: say(update, reason))
+    ends = find_endpoints(update, record.base, request.assembly, connected)
+    log.debug("%s: read %d switches", update, len(ends.start.rules))
+    planner = _Planner(record, ends, connected)
+    plan = planner.plan()
+    log.debug("%s: %d steps by %s", update, len(plan.steps), plan.mechanism)
+    describe_start(record, plan)
+    record.summary["warnings"] += [*request.assembly.remarks(), *ends.remarks]
+    record.summary["cautions"] = list(request.cautions)
+    record.forecast = asdict(planner.expect(plan.steps))
+    if update.backs_out_id is None:
         say(update, "")
-        real = bus.switch_ports()
-        ports = {name: [x.number for x in real.get(dpid, ())] for name, dpid in dpids.items()}
-        before = values.Configuration(topology, rules)
-        record.verification = asdict(assess(before, checked, properties, plan, ports))
+        record.verification = _verification(record, request, ends, plan, planner.descriptions)
+        record.summary["cautions"] += planner.cautions(plan)
     if update.wants_comparison and plan.steps:
-        costs = compare_levels(
-            start,
-            target,
-            plan,
-            unacknowledged=in_doubt,
-            estimate=estimate,
-            guess=lambda steps: expect(steps).seconds,
-            flow_options=options,
-        )
-        record.comparison = list(map(asdict, costs))
+        record.comparison = planner.comparison(plan)
     if update.wants_comparison and ingresses_by_edge(plan.steps):
-        seen = observe(start, plan.steps, COUNT_SECONDS)
+        seen = observe(ends.start, plan.steps, COUNT_SECONDS)
         Migration.objects.filter(pk=update.pk).update(rates=seen.rates, problems=seen.problems)
-    _store(record, _differences(start, target), listed, plan)
+    store(record, plan, request, ends)
+    log.debug("%s: stored plan %s", update, record)
     nudge(update.pk)
 
 
-def _differences(start: values.Configuration, target: values.Configuration) -> Iterator[_Row]:
-    for switch, slots in lay_over(start.topology.switches, start.rules, target.rules).items():
-        for position, slot in enumerate(slot for slot in slots if slot.changed):
-            yield switch, position, *(format_rule(x) if x else "" for x in (slot.old, slot.new))
+class _Planner:
+    """The planner, with all that is known of the real switches."""
+
+    def __init__(self, record: Plan, ends: Endpoints, connected: Mapping[int, str]) -> None:
+        self._record, self._ends, self._connected = record, ends, connected
+        update, start = record.update, ends.start
+        switches = start.topology.switches
+        self.descriptions = {name: connected.get(x.dpid, "") for name, x in switches.items()}
+        record.network = format_configuration(replace(start, rules={}))
+        every_rule = chain(*start.rules.values(), *ends.target.rules.values())
+        record.marks = choose_marks(ends.target.topology, every_rule, start.settings)
+        record.techniques = overrides(start.topology)
+        self._choices = Consistency(update.consistency), Mechanism(update.mechanism)
+        self._options: dict[str, Any] = {
+            "flow_options": choices_of(update).value(),
+            "unmanaged": ends.unmanaged,
+        }
+
+    def expect(self, steps: Sequence[plans.Step]) -> Forecast:
+        setup = ack_setup(self._record, steps, self._connected)
+        return forecast(setup, self._ends.start.rules, steps)
+
+    def _estimate(self, steps: Sequence[plans.Step]) -> float | None:
+        expected = self.expect(steps)
+        return None if expected.unprofiled else expected.seconds
+
+    def plan(self) -> plans.Plan:
+        ends = self._ends
+        plan = plan_update(
+            ends.start,
+            ends.target,
+            *self._choices,
+            unacknowledged=ends.in_doubt,
+            estimate=self._estimate,
+            **self._options,
+        )
+        self._require_room_beside(plan)
+        if plan.mechanism is Mechanism.CLONING:
+            self._require_learn(plan)
+        return plan
+
+    def _require_room_beside(self, plan: plans.Plan) -> None:
+        record, ends = self._record, self._ends
+        network = replace(ends.listed, rules={})
+        if record.base and network == record.base.configuration.without_rules():
+            scope = scope_of(plan.steps, ends.start.rules, ends.target)
+            is_drain = record.update.configuration.intent in (Intent.DRAIN, Intent.UNDRAIN)
+            record.scope = scope.to_json() if scope and not is_drain else None
+        if found := in_the_way(record):
+            raise MustWaitError(*found)
+
+    def _require_learn(self, plan: plans.Plan) -> None:
+        """A switch without a profile is tried: if it refuses, nothing has moved."""
+        profiles = ack_setup(self._record, plan.steps, self._connected).profiles
+        for name in ingresses_by_edge(plan.steps):
+            if (profile := profiles.get(name)) and profile.support.get("learn") is False:
+                raise plans.PlanningError(
+                    f"{name} has no learn action, which cloning needs; use the sard mechanism"
+                )
+
+    def cautions(self, plan: plans.Plan) -> list[str]:
+        start, target = self._ends.start, self._ends.target
+
+        def plan_back() -> plans.Plan:
+            before = replace(start, demands=target.demands)
+            return plan_update(target, before, self._choices[0], **self._options)
+
+        return [
+            *flow_cache_cautions(plan, self.descriptions),
+            *way_back_cautions(plan, start, target, plan_back),
+        ]
+
+    def comparison(self, plan: plans.Plan) -> list[dict[str, Any]]:
+        costs = compare_levels(
+            self._ends.start,
+            self._ends.target,
+            plan,
+            unacknowledged=self._ends.in_doubt,
+            estimate=self._estimate,
+            guess=lambda steps: self.expect(steps).seconds,
+            **self._options,
+        )
+        return list(map(asdict, costs))
 
 
-def _step_row(step: plans.Step, group: int | None) -> _Row:
-    given = step.to_json()
-    texts = (given.get(key, "") for key in ("kind", "stage", "switch", "rule"))
-    terms = json.dumps(given["terms"]) if "terms" in given else None
-    return step.id, *texts, given.get("seconds"), json.dumps(given["after"]), terms, group
-
-
-def _store(
-    record: Plan, differences: Iterable[_Row], listed: values.Configuration, plan: plans.Plan
-) -> None:
-    update = record.update
-    groups, record.picture = group_steps(plan.steps)
-    steps = [(update.pk, *_step_row(step, groups.get(step.id))) for step in plan.steps]
-    differences = [(update.pk, *row) for row in differences]
-    texts = {
-        "resolved": format_configuration(listed),
-        "network": format_configuration(replace(listed, rules={})),
-        "origins": origins_of(listed.rules),
+def _verification(
+    record: Plan,
+    request: Request,
+    ends: Endpoints,
+    plan: plans.Plan,
+    descriptions: Mapping[str, str],
+) -> dict[str, Any]:
+    real, start = bus.switch_ports(), ends.start
+    ports = {
+        name: [port.number for port in real.get(switch.dpid, ())]
+        for name, switch in start.topology.switches.items()
     }
-    with exclusively():
-        row = Update.objects.filter(pk=update.pk, state=State.PLANNING)
-        if row.change(state=State.PLANNED, reason=""):
-            Configuration.objects.filter(pk=update.configuration_id).update(**texts)
-            record.save(force_insert=True)
-            insert_many(Step, ("plan", *STEP_FIELDS, "group"), steps)
-            insert_many(Difference, ("plan", "switch", "position", "old", "new"), differences)
-            if update.backs_out:
-                begin_back_out(update)
-            else:
-                notify("needs_approval", update.pk)
+    return asdict(assess(start, ends.target, request.properties, plan, ports))

@@ -4,21 +4,27 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from console.network.cabling import check_cabling
 from console.profiles.models import contradict
 from console.runtime import bus
-from console.updates.models import Plan, State
-from console.updates.switches import PassingSwitchError, await_switches, read_tables
+from console.updates.concurrency import keys_beside
+from console.updates.mirror import MirroredReading
+from console.updates.models import Plan, State, Update
+from console.updates.switches import PassingSwitchError, await_switches, read_mirrored
 from console.worker.ack_setup import ack_setup
 from console.worker.following_flows import Follower
 from console.worker.ledger import Ledger
+from console.worker.scheduling import why_not_start
 from updater.acks.states import Report
-from updater.execution.commands import Close, Migrating, ReadTables, Reports
-from updater.execution.worker.drift import find_drift
+from updater.execution.commands import Close, Migrating, Open, ReadTables, Reports, TablesRead
+from updater.execution.worker.drift import as_differences, find_drift
 from updater.execution.worker.run import PassingFaultError, StopRequestedError, carry_out
 from updater.execution.worker.walk import Ending, Route, Walk, links_needed
-from updater.planning.plan import Path, steps_digest, tables_digest
+from updater.network.differences import applied
+from updater.network.rule import RuleKey
+from updater.planning.plan import Path, steps_digest
 
 _POLL_SECONDS = 0.5
 
@@ -26,7 +32,7 @@ _POLL_SECONDS = 0.5
 def run_plan(ledger: Ledger) -> tuple[State, str]:
     """Start the update, or carry on from its last acks. Returns how it ended, and why."""
     site = _Site(ledger)
-    if steps_digest(tables_digest(site.start), site.steps) != site.plan.digest:
+    if steps_digest(site.plan.start_digest(), site.steps) != site.plan.digest:
         return State.STALE, "The stored plan is not the one that was approved."
     end, reason = carry_out(site)
     return State(end), reason
@@ -69,7 +75,15 @@ class _Site:
         self._connected = await_switches(self.network.topology.switches, self._waiting)
 
     @_passing_faults()
-    def miscabled(self) -> list[str]:
+    def obstacle(self) -> str:
+        wrong = [] if len(Update.objects.running()) > 1 else self._check_cabling()
+        if wrong:
+            return "\n".join(["The cabling is not as declared, so nothing was changed.", *wrong])
+        # Last, since waiting for the switches and for LLDP may have outlasted the window.
+        return why_not_start(self.ledger.update)
+
+    def _check_cabling(self) -> list[str]:
+        """It would cut off an update that runs beside this one."""
         changed = {step.switch for step in self.steps if step.switch}
         found = check_cabling(self.network, self.start, changed, for_update=True)
         for link in found.silent:
@@ -89,15 +103,20 @@ class _Site:
             if (controller := masters.get(topology.switches[step.switch].dpid))
         }
         setup = ack_setup(self.plan, self.steps, self._connected)
-        return Route(
-            setup, self.start, self.steps, links_needed(topology, self.steps, paths), edges
-        )
+        needed = links_needed(topology, self.steps, paths)
+        share = self.name if self.plan.scope else ""
+        return Route(setup, self.start, self.steps, needed, edges, share, self._keys_beside)
+
+    def _keys_beside(self) -> set[tuple[str, RuleKey]]:
+        return keys_beside(self.plan)
 
     @_passing_faults()
     def walk_plan(self) -> Ending:
         route = self._route()
         conversation, follower = bus.Conversation(), Follower(self.ledger)
         walk = Walk(conversation.channel, route, self.ledger)
+        dpids = {name: switch.dpid for name, switch in self.network.topology.switches.items()}
+        reading = MirroredReading(dpids, self.start)
         try:
             while True:
                 if self.ledger.should_stop():
@@ -107,6 +126,8 @@ class _Site:
                 walk.advance(time.monotonic())
                 commands, walk.outbox = walk.outbox, []
                 for controller, command in commands:
+                    if isinstance(command, Open) and not command.edges_only:
+                        command = replace(command, known=reading.known)
                     conversation.send(command, controller)
                 if walk.ending:
                     return walk.ending
@@ -116,7 +137,7 @@ class _Site:
                     if report.contradiction:
                         self._contradicted(report)
                 follower.record(e for x in answers if isinstance(x, Migrating) for e in x.edges)
-                walk.hear(answers)
+                walk.hear(reading.completed(x) if isinstance(x, TablesRead) else x for x in answers)
         except BaseException:
             with suppress(bus.ControllerGoneError):
                 for controller in {"", *route.edges.values()}:
@@ -129,9 +150,9 @@ class _Site:
         dpids = {step.switch: switches[step.switch].dpid for step in self.steps if step.switch}
         conversation = bus.Conversation()
         read = ReadTables(conversation.channel, dpids, settings=settings)
-        installed = read_tables(conversation, read, self.ledger.renew)
-        done = {step.id for step in self.steps}
-        return find_drift(self.start, installed, self.steps, done, (), settings)
+        expected = applied(self.start, as_differences(self.steps))
+        installed = read_mirrored(conversation, read, expected, self.ledger.renew).tables
+        return find_drift(expected, installed, settings=settings, ignored=self._keys_beside())
 
     def _contradicted(self, report: Report) -> None:
         switch = next(step.switch for step in self.steps if step.id == report.id) or ""

@@ -19,7 +19,7 @@ from console.updates.live import nudge
 from console.updates.models import ACTIVE_STATES, State, Update
 from console.updates.switches import HoldingError, PassingSwitchError, SwitchError
 from console.worker.ledger import LEASE, LeaseLostError, Ledger
-from console.worker.planning import make_plan, say
+from console.worker.planning import MustWaitError, make_plan, say
 from console.worker.running import run_plan
 from console.worker.scheduling import start_if_due
 from updater.formats.errors import InputError
@@ -87,13 +87,22 @@ def _unclaimed() -> Q:
     return Q(lease_until__isnull=True) | Q(lease_until__lt=timezone.now())
 
 
+def _waits(update: Update) -> bool:
+    """Only a patch is planned while others run, and then not again until its obstacle has ended."""
+    running = Update.objects.running()
+    if update.is_patch:
+        return update.waits_for_id is not None and running.filter(pk=update.waits_for_id).exists()
+    if other := running.first():
+        say(update, f"Waiting for update {other.pk} to end. Only a patch can run beside another.")
+    return other is not None
+
+
 @app.task(name="plan")
 def plan(update_id: int) -> None:
     row = Update.objects.filter(pk=update_id, state=State.PLANNING)
-    if (update := row.first()) is None:
+    if (update := row.brief().first()) is None:
         return
-    if running := Update.objects.active():
-        say(update, f"Waiting for update {running.pk} to end.")
+    if _waits(update):
         return
     claim = {"lease_until": timezone.now() + LEASE, "plannings": F("plannings") + 1}
     if not row.filter(_unclaimed()).update(**claim):
@@ -104,6 +113,9 @@ def plan(update_id: int) -> None:
     try:
         with meanwhile(lambda: row.update(lease_until=timezone.now() + LEASE), _RENEW_SECONDS):
             _plan_patiently(update)
+    except MustWaitError as error:
+        row.update(lease_until=None, plannings=0, waits_for=error.other)
+        say(update, str(error))
     except (DatabaseError, InterfaceError) as error:
         _let_go(update_id, error)
     except Exception as error:

@@ -6,11 +6,11 @@ import pytest
 
 from console.updates import actions
 from console.updates.models import State
-from console.worker import planning, tasks
+from console.worker import endpoints, planning, tasks
 from console.worker.ledger import Ledger
 from tests.support.networks import EXAMPLES
 from updater.acks.states import Technique
-from updater.execution.commands import Observed
+from updater.execution.commands import Observed, TablesRead
 from updater.planning.levels import Consistency
 
 
@@ -20,21 +20,31 @@ def queued(monkeypatch, db):
     queued = SimpleNamespace(plan=[], run=[])
     for task, ids in ((tasks.plan, queued.plan), (tasks.run, queued.run)):
         monkeypatch.setattr(task, "delay", ids.append)
-    monkeypatch.setattr(actions, "_PLAN", tasks.plan)
-    monkeypatch.setattr(actions, "_RUN", tasks.run)
     return queued
 
 
 @pytest.fixture
-def planned(queued, monkeypatch):
-    """Makes an update that waits for approval, planned from empty switches."""
+def switches():
+    """What the switches hold, by name. They are empty unless a test fills them."""
+    return {}
+
+
+@pytest.fixture
+def planned(queued, switches, monkeypatch):
+    """Makes an update that waits for approval."""
+
+    def read(_conversation, command, _reference):
+        return TablesRead({name: switches.get(name, ()) for name in command.dpids}, {})
+
     monkeypatch.setattr(planning, "await_switches", lambda switches, say: {})
-    monkeypatch.setattr(planning, "read_tables", lambda _, read: dict.fromkeys(read.dpids, ()))
+    monkeypatch.setattr(endpoints, "read_mirrored", read)
     monkeypatch.setattr(planning, "observe", lambda *_: Observed({"balancer": 6000}, {}, []))
 
-    def planned(text=None, name="detour.yaml"):
+    def planned(
+        text=None, name="detour.yaml", author="admin", level=Consistency.PER_PACKET, **options
+    ):
         text = text or (EXAMPLES / "triangle/detour.yaml").read_text()
-        update = actions.upload(text, name, "admin", Consistency.PER_PACKET, Technique.AUTO)
+        update = actions.upload(text, name, author, level, Technique.AUTO, **options)
         tasks.plan(update.pk)
         update.refresh_from_db()
         return update

@@ -7,7 +7,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from console.updates import actions
 from console.updates.models import Migration, Update
-from console.worker import planning, tasks
+from console.worker import tasks
 from console.worker.following_flows import Follower
 from console.worker.ledger import Ledger
 from tests.support.migrating import ONE
@@ -21,8 +21,8 @@ SOCKETS = "".join(f"ESTAB 0 0 192.0.2.1:80 100.96.0.{n}:4000\n" for n in (192, 1
 
 
 @pytest.fixture
-def upload(admin_client, planned, monkeypatch):
-    monkeypatch.setattr(planning, "read_tables", lambda *_: ONE.rules)
+def upload(admin_client, planned, switches):
+    switches.update(ONE.rules)
 
     def upload(sockets=SOCKETS, **fields):
         form = {"text": FILES[1].read_text(), "consistency": "per-flow", "technique": "auto"}

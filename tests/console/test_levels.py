@@ -1,6 +1,6 @@
 from console.updates import actions
 from console.updates.models import State, Update
-from console.worker import planning, tasks
+from console.worker import tasks
 from console.worker.ledger import Ledger
 from updater.acks.states import AckState, Report
 
@@ -23,7 +23,7 @@ def test_the_form_refuses_a_mechanism_that_promises_less_than_the_level(queued, 
     assert not Update.objects.exists()
 
 
-def test_the_next_plan_first_settles_what_a_stopped_update_left_in_doubt(planned, monkeypatch):
+def test_the_next_plan_first_settles_what_a_stopped_update_left_in_doubt(planned, switches):
     update = planned()
     actions.approve(update, update.plan.digest, "admin")
     ledger = Ledger.claim(update.pk)
@@ -37,7 +37,7 @@ def test_the_next_plan_first_settles_what_a_stopped_update_left_in_doubt(planned
     held = {
         name: [s.rule for s in (acked, listed) if s.switch == name] for name in ("s1", "s2", "s3")
     }
-    monkeypatch.setattr(planning, "read_tables", lambda _, read: held)
+    switches.update(held)
     again = actions.plan_again(update, "admin")
     tasks.plan(again.pk)
     steps = again.find_plan().step_values()

@@ -6,7 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
-import sysconfig
+from pathlib import Path
 from urllib.parse import urlencode
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
@@ -58,7 +58,7 @@ def installed_wheel(folder):
     install = ["--python", folder / "env/bin/python", "install", "-q", "--no-deps"]
     subprocess.run([*pip, *install, *folder.glob("*.whl")], check=True)
     (site,) = folder.glob("env/lib/*/site-packages")
-    (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    (site / "dependencies.pth").write_text(str(Path(yaml.__file__).parents[1]))
     return folder / "env/bin"
 
 

@@ -49,7 +49,7 @@ def new(request: HttpRequest) -> HttpResponse:
         return take_upload(request)
     if edited := _number(request, "edit"):
         stored = _update(edited).configuration
-        text = format_yaml(stored.value()) if stored.resolved else stored.source
+        text = format_yaml(stored.value()) if stored.is_resolved else stored.source
         if len(text) < LONGEST_EDITABLE:
             return upload_page(request, {"text": text, "name": f"update {edited}, edited.yaml"})
         messages.error(request, "It is too large to edit here. Export it, and upload the file.")

@@ -1,14 +1,15 @@
 """Whether the switches hold what a plan or a configuration expects of them."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from updater.acks.probing.marks import is_standing
 from updater.analysis.ownership import split_by_owner
 from updater.formats.ofctl.rules import format_rule
 from updater.network.configuration import Settings
-from updater.network.rule import Rule, Tables
-from updater.planning.plan import Step, tables_after
+from updater.network.differences import Difference, applied, differences
+from updater.network.rule import Rule, RuleKey, Tables
+from updater.planning.plan import Kind, Step
 
 
 class Drift(NamedTuple):
@@ -22,6 +23,14 @@ class Drift(NamedTuple):
         return f"{self.switch} lacks {format_rule(self.expected) if self.expected else ''}"
 
 
+def as_differences(steps: Iterable[Step]) -> Iterator[Difference]:
+    """What each step that changes a rule leaves at its key."""
+    for step in steps:
+        if step.switch and step.rule:
+            sides = (step.rule, None) if step.kind is Kind.DELETE else (None, step.rule)
+            yield Difference(step.switch, *sides)
+
+
 def drift_of(
     start: Tables,
     held: Tables,
@@ -29,27 +38,29 @@ def drift_of(
     done: Collection[int] = (),
     in_doubt: Collection[int] = (),
     settings: Settings | None = None,
+    ignored: Container[tuple[str, RuleKey]] = (),
 ) -> Iterator[Drift]:
     """How `held` differs from `start` after the steps that are `done`.
 
     A step in doubt was released and never acknowledged, so either of its outcomes is in order.
-    A rule with a timeout may be gone, and other owners' rules may be anything.
+    A rule with a timeout may be gone, and other owners' rules may be anything. So may the
+    `ignored` keys, which belong to updates that run beside this one.
     """
     settings = settings or Settings()
-    expected = possible = tables_after(start, (step for step in steps if step.id in done))
-    if in_doubt:
-        possible = tables_after(start, (s for s in steps if s.id in done or s.id in in_doubt))
+    expected = applied(start, as_differences(step for step in steps if step.id in done))
+    allowed = {x.place: x.new for x in as_differences(s for s in steps if s.id in in_doubt)}
     for switch, rules in held.items():
-        found = {rule.key: rule for rule in rules if not is_standing(rule)}
-        wanted, allowed = expected.get(switch, {}), possible.get(switch, {})
-        if found == wanted:
+        wanted = expected.get(switch, ())
+        found = differences({switch: wanted}, {switch: rules})
+        if not (found := [each for each in found if not is_standing(each.rule)]):
             continue
-        others = split_by_owner([*wanted.values(), *found.values()], settings)[1]
-        for key in sorted((found.keys() | wanted.keys()) - {rule.key for rule in others}):
-            rule, versions = found.get(key), (wanted.get(key), allowed.get(key))
-            has_expired = rule is None and any(each and each.expires for each in versions)
-            if rule not in versions and not has_expired:
-                yield Drift(switch, wanted.get(key), rule)
+        others = {rule.key for rule in split_by_owner([*wanted, *rules], settings)[1]}
+        for each in sorted(found, key=lambda each: each.rule.key):
+            versions = each.old, allowed.get(each.place, each.old)
+            has_expired = each.new is None and any(rule and rule.expires for rule in versions)
+            is_excused = each.rule.key in others or each.place in ignored or has_expired
+            if each.new not in versions and not is_excused:
+                yield Drift(*each)
 
 
 def find_drift(
@@ -59,6 +70,7 @@ def find_drift(
     done: Collection[int] = (),
     in_doubt: Collection[int] = (),
     settings: Settings | None = None,
+    ignored: Container[tuple[str, RuleKey]] = (),
 ) -> list[str]:
     """The same, in words."""
-    return list(map(str, drift_of(start, held, steps, done, in_doubt, settings)))
+    return list(map(str, drift_of(start, held, steps, done, in_doubt, settings, ignored)))

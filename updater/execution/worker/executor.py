@@ -3,6 +3,7 @@
 import heapq
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from updater.acks.states import AckState, Change, Report
 from updater.network.clock import Clock
@@ -39,6 +40,11 @@ class Executor:
         self._out: dict[int, str] = {}
         self._passed: list[int] = []
         self.failure: Report | None = None
+        self._bundle_sizes = Counter(
+            (step.switch, step.bundle)
+            for step in steps
+            if step.bundle is not None and step.id not in done
+        )
         for step in steps:
             if step.id in done:
                 continue
@@ -89,6 +95,13 @@ class Executor:
                 # It may last for hours, and so takes no place in the window.
                 changes.append(Change(step.id, step.switch, step.rule, terms=step.terms))
                 self._out[step.id] = ""
+            elif step.switch and step.rule and step.bundle is not None:
+                # Its steps wait for the same ones, and so come up together, whatever the window.
+                size = self._bundle_sizes[step.switch, step.bundle]
+                change = Change(step.id, step.switch, step.rule, step.kind is Kind.DELETE)
+                changes.append(replace(change, bundle=step.bundle, bundle_size=size))
+                self._out[step.id] = step.switch
+                self._under_way[step.switch] += 1
             elif step.switch and step.rule:
                 entry = (-self._ahead[step.id], step.id, step.rule, step.kind is Kind.DELETE)
                 heapq.heappush(self._queues[step.switch], entry)

@@ -66,8 +66,8 @@ class Site(Protocol):
     def await_switches(self) -> None:
         """Return once all of the plan's switches are connected."""
 
-    def miscabled(self) -> Sequence[str]:
-        """How the links differ from what the plan assumes."""
+    def obstacle(self) -> str:
+        """Why the first step must not be sent after all, if there is a reason."""
 
     def walk_plan(self) -> Ending:
         """Walk the plan from where the journal stands."""
@@ -112,9 +112,8 @@ def carry_out(site: Site) -> Outcome:
 def _attempt(site: Site) -> Outcome:
     site.await_switches()
     has_begun = any(site.progress())
-    if not has_begun and (wrong := site.miscabled()):
-        lines = ["The cabling is not as declared, so nothing was changed.", *wrong]
-        return Outcome(End.STALE, "\n".join(lines))
+    if not has_begun and (obstacle := site.obstacle()):
+        return Outcome(End.STALE, obstacle)
     ending = site.walk_plan()
     log.debug("%s: a walk ended as %s %s", site.name, ending.result.name, ending.causes[:3])
     match ending.result:

@@ -5,7 +5,7 @@ a step is in the journal before it is sent, so another walk can take over at any
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Protocol
@@ -17,7 +17,7 @@ from updater.execution.worker.drift import find_drift
 from updater.execution.worker.executor import Executor
 from updater.formats.ofctl.rules import format_rule
 from updater.network.actions import Output
-from updater.network.rule import Rule, Tables
+from updater.network.rule import Rule, RuleKey, Tables
 from updater.network.topology import Port, Topology
 from updater.planning.plan import Kind, Path, Step
 
@@ -61,19 +61,27 @@ class Route:
     """The link ports that the plan moves traffic onto."""
     edges: Mapping[str, str] = field(default_factory=dict)
     """For each switch with `migrate` steps, its controller, unless that is the lead."""
+    share: str = ""
+    """The update's name, if others may run beside it."""
+    ignored: Callable[[], Container[tuple[str, RuleKey]]] = frozenset
+    """Gives the keys that updates beside it have changed, or may change."""
 
 
 class Walk:
     def __init__(self, channel: str, route: Route, journal: Journal) -> None:
         self.ending: Ending | None = None
-        self.outbox: list[tuple[str, c.Command]] = [(LEAD, c.Open(channel, route.setup))]
+        self.outbox: list[tuple[str, c.Command]] = [
+            (LEAD, c.Open(channel, route.setup, share=route.share))
+        ]
         self._channel, self._route, self._journal = channel, route, journal
         self._steps = {step.id: step for step in route.steps}
         switches = route.setup.topology.switches
         for controller in sorted(set(route.edges.values())):
             own = {name: switches[name] for name, at in route.edges.items() if at == controller}
             setup = replace(route.setup, topology=Topology(own), marks={})
-            self.outbox.append((controller, c.Open(channel, setup, edges_only=True)))
+            self.outbox.append(
+                (controller, c.Open(channel, setup, edges_only=True, share=route.share))
+            )
         self._controllers = [controller for controller, _ in self.outbox]
         self._unread = self._unclosed = len(self._controllers)
         self._held: dict[str, Sequence[Rule]] = {}
@@ -147,8 +155,8 @@ class Walk:
         if self._unread or self._verdict:
             return
         route, (done, in_doubt) = self._route, self._journal.progress()
-        settings = route.setup.settings
-        if drift := find_drift(route.start, self._held, route.steps, done, in_doubt, settings):
+        allowances = in_doubt, route.setup.settings, route.ignored()
+        if drift := find_drift(route.start, self._held, route.steps, done, *allowances):
             self._conclude(Ending(Result.DRIFTED, drift))
             return
         self._in_doubt = in_doubt

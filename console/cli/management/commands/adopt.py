@@ -3,6 +3,7 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
+from console.access.models import Role
 from console.cli.terminal import person, require_serve
 from console.command import CutoverCommand
 from console.network.actions import adopt
@@ -20,7 +21,7 @@ class Command(CutoverCommand):
 
     def run(self, options: Mapping[str, Any]) -> None:
         require_serve()
-        text = adopt(person(), options["unmanaged_table"], options["unmanaged_cookie"])
+        text = adopt(person(Role.OPERATOR), options["unmanaged_table"], options["unmanaged_cookie"])
         if self.as_json:
             self.print_json({"configuration": text})
         else:

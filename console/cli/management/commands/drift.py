@@ -3,10 +3,12 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
+from console.access.models import Role
 from console.cli.deciding import DecidingCommand
 from console.cli.terminal import person, require_serve
 from console.command import ExitError
 from console.network.actions import current_update
+from console.network.overview import network_overview
 from console.network.surveys import survey
 from console.updates import actions
 
@@ -30,13 +32,18 @@ class Command(DecidingCommand):
                 )
         if options["repair"] and found.switches:
             repair = actions.roll_back(
-                current_update(), person(), note=options["why"], compare=False
+                current_update(), person(Role.OPERATOR), note=options["why"], compare=False
             )
             self.see_through(repair, options)
             return
+        down = network_overview().links_down
         if self.as_json:
-            self.print_json({"switches": found.switches, "problems": found.problems})
+            self.print_json(
+                {"switches": found.switches, "problems": found.problems, "links_down": down}
+            )
         summary = [f"{found.count:,} rules differ. 'cutover drift --repair' plans the way back."]
-        if lines := [f"{x}." for x in found.problems.values()] + summary * bool(found.count):
+        lines = [f"The link {link} is down." for link in down]
+        lines += [f"{x}." for x in found.problems.values()] + summary * bool(found.count)
+        if lines:
             raise ExitError("\n".join(lines))
         self.say("The switches hold the current configuration.")

@@ -3,6 +3,7 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
+from console.access.models import Role
 from console.cli.terminal import UpdateCommand, find_update, person
 from console.updates import actions
 
@@ -16,5 +17,5 @@ class Command(UpdateCommand):
 
     def run(self, options: Mapping[str, Any]) -> None:
         update = find_update(options["update"])
-        actions.reject(update, person(), options["why"])
+        actions.reject(update, person(Role.OPERATOR), options["why"])
         self.conclude(update)

@@ -3,35 +3,56 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from console.cli.deciding import DecidingCommand
+from console.access.models import Role
+from console.cli.deciding import DecidingCommand, add_update_options, choices_from
 from console.cli.terminal import find_update, person, require_serve
 from console.command import ExitError
-from console.updates import actions
-from console.updates.models import State, Update
-from updater.planning.levels import Consistency
+from console.updates import undoing
+from console.updates.models import Update
 
 
 class Command(DecidingCommand):
-    help = "Plan, approve and follow an update to an earlier configuration."
+    help = "Go back to an earlier configuration, at the level of the updates that are undone."
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument(
+        which = parser.add_mutually_exclusive_group()
+        which.add_argument(
             "update",
             metavar="UPDATE",
             type=int,
             nargs="?",
             help="the one that reached it (default: the last but one)",
         )
-        levels = list(map(str, Consistency))
-        parser.add_argument("--consistency", choices=levels, default=Consistency.PER_PACKET.value)
+        which.add_argument(
+            "--undo", type=int, metavar="UPDATE", help="take back only this one's changes"
+        )
+        add_update_options(parser)
+        parser.set_defaults(heartbeat=None, budget=None, split=None)
         super().add_arguments(parser)
 
     def run(self, options: Mapping[str, Any]) -> None:
         require_serve()
-        done = Update.objects.filter(state=State.DONE, backs_out=None).order_by("-finished_at")
-        earlier = done[1:].first() if options["update"] is None else find_update(options["update"])
-        if earlier is None:
+        if options["update"] is not None:
+            update = find_update(options["update"])
+            act, inherited = undoing.roll_back, undoing.choices_to_reach(update)
+        else:
+            update = self._to_undo(options["undo"])
+            act, inherited = undoing.undo, undoing.inherited_choices([update])
+        choices = choices_from(options, inherited)
+        back = act(
+            update,
+            person(Role.OPERATOR),
+            note=options["why"],
+            compare=choices.compare,
+            choices=choices,
+            properties=options["property"],
+        )
+        self.see_through(back, options)
+
+    def _to_undo(self, number: int | None) -> Update:
+        if number is not None:
+            return find_update(number)
+        latest = Update.objects.current()
+        if latest is None or undoing.previous(latest) is None:
             raise ExitError("There is no earlier configuration.")
-        level, note = Consistency(options["consistency"]), options["why"]
-        update = actions.roll_back(earlier, person(), level, note=note, compare=not options["yes"])
-        self.see_through(update, options)
+        return latest

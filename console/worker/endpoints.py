@@ -1,0 +1,148 @@
+"""The two ends of a plan: what the switches hold, and what they are to hold.
+
+A file is the whole desired state, so its plan also mends any drift. A patch changes only the rules
+that it names, and so can be planned while other updates run: their rules are taken as they were
+before, and the scopes then show whether that matters.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from console.runtime import bus
+from console.updates.concurrency import keys_of
+from console.updates.models import Update
+from console.updates.switches import read_mirrored
+from updater.analysis.ownership import split_by_owner, with_unmanaged
+from updater.execution.commands import ReadTables
+from updater.execution.worker.backing_out import sparing_strangers
+from updater.formats.importers.assembly import Assembly, require_references
+from updater.network.configuration import Configuration
+from updater.network.differences import (
+    Difference,
+    PerTable,
+    aligned,
+    applied,
+    differences,
+    replaced,
+)
+from updater.network.rule import Tables
+from updater.network.topology import Topology
+from updater.planning.plan import Step
+from updater.planning.resume.way_back import unacknowledged
+
+_are_plain = PerTable(lambda table: all(rule.is_plain for rule in table))
+
+
+@dataclass(frozen=True)
+class Endpoints:
+    """`start` and `target` include other owners' rules. `listed` is what is stored."""
+
+    start: Configuration
+    target: Configuration
+    listed: Configuration
+    unmanaged: Tables
+    in_doubt: list[Step] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+def find_endpoints(
+    update: Update, base: Update | None, assembly: Assembly, connected: Mapping[int, str]
+) -> Endpoints:
+    """Read the switches. Raises SwitchError and InputError."""
+    given, running = assembly.configuration, list(Update.objects.running())
+    unfinished = list(
+        dict.fromkeys(filter(None, [update.backs_out, *Update.objects.all_unfinished()]))
+    )
+    earlier = [each.plan.network_value().topology for each in unfinished]
+    earlier += [base.configuration.without_rules().topology] if base else []
+    topology = _topology(given.topology, earlier, connected)
+    current = base.configuration.value().rules if base else {}
+
+    conversation = bus.Conversation()
+    dpids = {name: switch.dpid for name, switch in topology.switches.items()}
+    command = ReadTables(conversation.channel, dpids, not running, given.settings)
+    read = read_mirrored(conversation, command, current)
+    installed, remarks = read.tables, list(read.remarks)
+    drift = differences(current, installed)
+    if theirs := keys_of(list(dict.fromkeys(running + list(Update.objects.running())))):
+        drift = [each for each in drift if each.place not in theirs]
+        installed = applied({name: current.get(name, ()) for name in installed}, drift)
+    unmanaged = {
+        name: others
+        for name in {each.switch for each in drift}
+        if (others := split_by_owner(installed.get(name, ()), given.settings)[1])
+    }
+    has_leftovers = any(each.new and each.new.is_own for each in drift)
+
+    if assembly.is_patch and not (has_leftovers or any(x.acks.exists() for x in unfinished)):
+        listed, written = given, list(replaced(current, given.rules))
+        target = replace(given, rules=applied(installed, written) if drift else given.rules)
+        remarks += _drift_remark(drift, written, unmanaged)
+    else:
+        listed = assembly.completed(_staying(assembly, installed, current, has_leftovers))
+        listed = replace(listed, rules=aligned(listed.rules, current))
+        target = with_unmanaged(listed, installed)
+        require_references(target.rules)
+    if warning := assembly.deletion_warning(installed):
+        remarks.append(warning)
+
+    in_doubt = []
+    for each, was in zip(unfinished, earlier, strict=False):
+        steps = list(_renamed(each.plan.step_values(), was, topology))
+        in_doubt += unacknowledged(steps, each.progress()[1], installed)
+        if each == update.backs_out:
+            target = sparing_strangers(target, installed, steps)
+    start = Configuration(topology, installed, given.settings)
+    if not all(_are_plain(installed, target.rules)):
+        start, target = _with_real_ports(start), _with_real_ports(target)
+    return Endpoints(start, target, listed, unmanaged, in_doubt, remarks)
+
+
+def _topology(
+    target: Topology, earlier: Iterable[Topology], connected: Mapping[int, str]
+) -> Topology:
+    """A switch that is leaving the network is emptied if it is there, and not waited for."""
+    for was in earlier:
+        staying = {name: each for name, each in was.switches.items() if each.dpid in connected}
+        target = target.during_change_from(Topology(staying, was.links))
+    return target
+
+
+def _staying(assembly: Assembly, installed: Tables, current: Tables, has_leftovers: bool) -> Tables:
+    """What the switches that no file covers are to keep."""
+    if assembly.is_whole or (has_leftovers and current and assembly.left_out):
+        return current
+    settings = assembly.configuration.settings
+    return {name: split_by_owner(table, settings)[0] for name, table in installed.items()}
+
+
+def _drift_remark(
+    drift: list[Difference], written: list[Difference], unmanaged: Tables
+) -> list[str]:
+    excused = {each.place for each in written}
+    excused |= {(name, rule.key) for name, rules in unmanaged.items() for rule in rules}
+    left = [x for x in drift if x.place not in excused and not (x.old and x.old.expires)]
+    if not left:
+        return []
+    switches = ", ".join(sorted({each.switch for each in left}))
+    rules = f"{len(left):,} rules have" if len(left) > 1 else "One rule has"
+    return [f"{rules} drifted on {switches}. A patch leaves that as it is; a repair mends it."]
+
+
+def _renamed(steps: Iterable[Step], was: Topology, now: Topology) -> Iterator[Step]:
+    names = {switch.dpid: name for name, switch in now.switches.items()}
+    for step in steps:
+        if step.switch and (name := names.get(was.switches[step.switch].dpid)):
+            yield replace(step, switch=name)
+
+
+def _with_real_ports(network: Configuration) -> Configuration:
+    """A tagged copy of a rule that floods must name each port."""
+    real = bus.switch_ports()
+    switches = {
+        name: replace(switch, ports=tuple((x.name, x.number) for x in real[switch.dpid] if x.name))
+        if real.get(switch.dpid)
+        else switch
+        for name, switch in network.topology.switches.items()
+    }
+    return replace(network, topology=replace(network.topology, switches=switches))

@@ -1,0 +1,83 @@
+"""Storing a plan, with the configuration that it leads to."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from console.api.webhooks import notify
+from console.runtime.database import exclusively, insert_many
+from console.updates.backing_out import begin_back_out
+from console.updates.models import STEP_FIELDS, Configuration, Difference, Plan, State, Step, Update
+from console.updates.models.configurations import is_small_change, write_changes
+from console.worker.endpoints import Endpoints
+from console.worker.target import Request
+from updater.formats.ofctl.rules import format_rule
+from updater.network.differences import differences
+from updater.planning import plan as plans
+from updater.planning.preview.step_groups import group_steps
+
+_Row = tuple[object, ...]
+
+
+def describe_start(record: Plan, plan: plans.Plan) -> None:
+    """Fill in the starting point, the digest and the summary."""
+    current = record.base.configuration.value().rules if record.base else {}
+    drift = differences(current, plan.tables) if record.base else []
+    if record.base and is_small_change(drift, plan.tables):
+        record.start = {name: [] for name in plan.tables}
+        record.start_changes = write_changes(drift)
+        start = record.start_digest()
+        digests = {"start": start, "digest": plans.steps_digest(start, plan.steps)}
+        record.summary = replace(plan, tables={}).summary() | digests
+    else:
+        record.start = {name: list(map(format_rule, rules)) for name, rules in plan.tables.items()}
+        record.summary = plan.summary()
+    record.digest = record.summary["digest"]
+
+
+def _differences(ends: Endpoints) -> Iterator[_Row]:
+    found, positions = differences(ends.start.rules, ends.target.rules), Counter[str]()
+    for each in sorted(found, key=lambda x: (x.rule.table, -x.rule.priority, x.rule.match)):
+        sides = (format_rule(rule) if rule else "" for rule in (each.old, each.new))
+        yield each.switch, positions[each.switch], *sides
+        positions[each.switch] += 1
+
+
+def _step_row(step: plans.Step, group: int | None) -> _Row:
+    given = step.to_json()
+    texts = (given.get(key, "") for key in ("kind", "stage", "switch", "rule"))
+    terms = json.dumps(given["terms"]) if "terms" in given else None
+    after = json.dumps(given["after"])
+    return step.id, *texts, given.get("seconds"), after, terms, step.bundle, group
+
+
+def store(record: Plan, plan: plans.Plan, request: Request, ends: Endpoints) -> None:
+    """All at once, and only if the update is still being planned."""
+    update = record.update
+    groups, record.picture = group_steps(plan.steps)
+    steps = [(update.pk, *_step_row(step, groups.get(step.id))) for step in plan.steps]
+    lines = [(update.pk, *row) for row in _differences(ends)]
+    fields: dict[str, Any] = update.configuration.resolution(
+        ends.listed, record.base.configuration if record.base else None
+    )
+    fields["understood"] = [each.to_json() for each in request.assembly.files]
+    verdicts = record.verification.pop("verdicts", None)
+    fields["verdicts"] = None if differences(ends.listed.rules, ends.target.rules) else verdicts
+    with exclusively():
+        row = Update.objects.filter(pk=update.pk, state=State.PLANNING)
+        if not row.change(state=State.PLANNED, reason=""):
+            return
+        if request.drain and request.drain.pk is None:
+            request.drain.save()
+        Configuration.objects.filter(pk=update.configuration_id).update(
+            **fields, drain=request.drain
+        )
+        record.save(force_insert=True)
+        insert_many(Step, ("plan", *STEP_FIELDS, "group"), steps)
+        insert_many(Difference, ("plan", "switch", "position", "old", "new"), lines)
+        if update.backs_out:
+            begin_back_out(update)
+        else:
+            notify("needs_approval", update.pk)

@@ -1,0 +1,1 @@
+"""Configurations that carry the same traffic around a link or a switch."""
