@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NoReturn
 
+from django.core.exceptions import ImproperlyConfigured
 from django.core.management.base import BaseCommand, CommandParser, OutputWrapper
 from django.db import OperationalError, ProgrammingError
 
@@ -29,7 +31,7 @@ class ExitError(Exception):
 class _Output(OutputWrapper):
     """A stream that passes no escape code on, whoever wrote the text."""
 
-    def write(  # type: ignore[override]
+    def write(
         self,
         msg: str = "",
         style_func: Callable[[str], str] | None = None,
@@ -65,12 +67,14 @@ class CutoverCommand(BaseCommand):
         self.stdout, self.stderr = _Output(self.stdout._out), _Output(self.stderr._out)
         try:
             self.run(options)
-        except (InputError, BadValueError) as error:
+        except (InputError, BadValueError, ImproperlyConfigured) as error:
             self._fail(str(error), BAD_INPUT)
         except (ExitError, RefusedError) as error:
             self._fail(str(error), getattr(error, "status", FAILED))
         except (OperationalError, ProgrammingError) as error:
             advice = "After an upgrade, start 'cutover serve' or run 'cutover setup'"
+            if re.search("disk|space", str(error)):
+                advice = "See to its disk. 'cutover prune' makes room within the database"
             self._fail(f"the database cannot be used: {str(error).strip()}\n{advice}", FAILED)
         except UnicodeEncodeError as error:
             near = error.object[max(error.start - 20, 0) : error.end + 20]

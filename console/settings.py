@@ -8,6 +8,7 @@ from typing import Any
 import dj_database_url
 
 from console import paths
+from console.runtime.deployment import MAX_REQUEST_BYTES, path_prefix, words_of
 
 try:
     SECRET_KEY = os.environ.get("CUTOVER_SECRET_KEY") or paths.SECRET_KEY.read_text()
@@ -16,16 +17,17 @@ except OSError:
     SECRET_KEY = secrets.token_urlsafe(50)
 
 DEBUG = False
-ALLOWED_HOSTS = [
-    *("localhost", "127.0.0.1", "[::1]"),
-    *os.environ.get("CUTOVER_ALLOWED_HOSTS", "").replace(",", " ").split(),
-]
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *words_of("CUTOVER_ALLOWED_HOSTS")]
+TRUSTED_PROXIES = words_of("CUTOVER_TRUSTED_PROXIES")
+PATH_PREFIX = path_prefix()
+FORCE_SCRIPT_NAME = PATH_PREFIX or None
+SESSION_COOKIE_PATH = CSRF_COOKIE_PATH = PATH_PREFIX or "/"
 
 if os.environ.get("CUTOVER_HTTPS", "").lower() in ("1", "true", "yes"):
-    # A proxy in front ends TLS, and sets this header whatever the browser sent.
-    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    # A proxy in front ends TLS, and sets this header whatever the browser sent. Once proxies are
+    # named, console.asgi takes it from them alone.
+    SECURE_PROXY_SSL_HEADER = None if TRUSTED_PROXIES else ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
-    SECURE_REDIRECT_EXEMPT = [r"^healthz$", r"^readyz$"]
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
@@ -51,11 +53,14 @@ INSTALLED_APPS = [
     "console.demo",
 ]
 MIDDLEWARE = [
+    "console.api.middleware.health_checks",
+    "console.api.middleware.json_errors",
     "django.middleware.security.SecurityMiddleware",
     "console.access.middleware.content_security_policy",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
+    "console.access.middleware.refuse_nul",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.auth.middleware.LoginRequiredMiddleware",
@@ -104,15 +109,21 @@ TIME_ZONE = "UTC"
 LOGIN_URL = "login"
 LOGIN_REDIRECT_URL = "home"
 LOGOUT_REDIRECT_URL = "login"
-DATA_UPLOAD_MAX_MEMORY_SIZE = 32 * 2**20
+DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_REQUEST_BYTES
 DATA_UPLOAD_MAX_NUMBER_FILES = 1000
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("MinimumLength", "CommonPassword", "UserAttributeSimilarity")
 ]
+OIDC_ISSUER = os.environ.get("CUTOVER_OIDC_ISSUER", "")
+OIDC_CLIENT_ID = os.environ.get("CUTOVER_OIDC_CLIENT_ID", "")
+OIDC_CLIENT_SECRET = os.environ.get("CUTOVER_OIDC_CLIENT_SECRET", "")
+OIDC_ROLES = os.environ.get("CUTOVER_OIDC_ROLES", "")
+OIDC_GROUPS_CLAIM = os.environ.get("CUTOVER_OIDC_GROUPS_CLAIM") or "groups"
+OIDC_SCOPES = words_of("CUTOVER_OIDC_SCOPES") or ["profile", "email"]
 DRIFT_SECONDS = float(os.environ.get("CUTOVER_DRIFT_SECONDS") or 300)
 
-STATIC_URL = "/static/"
+STATIC_URL = f"{PATH_PREFIX}/static/"
 STATICFILES_DIRS = [paths.STATIC]
 WHITENOISE_USE_FINDERS = True
 WHITENOISE_MAX_AGE = 0

@@ -1,7 +1,9 @@
+"""What every request passes: the policy for scripts, the check of its text, and of the role."""
+
 from collections.abc import Callable
 from typing import Any
 
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 from django.utils.deprecation import MiddlewareMixin
 
@@ -20,6 +22,23 @@ def content_security_policy(get_response: _Handler) -> _Handler:
         response = get_response(request)
         response["Content-Security-Policy"] = _POLICY
         return response
+
+    return middleware
+
+
+def refuse_nul(get_response: _Handler) -> _Handler:
+    """Keep NUL out of paths, queries and forms: PostgreSQL can neither store nor look for one."""
+
+    def middleware(request: HttpRequest) -> HttpResponse:
+        is_api = request.path_info.startswith("/api/")
+        forms = [request.GET] if is_api else [request.GET, request.POST]
+        texts = (text for form in forms for _, values in form.lists() for text in values)
+        if "\0" not in request.path and not any("\0" in text for text in texts):
+            return get_response(request)
+        cause = "The request holds a NUL character, which is not text."
+        if is_api:
+            return JsonResponse({"detail": cause}, status=400)
+        return HttpResponse(cause, "text/plain", 400)
 
     return middleware
 

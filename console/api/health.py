@@ -16,6 +16,7 @@ from console.access.tokens import bearer_of
 from console.api.models import Delivery
 from console.network.overview import network_overview
 from console.runtime import bus
+from console.runtime.database import is_writable
 from console.updates.models import State, Update
 
 
@@ -28,10 +29,11 @@ def alive(request: HttpRequest) -> HttpResponse:
 @login_not_required
 @never_cache
 def ready(request: HttpRequest) -> HttpResponse:
-    parts = {"database": False, "redis": False}
+    parts = {"database": False, "writable": False, "redis": False}
     try:
         Update.objects.exists()
         parts["database"] = True
+        parts["writable"] = is_writable()
         parts["redis"] = bool(bus.redis().ping())
     except (DatabaseError, InterfaceError, RedisError):
         pass

@@ -7,12 +7,15 @@ import time
 from datetime import timedelta
 from urllib.request import Request
 
+from django.conf import settings
+from django.urls import set_script_prefix
 from django.utils import timezone
 
 from console.access.models import Policy
 from console.api.models import Delivery
 from console.runtime.background import in_background
 from console.runtime.sending import send
+from console.runtime.text import printable
 from console.updates.models import Update
 from console.updates.report import describe_update
 
@@ -37,6 +40,8 @@ def notify(event: str, update_id: int) -> None:
     if Policy.get().webhook_url:
         update = Update.objects.brief().get(pk=update_id)
         told = {key: value for key, value in describe_update(update).items() if key in _TOLD}
+        # Only a request's thread knows the sub-path by itself.
+        set_script_prefix(settings.PATH_PREFIX)
         body = json.dumps({"event": event, "update": told | {"path": update.get_absolute_url()}})
         Delivery.objects.create(event=event, body=body, due_at=timezone.now())
 
@@ -54,9 +59,9 @@ def _try(delivery: Delivery, policy: Policy) -> str:
         "X-Cutover-Signature": f"sha256={signature(policy.webhook_secret, timestamp, body)}",
     }
     try:
-        send(Request(policy.webhook_url, body, headers))
+        send(Request(policy.webhook_url, body, headers), most_bytes=0)
     except (OSError, ValueError) as error:
-        return str(error).replace("\0", "")[:500]
+        return printable(str(error))[:500]
     return ""
 
 

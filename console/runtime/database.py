@@ -1,9 +1,13 @@
 """What SQLite and PostgreSQL must be asked for in different ways."""
 
 import json
+import os
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
+from pathlib import Path
 from typing import Any, cast
 
 from django.db import connection, transaction
@@ -11,6 +15,7 @@ from django.db.models import Model
 
 _LOCK = 0xC07E
 _BATCH = 5000
+_MIN_FREE_BYTES = 2**20
 
 
 def _on_postgresql(statement: str) -> None:
@@ -53,6 +58,25 @@ def snapshot() -> Iterator[None]:
             yield
         finally:
             cursor.execute("ROLLBACK")
+
+
+def is_writable() -> bool:
+    """Whether the database could grow. A trial write to it would wait for other writers."""
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute("SHOW transaction_read_only")
+            return bool(cursor.fetchone()[0] == "off")
+    path = Path(connection.settings_dict["NAME"])
+    if not path.exists():
+        return bool(cast(Any, connection).is_in_memory_db())
+    try:
+        size = max(each.stat().st_size for each in (path, Path(f"{path}-wal")) if each.exists())
+        with tempfile.TemporaryFile(dir=path.parent) as trial:
+            # A byte beyond the database's size meets a quota or a limit on files too.
+            os.pwrite(trial.fileno(), b"x", size + _MIN_FREE_BYTES)
+        return shutil.disk_usage(path.parent).free >= _MIN_FREE_BYTES
+    except OSError:
+        return False
 
 
 def insert_many(

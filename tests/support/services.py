@@ -1,4 +1,4 @@
-"""Debian's PostgreSQL and Redis, each private to a temporary folder.
+"""Debian's PostgreSQL, Redis and nginx, each private to a temporary folder.
 
 `python -m tests.support.services COMMAND...` runs a command with `DATABASE_URL` set.
 """
@@ -17,6 +17,7 @@ from pathlib import Path
 from tests.support.stack import Commands, eventually
 
 POSTGRES = max(Path("/usr/lib/postgresql").glob("*/bin"), default=None)
+NGINX = shutil.which("nginx", path=f"{os.defpath}:/usr/sbin")
 
 
 def free_port():
@@ -67,6 +68,21 @@ def redis():
         with _running(command, signal.SIGKILL, cwd=folder):
             eventually(path.exists)
             yield f"unix://{path}"
+
+
+@contextmanager
+def nginx(folder, site):
+    """Serves `site`, the inside of an `http` block, and writes only to this folder."""
+    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    places = "".join(f"{kind}_temp_path {kind}; " for kind in kinds)
+    (folder / "nginx.conf").write_text(
+        "daemon off; master_process off; pid nginx.pid; events {}\n"
+        f"http {{ access_log off; {places}\n{site} }}"
+    )
+    command = [NGINX, "-p", folder, "-c", "nginx.conf", "-e", "nginx.log"]
+    with _running(command, signal.SIGKILL):
+        eventually((folder / "nginx.pid").exists)
+        yield
 
 
 class Cluster(Commands, ExitStack):

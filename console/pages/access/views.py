@@ -53,7 +53,8 @@ def team(request: HttpRequest) -> HttpResponse:
                 return redirect("team")
         except (RefusedError, BadValueError) as error:
             messages.error(request, f"Refused. {error}")
-    users = [(user, role_of(user)) for user in User.objects.order_by("username")]
+    everyone = User.objects.order_by("username").prefetch_related("identities")
+    users = [(user, role_of(user)) for user in everyone]
     context = {"users": users, "roles": Role.values, "policy": Policy.get(), "secret": secret}
     context["deliveries"] = Delivery.objects.order_by("-pk")[:5]
     return render(request, "access/team.html", context)

@@ -9,8 +9,8 @@ from console.access.terminal import account, person
 class Command(changepassword.Command):
     help = "Set a user's password, which ends their logins and revokes their tokens."
 
-    def handle(self, *args: Any, **options: Any) -> str:
+    def handle(self, *args: Any, **options: Any) -> str | None:
         name = options["username"] or account()
-        outcome: str = super().handle(*args, **options | {"username": name})
+        outcome = super().handle(*args, **options | {"username": name})
         actions.after_new_password(actions.find_user(name), person())
         return outcome

@@ -5,8 +5,10 @@ from django.contrib.auth.models import User
 from django.core.management.base import CommandParser
 
 from console import paths
+from console.access import oidc
 from console.command import CutoverCommand
 from console.runtime.data_folder import claim_data_folder, new_login
+from console.runtime.deployment import check_variables, path_prefix
 from console.runtime.listening import (
     Address,
     add_address_option,
@@ -31,6 +33,8 @@ class Command(CutoverCommand):
 
     def run(self, options: Mapping[str, Any]) -> None:
         tls_from(options)
+        check_variables()
+        oidc.check_settings()
         with (
             claim_data_folder(),
             listen(options["http"], "--http") as http,
@@ -52,4 +56,5 @@ class Command(CutoverCommand):
             supervisor.pause(0.2)
 
     def say_ready(self, http: Address, openflow: Address) -> None:
-        self.say(f"ready: console at http://{http.reachable}/ and OpenFlow at {openflow}")
+        url = f"http://{http.reachable}{path_prefix()}/"
+        self.say(f"ready: console at {url} and OpenFlow at {openflow}")

@@ -4,8 +4,10 @@ from typing import Any
 import uvicorn
 from django.core.management.base import CommandParser
 
+from console.access import oidc
 from console.command import CutoverCommand
 from console.runtime.data_folder import require_setup
+from console.runtime.deployment import MAX_MESSAGE_BYTES, check_variables, path_prefix
 from console.runtime.listening import add_address_option, address_of, listener_from
 
 
@@ -18,6 +20,8 @@ class Command(CutoverCommand):
         parser.add_argument("--fd", type=int, help="an inherited listening socket, instead")
 
     def run(self, options: Mapping[str, Any]) -> None:
+        check_variables()
+        oidc.check_settings()
         if options["fd"] is None:
             require_setup()
         listener = listener_from(options, "http")
@@ -26,8 +30,10 @@ class Command(CutoverCommand):
             lifespan="off",
             log_config=None,
             access_log=False,
+            proxy_headers=False,
+            ws_max_size=MAX_MESSAGE_BYTES,
             ws_per_message_deflate=False,
             timeout_graceful_shutdown=3,
         )
-        self.say(f"ready: console at http://{address_of(listener).reachable}/")
+        self.say(f"ready: console at http://{address_of(listener).reachable}{path_prefix()}/")
         uvicorn.Server(config).run(sockets=[listener])
