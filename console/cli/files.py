@@ -7,6 +7,7 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
+from updater.formats.config.rule_texts import SharedRules
 from updater.formats.errors import BadValueError
 from updater.formats.importers.assembly import Assembly, assemble
 from updater.formats.importers.sources import read_sources
@@ -43,10 +44,13 @@ def add_offline_options(parser: CommandParser) -> None:
 
 
 def read_offline(
-    paths: Sequence[Path], options: Mapping[str, Any], current: Configuration | None = None
+    paths: Sequence[Path],
+    options: Mapping[str, Any],
+    current: Configuration | None = None,
+    shared: SharedRules | None = None,
 ) -> Assembly:
-    """Raises InputError."""
+    """Read files as the options say, or raise InputError. See `SharedRules` for two at a time."""
     if current is None and options["topology"]:
         current = assemble(read_sources([options["topology"]]), offline=True).configuration
     sources = read_sources(paths, options["switch"])
-    return assemble(sources, current, {None: dict(options["port"])}, offline=True)
+    return assemble(sources, current, {None: dict(options["port"])}, offline=True, shared=shared)

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from updater.formats.errors import BadValueError, InputError, Problem, quoted, unknown
 from updater.formats.limits import MAX_PROBLEMS
-from updater.formats.tree import Node
+from updater.formats.nodes import Node
 
 T = TypeVar("T")
 
@@ -13,21 +13,33 @@ T = TypeVar("T")
 class Checker:
     """Each method notes what is wrong and returns what can still be used."""
 
-    def __init__(self, file: str) -> None:
+    def __init__(self, file: str, is_stored: bool = False) -> None:
         self.file = file
+        self.is_stored = is_stored
+        """Whether the text was accepted once, and so must not be refused for its form."""
         self._problems: dict[Problem, None] = {}
 
     def problem(self, line: int | None, cause: str, file: str = "") -> None:
+        """Note a problem. After very many, raise InputError."""
         self._problems[Problem(file or self.file, line, cause)] = None
         if len(self._problems) == MAX_PROBLEMS:
             self._problems[Problem(file or self.file, line, "reading stops here")] = None
             self.finish()
 
     def finish(self) -> None:
+        """Raise InputError if there is any problem."""
         if self._problems:
             raise InputError(self._problems)
 
     def items(self, node: Node | None, what: str) -> list[Node]:
+        """Give the items of a list."""
+        items = []
+        for child in self.runs(node, what):
+            items += map(Node, child.run[1], child.run[0]) if child.run else [child]
+        return items
+
+    def runs(self, node: Node | None, what: str) -> list[Node]:
+        """Give the children of a list, of which one may stand for many items."""
         if node is None or node.is_null:
             return []
         if node.children is None or node.is_mapping:
@@ -73,6 +85,7 @@ class Checker:
         return found
 
     def value(self, node: Node | None, what: str, parse: Callable[[str], T]) -> T | None:
+        """Parse a single value, or return None if it is missing or wrong."""
         if node is None or node.is_null:
             return None
         if node.children is not None:

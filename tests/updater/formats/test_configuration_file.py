@@ -173,6 +173,11 @@ def test_identical_rules_merge_and_overlaps_that_agree_stay():
     assert len(parse_configuration(ONE_SWITCH + rules, "f").rules["s1"]) == 2
 
 
+def test_the_clauses_of_a_conjunction_are_no_tie():
+    clauses = "'ip,actions=conjunction(1,1/2)', 'in_port=2,actions=conjunction(1,2/2)'"
+    assert len(parse_configuration(f"{ONE_SWITCH}rules: {{s1: [{clauses}]}}", "f").rules["s1"]) == 2
+
+
 def test_a_file_with_only_rules_takes_the_current_topology_and_settings():
     read = parse_configuration("rules: {s2: [actions=drop]}", "f", CLEAN)
     assert (read.topology, read.settings) == (CLEAN.topology, CLEAN.settings)

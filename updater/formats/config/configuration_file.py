@@ -1,21 +1,26 @@
 """Configuration files, in YAML or JSON."""
 
 import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from updater.formats.checker import Checker
 from updater.formats.config.rule_sets import check_managed, check_references, merge_rules
+from updater.formats.config.rule_texts import SharedRules, parse_rules
 from updater.formats.config.settings_file import read_settings, settings_document
-from updater.formats.config.topology_file import read_topology, topology_document
-from updater.formats.errors import quoted, unknown
+from updater.formats.config.topology_file import read_rate, read_topology, topology_document
+from updater.formats.errors import BadValueError, quoted, unknown
 from updater.formats.ofctl.matches import format_match, parse_match
 from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.formats.text import read_text
 from updater.formats.tree import Node, parse_tree
-from updater.formats.values import parse_rate
 from updater.network.configuration import Configuration, Demand, Settings
 from updater.network.memory import collector_paused
 from updater.network.rule import GROUP_TABLE, METER_TABLE, Rule
@@ -23,21 +28,36 @@ from updater.network.topology import Topology
 
 _TOPOLOGY = ("switches", "links", "hosts")
 SECTIONS = (*_TOPOLOGY, "rules", "settings", "demands", "properties")
+_FRAGILE = re.compile("[\x7f-\xa0\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]")
 
 
-def _read_rules(
-    check: Checker, nodes: list[Node], settings: Settings, is_patch: bool
-) -> tuple[Rule, ...]:
-    rules = []
+def _rule_texts(check: Checker, nodes: list[Node]) -> tuple[list[str], list[int]]:
+    texts: list[str] = []
+    lines: list[int] = []
     for node in nodes:
-        if node.is_null:
+        if node.run:
+            texts += node.run[0]
+            lines += node.run[1]
+        elif node.is_null:
             check.problem(node.line, "the rule is empty")
-        if rule := check.value(
-            node, "a rule", partial(parse_rule, file=check.file, line=node.line)
-        ):
-            rules.append(rule)
-    if is_patch:
-        return tuple(rules)
+        elif (text := check.value(node, "a rule", str)) is not None:
+            texts.append(text)
+            lines.append(node.line)
+    return texts, lines
+
+
+def _known_rule(held: Sequence[Rule], text: str, file: str, line: int) -> Rule:
+    """A switch may hold a rule that no file could add. It can still be listed, to keep it."""
+    try:
+        return parse_rule(text, file, line)
+    except BadValueError as error:
+        with suppress(BadValueError):
+            if held and (rule := parse_rule(text, file, line, lenient=True)) in held:
+                return rule
+        raise error
+
+
+def _checked(check: Checker, rules: Sequence[Rule], settings: Settings) -> tuple[Rule, ...]:
     merged = merge_rules(check, rules, settings.allows_ties)
     check_managed(check, merged, settings)
     if not set(settings.unmanaged_tables) & {GROUP_TABLE, METER_TABLE}:
@@ -45,11 +65,12 @@ def _read_rules(
     return merged
 
 
-def _read_demand(check: Checker, node: Node, topology: Topology) -> Demand | None:
+def read_demand(check: Checker, node: Node, topology: Topology) -> Demand | None:
+    """Read one item of `demands`."""
     keys = check.record(node, "a demand", ["from", "match", "rate"], [])
     host = check.value(keys.get("from"), "from", str)
     match = check.value(keys.get("match"), "match", parse_match)
-    rate = check.value(keys.get("rate"), "rate", parse_rate)
+    rate = check.value(keys.get("rate"), "rate", partial(read_rate, check))
     if host is not None and host not in topology.hosts:
         check.problem(keys["from"].line, unknown("host", host, topology.hosts))
     return None if host is None or match is None or rate is None else Demand(host, match, rate)
@@ -57,18 +78,22 @@ def _read_demand(check: Checker, node: Node, topology: Topology) -> Demand | Non
 
 @collector_paused()
 def parse_configuration(
-    text: str, file: str, current: Configuration | None = None
+    text: str, file: str, current: Configuration | None = None, shared: SharedRules | None = None
 ) -> Configuration:
     """Read a configuration, or raise InputError with all its problems.
 
     A file without a topology takes that of `current`, and the settings, demands and properties
     too, unless it has its own.
     """
-    return configuration_from(parse_tree(text, file), file, current)
+    return configuration_from(parse_tree(text, file, with_runs=True), file, current, shared=shared)
 
 
 def configuration_from(
-    root: Node, file: str, current: Configuration | None, is_patch: bool = False
+    root: Node,
+    file: str,
+    current: Configuration | None,
+    is_patch: bool = False,
+    shared: SharedRules | None = None,
 ) -> Configuration:
     """Read a parsed file. A patch's rules are only part of a table, so the caller checks them."""
     check = Checker(file)
@@ -93,10 +118,12 @@ def configuration_from(
     for key, node in check.pairs(sections.get("rules"), "rules"):
         if topology.switches and key.text not in topology.switches:
             check.problem(key.line, unknown("switch", key.text, topology.switches))
-        nodes = check.items(node, f"the rules of {quoted(key.text)}")
-        rules[key.text] = _read_rules(check, nodes, settings, is_patch)
+        texts, numbers = _rule_texts(check, check.runs(node, f"the rules of {quoted(key.text)}"))
+        with_care = partial(_known_rule, current.rules.get(key.text, ()) if current else ())
+        listed = parse_rules(check, texts, numbers, with_care, shared, key.text)
+        rules[key.text] = tuple(listed) if is_patch else _checked(check, listed, settings)
     demands = [
-        _read_demand(check, node, topology)
+        read_demand(check, node, topology)
         for node in check.items(sections.get("demands"), "demands")
     ]
     properties, lines = {}, {}
@@ -112,18 +139,20 @@ def configuration_from(
     return Configuration(topology, rules, settings, tuple(filter(None, demands)), properties, lines)
 
 
-def read_configuration(path: Path | str, current: Configuration | None = None) -> Configuration:
+def read_configuration(
+    path: Path | str, current: Configuration | None = None, shared: SharedRules | None = None
+) -> Configuration:
     """Read a YAML or JSON file. One with only `rules` takes its topology from `current`."""
-    return parse_configuration(read_text(Path(path)), str(path), current)
+    return parse_configuration(read_text(Path(path)), str(path), current, shared)
 
 
 def configuration_document(configuration: Configuration) -> dict[str, Any]:
+    """Give the sections of the configuration's file as plain values."""
     return {
         **topology_document(configuration.topology),
         "settings": settings_document(configuration.settings),
         "rules": {
-            switch: [format_rule(rule) for rule in rules]
-            for switch, rules in configuration.rules.items()
+            switch: list(map(format_rule, rules)) for switch, rules in configuration.rules.items()
         },
         "demands": [
             {"from": d.host, "match": format_match(d.match), "rate": f"{d.rate_bps}bps"}
@@ -133,12 +162,24 @@ def configuration_document(configuration: Configuration) -> dict[str, Any]:
     }
 
 
+def escaped(text: str) -> str:
+    """Escape, in JSON text, the characters that YAML or a text editor would not leave alone."""
+    if text.isascii() and "\x7f" not in text:
+        return text
+    return _FRAGILE.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+@collector_paused()
 def format_configuration(configuration: Configuration) -> str:
-    """A complete JSON file that reads back as the same configuration."""
-    return json.dumps(configuration_document(configuration), indent=1, ensure_ascii=False)
+    """Write a complete JSON file that reads back as the same configuration."""
+    # Python's encoder leaves C as soon as it is asked to indent.
+    compact = json.dumps(configuration_document(configuration), ensure_ascii=False)
+    return msgspec.json.format(escaped(compact), indent=1)
 
 
 def needs_current_network(text: str, file: str) -> bool:
     """Whether the file has rules and leaves the topology to the network's current configuration."""
-    sections = Checker(file).record(parse_tree(text, file), "a configuration", [], SECTIONS)
+    sections = Checker(file).record(
+        parse_tree(text, file, with_runs=True), "a configuration", [], SECTIONS
+    )
     return "rules" in sections and not sections.keys() & _TOPOLOGY

@@ -5,7 +5,7 @@ import re
 from graphlib import TopologicalSorter
 from typing import Any
 
-from updater.formats.config.configuration_file import configuration_document
+from updater.formats.config.configuration_file import configuration_document, escaped
 from updater.formats.config.settings_file import settings_document
 from updater.formats.ofctl.rules import format_rule
 from updater.network.configuration import Configuration, Settings
@@ -13,19 +13,27 @@ from updater.network.rule import GROUP_TABLE, METER_TABLE
 
 _PLAIN_WORD = re.compile(r"[A-Za-z][\w.-]*|0x[0-9a-f]+", re.ASCII)
 _PLAIN_LINE = re.compile(r"[a-z][\w=,.:/()\[\]>|+-]*(?<!:)", re.ASCII)
+_LONGEST_SIMPLE_KEY = 1000
+_INDENT = "\n  "
 _RESERVED = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
 
 
 def _inline(value: Any) -> str:
     """Quoted wherever any YAML reader could take it for something else."""
     if isinstance(value, dict):
-        pairs = (f"{_inline(k)}: {_inline(v)}" for k, v in value.items() if v is not None)
+        pairs = (f"{_key(k, ' ')}: {_inline(v)}" for k, v in value.items() if v is not None)
         return f"{{{', '.join(pairs)}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
     if isinstance(value, str) and _PLAIN_WORD.fullmatch(value) and value.lower() not in _RESERVED:
         return value
-    return json.dumps(value, ensure_ascii=False)
+    return escaped(json.dumps(value, ensure_ascii=False))
+
+
+def _key(name: str, gap: str) -> str:
+    """YAML looks only so far for a key's colon, unless a question mark announces the key."""
+    text = _inline(name)
+    return text if len(text.encode()) < _LONGEST_SIMPLE_KEY else f"? {text}{gap}"
 
 
 def format_yaml(configuration: Configuration) -> str:
@@ -38,7 +46,7 @@ def format_yaml(configuration: Configuration) -> str:
     for section, content in document.items():
         lines += [f"{section}:"] * bool(content)
         if isinstance(content, dict):
-            lines += (f"  {_inline(key)}: {_inline(value)}" for key, value in content.items())
+            lines += (f"  {_key(key, _INDENT)}: {_inline(value)}" for key, value in content.items())
         else:
             lines += (f"  - {_inline(item)}" for item in content)
     lines.append("rules:")

@@ -1,6 +1,7 @@
 """The `switches`, `links` and `hosts` of a configuration file."""
 
 import re
+from functools import partial
 from ipaddress import ip_address, ip_interface
 from typing import Any
 
@@ -11,6 +12,7 @@ from updater.formats.values import parse_dpid, parse_flag, parse_number, parse_p
 from updater.network.topology import Host, Link, Port, Switch, Topology
 
 NAME = re.compile(r"\w[\w.-]{0,63}")
+_HIGHEST_RATE = 10**15
 
 
 def _parse_ip(text: str) -> str:
@@ -18,6 +20,15 @@ def _parse_ip(text: str) -> str:
         return str(ip_interface(text) if "/" in text else ip_address(text))
     except ValueError:
         raise BadValueError(f"{quoted(text)} is not an IP address") from None
+
+
+def read_rate(check: Checker, text: str) -> int:
+    """Read a rate that can be written back in bits a second. Raises BadValueError."""
+    if check.is_stored and re.fullmatch(r"[0-9]{1,40}bps", text):
+        return int(text[:-3])
+    if (rate := parse_rate(text)) >= _HIGHEST_RATE:
+        raise BadValueError(f"a rate must be below 1000Tbps, not {quoted(text)}")
+    return rate
 
 
 class _TopologyReader:
@@ -28,7 +39,7 @@ class _TopologyReader:
         self.linked: dict[Port, int] = {}
 
     def name(self, key: Node) -> str:
-        if not NAME.fullmatch(key.text):
+        if not (NAME.fullmatch(key.text) or self.check.is_stored):
             self.check.problem(
                 key.line, f"{quoted(key.text)} is not a name: use up to 64 letters, digits and _.-"
             )
@@ -65,7 +76,9 @@ class _TopologyReader:
         keys = {"ends": node}
         if node.is_mapping:
             keys = self.check.record(node, "a link", ["ends"], ["capacity", "tunnel"])
-        capacity = self.check.value(keys.get("capacity"), "capacity", parse_rate)
+        capacity = self.check.value(
+            keys.get("capacity"), "capacity", partial(read_rate, self.check)
+        )
         is_tunnel = bool(self.check.value(keys.get("tunnel"), "tunnel", parse_flag))
         if "ends" not in keys:
             return None
@@ -92,6 +105,7 @@ class _TopologyReader:
 
 
 def read_topology(check: Checker, sections: dict[str, Node]) -> Topology:
+    """Read the three sections."""
     reader = _TopologyReader(check)
     for key, node in check.pairs(sections.get("switches"), "switches"):
         reader.add_switch(key, node)

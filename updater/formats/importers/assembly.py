@@ -9,11 +9,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
-from operator import attrgetter, itemgetter
+from operator import attrgetter, countOf, itemgetter
 
 from updater.formats.checker import Checker
 from updater.formats.config.configuration_file import configuration_from
 from updater.formats.config.rule_sets import check_references, find_ties, merge_rules
+from updater.formats.config.rule_texts import SharedRules
 from updater.formats.errors import BadValueError, InputError, Problem
 from updater.formats.importers.listing import EVERY_SWITCH, Listing, Owner, Subject, Verb
 from updater.formats.importers.mininet import mininet_topology
@@ -162,16 +163,18 @@ def assemble(
     ports: PortLists | None = None,
     offline: bool = False,
     patch: bool = False,
+    shared: SharedRules | None = None,
 ) -> Assembly:
     """Read files as one configuration, or raise InputError with the problems of all.
 
     `offline`, no topology is needed. With `patch`, the files' commands are carried out on the
-    rules of `current` as ovs-ofctl would, and bare rules are added to them.
+    rules of `current` as ovs-ofctl would, and bare rules are added to them. Calls with the same
+    `shared` parse a rule's text once.
     """
     read = _read_all(sources)
     own = [source for source, listing in read if not listing]
     listings = [(source, listing) for source, listing in read if listing]
-    frame, is_whole = _frame(own, listings, current, patch)
+    frame, is_whole = _frame(own, listings, current, patch, shared)
     reports = [_own_report(source, frame) for source in own if frame]
     if frame and not listings and not patch:
         return Assembly(frame, is_whole, files=tuple(reports))
@@ -179,7 +182,7 @@ def assemble(
         cause = "no network is defined yet. Add a file with the topology, or adopt the switches"
         raise InputError([Problem(sources[0].name, None, cause)])
 
-    network = _Network(frame, _bases(current, frame) if patch else None, ports or {})
+    network = _Network(frame, _bases(current, frame) if patch else None, ports or {}, shared)
     for name, rules in frame.rules.items() if frame else ():
         network.edit(name).add_rules(Listing(Checker(own[0].name)), rules)
         network.edit(name).cleared.add(Subject.FLOW)
@@ -237,6 +240,7 @@ def _frame(
     listings: list[tuple[Source, Listing]],
     current: Configuration | None,
     is_patch: bool,
+    shared: SharedRules | None,
 ) -> tuple[Configuration | None, bool]:
     """All but the rules of other tools' files, and whether the files are the whole state."""
     wired = [(source, each) for source, each in listings if each.cables or each.switches]
@@ -251,9 +255,12 @@ def _frame(
         frame = replace(frame, demands=tuple(d for d in frame.demands if d.host in topology.hosts))
     if not own:
         return frame, False
-    root = parse_tree(own[0].text, own[0].name)
+    root = parse_tree(own[0].text, own[0].name, with_runs=True)
     keys = {key.text.lower() for key in (root.children or ())[::2]}
-    return configuration_from(root, own[0].name, frame, is_patch), "rules" in keys or not listings
+    # The current rules go along only so that the file may list one which it could not add.
+    frame = frame and replace(frame, rules=current.rules if current else {})
+    read = configuration_from(root, own[0].name, frame, is_patch, shared)
+    return read, "rules" in keys or not listings
 
 
 def _bases(current: Configuration | None, frame: Configuration | None) -> Tables:
@@ -268,17 +275,24 @@ def _bases(current: Configuration | None, frame: Configuration | None) -> Tables
 class _Network:
     """The switches that the files have spoken of so far."""
 
-    def __init__(self, frame: Configuration | None, bases: Tables | None, ports: PortLists) -> None:
+    def __init__(
+        self,
+        frame: Configuration | None,
+        bases: Tables | None,
+        ports: PortLists,
+        shared: SharedRules | None,
+    ) -> None:
         self.names = SwitchNames(frame.topology if frame else None)
         self.edits: dict[str, SwitchEdit] = {}
         self.bases = bases
         self._settings = frame.settings if frame else Settings()
         self._ports = ports
+        self._shared = shared
 
     def edit(self, name: str) -> SwitchEdit:
         if name not in self.edits:
             base = None if self.bases is None else self.bases.get(name, ())
-            self.edits[name] = SwitchEdit(name, base, self._settings)
+            self.edits[name] = SwitchEdit(name, base, self._settings, self._shared)
         return self.edits[name]
 
     def take(self, source: Source, listing: Listing) -> FileReport:
@@ -290,8 +304,8 @@ class _Network:
             self.edit(name).take(listing, entries, self._port_names(name, owners, listing))
             if listing.covered.intersection(owners):
                 self.edit(name).cleared.add(Subject.FLOW)
-            commands = filter(None, map(itemgetter(2), entries))
-            counts[name] = len(entries) - sum(each.verb is Verb.DUMP for each in commands)
+            verbs = map(itemgetter(0), filter(None, map(itemgetter(2), entries)))
+            counts[name] = len(entries) - countOf(verbs, Verb.DUMP)
         listing.check.finish()
         if not (listing.entries or listing.cables or listing.switches):
             raise InputError(
@@ -337,11 +351,12 @@ def _with_ties(start: Assembly, rules: Tables, ties: Iterator[Problem], had: boo
 
 
 def _replaced(start: Assembly, edits: Mapping[str, SwitchEdit], check: Checker) -> Assembly:
-    rules = {}
+    rules, settings = {}, start.configuration.settings
+    has_others = bool(settings.unmanaged_tables or settings.unmanaged_cookies)
     for name, edit in edits.items():
         rules[name] = edit.rules()
         if edit.has_commands:
-            managed = filter(start.configuration.settings.manages, rules[name])
+            managed = filter(settings.manages, rules[name]) if has_others else rules[name]
             rules[name] = merge_rules(check, managed, ties=True)
         if edit.first_edit and not (edit.has_flows or Subject.FLOW in edit.cleared):
             cause = (

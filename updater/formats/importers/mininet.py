@@ -27,7 +27,7 @@ def mininet_topology(listing: Listing, known: Topology | None) -> Topology:
     cables: dict[frozenset[Port], int] = {}
     for line, near, far in listing.cables:
         found = [_INTERFACE.fullmatch(name.lower()) for name in (near, far)]
-        if all(each and NAME.fullmatch(each[1]) for each in found):
+        if all(each and NAME.fullmatch(each[0]) for each in found):
             ends = (Port(spelling.get(x[1], x[1]), int(x[2])) for x in found if x)
             cables.setdefault(frozenset(ends), line)
         else:

@@ -8,6 +8,7 @@ from updater.formats.errors import Problem
 from updater.formats.ofctl.rules import format_rule
 from updater.formats.patching.table import PatchedTable
 from updater.network.configuration import Settings
+from updater.network.extensions import Conjunction
 from updater.network.rule import GROUP_TABLE, METER_TABLE, Rule
 
 
@@ -28,12 +29,16 @@ def check_patched(
         check_references(check, [*numbered, *(rule for rule in came if rule.is_flow)])
 
 
+def _is_clause(rule: Rule) -> bool:
+    return Conjunction in map(type, rule.actions)
+
+
 def new_ties(table: PatchedTable, came: Sequence[Rule]) -> Iterator[Problem]:
     """Find the new rules that overlap one of the same priority with other actions."""
-    for rule in (rule for rule in came if rule.is_flow):
+    for rule in (rule for rule in came if rule.is_flow and not _is_clause(rule)):
         for other in table.overlapping(rule.match):
             is_level = (other.table, other.priority) == (rule.table, rule.priority)
-            if is_level and other.actions != rule.actions:
+            if is_level and other.actions != rule.actions and not _is_clause(other):
                 cause = (
                     f"some packets match both this rule and {format_rule(other)}, at the same "
                     "priority, and the actions differ"

@@ -21,7 +21,8 @@ from updater.formats.importers.listing import Command
 from updater.formats.ofctl.rules import parse_rule
 from updater.formats.patching.table import PatchedTable, key_of
 from updater.formats.values import parse_number, parse_port
-from updater.network.actions import Goto, Group, Output, ReservedPort, every_action
+from updater.network import extensions as nx
+from updater.network.actions import Action, Goto, Group, Output, ReservedPort, every_action
 from updater.network.rule import Rule
 
 _ACTIONS = re.compile(r"(?:^|[\s,])actions?\s*=", re.IGNORECASE)
@@ -55,9 +56,14 @@ class FlowMod:
         if self.out_group is not None and Group(self.out_group) not in every_action(rule.actions):
             return False
         return self.out_port is None or any(
-            isinstance(action, Output) and action.port == self.out_port
-            for action in every_action(rule.actions)
+            _port_of(action) == self.out_port for action in every_action(rule.actions)
         )
+
+
+def _port_of(action: Action) -> int | None:
+    if isinstance(action, nx.Controller):
+        return ReservedPort.CONTROLLER.value
+    return action.port if isinstance(action, Output) else None
 
 
 def _bits(text: str, what: str) -> int:

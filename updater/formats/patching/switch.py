@@ -8,11 +8,12 @@ command, the file is refused at that line.
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
 from operator import itemgetter
 
 from updater.formats.config.rule_sets import merge_rules
-from updater.formats.config.rule_texts import parse_rules
+from updater.formats.config.rule_texts import SharedRules, parse_rules
 from updater.formats.errors import BadValueError
 from updater.formats.importers.listing import Command, Entry, Listing, Subject, Verb
 from updater.formats.importers.port_names import PortNames
@@ -35,7 +36,13 @@ def subject_of(table: int) -> Subject:
 class SwitchEdit:
     """One switch's rules as the entries so far leave them."""
 
-    def __init__(self, name: str, base: Sequence[Rule] | None, settings: Settings) -> None:
+    def __init__(
+        self,
+        name: str,
+        base: Sequence[Rule] | None,
+        settings: Settings,
+        shared: SharedRules | None = None,
+    ) -> None:
         """With a `base`, the entries patch it."""
         self.name = name
         self.is_patch = base is not None
@@ -50,6 +57,7 @@ class SwitchEdit:
         self.old_dump: tuple[str, int] | None = None
         """The place of a dump in OpenFlow 1.0."""
         self._settings = settings
+        self._shared = shared
         self._table = PatchedTable(base or ())
         self._numbered = GroupsAndMeters(self._table)
         # Most files only list rules. These wait here, and need no table, until a command comes.
@@ -86,7 +94,7 @@ class SwitchEdit:
         for command, group in groupby(entries, itemgetter(2)):
             run = list(group)
             if command is None:
-                self._take_listed(listing, self._parsed(listing, run, ports), dump)
+                self._take_listed(listing, self._parsed(listing, run, ports, bool(dump)), dump)
                 dump = None
                 continue
             for entry in run if command.verb is Verb.DUMP else run[:1]:
@@ -110,11 +118,14 @@ class SwitchEdit:
             self._numbered.forget(rule)
             self._table.put(rule)
 
-    def _parsed(self, listing: Listing, run: list[Entry], ports: PortNames) -> list[Rule]:
+    def _parsed(
+        self, listing: Listing, run: list[Entry], ports: PortNames, is_dump: bool = False
+    ) -> Sequence[Rule]:
         lines, texts = list(map(itemgetter(0), run)), list(map(itemgetter(1), run))
-        return parse_rules(listing.check, texts, lines, lambda *x: ports.parse(parse_rule, *x))
+        with_care = partial(ports.parse, _dumped_rule if is_dump else parse_rule)
+        return parse_rules(listing.check, texts, lines, with_care, self._shared, self.name)
 
-    def _take_listed(self, listing: Listing, rules: list[Rule], dump: Entry | None) -> None:
+    def _take_listed(self, listing: Listing, rules: Sequence[Rule], dump: Entry | None) -> None:
         settings = self._settings
         if (settings.unmanaged_tables or settings.unmanaged_cookies) and (
             dump or not self.is_patch
@@ -132,7 +143,7 @@ class SwitchEdit:
             _refuse_repeats(listing, rules)
 
     def _begin_dump(
-        self, listing: Listing, rules: list[Rule], dump: Entry, subject: Subject
+        self, listing: Listing, rules: Sequence[Rule], dump: Entry, subject: Subject
     ) -> None:
         """A second dump must show what the first, and the commands since, have left."""
         file, first = self._dumps.setdefault(subject, (listing.check.file, dump))
@@ -232,7 +243,20 @@ class SwitchEdit:
                 raise BadValueError(f"there is no {what} on this switch")
 
 
-def _refuse_repeats(listing: Listing, rules: list[Rule]) -> None:
+def _dumped_rule(text: str, file: str, line: int) -> Rule:
+    """A switch may hold what no file could add. A typing error or a cut line is still refused."""
+    try:
+        return parse_rule(text, file, line)
+    except BadValueError as error:
+        if all(
+            (" needs " in cause and "match" in cause) or "importance" in cause
+            for cause in error.causes
+        ):
+            return parse_rule(text, file, line, lenient=True)
+        raise
+
+
+def _refuse_repeats(listing: Listing, rules: Sequence[Rule]) -> None:
     """A switch lists each rule once, so these are two dumps with nothing between them."""
     counts = Counter(map(key_of, rules))
     if len(set(counts.values())) > 1:
