@@ -9,6 +9,7 @@ from django.db import models
 from django.db.models import Max
 
 from updater.acks import profile as values
+from updater.acks.probing.marks import draw_probe_address
 from updater.network.topology import Topology
 
 
@@ -24,6 +25,9 @@ class Profiling(models.Model):
     fill = models.BooleanField(default=False)
     progress = models.JSONField(default=dict, help_text="By switch: the share done, and the task.")
     problems = models.JSONField(default=dict, help_text="By switch: why it was not measured.")
+    descriptions = models.JSONField(
+        default=dict, help_text="If it began by itself: how each switch described itself then."
+    )
     stop_requested = models.BooleanField(default=False)
     created_at = models.DateTimeField(auto_now_add=True)
     started_at = models.DateTimeField(null=True)
@@ -63,6 +67,23 @@ class Override(models.Model):
 
     def __str__(self) -> str:
         return self.technique
+
+
+class Installation(models.Model):
+    """The one row of what holds for all switches."""
+
+    probe_address = models.BigIntegerField(
+        default=draw_probe_address, help_text="The first of the source addresses that mark probes."
+    )
+    profiles_automatically = models.BooleanField(default=True)
+
+    def __str__(self) -> str:
+        return "this installation"
+
+
+def installation() -> Installation:
+    """The row, which is made when it is first wanted."""
+    return Installation.objects.get_or_create(pk=1)[0]
 
 
 def _names(topology: Topology) -> dict[str, str]:

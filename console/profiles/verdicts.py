@@ -7,7 +7,7 @@ from updater.acks.profile import Barriers, Profile
 _HOW_AUTO_ACKS = {
     Barriers.HONEST: "its barriers, checked by a probe now and then",
     Barriers.EARLY: "a probe for each rule, and sequential probing for the rest",
-    Barriers.REORDERING: "a probe for each rule, and an adaptive timer for the rest",
+    Barriers.REORDERING: "a probe, a counter or a bundle, and an adaptive timer for the rest",
 }
 WORST_KIND = "a probe for each rule, and the longest timeout for the rest"
 

@@ -31,10 +31,17 @@ def profiles_of(topology, behaviours):
 
 class VirtualUpdate:
     def __init__(
-        self, old, new, behaviours=None, technique=Technique.AUTO, profiles=None, **network_options
+        self,
+        old,
+        new,
+        behaviours=None,
+        technique=Technique.AUTO,
+        profiles=None,
+        steps=None,
+        **network_options,
     ):
         self.old, self.new = old, new
-        self.steps = plan_update(old, new).steps
+        self.steps = plan_update(old, new).steps if steps is None else steps
         self.clock = Clock()
         self.network = EmulatedNetwork(old.topology, self.clock, behaviours, **network_options)
         self.activations = defaultdict(list)

@@ -3,21 +3,24 @@
 import math
 import secrets
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from updater.acks.probing.probes import Sighting
-from updater.network.actions import TO_TABLE
+from updater.network.actions import TO_TABLE, ReservedPort
 from updater.network.clock import Clock
 from updater.network.messages import (
     Barrier,
     BarrierReply,
+    BundleReply,
     FlowMod,
     FromSwitch,
     PacketIn,
     PacketOut,
     Refusal,
+    TableReply,
+    TableRequest,
     ToSwitch,
 )
 from updater.network.packet import Packet
@@ -27,6 +30,7 @@ from updater.network.topology import Port, Topology
 BARRIER_DEADLINE_SECONDS = 30.0
 _CHANGES_PER_BARRIER = 16
 _TOKEN_SECONDS = 10.0
+_READ_SECONDS = 15.0
 _REFUSAL_SECONDS = 2 * BARRIER_DEADLINE_SECONDS
 _LONGEST_ROUND_TRIP_SECONDS = 2.0
 MAGIC = b"cutover probe "
@@ -42,7 +46,16 @@ class Receipt:
     lost: Callable[[str], None]
 
 
+@dataclass(eq=False, slots=True)
+class _Read:
+    then: Callable[[list[TableReply]], None]
+    awaited: set[int] = field(default_factory=set)
+    replies: list[TableReply] = field(default_factory=list)
+
+
 class Dispatcher:
+    """Waits are keyed by switch and xid, and probes by a random token."""
+
     def __init__(
         self, topology: Topology, clock: Clock, xids: Iterator[int], drain_seconds: float
     ) -> None:
@@ -54,7 +67,8 @@ class Dispatcher:
         self._outbox: list[tuple[str, ToSwitch]] = []
         self._before_barrier: dict[str, list[Receipt]] = {}
         self._awaiting_barrier: dict[tuple[str, int], list[Receipt]] = {}
-        self._refusable: dict[tuple[str, int], Receipt] = {}
+        self._refusable: dict[tuple[str, int], Callable[[str], None]] = {}
+        self._reads: dict[tuple[str, int], _Read] = {}
         self._sent: deque[tuple[float, tuple[str, int]]] = deque()
         self._heard_at: dict[str, float] = {}
         self._tokens: dict[bytes, tuple[float, Callable[[Sighting], None]]] = {}
@@ -80,33 +94,92 @@ class Dispatcher:
 
     def send(self, switch: str, make: Callable[[int], ToSwitch], receipt: Receipt) -> int:
         """Send the message that `make` gives for an xid, which is returned. A barrier follows."""
-        xid = next(self._xids)
-        self._outbox.append((switch, make(xid)))
-        self._refusable[switch, xid] = receipt
-        self._sent.append((self._clock.now, (switch, xid)))
-        while self._sent[0][0] < self._clock.now - _REFUSAL_SECONDS:
-            self._refusable.pop(self._sent.popleft()[1], None)
-        self._before_barrier.setdefault(switch, []).append(receipt)
-        if len(self._before_barrier[switch]) == _CHANGES_PER_BARRIER:
-            self.send_barrier(switch)
+        xid = self.post(switch, make, receipt.refused)
+        self.after_barrier(switch, receipt)
         return xid
+
+    def post(
+        self, switch: str, make: Callable[[int], ToSwitch], refused: Callable[[str], None]
+    ) -> int:
+        """As `send`, with no barrier."""
+        xid, now = next(self._xids), self._clock.now
+        self._outbox.append((switch, make(xid)))
+        self._refusable[key := (switch, xid)] = refused
+        self._sent.append((now, key))
+        while self._sent[0][0] < now - _REFUSAL_SECONDS:
+            self._refusable.pop(self._sent.popleft()[1], None)
+        return xid
+
+    def after_barrier(self, switch: str, receipt: Receipt) -> None:
+        """Wait for the switch's next barrier."""
+        receipts = self._before_barrier.setdefault(switch, [])
+        receipts.append(receipt)
+        if len(receipts) == _CHANGES_PER_BARRIER:
+            self.send_barrier(switch)
+
+    def ask(self, switch: str, make: Callable[[int], ToSwitch], receipt: Receipt) -> None:
+        """Send a bundle's request. Its reply is awaited just as a barrier's is."""
+        self._await(switch, self.post(switch, make, receipt.refused), [receipt])
+
+    def new_xid(self) -> int:
+        """A number that no other message or bundle has."""
+        return next(self._xids)
+
+    def read(
+        self,
+        switch: str,
+        requests: Sequence[TableRequest],
+        then: Callable[[list[TableReply]], None],
+    ) -> None:
+        """Send each request under an xid of its own. `then` gets what has come by the end."""
+        read = _Read(then)
+        for request in requests:
+            read.awaited.add(xid := next(self._xids))
+            self._reads[switch, xid] = read
+            self._outbox.append((switch, replace(request, xid=xid)))
+        if requests:
+            self._clock.call_later(_READ_SECONDS, self._give_up_reading, switch, read)
+        else:
+            then([])
+
+    def _end_request(self, switch: str, xid: int) -> None:
+        read = self._reads.pop((switch, xid))
+        read.awaited.remove(xid)
+        if not read.awaited:
+            replies, read.replies = read.replies, []
+            read.then(replies)
+
+    def _give_up_reading(self, switch: str, read: _Read) -> None:
+        for xid in list(read.awaited):
+            self._end_request(switch, xid)
 
     def expect_no_refusal(self, switch: str, xid: int) -> None:
         self._refusable.pop((switch, xid), None)
 
-    def probe(self, entry: Sighting, seen: Callable[[Sighting], None]) -> None:
-        """Have the neighbour send a probe, under a token that no one can guess."""
+    def probe(
+        self,
+        entry: Sighting,
+        seen: Callable[[Sighting], None],
+        is_injected: bool = False,
+        padding: int = 0,
+    ) -> None:
+        """Have the neighbour send a probe, under a token that no one can guess.
+
+        If it is injected, or there is no neighbour, the switch puts it through its own tables.
+        """
         oldest = self._clock.now - _TOKEN_SECONDS
         while self._token_ages and self._tokens[self._token_ages[0]][0] < oldest:
             del self._tokens[self._token_ages.popleft()]
         payload = MAGIC + secrets.token_bytes(_PAYLOAD_BYTES - len(MAGIC))
         self._tokens[payload] = (self._clock.now, seen)
         self._token_ages.append(payload)
-        # Without a neighbour, the switch has to put the probe through its own table.
-        sender = self._peers[entry.port.switch].get(entry.port.number)
-        sender = sender or Port(entry.port.switch, TO_TABLE)
-        frame = Packet(entry.header, payload).to_frame()
-        self._outbox.append((sender.switch, PacketOut(sender.number, frame)))
+        frame = Packet(entry.header, payload + bytes(padding)).to_frame()
+        switch, number = entry.port
+        if not is_injected and (sender := self._peers[switch].get(number)):
+            self._outbox.append((sender.switch, PacketOut(sender.number, frame)))
+        else:
+            in_port = None if number == ReservedPort.CONTROLLER else number
+            self._outbox.append((switch, PacketOut(TO_TABLE, frame, in_port)))
 
     def has_sent(self, frame: bytes) -> bool:
         """Whether it is one of this dispatcher's recent probes."""
@@ -121,12 +194,17 @@ class Dispatcher:
 
     def receive(self, switch: str, message: FromSwitch) -> None:
         match message:
-            case BarrierReply(xid):
+            case BarrierReply(xid) | BundleReply(xid):
                 self._heard_at[switch] = self._clock.now
                 for receipt in self._awaiting_barrier.pop((switch, xid), ()):
                     receipt.answered()
             case Refusal(xid, reason) if (switch, xid) in self._refusable:
-                self._refusable.pop((switch, xid)).refused(reason)
+                self._awaiting_barrier.pop((switch, xid), None)
+                self._refusable.pop((switch, xid))(reason)
+            case TableReply(xid) | Refusal(xid) if read := self._reads.get((switch, xid)):
+                read.replies += [message] if isinstance(message, TableReply) else []
+                if isinstance(message, Refusal) or message.is_last:
+                    self._end_request(switch, xid)
             case PacketIn(port, frame):
                 try:
                     packet = Packet.from_frame(frame)
@@ -153,7 +231,10 @@ class Dispatcher:
             return
         xid = next(self._xids)
         self._outbox.append((switch, Barrier(xid)))
-        self._awaiting_barrier[switch, xid] = self._before_barrier.pop(switch)
+        self._await(switch, xid, self._before_barrier.pop(switch))
+
+    def _await(self, switch: str, xid: int, receipts: list[Receipt]) -> None:
+        self._awaiting_barrier[switch, xid] = receipts
         self._clock.call_later(BARRIER_DEADLINE_SECONDS, self._check_barrier, switch, xid)
 
     def _check_barrier(self, switch: str, xid: int) -> None:

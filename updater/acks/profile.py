@@ -7,7 +7,10 @@ from functools import cached_property
 from statistics import linear_regression
 from typing import Any
 
+import msgspec
+
 from updater.acks.states import Technique
+from updater.network.messages import TableFeatures
 
 _LAG_MARGIN = 1.25
 _RATE_MARGIN = 0.95
@@ -39,6 +42,17 @@ class Profile:
     support: Mapping[str, Any] = field(default_factory=dict)
     table_size: int | None = None
     notes: tuple[str, ...] = ()
+    features: tuple[TableFeatures, ...] = ()
+    first_table: int = 0
+    """The first that every packet meets and that can be written. Cutover's own rules go there."""
+    counts_truly: bool = False
+    """Whether a rule's counter moves only for packets that the rule has forwarded."""
+    injects_truly: bool = False
+    """Whether a packet-out to its tables fares just as a packet from the port that it names."""
+    bundles_atomically: bool = False
+    """Whether the rules of a bundle were seen to take effect together."""
+    drops_on_miss: bool | None = None
+    """Whether a table miss drops a packet that has an action set. None if it could not be tried."""
 
     @cached_property
     def lag_bound(self) -> float:
@@ -84,5 +98,6 @@ class Profile:
             "lags": tuple(document["lags"]),
             "rates": tuple(map(tuple, document["rates"])),
             "notes": tuple(document["notes"]),
+            "features": msgspec.convert(document.get("features", ()), tuple[TableFeatures, ...]),
         }
         return cls(**{**document, **converted})

@@ -1,11 +1,12 @@
 """Acknowledging another controller's changes, for as long as it runs, as switches come and go."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from updater.acks.dispatcher import Dispatcher
 from updater.acks.probing.catch_rules import CatchRules
 from updater.acks.probing.interlock import Interlock
-from updater.acks.probing.marks import is_standing
+from updater.acks.probing.marks import draw_probe_address, drawn_marks, is_standing
 from updater.acks.probing.sequencer import sequence_paths
 from updater.acks.setup import AckSetup
 from updater.acks.states import Change, Report
@@ -21,13 +22,14 @@ class StandingAcks:
     """As `AckEngine`, but each switch's changes are sent in order, and a failure stops no other."""
 
     def __init__(self, setup: AckSetup, now: float, xids: Iterator[int]) -> None:
-        self.setup = setup
+        marks = drawn_marks(setup.marks, setup.settings, draw_probe_address())
+        setup = self.setup = replace(setup, marks=marks)
         self._clock = Clock(now)
         self._tables = {name: FlowTable() for name in setup.topology.switches}
         self._dispatcher = Dispatcher(
             setup.topology, self._clock, xids, setup.settings.drain_seconds
         )
-        self._catch_rules = CatchRules(setup, self._tables, self._clock, self._dispatcher)
+        self._catch_rules = CatchRules(setup, self._tables, self._clock, self._dispatcher, True)
         self._reports: list[Report] = []
         parts = self._clock, self._dispatcher, self._catch_rules, Interlock()
         self._shared = Shared(setup, *parts, lambda report: self._reports.append(report), True)
@@ -51,9 +53,9 @@ class StandingAcks:
         self._clock.now = max(self._clock.now, now)
         table = self._tables[switch] = FlowTable(rules)
         near = {switch, *(far.switch for far in self.setup.topology.peers[switch].values())}
-        path = sequence_paths(self.setup, {name: list(self._tables[name]) for name in near}).get(
-            switch
-        )
+        tables = {name: list(self._tables[name]) for name in near}
+        path = sequence_paths(self.setup, tables, plain=True).get(switch)
+        self._shared.sequencers.pop(switch, None)
         self._catchers.add(switch)
         self._catch_rules.install_on(switch, path.rule(0) if path else None)
         self._probe_rules[switch] = list(filter(is_standing, table))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from updater.acks.probing.marks import MARKINGS, Marking, is_standing
 from updater.acks.profile import Profile
@@ -29,10 +30,21 @@ class AckSetup:
     """Switches that will get a rule at the top priority, where it could take a probe."""
     sequence_offset: int = 0
     """Below 256. Two that probe one switch in sequence need different ones."""
+    own: frozenset[str] | None = None
+    """The switches whose changes this controller acknowledges. With None, all."""
 
     @property
     def marking(self) -> Marking:
         return MARKINGS[self.settings.probe_field]
+
+    @cached_property
+    def first_tables(self) -> Mapping[str, int]:
+        """The table that holds the standing rules, for each switch where that is not table 0."""
+        return {name: x.first_table for name, x in self.profiles.items() if x.first_table}
+
+    def owns(self, switch: str) -> bool:
+        """Whether this controller acknowledges the switch's changes."""
+        return self.own is None or switch in self.own
 
     def technique_of(self, switch: str) -> Technique:
         chosen = self.techniques.get(switch) if self.technique is Technique.AUTO else None
@@ -55,9 +67,16 @@ class AckSetup:
         return profile if profile and profile.conclusive else None
 
 
-def switches_at_top(tables: Tables) -> frozenset[str]:
+def switches_at_top(
+    tables: Tables, first_tables: Mapping[str, int] | None = None
+) -> frozenset[str]:
+    """Those with an operator's rule beside the standing ones, where it could take a probe."""
+    firsts = first_tables or {}
     return frozenset(
         switch
         for switch, rules in tables.items()
-        if any(rule.key[:2] == (0, MAX_PRIORITY) and not is_standing(rule) for rule in rules)
+        for rule in rules
+        if rule.priority == MAX_PRIORITY
+        and rule.table == firsts.get(switch, 0)
+        and not is_standing(rule)
     )

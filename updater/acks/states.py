@@ -14,10 +14,11 @@ class Technique(StrEnum):
     ADAPTIVE = "adaptive"
     TIMEOUT = "timeout"
     BARRIER = "barrier"
+    COUNTER = "counter"
 
     @property
     def probes(self) -> bool:
-        return self in (Technique.AUTO, Technique.GENERAL, Technique.SEQUENTIAL)
+        return self in (Technique.AUTO, Technique.GENERAL, Technique.SEQUENTIAL, Technique.COUNTER)
 
 
 class AckState(StrEnum):

@@ -33,9 +33,6 @@ class ReadTables:
     """Whether the rules' packet counters are wanted."""
     known: Mapping[str, str] = field(default_factory=dict)
     """Earlier `TablesRead.versions`. Such a switch may be answered with `changes` alone."""
-    within: Mapping[str, Sequence[Match]] | None = None
-    """By switch: only flow entries that overlap one of these are wanted, besides standing rules,
-    groups and meters. A switch that is left out has no such match."""
 
 
 @dataclass(frozen=True)
@@ -104,8 +101,6 @@ class Open:
     """This controller only migrates flows at its own switches. Another one has the rest."""
     known: Mapping[str, str] = field(default_factory=dict)
     """As for `ReadTables`."""
-    within: Mapping[str, Sequence[Match]] | None = None
-    """As for `ReadTables`. It narrows the answer only: probes still go by the whole tables."""
     share: str = ""
     """The update's own name. Updates with different names run side by side, on one topology."""
 
@@ -160,6 +155,16 @@ class Submit:
 
     channel: str
     changes: tuple[Change, ...]
+    top: Tables = field(default_factory=dict)
+    """With the first, where controllers share an update: the others' `TablesRead.top`."""
+
+
+@dataclass(frozen=True)
+class DropDscpCatchRules:
+    """Delete the standing rules that take hosts' packets by DSCP. Answered with `Closed`."""
+
+    channel: str
+    dpids: Mapping[str, int]
 
 
 @dataclass(frozen=True)
@@ -252,6 +257,8 @@ class TablesRead:
     """Since the version that was `known`, whoever made them. Standing rules are left out."""
     remarks: Sequence[str] = field(default=(), compare=False)
     """What `tables` cannot show: twins, and other owners' rules that could not be read."""
+    top: Tables = field(default_factory=dict, compare=False)
+    """Where controllers share an update: the rules at the top priority, which catch probes."""
 
 
 @dataclass(frozen=True)
@@ -266,7 +273,7 @@ class Closed:
 
 Command = (
     ReadTables | Open | Submit | Halt | CutOver | Close | Measure | Observe | Note | Discover
-) | (Inspect | TryTag)
+) | (Inspect | TryTag | DropDscpCatchRules)
 Answer = (
     TablesRead | Reports | Closed | Measuring | Measured | Migrating | Observed | Discovered
 ) | (Lost | PortDown | Inspected | TagTried)

@@ -1,7 +1,7 @@
 """The ways in which switches lie, to put in front of an emulated or a real one."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from random import Random
 
@@ -21,6 +21,23 @@ class Behaviour:
     """What each rule in the table adds to a change. Only emulated switches know their table."""
     answers_at_once: bool = False
     """Whether a lying switch answers a barrier even before it has worked through its queue."""
+    has_bundles: bool = False
+    """Without, a relay too refuses them. A lying switch answers a commit as early as a barrier."""
+    first_table: int = 0
+    """Above 0, table 0 is read-only and sends every packet to this table, as on HP's switches.
+
+    This habit and those that follow are for emulated switches only.
+    """
+    drops_on_miss: bool = False
+    """Whether a table miss drops the packet with its action set, as the specification says."""
+    has_auxiliary: bool = False
+    """Whether it opens an auxiliary connection over TCP, and sends its packet-ins there."""
+    interleaves: bool = False
+    """Whether it answers requests for groups, meters and ports after a later one for flows."""
+    has_shadow_table: bool = False
+    """Whether packet-outs and counters go by the control plane's table, ahead of the hardware."""
+    has_monitor: bool = False
+    """Whether it has the flow monitor."""
 
 
 HONEST = Behaviour()
@@ -49,14 +66,21 @@ class ControlPlane:
 
     def change(self, key: Hashable, apply: Callable[[], object], held: int = 0) -> None:
         """Changes with one key keep their order, so that the table ends up right."""
+        self.change_together([key], apply, held)
+
+    def change_together(
+        self, keys: Sequence[Hashable], apply: Callable[[], object], held: int = 0
+    ) -> None:
+        """Make several changes take effect at one moment."""
         behaviour = self.behaviour
-        self._busy_until = max(self._busy_until, self._clock.now) + 1 / behaviour.changes_per_second
-        self._busy_until += held * behaviour.seconds_per_rule_held
+        each = 1 / behaviour.changes_per_second + held * behaviour.seconds_per_rule_held
+        self._busy_until = max(self._busy_until, self._clock.now) + len(keys) * each
         active_at = self._busy_until + behaviour.min_lag_seconds
         spread = behaviour.max_lag_seconds - behaviour.min_lag_seconds
         if behaviour.barriers is Barriers.REORDERING:
             active_at += self._random.uniform(0, spread)
-            active_at = self._active_at[key] = max(active_at, self._active_at.get(key, 0))
+            active_at = max([active_at, *(self._active_at.get(key, 0) for key in keys)])
+            self._active_at |= dict.fromkeys(keys, active_at)
         elif spread:
             active_at = math.ceil(active_at / spread) * spread
         self._all_active_at = max(self._all_active_at, active_at)

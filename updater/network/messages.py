@@ -1,13 +1,18 @@
 """What a controller and a switch say to each other, free of any wire format."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
+from updater.network.match import ANY, Match
 from updater.network.rule import Rule, RuleKey
 
 TABLE_FULL = "the table is full"
+READ_ONLY = "the table is read-only"
 NOT_MASTER = "another controller has become its master"
+_MAX_REQUESTS_A_TABLE = 48
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +28,57 @@ class FlowMod:
     """So it does once the rule has had no packet for this long."""
     tells_removal: bool = False
     replaces: bool = False
-    """Whether the group or meter is there already. A flow entry is overwritten either way."""
+    """Whether one with its key is there already, which a group or a meter must be told."""
+
+
+class BundleVerb(IntEnum):
+    """The requests of the ONF bundle extension, by their numbers on the wire."""
+
+    OPEN = 0
+    CLOSE = 2
+    COMMIT = 4
+    DISCARD = 6
+
+
+@dataclass(frozen=True, slots=True)
+class BundleControl:
+    """Answered with a `BundleReply` or a `Refusal`. Every bundle is atomic and ordered."""
+
+    xid: int
+    bundle: int
+    verb: BundleVerb
+
+
+@dataclass(frozen=True, slots=True)
+class BundleAdd:
+    """Put a change into an open bundle. A refusal has the change's xid."""
+
+    bundle: int
+    change: FlowMod
+
+
+@dataclass(frozen=True, slots=True)
+class BundleReply:
+    """The switch has done what a `BundleControl` asked, or says so."""
+
+    xid: int
+    bundle: int
+    verb: BundleVerb
+
+
+@dataclass(frozen=True, slots=True)
+class Monitor:
+    """Start or stop the flow monitor, which tells of every change to a flow entry, by anyone."""
+
+    xid: int
+    is_on: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class RulesChanged:
+    """News from the flow monitor. With None, it has lost track of which entries changed."""
+
+    keys: tuple[RuleKey, ...] | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,10 +96,11 @@ class Learn:
 
 @dataclass(frozen=True, slots=True)
 class Sweep:
-    """Delete every rule that has this cookie."""
+    """Delete every rule that has this cookie, in any table, if the match covers it."""
 
     xid: int
     cookie: int
+    match: Match = ANY
 
 
 class Topic(StrEnum):
@@ -75,6 +131,8 @@ class Barrier:
 class PacketOut:
     port: int
     frame: bytes
+    in_port: int | None = None
+    """With `TO_TABLE` as the port: where the rules are to think that it came in."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,6 +151,43 @@ class Part(StrEnum):
     GROUPS = "groups"
     METERS = "meters"
     PORTS = "ports"
+    ENTRIES = "entries"
+    PORT_COUNTERS = "port counters"
+    FEATURES = "table features"
+
+
+WHOLE_LISTING = (Part.PORTS, Part.GROUPS, Part.METERS, Part.FLOWS)
+"""The flows are asked for last, since every switch answers that."""
+
+
+@dataclass(frozen=True, slots=True)
+class TableFeatures:
+    """What some tables can hold, in OpenFlow's own numbers. None where the switch does not say.
+
+    Fields are those of the basic class; extensions are not listed reliably enough to go by.
+    """
+
+    tables: tuple[int, ...]
+    max_entries: int = 0
+    fields: tuple[int, ...] | None = None
+    masks: tuple[int, ...] | None = None
+    """The fields that may be matched in part."""
+    wildcards: tuple[int, ...] | None = None
+    """The fields that may be left out."""
+    instructions: tuple[int, ...] | None = None
+    applied: tuple[int, ...] | None = None
+    written: tuple[int, ...] | None = None
+    """The actions that may be applied at once, and those that may go into the action set."""
+    applied_fields: tuple[int, ...] | None = None
+    written_fields: tuple[int, ...] | None = None
+    next_tables: tuple[int, ...] | None = None
+    """With None, any later one."""
+
+    @property
+    def is_read_only(self) -> bool:
+        """Whether no rule can be put there that tells packets apart and acts on them."""
+        acts = self.instructions is None or bool({3, 4}.intersection(self.instructions))
+        return self.fields == () or not acts
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,7 +196,25 @@ class TableRequest:
     ingresses_only: bool = False
     """Only the ingress rules of a per-flow update, and what is above them."""
     part: Part | None = None
-    """With None, all."""
+    """With None, those of `WHOLE_LISTING`, under the one xid."""
+    table: int | None = None
+    match: Match = ANY
+    """Only the flow entries of this table that the match covers."""
+
+
+def requests_for(keys: Iterable[RuleKey]) -> list[TableRequest]:
+    """Requests, still without xids, whose answers list these flow entries and perhaps others.
+
+    A switch goes through a table for each request, so many entries of one are asked for at once.
+    """
+    wanted: dict[int, dict[Match, None]] = defaultdict(dict)
+    for key in keys:
+        wanted[key.table][key.match] = None
+    return [
+        TableRequest(0, False, Part.FLOWS, table, match)
+        for table, matches in wanted.items()
+        for match in (matches if len(matches) <= _MAX_REQUESTS_A_TABLE else [ANY])
+    ]
 
 
 @dataclass(frozen=True, slots=True)
@@ -184,8 +297,7 @@ class Refusal:
 class TableReply:
     """A part of a switch's rules. `unreadable` describes those that the model cannot hold.
 
-    The short-lived rules of a profile or a sample are left out, and those above ingress rules set
-    apart.
+    The short-lived rules of a profile or a sample are set apart, as are those above ingress rules.
     """
 
     xid: int
@@ -199,6 +311,21 @@ class TableReply:
     """The table and the cookie of each of `unreadable`."""
     ports: tuple[PortState, ...] = ()
     part: Part | None = None
+    ends_part: bool = False
+    """No more of this `part` follows, though `more` says that the flows do."""
+    octets: tuple[int, ...] = ()
+    """The byte counter of each of `rules`."""
+    entries: tuple[tuple[int, int], ...] = ()
+    """Each table that has entries, with their number."""
+    port_counters: tuple[PortCounters, ...] = ()
+    features: tuple[TableFeatures, ...] = ()
+    test_rules: tuple[FlowStats, ...] = ()
+    """Those of a profile, a sample or a trial."""
+
+    @property
+    def is_last(self) -> bool:
+        """Whether it completes the answer to a request for one part."""
+        return self.ends_part or not self.more
 
 
 @dataclass(frozen=True, slots=True)
@@ -213,7 +340,7 @@ class Identity:
 
 ToSwitch = (
     FlowMod | Learn | Forward | Barrier | PacketOut | TableRequest | Sweep | Query | RoleRequest
-)
+) | (BundleControl | BundleAdd | Monitor)
 FromSwitch = (
     BarrierReply | Removed | PacketIn | Refusal | TableReply | Identity | PortChange | RoleReply
-)
+) | (BundleReply | RulesChanged)

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,19 +12,24 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from updater.formats.errors import BadValueError
 from updater.formats.ofctl.rules import format_rule, parse_rule
-from updater.network.fields import NW_PROTO
+from updater.network.fields import NW_PROTO, VLAN_BITS, VLAN_VID
 from updater.network.match import ANY
 from updater.network.messages import (
     NOT_MASTER,
+    READ_ONLY,
     TABLE_FULL,
+    WHOLE_LISTING,
     Barrier,
     BarrierReply,
+    BundleAdd,
+    BundleControl,
     FlowMod,
     FlowStats,
     Forward,
     FromSwitch,
     Identity,
     Learn,
+    Monitor,
     PacketIn,
     PacketOut,
     Part,
@@ -50,6 +56,7 @@ from updater.network.rule import (
     RuleKey,
     is_transient,
 )
+from updater.openflow import extensions, statistics
 from updater.openflow.wire import rules
 from updater.openflow.wire.instructions import items, pack_action_list
 from updater.openflow.wire.learning import encode_learning
@@ -67,12 +74,22 @@ MULTIPARTS = {
     Part.GROUPS: ofp.OFPMP_GROUP_DESC,
     Part.METERS: ofp.OFPMP_METER_CONFIG,
     Part.FLOWS: ofp.OFPMP_FLOW,
+    Part.ENTRIES: ofp.OFPMP_TABLE,
+    Part.PORT_COUNTERS: ofp.OFPMP_PORT_STATS,
+    Part.FEATURES: ofp.OFPMP_TABLE_FEATURES,
 }
-"""The flows are asked for last, so their end is the end, even if a switch ignores the others."""
 PARTS = {kind: part for part, kind in MULTIPARTS.items()}
 
 
+MAX_MESSAGE_BYTES = 0xFFFF
+_FLOW_MOD = struct.Struct(ofp.OFP_FLOW_MOD_PACK_STR0)
+_BYTE_COUNT = struct.Struct("!40xQ")
+_NO_VLAN = ANY.where(VLAN_VID, 0)
+_VID_ZERO, _TCI_ZERO = bytes.fromhex("80000c020000"), bytes.fromhex("000008020000")
+
+
 def frame(kind: int, xid: int, body: bytes = b"") -> bytes:
+    """Put the header on a message. Raises struct.error if it is too long for one."""
     return HEADER.pack(ofp.OFP_VERSION, kind, HEADER.size + len(body), xid) + body
 
 
@@ -89,9 +106,7 @@ def _flow_mod(
     times = idle or rule.idle_seconds, lifetime or rule.hard_seconds
     head = (rule.cookie, cookie_mask, rule.table, command, *times, rule.priority)
     flags = ofp.OFPFF_SEND_FLOW_REM * tells_removal | rule.flags
-    body = struct.pack(
-        ofp.OFP_FLOW_MOD_PACK_STR0, *head, ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, flags
-    )
+    body = _FLOW_MOD.pack(*head, ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, flags)
     return frame(ofp.OFPT_FLOW_MOD, xid, body + encode_match(rule.match) + instructions)
 
 
@@ -102,10 +117,9 @@ def _serialised(xid: int, wire: Any) -> bytes:
 
 
 @lru_cache(maxsize=1024)
-def _packet_out_head(port: int) -> bytes:
-    actions = [parser.OFPActionOutput(port, 0)]
-    wire = parser.OFPPacketOut(PROTOCOL, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, b"")
-    return _serialised(0, wire)[HEADER.size :]
+def _packet_out_head(port: int, in_port: int) -> bytes:
+    output = struct.pack(ofp.OFP_ACTION_OUTPUT_PACK_STR, ofp.OFPAT_OUTPUT, 16, port, 0)
+    return _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, in_port, len(output)) + output
 
 
 _packet_actions = lru_cache(maxsize=1024)(pack_action_list)
@@ -136,17 +150,20 @@ def _numbered_mod(change: FlowMod) -> bytes:
 
 def _table_request(request: TableRequest) -> bytes:
     cookies = (INGRESS_COOKIE, INGRESS_COOKIE_MASK) if request.ingresses_only else (0, 0)
-    scope = (ofp.OFPTT_ALL, ofp.OFPP_ANY, ofp.OFPG_ANY, *cookies)
+    table = ofp.OFPTT_ALL if request.table is None else request.table
+    scope = struct.pack(
+        ofp.OFP_FLOW_STATS_REQUEST_0_PACK_STR, table, ofp.OFPP_ANY, ofp.OFPG_ANY, *cookies
+    )
     bodies = {
         Part.METERS: struct.pack("!I4x", ofp.OFPM_ALL),
-        Part.FLOWS: struct.pack(ofp.OFP_FLOW_STATS_REQUEST_0_PACK_STR, *scope) + encode_match(ANY),
+        Part.PORT_COUNTERS: struct.pack("!I4x", ofp.OFPP_ANY),
+        Part.FLOWS: scope + encode_match(request.match),
     }
     only = Part.FLOWS if request.ingresses_only else request.part
-    heads = ((part, struct.pack("!H6x", kind)) for part, kind in MULTIPARTS.items())
+    heads = ((x, struct.pack("!H6x", MULTIPARTS[x])) for x in ([only] if only else WHOLE_LISTING))
     return b"".join(
         frame(ofp.OFPT_MULTIPART_REQUEST, request.xid, head + bodies.get(part, b""))
         for part, head in heads
-        if only in (None, part)
     )
 
 
@@ -167,12 +184,22 @@ def encode(message: ToSwitch) -> bytes:
             actions = _packet_actions(rule.actions, rule.match.without(~NW_PROTO.bits))
             head = _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, in_port, len(actions))
             return frame(ofp.OFPT_PACKET_OUT, 0, head + actions + data)
-        case Sweep(xid, cookie):
-            return _flow_mod(xid, ofp.OFPFC_DELETE, Rule(ANY, cookie=cookie))
+        case Sweep(xid, cookie, match):
+            return _flow_mod(xid, ofp.OFPFC_DELETE, Rule(match, cookie=cookie, table=ofp.OFPTT_ALL))
         case Barrier(xid):
             return frame(ofp.OFPT_BARRIER_REQUEST, xid)
-        case PacketOut(port, data):
-            return frame(ofp.OFPT_PACKET_OUT, 0, _packet_out_head(port) + data)
+        case PacketOut(port, data, entry):
+            head = _packet_out_head(port, entry or ofp.OFPP_CONTROLLER)
+            return frame(ofp.OFPT_PACKET_OUT, 0, head + data)
+        case BundleControl(xid, bundle, verb):
+            return frame(ofp.OFPT_EXPERIMENTER, xid, extensions.bundle_control(bundle, verb))
+        case BundleAdd(bundle, change):
+            body = extensions.bundle_add(bundle, encode(change))
+            return frame(ofp.OFPT_EXPERIMENTER, change.xid, body)
+        case Monitor(xid, True):
+            return frame(ofp.OFPT_MULTIPART_REQUEST, xid, extensions.START_MONITOR)
+        case Monitor(xid):
+            return frame(ofp.OFPT_EXPERIMENTER, xid, extensions.STOP_MONITOR)
         case TableRequest():
             return _table_request(message)
         case RoleRequest(xid, is_master, generation):
@@ -181,6 +208,28 @@ def encode(message: ToSwitch) -> bytes:
             return frame(ofp.OFPT_ROLE_REQUEST, xid, ROLE.pack(role, generation or 0))
         case Query():
             return _query(message)
+
+
+def twin_deletion(message: ToSwitch) -> bytes:
+    """What must follow the message on Open vSwitch, for it to change the entry that was read.
+
+    Open vSwitch lists OpenFlow 1.0's `vlan_tci=0` as 1.3's `vlan_vid=0`, yet keeps the two apart.
+    So an entry with that match is replaced or deleted in both spellings.
+    """
+    change = message.change if isinstance(message, BundleAdd) else message
+    if not (isinstance(change, FlowMod) and (change.replaces or change.delete)):
+        return b""
+    if not change.rule.is_flow or change.rule.match.without(~VLAN_BITS) != _NO_VLAN:
+        return b""
+    data = bytearray(_flow_mod(change.xid, ofp.OFPFC_DELETE_STRICT, change.rule))
+    at = HEADER.size + _FLOW_MOD.size + 4
+    while data[at : at + len(_VID_ZERO)] != _VID_ZERO:
+        at += 4 + data[at + 3]
+    data[at : at + len(_VID_ZERO)] = _TCI_ZERO
+    if isinstance(message, BundleAdd):
+        body = extensions.bundle_add(message.bundle, bytes(data))
+        return frame(ofp.OFPT_EXPERIMENTER, change.xid, body)
+    return bytes(data)
 
 
 def identity(hello: Any, features: Any, description: Any, ports: Iterable[Any] = ()) -> Identity:
@@ -202,6 +251,10 @@ def _refusal_in_words(kind: int, code: int) -> str:
         return TABLE_FULL
     if (kind, code) == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE):
         return NOT_MASTER
+    if (kind, code) == (ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_EPERM):
+        return READ_ONLY
+    if kind == ofp.OFPET_EXPERIMENTER:
+        return extensions.error_in_words(code)
     subjects = {
         ofp.OFPET_BAD_MATCH: "it cannot use the match",
         ofp.OFPET_BAD_ACTION: "it cannot use an action",
@@ -214,20 +267,27 @@ def _refusal_in_words(kind: int, code: int) -> str:
 
 def _flows(xid: int, body: bytes, more: bool) -> TableReply:
     listed, unreadable, owners, packets, transient = [], [], [], [], []
+    octets: list[int] = []
+    tests = []
     for entry in items(body, 0):
         table, priority, idle, hard, _, cookie, count = rules.statistics_head(entry)
         try:
             if is_transient(cookie):
                 key = RuleKey(table, priority, unpack_match(entry, ofp.OFP_FLOW_STATS_0_SIZE))
                 transient.append(FlowStats(key, cookie, count, idle, hard))
-            elif cookie != PROFILE_COOKIE:
+            elif cookie == PROFILE_COOKIE:
+                key = RuleKey(table, priority, unpack_match(entry, ofp.OFP_FLOW_STATS_0_SIZE))
+                tests.append(FlowStats(key, cookie, count, idle, hard))
+            else:
                 listed.append(rules.unpack_statistics(entry))
                 packets.append(count)
+                octets += _BYTE_COUNT.unpack_from(entry)
         except BadValueError as error:
             unreadable.append(f"table {table}, priority {priority}: {error}")
             owners.append((table, cookie))
     counted = tuple(packets), tuple(transient), tuple(owners)
-    return TableReply(xid, tuple(listed), tuple(unreadable), more, *counted)
+    reply = TableReply(xid, tuple(listed), tuple(unreadable), more, *counted)
+    return replace(reply, part=Part.FLOWS, octets=tuple(octets), test_rules=tuple(tests))
 
 
 def _numbered(xid: int, part: Part, body: bytes) -> TableReply:
@@ -245,26 +305,38 @@ def _numbered(xid: int, part: Part, body: bytes) -> TableReply:
 
 def _listing(xid: int, data: bytes) -> FromSwitch | None:
     kind, flags = struct.unpack_from("!HH", data, HEADER.size)
-    body = data[ofp.OFP_MULTIPART_REPLY_SIZE :]
+    body, more = data[ofp.OFP_MULTIPART_REPLY_SIZE :], bool(flags & ofp.OFPMPF_REPLY_MORE)
+    reply = TableReply(xid, (), more=True)
     match part := PARTS.get(kind):
         case Part.FLOWS:
-            return _flows(xid, body, bool(flags & ofp.OFPMPF_REPLY_MORE))
+            return _flows(xid, body, more)
         case Part.PORTS:
-            return TableReply(xid, (), more=True, ports=rules.unpack_ports(body))
+            reply = replace(reply, ports=rules.unpack_ports(body))
         case Part.GROUPS | Part.METERS:
-            return _numbered(xid, part, body)
-    if kind == ofp.OFPMP_GROUP_FEATURES and not any(body[8:24]):
-        return Refusal(xid, "it has room for no group")
-    return None
+            reply = _numbered(xid, part, body)
+        case Part.ENTRIES:
+            reply = replace(reply, entries=statistics.unpack_entries(body))
+        case Part.PORT_COUNTERS:
+            reply = replace(reply, port_counters=statistics.unpack_port_counters(body))
+        case Part.FEATURES:
+            reply = replace(reply, features=statistics.unpack_features(body))
+        case None if kind == ofp.OFPMP_EXPERIMENTER:
+            return extensions.decode_updates(body)
+        case None if kind == ofp.OFPMP_GROUP_FEATURES and not any(body[8:24]):
+            return Refusal(xid, "it has room for no group")
+        case None:
+            return None
+    return replace(reply, part=part, ends_part=not more)
 
 
-def _error(xid: int, data: bytes) -> Refusal | None:
+def _error(xid: int, data: bytes) -> Refusal | TableReply:
     """A switch without groups or meters may refuse to list them, and then has none."""
     kind, code = struct.unpack_from("!HH", data, HEADER.size)
     request = data[ofp.OFP_ERROR_MSG_SIZE :]
     is_listing = len(request) >= 10 and request[1] == ofp.OFPT_MULTIPART_REQUEST
-    if is_listing and PARTS.get(int.from_bytes(request[8:10]), Part.FLOWS) is not Part.FLOWS:
-        return None
+    part = PARTS.get(int.from_bytes(request[8:10]), Part.FLOWS) if is_listing else Part.FLOWS
+    if part is not Part.FLOWS and (kind, code) != (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE):
+        return TableReply(xid, (), more=True, part=part, ends_part=True)
     return Refusal(xid, _refusal_in_words(kind, code))
 
 
@@ -297,6 +369,8 @@ def decode_bytes(data: bytes) -> FromSwitch | None:
             return _error(xid, data)
         case ofp.OFPT_MULTIPART_REPLY:
             return _listing(xid, data)
+        case ofp.OFPT_EXPERIMENTER:
+            return extensions.decode(xid, data[HEADER.size :])
         case ofp.OFPT_PORT_STATUS:
             (port,) = rules.unpack_ports(data[16:])
             return PortChange(port._replace(is_up=port.is_up and data[8] != ofp.OFPPR_DELETE))

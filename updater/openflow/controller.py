@@ -1,5 +1,6 @@
 """The controller's loop, which joins the switch connections to the agent."""
 
+import logging
 import secrets
 import socket
 import time
@@ -12,9 +13,17 @@ from typing import NoReturn, Protocol
 
 from updater.execution.commands import Answer, Command
 from updater.execution.controller.agent import Agent
-from updater.network.messages import BarrierReply, Identity, PacketIn, PortChange
+from updater.network.messages import (
+    BarrierReply,
+    BundleAdd,
+    Identity,
+    PacketIn,
+    PortChange,
+    Refusal,
+    ToSwitch,
+)
 from updater.network.rule import is_transient
-from updater.openflow.codec import decode_bytes, encode
+from updater.openflow.codec import decode_bytes, encode, twin_deletion
 from updater.openflow.connections import (
     Connected,
     ConnectionEvent,
@@ -25,7 +34,15 @@ from updater.openflow.connections import (
 from updater.openflow.peers import Item, Kind, PeerMessage, Peers, Remote, Roster, identity_of
 from updater.openflow.roles import Roles, SwitchRole
 
+_log = logging.getLogger(__name__)
+
 _EVENTS_PER_TURN = 1000
+_EPOCH_OFFSET = time.time() - time.monotonic()
+
+
+def _now() -> float:
+    """Seconds since the epoch, by a clock that never jumps."""
+    return time.monotonic() + _EPOCH_OFFSET
 
 
 @dataclass(frozen=True)
@@ -80,6 +97,8 @@ class Controller:
         self._roles = Roles(cluster is not None and cluster.uses_roles, self._role_changed)
         self._peers = Peers()
         self._has_news = False
+        self._open_vswitches: set[int] = set()
+        self._unsendable: list[tuple[int, Refusal]] = []
 
     def command(self, command: Command) -> None:
         """May be called from any thread."""
@@ -92,11 +111,11 @@ class Controller:
         accept_switches(listener, self.post, tls)
         while True:
             self._take_events()
-            self._has_news |= self._roles.advance(time.monotonic())
-            messages, answers = self._agent.advance(time.monotonic())
+            self._has_news |= self._roles.advance(_now())
+            messages, answers = self._agent.advance(_now())
             outgoing = defaultdict(list)
             for dpid, message in messages:
-                outgoing[dpid].append(encode(message))
+                outgoing[dpid].append(self._encoded(dpid, message))
             for dpid, parts in outgoing.items():
                 if switch_role := self._own(dpid):
                     switch_role.connection.send(b"".join(parts))
@@ -110,13 +129,26 @@ class Controller:
             if self._has_news:
                 self._tell_presence()
 
+    def _encoded(self, dpid: int, message: ToSwitch) -> bytes:
+        """A message that cannot be sent counts as one that the switch refused."""
+        try:
+            is_ovs = dpid in self._open_vswitches
+            return encode(message) + twin_deletion(message) if is_ovs else encode(message)
+        except Exception as error:
+            _log.warning("a message for dpid %#x cannot be encoded: %s", dpid, error)
+            xid = getattr(message.change if isinstance(message, BundleAdd) else message, "xid", 0)
+            self._unsendable.append((dpid, Refusal(xid, "no OpenFlow message can carry it")))
+            return b""
+
     def _own(self, dpid: int) -> SwitchRole | None:
         switch_role = self._roles.switch_roles.get(dpid)
         return switch_role if switch_role and switch_role.is_master else None
 
     def _tell_presence(self) -> None:
         self._has_news = False
-        self._announce(self._agent.descriptions())
+        descriptions = self._agent.descriptions()
+        self._announce(descriptions)
+        self._open_vswitches = {d for d, text in descriptions.items() if "Open vSwitch" in text}
         if self._cluster:
             switch_roles, remotes = self._roles.switch_roles, self._peers.remotes
             own = {
@@ -134,8 +166,13 @@ class Controller:
             self._cluster.show(Presence(identities, sessions, *rest))
 
     def _take_events(self) -> None:
+        if self._unsendable:
+            for dpid, refusal in self._unsendable:
+                self._agent.receive(dpid, refusal, _now())
+            self._unsendable.clear()
+            return
         times = [at for at in (self._agent.wake_at, self._roles.wake_at) if at is not None]
-        timeout = max(0, min(times) - time.monotonic()) if times else None
+        timeout = max(0, min(times) - _now()) if times else None
         try:
             self._handle(self._events.get(timeout=timeout))
             for _ in range(_EVENTS_PER_TURN):
@@ -144,7 +181,7 @@ class Controller:
             pass
 
     def _handle(self, event: Event) -> None:
-        now = time.monotonic()
+        now = _now()
         match event:
             case Received():
                 self._receive(event, now)
@@ -189,9 +226,9 @@ class Controller:
     def _attach(self, dpid: int, way: SwitchRole | Remote | None) -> None:
         self._has_news = True
         if way:
-            self._agent.connect(dpid)
+            self._agent.connect(dpid, isinstance(way, Remote))
             if way.identity:
-                self._agent.receive(dpid, way.identity, time.monotonic())
+                self._agent.receive(dpid, way.identity, _now())
 
     def _take_roster(self, roster: Roster) -> None:
         before = self._peers.roster

@@ -8,18 +8,24 @@ from os_ken.ofproto import ofproto_v1_0
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from updater.formats.errors import BadValueError
+from updater.network.actions import TO_TABLE
 from updater.network.fields import IN_PORT
 from updater.network.match import ANY
 from updater.network.messages import (
     NOT_MASTER,
+    READ_ONLY,
     TABLE_FULL,
     Barrier,
     BarrierReply,
+    BundleAdd,
+    BundleControl,
+    BundleReply,
     FlowMod,
     FlowStats,
     Forward,
     FromSwitch,
     Identity,
+    Monitor,
     PacketIn,
     PacketOut,
     Part,
@@ -28,19 +34,22 @@ from updater.network.messages import (
     Removed,
     RoleReply,
     RoleRequest,
+    RulesChanged,
     Sweep,
     TableReply,
     TableRequest,
     ToSwitch,
 )
 from updater.network.rule import GROUP_TABLE, METER_TABLE, Rule, numbered
+from updater.openflow import extensions, statistics
 from updater.openflow.codec import HEADER, MULTIPARTS, PARTS, ROLE, frame
 from updater.openflow.wire import rules
 from updater.openflow.wire.instructions import unpack_action_list
-from updater.openflow.wire.oxm import encode_match
+from updater.openflow.wire.oxm import encode_match, unpack_match
 from updater.openflow.wire.rules import encode_instructions
 
 _PART_BYTES = 32_000
+_REFUSALS = {TABLE_FULL: ofp.OFPFMFC_TABLE_FULL, READ_ONLY: ofp.OFPFMFC_EPERM}
 
 
 HELLO = frame(
@@ -69,7 +78,9 @@ def _error(request: bytes, kind: int, code: int) -> bytes:
     return frame(ofp.OFPT_ERROR, HEADER.unpack_from(request)[3], head + request[:64])
 
 
-def decode_request(data: bytes, dpid: int, identity: Identity) -> ToSwitch | bytes:
+def decode_request(
+    data: bytes, dpid: int, identity: Identity, auxiliary_id: int = 0
+) -> ToSwitch | bytes:
     """The request, or the bytes that answer it without troubling the switch."""
     _, kind, _, xid = HEADER.unpack_from(data)
     body = data[HEADER.size :]
@@ -79,13 +90,25 @@ def decode_request(data: bytes, dpid: int, identity: Identity) -> ToSwitch | byt
         case ofp.OFPT_ECHO_REQUEST:
             return frame(ofp.OFPT_ECHO_REPLY, xid, body)
         case ofp.OFPT_FEATURES_REQUEST:
-            features = struct.pack(ofp.OFP_SWITCH_FEATURES_PACK_STR, dpid, 0, 254, 0, 1, 0)
+            told = dpid, 0, 254, auxiliary_id, 1, 0
+            features = struct.pack(ofp.OFP_SWITCH_FEATURES_PACK_STR, *told)
             return frame(ofp.OFPT_FEATURES_REPLY, xid, features)
         case ofp.OFPT_BARRIER_REQUEST:
             return Barrier(xid)
         case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_FLOW:
             request = struct.unpack_from(ofp.OFP_FLOW_STATS_REQUEST_0_PACK_STR, body, 8)
-            return TableRequest(xid, bool(request[-1]), Part.FLOWS)
+            table = None if request[0] == ofp.OFPTT_ALL else request[0]
+            match = unpack_match(body, 8 + ofp.OFP_FLOW_STATS_REQUEST_0_SIZE)
+            return TableRequest(xid, bool(request[-1]), Part.FLOWS, table, match)
+        case ofp.OFPT_MULTIPART_REQUEST if body == extensions.START_MONITOR:
+            return Monitor(xid)
+        case ofp.OFPT_EXPERIMENTER if body == extensions.STOP_MONITOR:
+            return Monitor(xid, False)
+        case ofp.OFPT_EXPERIMENTER if control := extensions.read_bundle_control(xid, body):
+            return control
+        case ofp.OFPT_EXPERIMENTER if added := extensions.read_bundle_add(body):
+            change = decode_request(added[1], dpid, identity)
+            return BundleAdd(added[0], change) if isinstance(change, FlowMod) else change
         case ofp.OFPT_MULTIPART_REQUEST if part := PARTS.get(int.from_bytes(body[:2])):
             return TableRequest(xid, part=part)
         case ofp.OFPT_MULTIPART_REQUEST if int.from_bytes(body[:2]) == ofp.OFPMP_DESC:
@@ -113,7 +136,7 @@ def _flow_mod(data: bytes) -> ToSwitch | bytes:
         ofp.OFP_FLOW_MOD_PACK_STR0, data, HEADER.size
     )
     if command == ofp.OFPFC_DELETE and cookie_mask == 2**64 - 1:
-        return Sweep(xid, cookie)
+        return Sweep(xid, cookie, unpack_match(data, ofp.OFP_FLOW_MOD_SIZE - ofp.OFP_MATCH_SIZE))
     if command not in (ofp.OFPFC_ADD, ofp.OFPFC_DELETE_STRICT):
         return _error(data, ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_BAD_COMMAND)
     body = rules.unpack_body(data, ofp.OFP_FLOW_MOD_SIZE - ofp.OFP_MATCH_SIZE)
@@ -136,12 +159,15 @@ def numbered_mod(data: bytes) -> FlowMod:
 def _packet_out(data: bytes) -> PacketOut | Forward:
     _, in_port, length = struct.unpack_from(ofp.OFP_PACKET_OUT_PACK_STR, data, HEADER.size)
     start, end = ofp.OFP_PACKET_OUT_SIZE, ofp.OFP_PACKET_OUT_SIZE + length
+    port = int.from_bytes(data[start + 4 : start + 8])
     if in_port == ofp.OFPP_CONTROLLER:
-        return PacketOut(int.from_bytes(data[start + 4 : start + 8]), data[end:])
+        return PacketOut(port, data[end:])
+    if length == 16 and data[start : start + 2] == bytes(2) and port == TO_TABLE:
+        return PacketOut(port, data[end:], in_port)
     return Forward(in_port, Rule(ANY, unpack_action_list(data[start:end])), data[end:])
 
 
-def _flow_statistics(flow_stats: FlowStats, instructions: bytes = b"") -> bytes:
+def _flow_statistics(flow_stats: FlowStats, instructions: bytes = b"", octets: int = 0) -> bytes:
     table, priority, match = flow_stats.key
     tail = encode_match(match) + instructions
     head = (ofp.OFP_FLOW_STATS_0_SIZE + len(tail), table, 0, 0, priority)
@@ -151,7 +177,7 @@ def _flow_statistics(flow_stats: FlowStats, instructions: bytes = b"") -> bytes:
         0,
         flow_stats.cookie,
         flow_stats.packets,
-        0,
+        octets,
     )
     return struct.pack(ofp.OFP_FLOW_STATS_0_PACK_STR, *head, *rest) + tail
 
@@ -166,7 +192,7 @@ def encode_reply(message: FromSwitch) -> bytes:
             request = frame(ofp.OFPT_FLOW_MOD, xid)
             return _error(request, ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE)
         case Refusal(xid, reason):
-            code = ofp.OFPFMFC_TABLE_FULL if reason == TABLE_FULL else ofp.OFPFMFC_UNKNOWN
+            code = _REFUSALS.get(reason, ofp.OFPFMFC_UNKNOWN)
             return _error(frame(ofp.OFPT_FLOW_MOD, xid), ofp.OFPET_FLOW_MOD_FAILED, code)
         case PacketIn(port, packet, cookie):
             head = (ofp.OFP_NO_BUFFER, len(packet), ofp.OFPR_ACTION, 0, cookie)
@@ -177,6 +203,10 @@ def encode_reply(message: FromSwitch) -> bytes:
             news = (cookie, key.priority, ofp.OFPRR_IDLE_TIMEOUT, key.table, 0, 0, 0, 0, 0, 0)
             body = struct.pack(ofp.OFP_FLOW_REMOVED_PACK_STR0, *news)
             return frame(ofp.OFPT_FLOW_REMOVED, 0, body + encode_match(key.match))
+        case BundleReply(xid, bundle, verb):
+            return frame(ofp.OFPT_EXPERIMENTER, xid, extensions.bundle_control(bundle, verb + 1))
+        case RulesChanged(keys):
+            return _multipart(0, ofp.OFPMP_EXPERIMENTER, extensions.pack_updates(keys or ()))
         case PortChange(port):
             cause = struct.pack("!B7x", ofp.OFPPR_MODIFY)
             return frame(ofp.OFPT_PORT_STATUS, 0, cause + rules.pack_port(port))
@@ -195,16 +225,20 @@ def encode_reply(message: FromSwitch) -> bytes:
 
 
 def _entries(listing: TableReply) -> Iterator[bytes]:
-    for rule, count in zip(listing.rules, listing.packets or repeat(0), strict=False):
+    counters = listing.packets or repeat(0), listing.octets or repeat(0)
+    for rule, count, octets in zip(listing.rules, *counters, strict=False):
         if rule.is_flow:
             flow_stats = FlowStats(
                 rule.key, rule.cookie, count, rule.idle_seconds, rule.hard_seconds
             )
-            yield _flow_statistics(flow_stats, encode_instructions(rule))
+            yield _flow_statistics(flow_stats, encode_instructions(rule), octets)
         else:
             body = rules.pack_numbered(rule)
             yield (2 + len(body)).to_bytes(2) + body
-    yield from map(_flow_statistics, listing.transient)
+    yield from map(_flow_statistics, listing.transient + listing.test_rules)
+    yield from map(statistics.pack_entries, listing.entries)
+    yield from map(statistics.pack_port_counters, listing.port_counters)
+    yield from map(statistics.pack_features, listing.features)
     yield from map(rules.pack_port, listing.ports)
 
 
@@ -219,6 +253,22 @@ def flow_mod_key(data: bytes) -> bytes | None:
     match_start = ofp.OFP_FLOW_MOD_SIZE - ofp.OFP_MATCH_SIZE
     match_length = int.from_bytes(data[match_start + 2 : match_start + 4])
     return data[24:25] + data[30:32] + data[match_start : match_start + match_length]
+
+
+def bundle_message(data: bytes) -> BundleControl | BundleReply | tuple[int, bytes] | None:
+    """For a relay: a request or a reply, or the bundle and the message that is added to it."""
+    version, kind, _, xid = HEADER.unpack_from(data)
+    if (version, kind) != (ofp.OFP_VERSION, ofp.OFPT_EXPERIMENTER):
+        return None
+    body = data[HEADER.size :]
+    if isinstance(reply := extensions.decode(xid, body), BundleReply):
+        return reply
+    return extensions.read_bundle_control(xid, body) or extensions.read_bundle_add(body)
+
+
+def unknown_extension(request: bytes) -> bytes:
+    """The error of a switch that does not have the extension."""
+    return _error(request, ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_EXPERIMENTER)
 
 
 def barrier_xid(data: bytes) -> int | None:

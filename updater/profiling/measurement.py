@@ -1,18 +1,17 @@
 """Measuring one switch, as a generator that yields whenever it has to wait."""
 
-from collections.abc import Callable, Generator, Sequence
+import math
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from statistics import median
-from typing import Any, TypeVar
+from typing import Any
 
 from updater.acks.profile import Barriers, Profile
-from updater.network.messages import TABLE_FULL, Identity
-from updater.profiling.testbed import MAX_TEST_RULES, Role, Testbed, Trial
+from updater.network.messages import TABLE_FULL, Identity, Topic
+from updater.profiling.abilities import RULES_NEEDED, Abilities
+from updater.profiling.testbed import MAX_TEST_RULES, Role, T, Task, Testbed, Trial, Wait, pause
 
-T = TypeVar("T")
-Wait = tuple[Callable[[], bool], float]
-"""Until the condition holds, or at most so many seconds."""
-Task = Generator[Wait, None, T]
+__all__ = ["HONEST_SECONDS", "Measurement", "MeasurementError", "T", "Task", "Wait", "pause"]
 
 HONEST_SECONDS = 0.02
 """A lag up to this is put down to a cache, and covered by the settling time."""
@@ -29,8 +28,9 @@ class MeasurementError(Exception):
     """The switch cannot be measured. The message says why."""
 
 
-def pause(seconds: float) -> Wait:
-    return (lambda: False), seconds
+def _is_software(identity: Identity) -> bool:
+    """Whether the switch gives Open vSwitch as its hardware, which no packet-out can bypass."""
+    return identity.description.startswith("Nicira, Inc., Open vSwitch,")
 
 
 def _missed_for(trial: Trial) -> float | None:
@@ -64,8 +64,11 @@ class Measurement:
         self._notes: list[str] = []
         self._table_size: int | None = None
 
-    def prepare(self, lag_seconds: float) -> Task[bool]:
-        """Put the bench up, and return whether test packets come back."""
+    def prepare(self, lag_seconds: float, is_harmless: bool = False) -> Task[bool]:
+        """Place the test rules, and return whether test packets come back.
+
+        `is_harmless` says that no rule would forward a test packet, so none need be held back.
+        """
         self._tell(0.05, "Placing the test rules")
         essential = self._testbed.set_up()
         if self._room > 2 * _ROUNDS * _RULES_A_ROUND:
@@ -74,18 +77,19 @@ class Measurement:
         trials = [*essential, *self._fields.values(), *self._features.values()]
         yield (lambda: all(trial.is_over for trial in trials)), 2 * _PATIENCE_SECONDS
         # Until these rules work, a test packet could be forwarded to a host.
-        yield pause(lag_seconds)
+        yield pause(0 if is_harmless else lag_seconds)
         if trouble := next((t for t in essential if t.refusal or not t.is_over), None):
             raise MeasurementError(f"a test rule failed: {trouble.refusal or 'no barrier reply'}")
         trial = Trial(self._testbed.next_header())
-        for _ in range(4):
+        for _ in range(4 + math.ceil(is_harmless * lag_seconds / 0.25)):
             self._testbed.probe(trial)
             yield (lambda: trial.old_sent is not None), 0.25
             if trial.old_sent:
                 return True
         return False
 
-    def run(self, identity: Identity, fill: bool) -> Task[Profile]:
+    def run(self, identity: Identity, fill: bool, empty_table: int | None = None) -> Task[Profile]:
+        """Measure the switch. `empty_table` is as for `Abilities.run`."""
         rounds: list[list[Trial]] = []
         for number in range(_ROUNDS):
             self._tell(0.2 + 0.07 * number, "Timing rules against their barriers")
@@ -104,9 +108,6 @@ class Measurement:
         rates, loaded = yield from self._rates(rounds[-1], lags)
         self._tell(0.85, "Measuring packet-outs and packet-ins")
         outs, ins = yield from self._packet_rates()
-        if fill:
-            self._tell(0.9, "Filling the table")
-            yield from self._fill(rates, lags)
 
         is_honest = all((_missed_for(trial) or 0) <= HONEST_SECONDS for trial in trials + loaded)
         stale = max(stale, *lags) if is_honest else stale
@@ -117,7 +118,14 @@ class Measurement:
         reorders = any(_overtaken(each, settle if has_cache else 0) for each in rounds)
         lie = Barriers.REORDERING if reorders else Barriers.EARLY
         barriers = Barriers.HONEST if is_honest else lie
-        conclusive = self._is_conclusive(barriers, rounds)
+        conclusive = self._is_conclusive(barriers, rounds, identity)
+        self._tell(0.88, "Trying counters, packet-outs and bundles")
+        abilities = Abilities(self._testbed, settle)
+        if self._table_size is None and self._room - self._testbed.rules_added >= RULES_NEEDED:
+            yield from abilities.run(not self._features[Topic.BUNDLES].refusal, empty_table)
+        if fill:
+            self._tell(0.9, "Filling the table")
+            yield from self._fill(rates, lags)
         return Profile(
             barriers,
             identity.description,
@@ -130,10 +138,18 @@ class Measurement:
             self._support(identity),
             self._table_size,
             tuple(self._notes),
+            counts_truly=abilities.counts_truly,
+            injects_truly=abilities.injects_truly or _is_software(identity),
+            bundles_atomically=abilities.bundles_atomically,
+            drops_on_miss=abilities.drops_on_miss,
         )
 
-    def _is_conclusive(self, barriers: Barriers, rounds: list[list[Trial]]) -> bool:
-        if self._testbed.far == self._testbed.entry:
+    def _is_conclusive(
+        self, barriers: Barriers, rounds: list[list[Trial]], identity: Identity
+    ) -> bool:
+        # Packet-outs that show a lag do not bypass whatever lags.
+        may_bypass = barriers is Barriers.HONEST and not _is_software(identity)
+        if self._testbed.far == self._testbed.entry and may_bypass:
             self._notes.append(
                 "It has no neighbour that test packets could cross to, so they went through its "
                 "own table from the controller. That may bypass the hardware: it can expose a "
@@ -233,7 +249,8 @@ class Measurement:
     ) -> Task[tuple[list[tuple[int, float]], list[Trial]]]:
         gap = (sample[-1].answered_at - sample[0].answered_at) / (len(sample) - 1)
         size = int(min(max(0.4 / max(gap, 1e-6), 10), 100))
-        size = min(size, (self._room - self._testbed.rules_added) // _RATE_ROUNDS)
+        room = self._room - self._testbed.rules_added - RULES_NEEDED
+        size = min(size, room // _RATE_ROUNDS)
         rates: list[tuple[int, float]] = []
         lasts = []
         while size > 0 and len(rates) < _RATE_ROUNDS:

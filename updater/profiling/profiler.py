@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
@@ -11,14 +11,25 @@ from updater.acks.profile import Profile
 from updater.network.actions import ReservedPort
 from updater.network.clock import Clock
 from updater.network.configuration import Settings
-from updater.network.messages import FromSwitch, Identity, Sweep, ToSwitch
+from updater.network.messages import (
+    FromSwitch,
+    Identity,
+    Part,
+    Sweep,
+    TableFeatures,
+    TableReply,
+    TableRequest,
+    ToSwitch,
+)
 from updater.network.rule import PROFILE_COOKIE, FlowTable, Tables
 from updater.network.topology import Port, Topology
+from updater.profiling.features import empty_table, first_table, merged
 from updater.profiling.measurement import Measurement, MeasurementError, Task, pause
 from updater.profiling.testbed import MAX_TEST_RULES, Testbed
 
 _AT_ONCE = 8
 _LINKS_TRIED = 2
+_FEATURES_SECONDS = 5
 _LIFETIME_SECONDS, _FILL_LIFETIME_SECONDS = 45, 240
 _SAFETY_SECONDS = 5
 """Test packets stop this long before the rules that catch them expire."""
@@ -70,6 +81,8 @@ class Profiler:
         self._touched: set[str] = set()
         self._numbers = count()
         self._sweeping = False
+        self.first_tables: dict[str, int] = {}
+        self._features: dict[str, tuple[TableFeatures, ...] | None] = {}
 
     @property
     def wake_at(self) -> float | None:
@@ -143,6 +156,8 @@ class Profiler:
             for entry, far in (*links, (own, own))
             if far.switch in self._tables
         ]
+        for testbed in testbeds:
+            testbed.first_tables = self.first_tables
         clear = [testbed for testbed in testbeds if testbed.is_clear(self._tables)]
         if not clear:
             raise MeasurementError("its rules at priority 65534 or 65535 would take test packets")
@@ -151,6 +166,12 @@ class Profiler:
     def _measure(self, switch: str) -> Task[None]:
         if switch not in self._tables:
             raise MeasurementError("it is not connected")
+        near = {far.switch for far in self._request.topology.peers[switch].values()}
+        yield from self._read_features({switch, *near} & self._tables.keys())
+        if switch not in self._tables:
+            raise MeasurementError("it disconnected")
+        features, first = self._features[switch] or (), self.first_tables.get(switch, 0)
+        spare = empty_table(features, self._tables[switch], first)
         held = len(self._tables[switch])
         size = self._request.topology.switches[switch].table_size
         identity = self._identities.get(switch) or Identity("", ("1.3",), 0)
@@ -158,12 +179,26 @@ class Profiler:
             self._touched |= {switch, testbed.far.switch}
             room = MAX_TEST_RULES if size is None else size - held
             measurement = Measurement(testbed, held, room, partial(self._tell, switch))
-            if (yield from measurement.prepare(self._request.settings.lag_seconds)):
-                self.profiles[switch] = yield from measurement.run(identity, self._request.fill)
+            lag, is_harmless = self._request.settings.lag_seconds, testbed.is_harmless(self._tables)
+            if (yield from measurement.prepare(lag, is_harmless)):
+                profile = yield from measurement.run(identity, self._request.fill, spare)
+                self.profiles[switch] = replace(profile, features=features, first_table=first)
                 self._tell(switch, 1.0, "Measured")
                 return
             held += testbed.rules_added
         raise MeasurementError("no test packet came back")
+
+    def _read_features(self, switches: set[str]) -> Task[None]:
+        def take(name: str, replies: list[TableReply]) -> None:
+            is_whole = any(reply.is_last for reply in replies)
+            found = merged(each for reply in replies if is_whole for each in reply.features)
+            self._features[name] = found
+            self.first_tables[name] = first_table(found, self._tables.get(name) or FlowTable())
+
+        for name in sorted(switches - self._features.keys()):
+            self._features[name] = None
+            self._dispatcher.read(name, [TableRequest(0, part=Part.FEATURES)], partial(take, name))
+        yield (lambda: all(self._features[x] is not None for x in switches)), _FEATURES_SECONDS
 
     def _tell(self, switch: str, share: float, doing: str) -> None:
         self.progress[switch] = (share, doing)

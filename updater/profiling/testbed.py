@@ -5,12 +5,14 @@ by themselves. A test packet always comes back, saying whether its rule or the f
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import partial
 from itertools import count
+from typing import TypeVar
 
+from updater.acks.bundles import Bundle
 from updater.acks.dispatcher import Dispatcher, Receipt
 from updater.acks.probing.marks import OWN_MAC, TO_CONTROLLER
 from updater.acks.probing.probes import Sighting
@@ -20,8 +22,13 @@ from updater.network.actions import Action, Output, ReservedPort, SetField
 from updater.network.clock import Clock
 from updater.network.match import ANY, Match
 from updater.network.messages import FlowMod, Query, Topic, ToSwitch
-from updater.network.rule import MAX_PRIORITY, PROFILE_COOKIE, FlowTable, Rule
+from updater.network.rule import MAX_PRIORITY, PROFILE_COOKIE, FlowTable, Rule, RuleKey
 from updater.network.topology import Port
+
+T = TypeVar("T")
+Wait = tuple[Callable[[], bool], float]
+"""Until the condition holds, or at most so many seconds."""
+Task = Generator[Wait, None, T]
 
 MAX_TEST_RULES = 2**15
 _PACKETS = parse_match(
@@ -29,6 +36,11 @@ _PACKETS = parse_match(
     "dl_src=02:c0:7e:80:00:00/ff:ff:ff:80:00:00"
 )
 _BY_NEW_RULE = f.DL_SRC.get(_PACKETS.value)
+
+
+def pause(seconds: float) -> Wait:
+    """A wait that nothing cuts short."""
+    return (lambda: False), seconds
 
 
 class Role(IntEnum):
@@ -50,6 +62,9 @@ class Trial:
     new_sent: tuple[float, int] | None = None
     """The first that met it."""
     new_seen_at: float = math.inf
+    copies: int = 0
+    """How many times the first that met it came back."""
+    key: RuleKey | None = None
 
     @property
     def is_over(self) -> bool:
@@ -69,27 +84,38 @@ class Testbed:
     rules_added: int = 0
     in_flight: int = 0
     _serials: Iterator[int] = field(default_factory=lambda: count(1))
+    first_tables: Mapping[str, int] = field(default_factory=dict)
+    """Where the rules go, if not into table 0."""
 
     def _to(self, role: Role) -> Match:
         return ANY.where(f.DL_DST, OWN_MAC + (role << 16) + self.number % 2**16)
 
     @property
-    def _back(self) -> Action:
+    def back(self) -> Action:
+        """What sends a test packet to where it is caught."""
         return TO_CONTROLLER if self.far == self.entry else Output(ReservedPort.IN_PORT.value)
 
     def is_clear(self, tables: Mapping[str, FlowTable]) -> bool:
         """Whether no rule of the operator's is high enough to take a test packet."""
-        return not any(
-            rule.priority >= MAX_PRIORITY - 1
-            for port in (self.entry, self.far)
-            for role in (Role.TEST, Role.CAUGHT, Role.DROPPED)
-            for rule in tables[port.switch].overlapping(
-                _PACKETS.narrowed(self._to(role)).where(f.IN_PORT, port.number)
-            )
-        )
+        return not any(rule.priority >= MAX_PRIORITY - 1 for rule in self._rivals(tables))
 
-    def _send(self, switch: str, make: Callable[[int], ToSwitch]) -> Trial:
-        trial = Trial()
+    def is_harmless(self, tables: Mapping[str, FlowTable]) -> bool:
+        """Whether a test packet would be dropped even before the test rules work."""
+        return not any(rule.actions for rule in self._rivals(tables))
+
+    def _table(self, switch: str) -> int:
+        return self.first_tables.get(switch, 0)
+
+    def _rivals(self, tables: Mapping[str, FlowTable]) -> Iterator[Rule]:
+        for port in (self.entry, self.far):
+            for role in (Role.TEST, Role.CAUGHT, Role.DROPPED):
+                packets = _PACKETS.narrowed(self._to(role)).where(f.IN_PORT, port.number)
+                yield from tables[port.switch].overlapping(packets, self._table(port.switch))
+
+    def _send(
+        self, switch: str, make: Callable[[int], ToSwitch], trial: Trial | None = None
+    ) -> Trial:
+        trial = trial or Trial()
         refused = partial(setattr, trial, "refusal")
         answered = Receipt(lambda: setattr(trial, "answered_at", self.clock.now), refused, refused)
         self.dispatcher.send(switch, make, answered)
@@ -97,7 +123,7 @@ class Testbed:
 
     def _add(self, switch: str, match: Match, priority: int, *actions: Action) -> Trial:
         self.rules_added += switch == self.entry.switch
-        rule = Rule(match, actions, priority, PROFILE_COOKIE)
+        rule = Rule(match, actions, priority, PROFILE_COOKIE, self._table(switch))
         return self._send(
             switch, partial(FlowMod, rule=rule, lifetime_seconds=self.lifetime_seconds)
         )
@@ -105,7 +131,7 @@ class Testbed:
     def set_up(self) -> list[Trial]:
         here, there = self.entry.switch, self.far.switch
         trials = [
-            self._add(here, self._to(Role.TEST), MAX_PRIORITY - 1, self._back),
+            self._add(here, self._to(Role.TEST), MAX_PRIORITY - 1, self.back),
             self._add(here, self._to(Role.CAUGHT), MAX_PRIORITY, TO_CONTROLLER),
             self._add(there, self._to(Role.DROPPED), MAX_PRIORITY),
         ]
@@ -127,7 +153,9 @@ class Testbed:
         return trials
 
     def try_topics(self) -> dict[str, Trial]:
-        rule = Rule(self._to(Role.NEVER_SENT), priority=0, cookie=PROFILE_COOKIE)
+        rule = Rule(
+            self._to(Role.NEVER_SENT), (), 0, PROFILE_COOKIE, self._table(self.entry.switch)
+        )
         ask = partial(Query, rule=rule, lifetime_seconds=self.lifetime_seconds)
         return {str(t): self._send(self.entry.switch, partial(ask, topic=t)) for t in Topic}
 
@@ -135,15 +163,33 @@ class Testbed:
         """That of the packets which the next test rule will take."""
         return _PACKETS.narrowed(self._to(Role.TEST)).value | f.NW_DST.put(0, self.rules_added)
 
-    def add_test_rule(self) -> Trial:
+    def _next_rule(self, *actions: Action) -> tuple[Trial, Callable[[int], FlowMod]]:
         header = self.next_header()
+        self.rules_added += 1
         match = self._to(Role.TEST).where(f.DL_TYPE, f.IPV4).where(f.NW_DST, f.NW_DST.get(header))
-        sign = SetField(f.DL_SRC, _BY_NEW_RULE)
-        trial = self._add(self.entry.switch, match, MAX_PRIORITY, sign, self._back)
-        trial.header = header
-        return trial
+        signed = SetField(f.DL_SRC, _BY_NEW_RULE), *(actions or [self.back])
+        rule = Rule(match, signed, MAX_PRIORITY, PROFILE_COOKIE, self._table(self.entry.switch))
+        add = partial(FlowMod, rule=rule, lifetime_seconds=self.lifetime_seconds)
+        return Trial(header, key=rule.key), add
 
-    def probe(self, trial: Trial, cached: bool = False) -> None:
+    def add_test_rule(self, *actions: Action) -> Trial:
+        """A rule that signs its packets, and by default sends them back."""
+        trial, add = self._next_rule(*actions)
+        return self._send(self.entry.switch, add, trial)
+
+    def add_bundle(self, size: int) -> list[Trial]:
+        """So many test rules, in one bundle."""
+        rules = [self._next_rule() for _ in range(size)]
+
+        def refuse(reason: str) -> None:
+            for trial, _ in rules:
+                trial.refusal = reason
+
+        told = lambda: None, lambda: None, lambda _, reason: refuse(reason), refuse
+        Bundle(self.entry.switch, [add for _, add in rules], *told).send(self.dispatcher)
+        return [trial for trial, _ in rules]
+
+    def probe(self, trial: Trial, cached: bool = False, is_injected: bool = False) -> None:
         """Unless `cached`, the packet has a new source address, which no flow cache has seen."""
         sent = (self.clock.now, next(self._serials))
         source = _BY_NEW_RULE + 1 + (0 if cached else 1 + sent[1] % 2**22)
@@ -154,9 +200,11 @@ class Testbed:
                 trial.old_sent = max(sent, trial.old_sent or sent)
             elif trial.new_sent is None:
                 trial.new_sent, trial.new_seen_at = sent, self.clock.now
+            trial.copies += trial.new_sent == sent
 
         self.in_flight += 1
-        self.dispatcher.probe(Sighting(self.entry, f.DL_SRC.put(trial.header, source)), seen)
+        entry = Sighting(self.entry, f.DL_SRC.put(trial.header, source))
+        self.dispatcher.probe(entry, seen, is_injected)
 
     def flood(self, port: Port, role: Role, packets: int, arrivals: list[float]) -> None:
         entry = Sighting(port, _PACKETS.narrowed(self._to(role)).value)

@@ -166,7 +166,7 @@ def test_probes_pause_long_enough_for_a_stale_cache_entry_to_expire():
 
 def test_a_refusal_after_the_barrier_stops_what_depends_on_it():
     update = VirtualUpdate(OLD, NEW, {"s2": EARLY})
-    update.network.switches["s2"].table_size = 22
+    update.network.switches["s2"].table_size = 21
     update.run(FLOWS)
 
     assert update.executor.failure.note == "s2 refused it: the table is full"

@@ -7,12 +7,13 @@ from updater.acks.probing.marks import LOCAL_USE_DSCP, choose_marks
 from updater.acks.probing.probes import ProbeMaker
 from updater.formats.ofctl.rules import parse_rule
 from updater.lab.workloads import TRIANGLE
-from updater.network.configuration import Settings
+from updater.network.configuration import ProbeField, Settings
 from updater.network.fields import IP_DSCP, NW_DST
 from updater.network.rule import FlowTable
 from updater.network.topology import Port
 
-MARKS = choose_marks(TRIANGLE, [], Settings())
+BY_DSCP = Settings(probe_field=ProbeField.DSCP)
+MARKS = choose_marks(TRIANGLE, [], BY_DSCP)
 
 
 def probe(before, after, *others, on_s2=()):
@@ -24,7 +25,7 @@ def probe(before, after, *others, on_s2=()):
 
 
 def test_neighbours_get_different_marks_that_no_rule_uses():
-    marks = choose_marks(TRIANGLE, [parse_rule("ip,ip_dscp=3,actions=mod_nw_tos:28")], Settings())
+    marks = choose_marks(TRIANGLE, [parse_rule("ip,ip_dscp=3,actions=mod_nw_tos:28")], BY_DSCP)
     assert sorted(marks.values()) == [11, 15, 19]
 
 
@@ -33,7 +34,7 @@ def test_a_long_chain_needs_two_marks_and_a_large_mesh_runs_out():
         switches = {f"s{n}": {"dpid": n + 1} for n in range(20)}
         links = [[f"s{a}:{b + 1}", f"s{b}:{a + 1}"] for a, b in pairs]
         topology = configuration({"switches": switches, "links": links}).topology
-        return choose_marks(topology, [], Settings())
+        return choose_marks(topology, [], BY_DSCP)
 
     assert set(marks((n, n + 1) for n in range(19)).values()) == {3, 7}
     assert sorted(marks(combinations(range(20), 2)).values()) == list(LOCAL_USE_DSCP)

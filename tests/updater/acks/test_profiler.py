@@ -91,8 +91,8 @@ def test_a_switch_without_neighbours_gets_what_can_be_measured(behaviour):
     network = network_of({"s1": behaviour}, alone)
     found = profile(network).profiles["s1"]
 
-    assert (found.barriers, found.conclusive) == (behaviour.barriers, False)
-    assert "no neighbour" in found.notes[0]
+    assert (found.barriers, found.conclusive) == (behaviour.barriers, behaviour is EARLY)
+    assert found.conclusive or "no neighbour" in found.notes[0]
     assert is_as_before(network)
 
 

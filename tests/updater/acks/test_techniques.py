@@ -103,7 +103,7 @@ def test_batches_grow_with_the_load():
         (REORDERING, "assumed by adaptive"),
     ],
 )
-@pytest.mark.parametrize("rule", ["ip,actions=1", "arp,actions=2", "ip,actions=mod_nw_tos:16,2"])
+@pytest.mark.parametrize("rule", ["ip,actions=1,9", "ip,actions=mod_dl_src:02:00:00:00:00:01,2,3"])
 def test_auto_has_a_sound_technique_for_what_cannot_be_probed(behaviour, ack, rule):
     update = profiled(
         EMPTY, replace(OLD, rules={"s3": [parse_rule(rule)]}), {"s3": behaviour}

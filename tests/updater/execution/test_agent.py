@@ -99,6 +99,8 @@ def test_a_profile_holds_only_for_the_firmware_that_was_measured(agent, firmware
 def test_an_update_interrupts_profiling_which_clears_up(agent):
     request = ProfileRequest(SETUP.topology, SETUP.settings, ["s1"])
     agent.receive(1, TableReply(ask(agent, Measure("p", request)), ()), 0)
+    ((_, features),) = agent.advance(0)[0]
+    agent.receive(1, TableReply(features.xid, ()), 0)
     agent.advance(0)
     agent.receive(1, TableReply(ask(agent, Open("c", SETUP)), ()), 0)
     sweep, barrier = (message for _, message in agent.advance(2)[0])

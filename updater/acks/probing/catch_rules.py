@@ -1,16 +1,21 @@
 """Making sure that probes are caught before any is sent."""
 
+import logging
 from collections.abc import Container, Mapping
 from functools import partial
 
 from updater.acks.dispatcher import Dispatcher, Receipt
+from updater.acks.known_table import top_rules
 from updater.acks.probing.marks import is_standing
 from updater.acks.probing.probes import ProbeMaker, Sighting
+from updater.acks.profile import Barriers
 from updater.acks.setup import AckSetup
 from updater.network.clock import Clock
 from updater.network.match import Match
 from updater.network.rule import FlowTable, Rule
 from updater.network.topology import Port
+
+log = logging.getLogger(__name__)
 
 _LINK_TRIES = 4
 _LINK_TRIES_FOR_NEW_RULE = 20
@@ -28,8 +33,16 @@ class CatchRules:
     """
 
     def __init__(
-        self, setup: AckSetup, tables: Mapping[str, FlowTable], clock: Clock, dispatcher: Dispatcher
+        self,
+        setup: AckSetup,
+        tables: Mapping[str, FlowTable],
+        clock: Clock,
+        dispatcher: Dispatcher,
+        are_exact: bool = False,
     ) -> None:
+        self._setup = setup
+        self._exact = set(tables if are_exact else ())
+        """The switches whose catch rule matches the whole field, and so takes no tagged probe."""
         self._peers = setup.topology.peers
         self._tables = tables
         self._marks = setup.marks
@@ -41,30 +54,49 @@ class CatchRules:
         self._tried: dict[_Check, bool | None] = {}
         self._ready: set[str] = set()
         self._written: set[str] = set()
-        self.maker = ProbeMaker(setup.topology, tables, setup.marks, self.catches, setup.marking)
+        self.maker = ProbeMaker(
+            setup.topology, tables, setup.marks, self.catches, setup.marking, setup.first_tables
+        )
 
     @property
     def settled(self) -> bool:
         return not any(self._unsettled.values())
 
     def install(self, version_rules: Mapping[str, Rule]) -> None:
-        for switch in self._tables:
-            self.install_on(switch, version_rules.get(switch))
+        """Give each switch its standing rules. Another controller's gets only its catch rule."""
+        owns = self._setup.owns
+        for switch, table in self._tables.items():
+            if owns(switch):
+                self.install_on(switch, version_rules.get(switch))
+            elif any(owns(far.switch) for far in self._peers[switch].values()):
+                self._add(switch, table, self._wanted(switch))
+
+    def _catch_rule(self, switch: str, kind: Match, is_exact: bool) -> Rule:
+        table = self._setup.first_tables.get(switch, 0)
+        return self._marking.catch_rule(self._marks[switch], kind, table, is_exact)
+
+    def _wanted(self, switch: str) -> list[Rule]:
+        kinds = self._marking.kinds if switch in self._marks else ()
+        if any(self._tables[switch].get(self._catch_rule(switch, k, True).key) for k in kinds):
+            self._exact.add(switch)
+        return [self._catch_rule(switch, kind, switch in self._exact) for kind in kinds]
 
     def install_on(self, switch: str, version_rule: Rule | None) -> None:
-        table, mark = self._tables[switch], self._marks.get(switch)
-        kinds = () if mark is None else self._marking.kinds
-        wanted = [self._marking.catch_rule(mark or 0, kind) for kind in kinds]
+        """Put the switch's standing rules in place, and delete any others."""
+        table, wanted = self._tables[switch], self._wanted(switch)
         if rule := version_rule:
             # One that is there keeps its version, from which the count goes on.
             installed = table.get(rule.key)
             wanted.append(
                 installed if installed and installed.actions[1:] == rule.actions[1:] else rule
             )
-        for rule in [rule for rule in table if is_standing(rule) and rule not in wanted]:
+        for rule in [x for x in top_rules(table) if is_standing(x) and x not in wanted]:
             table.discard(rule.key)
             if all(rule.key != other.key for other in wanted):
                 self._send(switch, rule, delete=True)
+        self._add(switch, table, wanted)
+
+    def _add(self, switch: str, table: FlowTable, wanted: list[Rule]) -> None:
         for rule in wanted:
             if table.get(rule.key) != rule:
                 table.put(rule)
@@ -75,7 +107,7 @@ class CatchRules:
         for number, far in self._peers[switch].items():
             for port in (Port(switch, number), far) if far.switch in among else ():
                 self._ready.discard(port.switch)
-                for kind in self._marking.kinds:
+                for kind in (*self._marking.kinds, self._marking.tagged):
                     self._tried.pop((port, kind), None)
 
     def retry_failed(self, among: Container[str]) -> None:
@@ -126,7 +158,7 @@ class CatchRules:
     def forget(self, switch: str) -> None:
         """The switch is gone, and can neither send nor catch."""
         for number, far in self._peers[switch].items():
-            for kind in self._marking.kinds:
+            for kind in (*self._marking.kinds, self._marking.tagged):
                 self._tried[Port(switch, number), kind] = self._tried[far, kind] = False
 
     def _send(self, switch: str, rule: Rule, delete: bool) -> None:
@@ -137,17 +169,40 @@ class CatchRules:
             self._tables[switch].discard(rule.key)
             settle()
 
+        def refused(reason: str) -> None:
+            log.debug("%s refused a standing rule: %s", switch, reason)
+            fail(reason)
+            was_masked = self._marking.free_bits and switch not in self._exact
+            if was_masked and not delete and rule in self._wanted(switch):
+                self._exact.add(switch)
+                self._add(switch, self._tables[switch], self._wanted(switch))
+
+        def answered() -> None:
+            self._clock.call_later(self._lag(switch), settle)
+
         self._written.add(switch)
         self._unsettled[switch].add(rule)
-        answered = partial(self._clock.call_later, self._settings.lag_seconds, settle)
-        self._dispatcher.flow_mod(switch, rule, delete, Receipt(answered, fail, fail))
+        self._dispatcher.flow_mod(switch, rule, delete, Receipt(answered, refused, fail))
+
+    def _lag(self, switch: str) -> float:
+        """An honest switch is believed only where no try could get anywhere if it were not."""
+        profile = self._setup.profile_of(switch)
+        if profile is None or profile.barriers is not Barriers.HONEST:
+            return self._settings.lag_seconds
+        kinds = (*self._marking.kinds, *[self._marking.tagged] * bool(self._marking.free_bits))
+        tries = (self._entry((Port(switch, n), k)) for n in self._peers[switch] for k in kinds)
+        is_safe = all(entry is None or self.maker.is_harmless(entry) for entry in tries)
+        return profile.lag_bound if is_safe else self._settings.lag_seconds
 
     def _entry(self, check: _Check) -> Sighting | None:
-        port, kind = check
-        mark = self._marks.get(port.switch)
-        has_rule = mark is not None and self._tables[port.switch].get(
-            self._marking.catch_rule(mark, kind).key
-        )
+        (port, kind), switch = check, check[0].switch
+        is_exact, is_tagged = switch in self._exact, kind not in self._marking.kinds
+        if switch not in self._marks or (is_tagged and is_exact):
+            return None
+        rule = self._catch_rule(switch, self._marking.kinds[0] if is_tagged else kind, is_exact)
+        # Another controller does not say when its switch gets a rule that could take the probe.
+        is_usable = self._setup.owns(switch) or switch not in self._setup.at_top
+        has_rule = is_usable and self._tables[switch].get(rule.key)
         return self.maker.link_probe(port, kind, harmless=True) if has_rule else None
 
     def _start(self, check: _Check) -> None:
@@ -163,10 +218,21 @@ class CatchRules:
 
         def conclude(works: bool) -> None:
             if self._tried.get(check, False) is None:
+                log.debug("probes %s at %s", "arrive" if works else "do not arrive", entry.port)
                 self._tried[check] = works
 
         if not tries:
             conclude(False)
         elif self._tried.get(check, False) is None:
+            self._try_tagged(entry.port)
             self._dispatcher.probe(entry, lambda seen: conclude(seen == entry))
             self._clock.call_later(self._dispatcher.flight_seconds, self._try, entry, tries - 1)
+
+    def _try_tagged(self, port: Port) -> None:
+        """It goes just ahead of a plain try, so that nothing need wait for it."""
+        check = (port, self._marking.tagged)
+        if self._marking.free_bits and (entry := self._entry(check)):
+            self._dispatcher.probe(entry, partial(self._saw_tagged, check, entry))
+
+    def _saw_tagged(self, check: _Check, entry: Sighting, seen: Sighting) -> None:
+        self._tried.setdefault(check, seen == entry)

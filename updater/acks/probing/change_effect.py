@@ -6,7 +6,8 @@ from itertools import islice
 
 from updater.analysis.flatten import TooDeepError, ways
 from updater.analysis.slots import LOCAL_BITS, users_of
-from updater.network.actions import Buckets, GroupType, Meter, every_action
+from updater.network import actions as a
+from updater.network.actions import every_action
 from updater.network.fields import EVERY_BIT, IN_PORT, UNMODELLED_BITS, VLAN_BITS
 from updater.network.match import Match
 from updater.network.packet import Packet
@@ -16,15 +17,30 @@ from updater.network.rule import FlowTable, Rule, RuleKey
 _MAX_WAYS = 200
 _MAX_TRIED = 4
 _MODELLED = EVERY_BIT & ~UNMODELLED_BITS
+_STATELESS = (
+    *(a.SetField, a.PushVlan, a.PopVlan, a.PushMpls, a.PopMpls, a.Ttl, a.SetQueue, a.Group),
+    *(a.Goto, a.Resubmit, a.WriteMetadata, a.WriteActions, a.ClearActions),
+)
 
 
 def _is_predictable(rule: Rule) -> bool:
     """Whether a probe's fate there is certain, and the probe changes nothing."""
-    return not rule.unmodelled and not any(
-        isinstance(action, Meter)
-        or (isinstance(action, Buckets) and action.type in (GroupType.SELECT, GroupType.FAILOVER))
-        for action in every_action(rule.actions)
-    )
+    return not rule.unmodelled and all(map(_is_certain, every_action(rule.actions)))
+
+
+def _is_certain(action: a.Action) -> bool:
+    if isinstance(action, a.Buckets):
+        return action.type in (a.GroupType.ALL, a.GroupType.INDIRECT)
+    if isinstance(action, a.Output):
+        return action.port != a.ReservedPort.NORMAL
+    return isinstance(action, _STATELESS)
+
+
+def _depends_on_miss(passage: Passage) -> bool:
+    """After a miss, Open vSwitch carries out the action set, and other switches drop the packet."""
+    rules = [lookup.rule for lookup in passage.lookups]
+    actions = (action for rule in rules if rule for action in rule.actions)
+    return None in rules and any(isinstance(action, a.WriteActions) for action in actions)
 
 
 class TriedChange:
@@ -96,6 +112,8 @@ class TriedChange:
                 if any(rivals) or not all(
                     _is_predictable(x.rule) for x in passage.lookups if x.rule
                 ):
+                    return []
+                if _depends_on_miss(passage):
                     return []
             passages.append(passage)
         return passages

@@ -1,7 +1,7 @@
 """Keeping probes and changes out of each other's way."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from updater.acks.probing.probes import Probe
@@ -27,7 +27,8 @@ class Interlock:
     meet is changing. So a change waits while it would touch another's probe, or its own would
     touch another change."""
 
-    def __init__(self) -> None:
+    def __init__(self, first_tables: Mapping[str, int] | None = None) -> None:
+        self._first_tables = first_tables or {}
         self._changing: dict[_Place, MatchIndex[Claim]] = defaultdict(MatchIndex)
         self._probing: dict[_Place, MatchIndex[tuple[Claim, int]]] = defaultdict(MatchIndex)
 
@@ -37,9 +38,10 @@ class Interlock:
         """None if the change must wait, and then `retry` is called when it may ask again."""
         claim = Claim(switch, rule, [])
         if probe:
-            caught = ((seen, MAX_PRIORITY) for seen in probe.before | probe.after)
-            for seen, floor in ((probe.entry, probe.floor), *caught):
-                claim.packets.append(((seen.port.switch, 0), Match(seen.located, EVERY_BIT), floor))
+            claim.packets.append(((switch, 0), Match(probe.entry.located, EVERY_BIT), probe.floor))
+            for seen in probe.before | probe.after:
+                place = seen.port.switch, self._first_tables.get(seen.port.switch, 0)
+                claim.packets.append((place, Match(seen.located, EVERY_BIT), MAX_PRIORITY))
             claim.packets += (((switch, t), Match(h, EVERY_BIT), 0) for t, h in probe.lookups)
         if blocker := self._blocker(claim):
             blocker.waiting.append(retry)

@@ -1,7 +1,13 @@
-"""The standing rules that catch probes, and the mark that each switch catches."""
+"""The standing rules that catch probes, and the mark that each switch catches.
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+A probe carries the mark of the switch that is to catch it, so the switch under test must catch
+another (Kuźniar et al., section 3.2.2). A catch rule takes whatever has its mark, so marks are
+source addresses that were drawn at random, unless the operator asks for DSCP values.
+"""
+
+import secrets
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 from updater.network import fields as f
 from updater.network.actions import WHOLE_PACKET, Output, ReservedPort, SetField, every_action
@@ -13,6 +19,9 @@ from updater.network.topology import Topology
 LOCAL_USE_DSCP = range(3, 64, 4)
 OWN_MAC = 0x02C07E << 24
 """Ethernet addresses under this locally administered prefix are Cutover's."""
+GROUP_BIT = 1 << 40
+"""Of an Ethernet address. A version tag may set it in a probe's source."""
+_MARKS_A_POOL = 256
 
 
 @dataclass(frozen=True)
@@ -21,20 +30,59 @@ class Marking:
     kinds: tuple[Match, ...]
     """The packets that have the field. Each kind needs its own catch rule."""
     pool: Sequence[int]
+    free_bits: int = 0
+    """Those of the field that are no part of a mark."""
+
+    def marked(self, match: Match, mark: int) -> Match:
+        """The match with this mark in place of any other."""
+        own = ANY.where(self.field, mark, self.field.ones & ~self.free_bits)
+        return match.without(own.mask).narrowed(own)
+
+    def has_mark(self, header: int, mark: int | None) -> bool:
+        """Whether a switch with this mark catches the packet."""
+        return mark is not None and self.marked(ANY, mark).accepts(header)
+
+    @property
+    def tagged(self) -> Match:
+        """The probes with the free bits set, which not every link carries. They are a kind of
+        their own, though they share the others' catch rule."""
+        return ANY.where(self.field, self.free_bits, self.free_bits)
 
     def kind_of(self, header: int) -> Match:
+        """The kind of a probe that has this header."""
+        if self.free_bits and self.tagged.accepts(header):
+            return self.tagged
         return next(kind for kind in self.kinds if kind.accepts(header))
 
-    def catch_rule(self, mark: int, kind: Match) -> Rule:
-        return Rule(kind.where(self.field, mark), (TO_CONTROLLER,), MAX_PRIORITY, PROBE_COOKIE)
+    def catch_rule(self, mark: int, kind: Match, table: int = 0, is_exact: bool = False) -> Rule:
+        """`is_exact` is for a switch that cannot match a part of the field."""
+        match = (
+            kind.where(self.field, mark & ~self.free_bits) if is_exact else self.marked(kind, mark)
+        )
+        return Rule(match, (TO_CONTROLLER,), MAX_PRIORITY, PROBE_COOKIE, table)
 
 
 TO_CONTROLLER = Output(ReservedPort.CONTROLLER.value, WHOLE_PACKET)
 _IP = tuple(ANY.where(f.DL_TYPE, version) for version in (f.IPV4, f.IPV6))
 MARKINGS = {
     ProbeField.DSCP: Marking(f.IP_DSCP, _IP, LOCAL_USE_DSCP),
-    ProbeField.DL_SRC: Marking(f.DL_SRC, (ANY,), range(OWN_MAC + 0x100, OWN_MAC + 0x200)),
+    ProbeField.DL_SRC: Marking(
+        f.DL_SRC, (ANY,), range(OWN_MAC + 0x100, OWN_MAC + 0x200), GROUP_BIT
+    ),
 }
+
+
+def draw_probe_address() -> int:
+    """The first of 256 locally administered addresses, with 38 random bits."""
+    return secrets.randbits(48) & ~GROUP_BIT & -_MARKS_A_POOL | GROUP_BIT << 1
+
+
+def drawn_marks(marks: Mapping[str, int], settings: Settings, address: int) -> dict[str, int]:
+    """The same colouring with the addresses from `address` on, unless the operator chose others."""
+    if settings.probe_field is not ProbeField.DL_SRC or settings.probe_values:
+        return dict(marks)
+    colours = {mark: colour for colour, mark in enumerate(sorted(set(marks.values())))}
+    return {switch: address + colours[mark] for switch, mark in marks.items()}
 
 
 def choose_marks(topology: Topology, rules: Iterable[Rule], settings: Settings) -> dict[str, int]:
@@ -50,7 +98,8 @@ def choose_marks(topology: Topology, rules: Iterable[Rule], settings: Settings) 
     used: set[int | None] = set()
     if settings.tag_field is TagField.DSCP and field is f.IP_DSCP:
         used.add(settings.tag)
-    for rule in rules:
+    # Addresses of Cutover's own pool need no search through the rules.
+    for rule in rules if settings.probe_values or field is f.IP_DSCP else ():
         used.add(rule.match.exact(field))
         actions = every_action(rule.actions)
         used.update(a.value for a in actions if isinstance(a, SetField) and a.field is field)
@@ -63,15 +112,8 @@ def choose_marks(topology: Topology, rules: Iterable[Rule], settings: Settings) 
 
 
 def with_free_probe_field(settings: Settings, rules: Iterable[Rule]) -> Settings:
-    """A rule that uses the field of the marks cannot be probed, so they go where fewer do."""
-    is_chosen = settings.probe_field is not ProbeField.DSCP or settings.probe_values
-    if is_chosen or not settings.probe_may_move:
-        return settings
-    uses = dict.fromkeys(ProbeField, 0)
-    for rule in (rule for rule in rules if not rule.is_own):
-        for field, marking in MARKINGS.items():
-            uses[field] += rule.uses(marking.field.bits)
-    return replace(settings, probe_field=min(uses, key=uses.__getitem__))
+    """The settings as they are: only the operator may choose DSCP, which costs hosts packets."""
+    return settings
 
 
 def is_standing(rule: Rule) -> bool:

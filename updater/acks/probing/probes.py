@@ -1,7 +1,12 @@
-"""Finding a packet that shows whether a change has taken effect, and can reach no host."""
+"""Finding a packet that shows whether a change has taken effect, and can reach no host.
+
+A probe enters from one neighbour and is caught by the next (Kuźniar et al., section 3.2.2). It must
+meet the changed rule and no higher one, and the old and the new table must treat it differently.
+Under both, every copy of it must be dropped, or be sure to meet a catch rule.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -60,6 +65,8 @@ class Probe:
     """Rules below this priority make no difference to it."""
     lookups: tuple[tuple[int, int], ...] = ()
     """In a pipeline, each further table that it meets, with its header there."""
+    is_injected: bool = False
+    """Whether a packet-out puts it through the switch's own tables, and no neighbour sends it."""
 
     @property
     def by_silence(self) -> bool:
@@ -88,12 +95,28 @@ def real_header(match: Match, holes: list[Match]) -> int | None:
 
 @dataclass(frozen=True)
 class ProbeMaker:
+    """Makes probes by the tables as they are at each call."""
+
     topology: Topology
     tables: Mapping[str, FlowTable]
     marks: Mapping[str, int]
     catches: Callable[[Port, Match], bool]
     """Whether a probe of this kind is known to be caught when it enters at this port."""
-    marking: Marking = MARKINGS[ProbeField.DSCP]
+    marking: Marking = MARKINGS[ProbeField.DL_SRC]
+    first_tables: Mapping[str, int] = field(default_factory=dict)
+    """Where the catch rules are, if not in table 0."""
+
+    def __post_init__(self) -> None:
+        dscp = MARKINGS[ProbeField.DSCP]
+        # A caller that gives DSCP values need not name their field.
+        if self.marking is ProbeMaker.marking and 0 < max(self.marks.values(), default=0) < 64:
+            object.__setattr__(self, "marking", dscp)
+
+    def carries(self, entry: Sighting) -> bool:
+        """Whether the link is known to bring this probe to its port."""
+        is_known = any(kind.accepts(entry.header) for kind in self.marking.kinds)
+        kind = self.marking.kind_of(entry.header) if is_known else self.marking.kinds[0]
+        return self.catches(entry.port, kind)
 
     def link_probe(self, port: Port, kind: Match, harmless: bool = False) -> Sighting | None:
         """A packet that the switch at `port` catches there.
@@ -101,14 +124,23 @@ class ProbeMaker:
         With `harmless`, it is if possible one that no other rule there would forward.
         """
         match = self._marked(kind, port, self.marks[port.switch])
+        match = Match(match.value, match.mask | self.marking.tagged.mask)
         if harmless:
-            rules = self.tables[port.switch].overlapping(match)
+            rules = self.tables[port.switch].overlapping(match, self._first(port.switch))
             header = real_header(match, [rule.match for rule in rules if not is_standing(rule)])
             if header is not None:
                 return Sighting(port, header)
         rivals = [rule.match for rule in self._rivals_of_catch(port.switch, match)]
         header = real_header(match, rivals)
         return None if header is None else Sighting(port, header)
+
+    def is_harmless(self, entry: Sighting) -> bool:
+        """Whether the switch would drop the packet if it had no catch rule."""
+        switch, packet = entry.port.switch, Match(entry.located, f.ALL_BITS)
+        return all(map(is_standing, self.tables[switch].overlapping(packet, self._first(switch))))
+
+    def _first(self, switch: str) -> int:
+        return self.first_tables.get(switch, 0)
 
     def probe(self, switch: str, before: Rule | None, after: Rule | None) -> Probe | str:
         """A probe for changing one rule of the switch's table, or the reason why there is none."""
@@ -123,7 +155,7 @@ class ProbeMaker:
             return self._in_pipeline(switch, rule.key, before, after)
         if not any(map(rule.match.overlaps, self.marking.kinds)):
             return "the traffic is not IP"
-        if any(version.uses(self.marking.field.bits) for version in versions):
+        if any(version.uses(self.marking.marked(ANY, 0).mask) for version in versions):
             return f"the rule uses {self.marking.field.name}, which marks probes"
         if not self._stays_inside(switch, versions):
             return "a probe would reach a host"
@@ -153,7 +185,7 @@ class ProbeMaker:
                 tried = entry and change.passages(number, entry.header)
                 if not (entry and tried):
                     continue
-                old, new = (self._caught(entry, passage.outputs) for passage in tried)
+                old, new = (self.caught(entry, passage.outputs) for passage in tried)
                 if old is not None and new is not None and old != new:
                     lookups = {each[:2] for passage in tried for each in passage.lookups[1:]}
                     probe = Probe(entry, old, new, 0, tuple(lookups))
@@ -228,12 +260,12 @@ class ProbeMaker:
         return silent
 
     def _entry(self, port: Port, match: Match, holes: list[Match], mark: int) -> Sighting | None:
-        if not match.overlaps(ANY.where(self.marking.field, mark)):
+        if not match.overlaps(self.marking.marked(ANY, mark)):
             return None
         for kind in self.marking.kinds:
             if match.overlaps(kind) and self.catches(port, kind):
                 header = real_header(self._marked(match.narrowed(kind), port, mark), holes)
-                if header is not None:
+                if header is not None and self.carries(Sighting(port, header)):
                     return Sighting(port, header)
         return None
 
@@ -241,11 +273,12 @@ class ProbeMaker:
         """Where the rule sends the probe, or None if some copy might not be caught."""
         actions = rule.actions if rule else ()
         start = Packet(entry.header).as_rewrite()
-        return self._caught(entry, run_actions(actions, entry.port.number, start))
+        return self.caught(entry, run_actions(actions, entry.port.number, start))
 
-    def _caught(
+    def caught(
         self, entry: Sighting, outputs: list[tuple[int, Rewrite]]
     ) -> frozenset[Sighting] | None:
+        """Where neighbours catch these copies of a probe, or None if one might get past."""
         peers = self.topology.peers[entry.port.switch]
         sightings = set()
         for port, rewrite in outputs:
@@ -258,17 +291,18 @@ class ProbeMaker:
             if (
                 copy.inner_vlans
                 or copy.inner_labels
-                or self.marking.field.get(copy.header) != self.marks.get(seen.port.switch)
-                or not self.catches(seen.port, self.marking.kind_of(copy.header))
-                or self._rivals_of_catch(seen.port.switch, Match(seen.located, f.EVERY_BIT))
+                or not self.marking.has_mark(copy.header, self.marks.get(seen.port.switch))
+                or not any(kind.accepts(copy.header) for kind in self.marking.kinds)
+                or not self.carries(seen)
+                or self._rivals_of_catch(seen.port.switch, Match(seen.located, f.ALL_BITS))
             ):
                 return None
             sightings.add(seen)
         return frozenset(sightings)
 
     def _rivals_of_catch(self, switch: str, match: Match) -> list[Rule]:
-        rules = self.tables[switch].overlapping(match)
+        rules = self.tables[switch].overlapping(match, self._first(switch))
         return [rule for rule in rules if rule.priority == MAX_PRIORITY and not is_standing(rule)]
 
     def _marked(self, match: Match, port: Port, mark: int) -> Match:
-        return match.where(f.IN_PORT, port.number).where(self.marking.field, mark)
+        return self.marking.marked(match.where(f.IN_PORT, port.number), mark)

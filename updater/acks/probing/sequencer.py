@@ -1,4 +1,8 @@
-"""Sequential probing: one versioned rule that, once seen, vouches for every change before it."""
+"""Sequential probing: one versioned rule that, once seen, vouches for every change before it.
+
+This is section 3.2.1 of Kuźniar et al. It holds on a switch that keeps changes in order. On one
+that does not, the version rule vouches for the changes that were in one atomic bundle with it.
+"""
 
 from collections import deque
 from collections.abc import Callable
@@ -6,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from updater.acks.dispatcher import Dispatcher, Receipt
-from updater.acks.probing.marks import OWN_MAC
+from updater.acks.probing.marks import OWN_MAC, TO_CONTROLLER
 from updater.acks.probing.pacer import Pace, deadline_seconds, is_resting
 from updater.acks.probing.probes import Sighting, real_header
 from updater.acks.probing.watch import Finding
@@ -16,8 +20,8 @@ from updater.acks.states import Technique
 from updater.network.actions import Output, ReservedPort, SetField
 from updater.network.clock import Clock
 from updater.network.configuration import Settings
-from updater.network.fields import DL_DST, IN_PORT
-from updater.network.match import Match
+from updater.network.fields import DL_DST, DL_SRC, IN_PORT
+from updater.network.match import ANY, Match
 from updater.network.rule import MAX_PRIORITY, PROBE_COOKIE, Rule, Tables
 from updater.network.topology import Port
 
@@ -37,34 +41,54 @@ class SequencePath:
     match: Match
     output: int
     caught_at: Port
+    table: int = 0
+
+    @property
+    def is_injected(self) -> bool:
+        """Whether the probe goes from and to the controller, for want of a neighbour."""
+        return self.output == ReservedPort.CONTROLLER
 
     def rule(self, version: int) -> Rule:
-        actions = (SetField(DL_DST, _VERSION_ZERO + version), Output(self.output))
-        return Rule(self.match, actions, MAX_PRIORITY, PROBE_COOKIE)
+        """The version rule."""
+        output = TO_CONTROLLER if self.is_injected else Output(self.output)
+        actions = (SetField(DL_DST, _VERSION_ZERO + version), output)
+        return Rule(self.match, actions, MAX_PRIORITY, PROBE_COOKIE, self.table)
 
 
-def sequence_paths(setup: AckSetup, tables: Tables) -> dict[str, SequencePath]:
-    """A path for each switch that may be probed in sequence."""
-    at_top = setup.at_top | switches_at_top(tables)
+def sequence_paths(setup: AckSetup, tables: Tables, plain: bool = False) -> dict[str, SequencePath]:
+    """A path for each switch that may be probed in sequence. `plain` is as for `Chooser`."""
+    at_top = setup.at_top | switches_at_top(tables, setup.first_tables)
     paths = {}
-    address = _UNVERSIONED + (setup.sequence_offset << 16)
-    for switch, peers in setup.topology.peers.items():
+    for switch in setup.topology.switches:
         technique, profile = setup.technique_of(switch), setup.profile_of(switch)
-        is_early = profile is not None and profile.barriers is Barriers.EARLY
-        if switch in at_top or not (
-            technique is Technique.SEQUENTIAL or (technique.probes and is_early)
-        ):
+        lies = profile.barriers if profile else None
+        has_bundles = profile is not None and profile.bundles_atomically and not plain
+        is_sound = lies is Barriers.EARLY or (lies is Barriers.REORDERING and has_bundles)
+        is_wanted = technique is Technique.SEQUENTIAL or (technique.probes and is_sound)
+        if not is_wanted or switch in at_top or not setup.owns(switch):
             continue
-        for out, far in peers.items():
-            if far.switch in setup.marks and far.switch != switch and far.switch not in at_top:
-                way_in = next((number for number in peers if number != out), out)
-                match = setup.marking.kinds[0].where(setup.marking.field, setup.marks[far.switch])
-                match = match.where(IN_PORT, way_in).where(DL_DST, address)
-                entry = Sighting(Port(switch, way_in), real_header(match, []) or 0)
-                output = ReservedPort.IN_PORT.value if way_in == out else out
-                paths[switch] = SequencePath(entry, match, output, far)
-                break
+        if path := _by_neighbours(setup, switch, at_top):
+            paths[switch] = path
+        elif profile and not plain and (profile.injects_truly or not setup.topology.peers[switch]):
+            own = Port(switch, ReservedPort.CONTROLLER.value)
+            match = ANY.where(DL_SRC, _UNVERSIONED).where(DL_DST, _UNVERSIONED)
+            entry = Sighting(own, real_header(match, []) or 0)
+            paths[switch] = SequencePath(entry, match, own.number, own, profile.first_table)
     return paths
+
+
+def _by_neighbours(setup: AckSetup, switch: str, at_top: frozenset[str]) -> SequencePath | None:
+    peers, marking = setup.topology.peers[switch], setup.marking
+    for out, far in peers.items():
+        if far.switch in setup.marks and far.switch != switch and far.switch not in at_top:
+            way_in = next((number for number in peers if number != out), out)
+            mark = setup.marks[far.switch] & ~marking.free_bits
+            match = marking.kinds[0].where(marking.field, mark).where(IN_PORT, way_in)
+            match = match.where(DL_DST, _UNVERSIONED + (setup.sequence_offset << 16))
+            entry = Sighting(Port(switch, way_in), real_header(match, []) or 0)
+            output = ReservedPort.IN_PORT.value if way_in == out else out
+            return SequencePath(entry, match, output, far, setup.first_tables.get(switch, 0))
+    return None
 
 
 @dataclass(eq=False, slots=True)
@@ -73,6 +97,7 @@ class _Batch:
     issued_at: float
     members: list[Callable[[Finding], None]]
     answered_at: float | None = None
+    is_bundle: bool = False
 
 
 class Sequencer:
@@ -122,8 +147,28 @@ class Sequencer:
         if not self._out and not self._forming:
             self._peak_backlog = 0
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether no version is awaited."""
+        return not (self._out or self._forming)
+
+    def version_for_bundle(self, members: list[Callable[[Finding], None]]) -> Rule:
+        """The rule to put into a bundle. It must be idle, and issues no other until that is seen,
+        since a later version would say nothing of this bundle."""
+        self._version = (self._version + 1) % VERSIONS
+        self._out.append(_Batch(self._version, self._clock.now, members, is_bundle=True))
+        return self.path.rule(self._version)
+
+    def bundle_ended(self, is_committed: bool) -> None:
+        """The switch has answered that bundle's commit, or has refused it."""
+        if self._out and self._out[0].is_bundle:
+            if is_committed:
+                self._answered(self._out[0])
+            else:
+                self._out.clear()
+
     def _issue(self) -> None:
-        if len(self._out) >= VERSIONS // 2:
+        if len(self._out) >= VERSIONS // 2 or (self._out and self._out[0].is_bundle):
             return
         self._version = (self._version + 1) % VERSIONS
         batch = _Batch(self._version, self._clock.now, self._forming)

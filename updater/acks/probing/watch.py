@@ -70,7 +70,8 @@ class Watch:
         if self._first_late is None and self._clock.now >= self.promised_at:
             self._first_late = self._sent
         self.in_flight_until = self._clock.now + self._dispatcher.flight_seconds
-        self._dispatcher.probe(self.probe.entry, partial(self._arrived, self._sent, then))
+        arrived = partial(self._arrived, self._sent, then)
+        self._dispatcher.probe(self.probe.entry, arrived, self.probe.is_injected)
 
     def _arrived(self, serial: int, then: Callable[[Sighting], None], seen: Sighting) -> None:
         if serial == self._sent:

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from dataclasses import replace
 
 from updater.acks.probing.marks import OWN_MAC, TO_CONTROLLER
 from updater.execution.commands import Discover, Discovered
@@ -103,12 +104,16 @@ class DiscoverJob(ReadJob):
             self._next_at = now + lag * self._request.is_careful
             self._ends_at = now + lag + _PATIENCE_SECONDS
 
+    def _catch_rule(self, name: str) -> Rule:
+        return replace(_CATCH, table=self._board.first_tables.get(self._dpids[name], 0))
+
     def _begin(self, now: float) -> None:
         lifetime = math.ceil(_ANSWER_SECONDS + 2 * self._request.lag_seconds) + 1
         for name in self._dpids.keys() - self._problems.keys():
             change, barrier = next(self._board.xids), next(self._board.xids)
             self._asked[change] = self._unanswered[barrier] = name
-            self._send([(name, FlowMod(change, _CATCH, False, lifetime)), (name, Barrier(barrier))])
+            catch = FlowMod(change, self._catch_rule(name), False, lifetime)
+            self._send([(name, catch), (name, Barrier(barrier))])
         self._start_sending(now)
 
     def advance(self, now: float) -> None:
@@ -120,7 +125,8 @@ class DiscoverJob(ReadJob):
             self._problems |= {n: f"{n} answered no barrier" for n in self._unanswered.values()}
             # By its key, so that even a switch that reorders deletes it after adding it.
             self._send(
-                (n, FlowMod(next(self._board.xids), _CATCH, True)) for n in self._asked.values()
+                (name, FlowMod(next(self._board.xids), self._catch_rule(name), True))
+                for name in self._asked.values()
             )
             self._is_swept, self._ends_at = True, now + self._request.lag_seconds
             self.ended = not self._request.needs_room

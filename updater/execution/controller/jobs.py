@@ -1,8 +1,10 @@
 """The controller's jobs. Each reads the tables first."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from updater.acks.known_table import top_rules
+from updater.acks.probing.marks import MARKINGS
 from updater.acks.setup import AckSetup
 from updater.acks.states import Change
 from updater.execution.commands import (
@@ -16,11 +18,12 @@ from updater.execution.commands import (
     Reports,
     TablesRead,
 )
+from updater.execution.controller.table_copy import TableCopy
 from updater.execution.controller.table_reading import Reading
 from updater.execution.controller.update_engine import UpdateEngine
-from updater.network.configuration import Settings
-from updater.network.messages import FromSwitch, Identity, PortChange, ToSwitch
-from updater.network.rule import Rule
+from updater.network.configuration import ProbeField, Settings
+from updater.network.messages import FromSwitch, Identity, PortChange, Sweep, ToSwitch
+from updater.network.rule import PROBE_COOKIE, Rule, Tables
 from updater.network.topology import Port, Topology
 from updater.profiling.profiler import Profiler, ProfileRequest
 
@@ -31,10 +34,18 @@ class ConnectedSwitches:
 
     connected: dict[int, Identity | None]
     xids: Iterator[int]
+    copies: dict[int, TableCopy] = field(default_factory=dict)
+    first_tables: dict[int, int] = field(default_factory=dict)
+    """Where Cutover's own rules go, as the last profile or update had it."""
 
 
 def _dpids(topology: Topology) -> dict[str, int]:
     return {name: switch.dpid for name, switch in topology.switches.items()}
+
+
+def _have_same_network(one: AckSetup, other: AckSetup) -> bool:
+    facts = [(_dpids(x.topology), x.topology.peers, x.own) for x in (one, other)]
+    return facts[0] == facts[1]
 
 
 class ReadJob:
@@ -50,7 +61,9 @@ class ReadJob:
         at_rest: bool = False,
         settings: Settings | None = None,
         counts: bool = False,
+        known: Mapping[str, str] | None = None,
     ) -> None:
+        self._known = known or {}
         self._counts = counts
         self.ended = False
         self._at_rest = at_rest
@@ -58,11 +71,15 @@ class ReadJob:
         self._board = board
         self._dpids = dpids
         self._names = {dpid: name for name, dpid in dpids.items()}
-        self._reading = Reading(dpids, board.connected, board.xids, now, settings)
+        # A job that names no known versions, not even none, gets a whole listing with counters.
+        is_whole = counts or known is None
+        self._reading = Reading(
+            dpids, board.connected, board.xids, now, settings, board.copies, is_whole
+        )
         self.has_read = False
         self._gone: set[str] = set()
         self._machine: UpdateEngine | Profiler | None = None
-        self.messages = self._reading.requests
+        self.messages = list(self._reading.requests)
 
     @property
     def wake_at(self) -> float | None:
@@ -73,7 +90,9 @@ class ReadJob:
     def receive(self, dpid: int, message: FromSwitch, now: float) -> None:
         name = self._names.get(dpid)
         if self._machine is None:
+            asked = len(self._reading.requests)
             self._reading.receive(dpid, message, now)
+            self.messages += self._reading.requests[asked:]
         elif name is not None and name not in self._gone:
             self._machine.receive(name, message, now)
 
@@ -103,10 +122,18 @@ class ReadJob:
         self._tell_tables()
         self.ended = True
 
-    def _tell_tables(self) -> None:
-        read = self._reading
+    def _tell_tables(self, top: Tables | None = None) -> None:
+        read, changes = self._reading, {}
+        for name in () if self._counts else read.tables.keys() & self._known.keys():
+            # Another job may have moved the copy on, and then only the whole table is exact.
+            copy = self._board.copies[self._dpids[name]]
+            since = copy.changes_since(self._known[name])
+            if since is not None and copy.version == read.versions[name]:
+                changes[name] = since
+        tables = {name: rules for name, rules in read.tables.items() if name not in changes}
         rest = read.packets if self._counts else {}, read.absent, sorted(read.holding)
-        self.answers.append(TablesRead(read.tables, read.problems, read.ports, *rest))
+        told = TablesRead(tables, read.problems, read.ports, *rest, versions=read.versions)
+        self.answers.append(replace(told, changes=changes, remarks=read.remarks, top=top or {}))
 
     def _identities(self) -> dict[str, Identity]:
         told = {name: self._board.connected.get(dpid) for name, dpid in self._dpids.items()}
@@ -122,19 +149,39 @@ class ReadJob:
 
 
 class UpdateJob(ReadJob):
+    """One open update, or this controller's share of it."""
+
     changes_rules = True
 
     def __init__(
-        self, setup: AckSetup, board: ConnectedSwitches, now: float, edges_only: bool = False
+        self,
+        setup: AckSetup,
+        board: ConnectedSwitches,
+        now: float,
+        edges_only: bool = False,
+        known: Mapping[str, str] | None = None,
+        share: str = "",
     ) -> None:
-        super().__init__(_dpids(setup.topology), board, now, settings=setup.settings)
+        dpids = _dpids(setup.topology)
+        own = {name: dpid for name, dpid in dpids.items() if setup.owns(name)}
+        super().__init__(own, board, now, settings=setup.settings, known=known or {})
+        # Probes leave from, and are caught at, the neighbours that other controllers have.
+        near = {far.switch for name in own for far in setup.topology.peers[name].values()}
+        self._dpids = own | {name: dpids[name] for name in near}
+        self._names = {dpid: name for name, dpid in self._dpids.items()}
+        self.share = share
         self._edges_only = edges_only
         self._setup = setup
         self._engine: UpdateEngine | None = None
         self._closing = False
 
     def _begin(self, now: float) -> None:
-        self._tell_tables()
+        is_share = self._setup.own is not None
+        self._tell_tables({n: top_rules(x) for n, x in self._reading.tables.items() if is_share})
+
+    def has_sent(self, frame: bytes) -> bool:
+        """Whether the frame is one of this update's probes."""
+        return self._engine is not None and self._engine.has_sent(frame)
 
     @property
     def is_migrating(self) -> bool:
@@ -157,21 +204,45 @@ class UpdateJob(ReadJob):
         if self._engine:
             self._engine.take_note(switch, rule)
 
-    def submit(self, changes: Iterable[Change], now: float) -> None:
+    def submit(
+        self,
+        changes: Iterable[Change],
+        now: float,
+        top: Tables | None = None,
+        others: Iterable["UpdateJob"] = (),
+    ) -> None:
+        """`others` are the updates that are open beside it."""
         if not self._reading.is_over(now) or self._reading.problems:
             self.close("the tables are not known")
             return
         if self._engine is None:
-            firmware = {name: told.description for name, told in self._identities().items()}
-            profiles = self._setup.profiles.items()
-            fresh = {name: p for name, p in profiles if p.description == firmware.get(name, "")}
-            setup = replace(self._setup, profiles=fresh)
-            tables = {} if self._edges_only else self._reading.tables
-            self._engine = UpdateEngine(setup, tables, now, self._board.xids)
+            running = [job for job in others if job._engine and not job._gone]
+            if running and not _have_same_network(running[0]._setup, self._setup):
+                self.close("another update is at work on a different topology")
+                return
+            self._engine = self._new_engine(now, top or {}, running[0]._engine if running else None)
             self._start(self._engine)
             if self._gone:
                 self._engine.withdraw()
         self._engine.submit(changes, now)
+
+    def _new_engine(self, now: float, top: Tables, beside: UpdateEngine | None) -> UpdateEngine:
+        firmware = {name: told.description for name, told in self._identities().items()}
+        profiles = self._setup.profiles.items()
+        fresh = {name: p for name, p in profiles if p.description == firmware.get(name, "")}
+        self._board.first_tables.update(
+            (self._dpids[n], x.first_table) for n, x in fresh.items() if n in self._dpids
+        )
+        tables: dict[str, Iterable[Rule]] = dict(top)
+        for name in () if self._edges_only else self._reading.tables:
+            tables[name] = self._board.copies[self._dpids[name]].known_table(beside is not None)
+        setup = replace(self._setup, profiles=fresh)
+        return UpdateEngine(setup, tables, now, self._board.xids, beside)
+
+    def drop(self) -> None:
+        """End at once, without a word to the switches."""
+        if self._engine:
+            self._engine.leave()
 
     def halt(self) -> None:
         if self._engine:
@@ -198,6 +269,8 @@ class UpdateJob(ReadJob):
             if reports:
                 self.answers.append(Reports(tuple(reports)))
         if self._closing and (self._engine is None or self._engine.settled):
+            if self._engine:
+                self._engine.leave()
             self.answers.append(Closed())
             self.ended = True
 
@@ -214,6 +287,7 @@ class ProfileJob(ReadJob):
             board,
             now,
             settings=request.settings,
+            known={},
         )
         self._request = request
         self._profiler: Profiler | None = None
@@ -242,5 +316,24 @@ class ProfileJob(ReadJob):
             problems = {
                 n: self._reading.problems.get(n, why) for n, why in profiler.problems.items()
             }
+            firsts = profiler.first_tables.items()
+            self._board.first_tables.update((self._dpids[name], table) for name, table in firsts)
             self.answers.append(Measured(profiler.profiles, problems))
             self.ended = True
+
+
+class DscpSweepJob(ReadJob):
+    """Catch rules by source address name no Ethernet type, so these deletions leave them alone."""
+
+    def __init__(self, dpids: Mapping[str, int], board: ConnectedSwitches, now: float) -> None:
+        super().__init__({}, board, now)
+        self.messages += (
+            (dpid, Sweep(next(board.xids), PROBE_COOKIE, kind))
+            for dpid in dpids.values()
+            if dpid in board.connected
+            for kind in MARKINGS[ProbeField.DSCP].kinds
+        )
+
+    def _begin(self, now: float) -> None:
+        self.answers.append(Closed())
+        self.ended = True

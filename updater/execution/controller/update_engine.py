@@ -1,6 +1,6 @@
 """One update on the controller: plain changes go to the acks, and `migrate` steps to their edge."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import count
 
@@ -13,19 +13,26 @@ from updater.execution.migration.edge_switch import EdgeSwitch
 from updater.execution.migration.status import EdgeStatus
 from updater.network.clock import Clock
 from updater.network.messages import FromSwitch, PacketIn, ToSwitch
-from updater.network.rule import Rule, Tables, is_transient
+from updater.network.rule import Rule, is_transient
 
 
 class UpdateEngine:
     """As `AckEngine`. The edges migrate in parallel, and their news gathers in `statuses`."""
 
     def __init__(
-        self, setup: AckSetup, tables: Tables, now: float, xids: Iterator[int] | None = None
+        self,
+        setup: AckSetup,
+        tables: Mapping[str, Iterable[Rule]],
+        now: float,
+        xids: Iterator[int] | None = None,
+        beside: "UpdateEngine | None" = None,
     ) -> None:
         self.statuses: dict[str, EdgeStatus] = {}
         self._setup = setup
         self._xids = xids or count(1)
-        self._acks = AckEngine(setup, tables, now, self._xids)
+        self._acks: AckEngine = AckEngine(
+            setup, tables, now, self._xids, beside._acks if beside else None
+        )
         self._clock = Clock(now)
         self._dispatcher = Dispatcher(setup.topology, self._clock, self._xids, 0)
         self._edges: dict[str, Edge] = {}
@@ -54,6 +61,12 @@ class UpdateEngine:
 
     def withdraw(self) -> None:
         self._acks.withdraw()
+
+    def leave(self) -> None:
+        self._acks.leave()
+
+    def has_sent(self, frame: bytes) -> bool:
+        return self._acks.has_sent(frame)
 
     def take_note(self, switch: str, rule: Rule) -> None:
         self._acks.take_note(switch, rule)
