@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from console.audit.trail import record
 from console.profiles import tasks
-from console.profiles.models import Override, Profiling, dpid_text
+from console.profiles.models import Installation, Override, Profiling, dpid_text, installation
 from console.runtime.background import queue
 from console.runtime.database import exclusively
 from console.updates.actions import RefusedError, require_idle
@@ -37,6 +37,12 @@ def start(switches: Sequence[str], fill: bool, author: str) -> Profiling:
         record(author, "began to profile", ", ".join(names), fill=fill)
     queue(tasks.measure, profiling.pk)
     return profiling
+
+
+def profile_automatically(is_on: bool, person: str = "") -> None:
+    """Choose whether a switch is profiled when it is first used, and when its software changes."""
+    Installation.objects.filter(pk=installation().pk).update(profiles_automatically=is_on)
+    record(person, f"turned automatic profiling {'on' if is_on else 'off'}")
 
 
 def stop(person: str = "") -> None:

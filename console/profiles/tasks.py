@@ -13,6 +13,7 @@ from console.runtime.background import in_background
 from console.updates.models import Update
 from console.updates.switches import SwitchError, await_switches
 from updater.execution.commands import Close, Measure, Measured, Measuring
+from updater.network.configuration import Configuration
 from updater.profiling.profiler import ProfileRequest
 
 _LONGEST_A_SWITCH = timedelta(minutes=5)
@@ -49,9 +50,13 @@ def _abandon(profiling: Profiling, reason: str) -> None:
 def measure(profiling_id: int) -> None:
     row = Profiling.objects.filter(pk=profiling_id)
     current = Update.objects.current()
-    if current is None or not row.filter(started_at=None).update(started_at=timezone.now()):
-        return
-    profiling, network = row.get(), current.configuration.without_rules()
+    if current and row.filter(started_at=None).update(started_at=timezone.now()):
+        carry_out(row.get(), current.configuration.without_rules())
+
+
+def carry_out(profiling: Profiling, network: Configuration) -> None:
+    """Measure the switches, and end the profiling whatever happens."""
+    row = Profiling.objects.filter(pk=profiling.pk)
     try:
         request = ProfileRequest(
             network.topology, network.settings, profiling.switches, profiling.fill

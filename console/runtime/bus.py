@@ -19,6 +19,7 @@ from redis.retry import Retry
 
 from console.runtime.envelopes import pack, unpack_answer, unpack_command
 from updater.execution.commands import Answer, Command
+from updater.execution.sharing import Shares
 from updater.network.messages import PortState
 
 PRESENCE_SECONDS = 4
@@ -44,6 +45,7 @@ class ControllerNews:
     sessions: Mapping[int, str] = field(default_factory=dict)
     mastered: list[int] = field(default_factory=list)
     conflicts: Mapping[int, str] = field(default_factory=dict)
+    claims: Mapping[int, tuple[int, str]] = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> "ControllerNews":
@@ -161,21 +163,29 @@ def answer(channel: str, message: Answer) -> None:
 
 
 class Conversation:
-    """A worker's exchange with the lead controller, and with any other that it names."""
+    """A worker's exchange with the controllers, which answer as if they were one.
 
-    def __init__(self) -> None:
+    Each reads its own switches, and with `shares_updates` acknowledges their changes too. All else
+    goes to the lead, unless another controller is named.
+    """
+
+    def __init__(self, shares_updates: bool = False) -> None:
         self.channel = uuid.uuid4().hex
-        self._lead = ""
+        self._shares_updates = shares_updates
+        self._shares: Shares | None = None
         self._others: set[str] = set()
 
     def send(self, command: Command, controller: str = "") -> None:
-        if not self._lead:
+        """Raises ControllerGoneError if there is none to send it to."""
+        if self._shares is None:
             if not (running := controllers()):
                 raise ControllerGoneError
-            self._lead = running[0].name
-        self._others.add(controller or self._lead)
+            masters = {dpid: each.name for each in reversed(running) for dpid in each.mastered}
+            self._shares = Shares(running[0].name, masters, self._shares_updates)
         try:
-            put(inbox(controller or self._lead), {"json": pack(command)})
+            for name, part in [(controller, command)] if controller else self._shares.split(command):
+                self._others.add(name)
+                put(inbox(name), {"json": pack(part)})
         except RedisError:
             raise ControllerGoneError from None
 
@@ -188,4 +198,5 @@ class Conversation:
                 raise ControllerGoneError
         except RedisError:
             raise ControllerGoneError from None
-        return [unpack_answer(entry[b"json"]) for entry in entries]
+        answers = [unpack_answer(entry[b"json"]) for entry in entries]
+        return self._shares.merge(answers) if self._shares else answers

@@ -107,7 +107,7 @@ class RedisCluster:
             d: told.description if told else "" for d, told in presence.identities.items()
         }
         rest = presence.sessions, sorted(presence.mastered), presence.conflicts
-        news = bus.ControllerNews(name, self._since, descriptions, *rest)
+        news = bus.ControllerNews(name, self._since, descriptions, *rest, presence.claims)
         # The loop must know its new name before any command comes for it.
         lead = min([news, *others], key=lambda each: (each.since, each.name))
         post(Roster(name, lead.name, {name, *(each.name for each in others)}))
@@ -118,7 +118,8 @@ class RedisCluster:
             granted: Any = client.eval(
                 _LEASE, len(keys), *keys, self._holder, str(bus.PRESENCE_SECONDS)
             )
-            post(Leases({dpids[n - 1]: int(now * 1000) for n in granted}))
+            claims = {dpid: claim for each in others for dpid, claim in each.claims.items()}
+            post(Leases({dpids[n - 1]: int(now * 1000) for n in granted}, claims))
 
     def _keep_reading(self, post: Callable[[Event], None]) -> None:
         while True:

@@ -66,6 +66,9 @@ def test_each_behaviour_is_named_under_traffic_and_then_acked_no_sooner_than_tru
     assert 100 < found["s2"]["changes_per_second"] < 240
     support = found["s1"]["support"]
     assert [support[name] for name in ("groups", "bundles", "learn")] == [True] * 3
+    evidence = ("counts_truly", "injects_truly", "bundles_atomically", "drops_on_miss")
+    assert [found["s1"][name] for name in evidence] == [True, True, True, False]
+    assert [found["s3"][name] for name in evidence] == [True, True, False, False]
     assert (support["versions"], support["tables"], support["refused_fields"]) == (["1.3"], 254, [])
     assert set(judge(lab.call(traffic.collect), [Expectation(OLD)])) == {Verdict.FINE}
     assert traffic.strays == []
@@ -94,7 +97,7 @@ def test_each_behaviour_is_named_under_traffic_and_then_acked_no_sooner_than_tru
     assert too_soon("s2", "auto", 2) == (False, 60)
     assert too_soon("s2", "sequential", 3) == (False, 60)
     assert too_soon("s2", "adaptive", 4) == (False, 0)
-    assert too_soon("s3", "auto", 5) == (False, 30)
+    assert too_soon("s3", "auto", 5) == (False, 60)
     assert too_soon("s2", "barrier", 6) == (True, 0)
     assert traffic.strays == []
     assert_holds_exactly(ovs, network, texts(target))
@@ -133,7 +136,6 @@ def test_a_switch_without_neighbours_is_measured_filled_and_cleared(ovs, stack, 
     ovs.vsctl(limit, ["set", "bridge", alone.bridge("s1"), "flow_tables=0=@t"])
     found = profile(stack, "--fill")["s1"]
 
-    assert (found["barriers"], found["conclusive"]) == ("early", False)
+    assert (found["barriers"], found["conclusive"]) == ("early", True)
     assert found["table_size"] == pytest.approx(450, abs=2)
-    assert "no neighbour" in found["notes"][0]
     assert alone.ofctl("dump-flows", "s1", "--no-stats") == ""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from updater.acks.dispatcher import Dispatcher
 from updater.acks.probing.catch_rules import CatchRules
 from updater.acks.probing.interlock import Interlock
-from updater.acks.probing.marks import draw_probe_address, drawn_marks, is_standing
+from updater.acks.probing.marks import draw_probe_address, drawn_marks, is_standing, probe_address_in
 from updater.acks.probing.sequencer import sequence_paths
 from updater.acks.setup import AckSetup
 from updater.acks.states import Change, Report
@@ -22,8 +22,8 @@ class StandingAcks:
     """As `AckEngine`, but each switch's changes are sent in order, and a failure stops no other."""
 
     def __init__(self, setup: AckSetup, now: float, xids: Iterator[int]) -> None:
-        marks = drawn_marks(setup.marks, setup.settings, draw_probe_address())
-        setup = self.setup = replace(setup, marks=marks)
+        self._marks = drawn_marks(setup.marks, setup.settings, draw_probe_address())
+        setup = self.setup = replace(setup, marks=self._marks)
         self._clock = Clock(now)
         self._tables = {name: FlowTable() for name in setup.topology.switches}
         self._dispatcher = Dispatcher(
@@ -49,9 +49,15 @@ class StandingAcks:
         self._clock.call_later(_RETRY_SECONDS, self._retry_links)
 
     def attach(self, switch: str, rules: Iterable[Rule], now: float) -> None:
-        """`rules` are all that it holds. Its probe rules are put in place."""
+        """`rules` are all that it holds. Its probe rules are put in place.
+
+        The first switch may have the probe address of an earlier proxy, or of a standby's master.
+        That one is then kept.
+        """
         self._clock.now = max(self._clock.now, now)
         table = self._tables[switch] = FlowTable(rules)
+        if not self._switches and (address := probe_address_in(table)):
+            self._marks |= drawn_marks(self._marks, self.setup.settings, address)
         near = {switch, *(far.switch for far in self.setup.topology.peers[switch].values())}
         tables = {name: list(self._tables[name]) for name in near}
         path = sequence_paths(self.setup, tables, plain=True).get(switch)
@@ -61,6 +67,11 @@ class StandingAcks:
         self._probe_rules[switch] = list(filter(is_standing, table))
         self._catch_rules.try_again(switch, self._catchers)
         self._switches[switch] = SwitchAcks(switch, table, path, self._shared)
+
+    def is_ready(self, switch: str) -> bool:
+        """Whether a change would be sent at once. Asking starts the tries of its links."""
+        probes = self.setup.technique_of(switch).probes
+        return (self._catch_rules.ready if probes else self._catch_rules.in_place)(switch)
 
     def stop_catching(self, switch: str) -> None:
         """No new probe relies on its probe rules, until it is attached again."""

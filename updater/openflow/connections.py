@@ -4,8 +4,10 @@ import contextlib
 import logging
 import socket
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from queue import SimpleQueue
 from ssl import SSLContext
 from typing import Any
@@ -24,9 +26,9 @@ from os_ken.controller.handler import (
 from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_parser, ofproto_v1_3, ofproto_v1_3_parser
 
-from updater.network.messages import FromSwitch
+from updater.network.messages import FromSwitch, PacketIn
 from updater.openflow.codec import decode_bytes, identity
-from updater.openflow.tls import decrypted
+from updater.openflow.tls import decrypted_with_certificate, may_speak_for
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +43,8 @@ class Connection:
     def __init__(self, datapath: Any) -> None:
         self.dpid: int = datapath.id
         self.address = ":".join(map(str, datapath.address[:2]))
+        self.is_auxiliary = bool(datapath.features.auxiliary_id)
+        """A switch may open more connections beside its main one, and send packet-ins there."""
         self._datapath = datapath
         self._outgoing: SimpleQueue[bytes | None] = SimpleQueue()
         threading.Thread(target=self._write, daemon=True).start()
@@ -90,12 +94,12 @@ class CutoverApp(OSKenApp):
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
     def on_state(self, event: Any) -> None:
         datapath = event.datapath
-        if event.state == MAIN_DISPATCHER:
+        if event.state != MAIN_DISPATCHER:
+            self._drop(datapath)
+        elif datapath.is_admitted and not datapath.features.auxiliary_id:
             self._connections[datapath] = Connection(datapath)
             self._post(Connected(self._connections[datapath]))
             datapath.send_msg(datapath.ofproto_parser.OFPDescStatsRequest(datapath))
-        else:
-            self._drop(datapath)
 
     @set_ev_cls(ofp_event.EventOFPHello, HANDSHAKE_DISPATCHER)
     def on_hello(self, event: Any) -> None:
@@ -103,7 +107,17 @@ class CutoverApp(OSKenApp):
 
     @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
     def on_features(self, event: Any) -> None:
-        event.msg.datapath.features = event.msg
+        datapath, features = event.msg.datapath, event.msg
+        datapath.features, datapath.id = features, features.datapath_id
+        datapath.is_admitted = datapath.may_be(datapath.id)
+        if not datapath.is_admitted:
+            cause = "its certificate is not for dpid"
+            log.warning("closing the connection from %s: %s %#x", datapath.address, cause, datapath.id)
+            with contextlib.suppress(OSError):
+                datapath.socket.shutdown(socket.SHUT_RDWR)
+        elif features.auxiliary_id and datapath not in self._connections:
+            # It need answer nothing more, so the handshake is not awaited.
+            self._connections[datapath] = Connection(datapath)
 
     @set_ev_cls(ofp_event.EventOFPDescStatsReply, MAIN_DISPATCHER)
     def on_description(self, event: Any) -> None:
@@ -122,7 +136,8 @@ class CutoverApp(OSKenApp):
         connection = self._connections.get(datapath)
         try:
             if connection and (message := decode_bytes(data := bytes(data))):
-                self._post(Received(connection, message, data))
+                if isinstance(message, PacketIn) or not connection.is_auxiliary:
+                    self._post(Received(connection, message, data))
                 return None
             return ofproto_v1_3_parser.msg_parser(datapath, version, kind, length, xid, data)
         except Exception:
@@ -158,12 +173,18 @@ def _accept(
     while True:
         try:
             peer, address = listener.accept()
-        except ConnectionError:
+        except OSError as error:
+            # Such as too many open files, which passes when a connection ends.
+            log.warning("a connection could not be accepted: %s", error)
+            time.sleep(0.1)
             continue
         threading.Thread(target=_serve, args=(peer, address, tls)).start()
 
 
 class _PromptDatapath(Datapath):
+    is_admitted = False
+    may_be: Callable[[int], bool] = staticmethod(lambda _: True)
+
     def _recv_loop(self) -> None:
         try:
             super()._recv_loop()
@@ -186,7 +207,10 @@ class _GreedySocket(socket.socket):
 
 def _serve(peer: socket.socket, address: object, tls: SSLContext | None) -> None:
     try:
-        peer = decrypted(peer, tls) if tls else peer
-        _PromptDatapath(_GreedySocket(fileno=peer.detach()), address).serve()
+        peer, certificate = decrypted_with_certificate(peer, tls) if tls else (peer, None)
+        datapath = _PromptDatapath(_GreedySocket(fileno=peer.detach()), address)
+        if tls:
+            datapath.may_be = partial(may_speak_for, certificate, context=tls)
+        datapath.serve()
     except Exception as error:
         log.warning("the connection from %s ended: %s", address, error)

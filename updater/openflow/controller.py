@@ -20,6 +20,9 @@ from updater.network.messages import (
     PacketIn,
     PortChange,
     Refusal,
+    RoleReply,
+    FromSwitch,
+    RulesChanged,
     ToSwitch,
 )
 from updater.network.rule import is_transient
@@ -48,6 +51,8 @@ def _now() -> float:
 @dataclass(frozen=True)
 class Leases:
     generations: Mapping[int, int]
+    claims: Mapping[int, tuple[int, str]] = field(default_factory=dict)
+    """Those of the other controllers."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,7 @@ class Presence:
     attached: frozenset[int] = frozenset()
     mastered: frozenset[int] = frozenset()
     conflicts: Mapping[int, str] = field(default_factory=dict)
+    claims: Mapping[int, tuple[int, str]] = field(default_factory=dict)
 
 
 class Cluster(Protocol):
@@ -163,7 +169,7 @@ class Controller:
             known: dict[int, SwitchRole | Remote] = {**remotes, **own}
             identities = {dpid: each.identity for dpid, each in known.items()}
             rest = frozenset(switch_roles), frozenset(own), self._roles.conflicts()
-            self._cluster.show(Presence(identities, sessions, *rest))
+            self._cluster.show(Presence(identities, sessions, *rest, self._roles.claims()))
 
     def _take_events(self) -> None:
         if self._unsendable:
@@ -191,8 +197,9 @@ class Controller:
             case Disconnected(connection):
                 self._roles.disconnected(connection)
                 self._has_news = True
-            case Leases(generations):
+            case Leases(generations, claims):
                 self._roles.lease(generations)
+                self._roles.compare(claims)
             case Roster():
                 self._take_roster(event)
             case PeerMessage():
@@ -202,7 +209,7 @@ class Controller:
 
     def _receive(self, event: Received, now: float) -> None:
         dpid, message = event.connection.dpid, event.message
-        conflicts = len(self._roles.conflicts()) if type(message) is BarrierReply else None
+        conflicts = len(self._roles.conflicts()) if type(message) in (BarrierReply, RoleReply) else None
         switch_role = self._roles.receive(event.connection, message, now)
         self._has_news |= conflicts is not None and conflicts != len(self._roles.conflicts())
         if switch_role is None:
@@ -211,9 +218,14 @@ class Controller:
         if isinstance(message, Identity | PortChange):
             self._has_news = True
             self._peers.tell(switch_role)
-        # Redirected packets stay with the switch's own controller.
-        if event.data and not (isinstance(message, PacketIn) and is_transient(message.cookie)):
-            self._peers.to_lead(Item(Kind.FROM_SWITCH, dpid, switch_role.token, event.data))
+        if len(self._peers.roster.everyone) > 1 and event.data and not self._stays_here(message):
+            self._peers.pass_on(Item(Kind.FROM_SWITCH, dpid, switch_role.token, event.data), message)
+
+    def _stays_here(self, message: FromSwitch) -> bool:
+        """Redirected packets stay with the switch's own controller, as do its own probes."""
+        if isinstance(message, PacketIn):
+            return is_transient(message.cookie) or self._agent.has_sent(message.frame)
+        return isinstance(message, RulesChanged)
 
     def _role_changed(self, switch_role: SwitchRole) -> None:
         dpid = switch_role.connection.dpid
@@ -239,9 +251,11 @@ class Controller:
         if (roster.me, roster.lead) != (before.me, before.lead):
             self._has_news = True
             self._agent.abandon("Redis or another controller was restarted")
+        told = before.everyone if roster.me == before.me else ()
+        if newcomers := [name for name in self._peers.others if name not in told]:
             for switch_role in self._roles.switch_roles.values():
                 if switch_role.is_master:
-                    self._peers.tell(switch_role)
+                    self._peers.tell(switch_role, newcomers)
 
     def _take_peer_message(self, peer_message: PeerMessage, now: float) -> None:
         if not self._peers.is_next(peer_message):
@@ -254,7 +268,8 @@ class Controller:
             is_current = is_theirs and remote is not None and remote.token == item.token
             match item.kind:
                 case Kind.TO_SWITCH if switch_role and switch_role.token == item.token:
-                    if peer_message.sender == self._peers.roster.lead:
+                    if peer_message.sender in self._peers.roster.everyone:
+                        self._peers.note_sender(peer_message.sender, item)
                         switch_role.connection.send(item.body)
                 case Kind.FROM_SWITCH if is_current and not switch_role:
                     if message := decode_bytes(item.body):

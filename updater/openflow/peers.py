@@ -1,7 +1,9 @@
 """Reaching another controller's switches.
 
-One controller, the lead, acknowledges the changes of all switches. The others pass its messages on,
-and their switches' messages back, so a probe may leave by one controller and return by another.
+Each controller acknowledges the changes of its own switches, but a probe may leave by one
+controller and return by another. So any may send to any switch, through that switch's master. A
+reply goes back to whoever sent the xid, and a probe that the master does not know goes to all.
+Profiles, samples and searches for links run on the oldest controller, the lead.
 """
 
 from collections import Counter, defaultdict
@@ -12,8 +14,12 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from updater.network.messages import Identity
+from updater.acks.dispatcher import MAGIC
+from updater.network.messages import FromSwitch, Identity, PortChange
+from updater.openflow.codec import HEADER
 from updater.openflow.roles import SwitchRole
+
+_REMEMBERED_XIDS = 100_000
 
 
 class Kind(IntEnum):
@@ -67,6 +73,8 @@ class Peers:
         self._sent: Counter[str] = Counter()
         self._heard: Counter[str] = Counter()
         self._missed: set[str] = set()
+        self._senders: dict[tuple[int, int], str] = {}
+        self._earlier_senders: dict[tuple[int, int], str] = {}
 
     @property
     def is_lead(self) -> bool:
@@ -88,16 +96,40 @@ class Peers:
             del self.remotes[dpid]
         return gone
 
-    def tell(self, switch_role: SwitchRole) -> None:
+    @property
+    def others(self) -> list[str]:
+        """The names of the other controllers."""
+        return [name for name in self.roster.everyone if name != self.roster.me]
+
+    def tell(self, switch_role: SwitchRole, receivers: Collection[str] | None = None) -> None:
+        """Say whether this controller has the switch, by default to all the others."""
+        kind = Kind.UP if switch_role.is_master else Kind.DOWN
         body = msgspec.to_builtins(switch_role.identity)
-        self.to_lead(
-            Item(
-                Kind.UP if switch_role.is_master else Kind.DOWN,
-                switch_role.connection.dpid,
-                switch_role.token,
-                body,
-            )
-        )
+        item = Item(kind, switch_role.connection.dpid, switch_role.token, body)
+        for name in self.others if receivers is None else receivers:
+            self._outgoing[name].append(item)
+
+    def note_sender(self, sender: str, item: Item) -> None:
+        """Remember whose these messages are, for the replies."""
+        at = 0
+        while at < len(item.body):
+            _, _, length, xid = HEADER.unpack_from(item.body, at)
+            self._senders[item.dpid, xid] = sender
+            at += length
+        if len(self._senders) > _REMEMBERED_XIDS:
+            self._senders, self._earlier_senders = {}, self._senders
+
+    def pass_on(self, item: Item, message: FromSwitch) -> None:
+        """Send a switch's message to the controllers that it may concern."""
+        if xid := getattr(message, "xid", 0):
+            key = item.dpid, xid
+            if sender := self._senders.get(key) or self._earlier_senders.get(key):
+                self._outgoing[sender].append(item)
+        elif isinstance(message, PortChange) or MAGIC in getattr(message, "frame", b""):
+            for name in self.others:
+                self._outgoing[name].append(item)
+        else:
+            self.to_lead(item)
 
     def to_lead(self, item: Item) -> None:
         if not self.is_lead:

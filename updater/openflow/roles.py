@@ -11,6 +11,7 @@ from updater.network.messages import (
     BarrierReply,
     FromSwitch,
     Identity,
+    PacketIn,
     PortChange,
     Refusal,
     RoleReply,
@@ -21,7 +22,7 @@ from updater.openflow.connections import Connection
 
 log = logging.getLogger(__name__)
 
-_ROLE_XID, _CHALLENGE_XID = 2**32 - 1, 2**32 - 2
+_ROLE_XID, _CHALLENGE_XID, _COMPARISON_XID = 2**32 - 1, 2**32 - 2, 2**32 - 3
 _NO_GENERATION = 2**64 - 1
 _CHALLENGE_SECONDS = 3.0
 _CONFLICT_SECONDS = 15.0
@@ -36,6 +37,10 @@ class SwitchRole:
     is_master: bool = False
     claim: int | None = None
     """The generation with which mastery was last asked for."""
+    compared: tuple[int, str] | None = None
+    """Another controller's claim to this dpid, as last put to the switch."""
+    agrees: bool = False
+    """Whether the switch knew of that claim, and so is the one that the other controller has."""
 
 
 class Roles:
@@ -120,13 +125,45 @@ class Roles:
                 switch_role.connection.send(encode(RoleRequest(_ROLE_XID)))
                 switch_role.claim = None
 
+    def claims(self) -> dict[int, tuple[int, str]]:
+        """For each switch that has made this controller its master: the generation and address."""
+        masters = ((dpid, each) for dpid, each in self.switch_roles.items() if each.is_master)
+        return {dpid: (each.claim or 0, each.connection.address) for dpid, each in masters}
+
+    def compare(self, claims: Mapping[int, tuple[int, str]]) -> None:
+        """Hold the other controllers' `claims` against the switches that stand by here.
+
+        One switch that connects to both has seen the master's generation. If it has not, there
+        are two switches with one dpid.
+        """
+        for dpid, switch_role in self.switch_roles.items():
+            claim = None if switch_role.is_master else claims.get(dpid)
+            if claim and claim[0] and not (switch_role.agrees and claim == switch_role.compared):
+                switch_role.compared, switch_role.agrees = claim, False
+                switch_role.connection.send(encode(RoleRequest(_COMPARISON_XID)))
+
+    def _compared(self, switch_role: SwitchRole, answer: RoleReply | Refusal, now: float) -> None:
+        generation, address = switch_role.compared or (0, "")
+        switch_role.agrees = isinstance(answer, Refusal) or (
+            generation <= answer.generation < _NO_GENERATION
+        )
+        if not switch_role.agrees:
+            self._conflict(switch_role, f"{address} and {switch_role.connection.address}", now)
+
+    def _conflict(self, switch_role: SwitchRole, addresses: str, now: float) -> None:
+        dpid = switch_role.connection.dpid
+        if dpid not in self._conflicts:
+            log.warning("two switches claim dpid %#x, at %s; the first is kept", dpid, addresses)
+        self._conflicts[dpid] = addresses, now + _CONFLICT_SECONDS
+
     def receive(self, connection: Connection, message: FromSwitch, now: float) -> SwitchRole | None:
-        """The seat, if the message is one for the jobs."""
+        """The switch's role, if the message is one for the jobs."""
         dpid = connection.dpid
         switch_role, rival = self.switch_roles.get(dpid), self._rivals.get(dpid, (None,))[0]
         if rival and rival.connection is connection and isinstance(message, Identity):
             rival.identity = message
-        if switch_role is None or switch_role.connection is not connection:
+        is_auxiliary = isinstance(message, PacketIn) and connection.is_auxiliary
+        if switch_role is None or not (switch_role.connection is connection or is_auxiliary):
             return None
         match message:
             case Identity():
@@ -139,6 +176,9 @@ class Roles:
             case RoleReply() | Refusal() if message.xid == _ROLE_XID:
                 self._negotiate(switch_role, message)
                 return None
+            case RoleReply() | Refusal() if message.xid == _COMPARISON_XID:
+                self._compared(switch_role, message, now)
+                return None
             case Refusal(_, reason) if reason == NOT_MASTER and self._uses_roles:
                 self._become(switch_role, False)
         return switch_role if switch_role.is_master else None
@@ -146,9 +186,7 @@ class Roles:
     def _refuse(self, switch_role: SwitchRole, rival: SwitchRole, now: float) -> None:
         dpid = switch_role.connection.dpid
         addresses = f"{switch_role.connection.address} and {rival.connection.address}"
-        if dpid not in self._conflicts:
-            log.warning("two switches claim dpid %#x, at %s; the first is kept", dpid, addresses)
-        self._conflicts[dpid] = addresses, now + _CONFLICT_SECONDS
+        self._conflict(switch_role, addresses, now)
         del self._rivals[dpid]
         rival.connection.close()
 

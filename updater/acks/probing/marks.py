@@ -77,6 +77,15 @@ def draw_probe_address() -> int:
     return secrets.randbits(48) & ~GROUP_BIT & -_MARKS_A_POOL | GROUP_BIT << 1
 
 
+def probe_address_in(rules: Iterable[Rule]) -> int | None:
+    """The address that was drawn for the catch rule among these, if there is one."""
+    for rule in filter(is_standing, rules):
+        address = f.DL_SRC.get(rule.match.value) & -_MARKS_A_POOL
+        if rule.actions == (TO_CONTROLLER,) and address & GROUP_BIT << 1:
+            return address
+    return None
+
+
 def drawn_marks(marks: Mapping[str, int], settings: Settings, address: int) -> dict[str, int]:
     """The same colouring with the addresses from `address` on, unless the operator chose others."""
     if settings.probe_field is not ProbeField.DL_SRC or settings.probe_values:

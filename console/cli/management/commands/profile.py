@@ -29,9 +29,21 @@ class Command(CutoverCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("switches", metavar="SWITCH", nargs="*", help="all by default")
         parser.add_argument("--fill", action="store_true", help="fill the table to find its size")
+        parser.add_argument(
+            "--automatic",
+            choices=("on", "off"),
+            help="measure nothing now; set whether new and changed switches are measured unasked",
+        )
 
     def run(self, options: Mapping[str, Any]) -> None:
         require_serve()
+        if choice := options.get("automatic"):
+            actions.profile_automatically(choice == "on", person())
+            if self.as_json:
+                self.print_json({"automatic": choice == "on"})
+            else:
+                self.say(f"Automatic profiling is {choice}.")
+            return
         profiling = actions.start(options["switches"], options["fill"], person())
         try:
             self._follow(profiling)
