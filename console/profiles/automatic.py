@@ -28,7 +28,12 @@ _swept: set[str] = set()
 
 def is_on() -> bool:
     """Whether switches are profiled unasked. The environment can only turn it off."""
-    is_allowed = os.environ.get("CUTOVER_AUTO_PROFILE", "").lower() not in ("0", "off", "false", "no")
+    is_allowed = os.environ.get("CUTOVER_AUTO_PROFILE", "").lower() not in (
+        "0",
+        "off",
+        "false",
+        "no",
+    )
     return is_allowed and installation().profiles_automatically
 
 
@@ -39,7 +44,9 @@ def _due(network: Configuration, connected: Mapping[int, str]) -> dict[str, str]
         profile = latest.get(name)
         # One without features was stored before counters and bundles were tried.
         is_good = profile and profile.data.get("conclusive") and "features" in profile.data
-        if switch.dpid in connected and not (profile and is_good and not profile.why_stale(connected)):
+        if switch.dpid in connected and not (
+            profile and is_good and not profile.why_stale(connected)
+        ):
             due[name] = connected[switch.dpid]
     if not due:
         return due

@@ -12,9 +12,10 @@ from updater.execution.commands import TagTried, TryTag
 from updater.formats.ofctl.rules import format_rule
 from updater.network import fields as f
 from updater.network.actions import ClearActions, Goto, WriteActions
+from updater.network.encoding.size import unwritable
 from updater.network.match import ANY
 from updater.network.rule import Rule, Tables
-from updater.openflow.fitting import misfit, too_large
+from updater.openflow.fitting import misfit
 from updater.planning.plan import Kind, Plan, PlanningError, Step
 from updater.planning.tag_use import TagUse
 
@@ -54,7 +55,7 @@ def require_fit(profiles: Mapping[str, Profile], steps: Iterable[Step]) -> None:
     for step in steps:
         if step.switch and (rule := step.rule) and step.kind is not Kind.DELETE:
             features = profiles[step.switch].features if step.switch in profiles else ()
-            if why := too_large(rule) or misfit(rule, features):
+            if why := unwritable(rule) or misfit(rule, features):
                 text, place = format_rule(rule), f"{rule.file}:{rule.line}: " * bool(rule.line)
                 text = text[:_SHOWN_CHARACTERS] + "…" * (len(text) > _SHOWN_CHARACTERS)
                 problems.append(f"{place}{step.switch} cannot hold {text}: {why}")

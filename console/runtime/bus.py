@@ -183,7 +183,9 @@ class Conversation:
             masters = {dpid: each.name for each in reversed(running) for dpid in each.mastered}
             self._shares = Shares(running[0].name, masters, self._shares_updates)
         try:
-            for name, part in [(controller, command)] if controller else self._shares.split(command):
+            for name, part in (
+                [(controller, command)] if controller else self._shares.split(command)
+            ):
                 self._others.add(name)
                 put(inbox(name), {"json": pack(part)})
         except RedisError:

@@ -6,7 +6,12 @@ from dataclasses import replace
 from updater.acks.dispatcher import Dispatcher
 from updater.acks.probing.catch_rules import CatchRules
 from updater.acks.probing.interlock import Interlock
-from updater.acks.probing.marks import draw_probe_address, drawn_marks, is_standing, probe_address_in
+from updater.acks.probing.marks import (
+    draw_probe_address,
+    drawn_marks,
+    is_standing,
+    probe_address_in,
+)
 from updater.acks.probing.sequencer import sequence_paths
 from updater.acks.setup import AckSetup
 from updater.acks.states import Change, Report

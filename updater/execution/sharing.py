@@ -74,7 +74,9 @@ class Shares:
         changes.update((name, []) for name in self._members if top is not None)
         for change in command.changes:
             changes[self._owners[change.switch]].append(change)
-        return [(name, c.Submit(command.channel, tuple(x), top or {})) for name, x in changes.items()]
+        return [
+            (name, c.Submit(command.channel, tuple(x), top or {})) for name, x in changes.items()
+        ]
 
     def merge(self, answers: Iterable[c.Answer]) -> list[c.Answer]:
         """Return the answers as one controller would have given them."""

@@ -10,8 +10,6 @@ from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from updater.formats.errors import BadValueError
-from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.network.fields import NW_PROTO, VLAN_BITS, VLAN_VID
 from updater.network.match import ANY
 from updater.network.messages import (
@@ -81,7 +79,6 @@ MULTIPARTS = {
 PARTS = {kind: part for part, kind in MULTIPARTS.items()}
 
 
-MAX_MESSAGE_BYTES = 0xFFFF
 _FLOW_MOD = struct.Struct(ofp.OFP_FLOW_MOD_PACK_STR0)
 _BYTE_COUNT = struct.Struct("!40xQ")
 _NO_VLAN = ANY.where(VLAN_VID, 0)
@@ -282,7 +279,7 @@ def _flows(xid: int, body: bytes, more: bool) -> TableReply:
                 listed.append(rules.unpack_statistics(entry))
                 packets.append(count)
                 octets += _BYTE_COUNT.unpack_from(entry)
-        except BadValueError as error:
+        except ValueError as error:
             unreadable.append(f"table {table}, priority {priority}: {error}")
             owners.append((table, cookie))
     counted = tuple(packets), tuple(transient), tuple(owners)
@@ -295,9 +292,8 @@ def _numbered(xid: int, part: Part, body: bytes) -> TableReply:
     listed, unreadable = [], []
     for entry in items(body, 0):
         try:
-            rule = (rules.unpack_group if is_group else rules.unpack_meter)(entry[2:])
-            listed.append(parse_rule(format_rule(rule)))
-        except BadValueError as error:
+            listed.append((rules.unpack_group if is_group else rules.unpack_meter)(entry[2:]))
+        except ValueError as error:
             unreadable.append(f"{part[:-1]} {int.from_bytes(entry[4:8])}: {error}")
     owners = ((GROUP_TABLE if is_group else METER_TABLE, 0),) * len(unreadable)
     return TableReply(xid, tuple(listed), tuple(unreadable), True, (0,) * len(listed), (), owners)

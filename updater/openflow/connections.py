@@ -112,7 +112,9 @@ class CutoverApp(OSKenApp):
         datapath.is_admitted = datapath.may_be(datapath.id)
         if not datapath.is_admitted:
             cause = "its certificate is not for dpid"
-            log.warning("closing the connection from %s: %s %#x", datapath.address, cause, datapath.id)
+            log.warning(
+                "closing the connection from %s: %s %#x", datapath.address, cause, datapath.id
+            )
             with contextlib.suppress(OSError):
                 datapath.socket.shutdown(socket.SHUT_RDWR)
         elif features.auxiliary_id and datapath not in self._connections:

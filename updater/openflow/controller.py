@@ -16,12 +16,12 @@ from updater.execution.controller.agent import Agent
 from updater.network.messages import (
     BarrierReply,
     BundleAdd,
+    FromSwitch,
     Identity,
     PacketIn,
     PortChange,
     Refusal,
     RoleReply,
-    FromSwitch,
     RulesChanged,
     ToSwitch,
 )
@@ -209,7 +209,9 @@ class Controller:
 
     def _receive(self, event: Received, now: float) -> None:
         dpid, message = event.connection.dpid, event.message
-        conflicts = len(self._roles.conflicts()) if type(message) in (BarrierReply, RoleReply) else None
+        conflicts = (
+            len(self._roles.conflicts()) if type(message) in (BarrierReply, RoleReply) else None
+        )
         switch_role = self._roles.receive(event.connection, message, now)
         self._has_news |= conflicts is not None and conflicts != len(self._roles.conflicts())
         if switch_role is None:
@@ -219,7 +221,9 @@ class Controller:
             self._has_news = True
             self._peers.tell(switch_role)
         if len(self._peers.roster.everyone) > 1 and event.data and not self._stays_here(message):
-            self._peers.pass_on(Item(Kind.FROM_SWITCH, dpid, switch_role.token, event.data), message)
+            self._peers.pass_on(
+                Item(Kind.FROM_SWITCH, dpid, switch_role.token, event.data), message
+            )
 
     def _stays_here(self, message: FromSwitch) -> bool:
         """Redirected packets stay with the switch's own controller, as do its own probes."""

@@ -72,7 +72,7 @@ def decode_updates(body: bytes) -> RulesChanged | None:
         for entry in items(body[8:], 0):
             _, priority, table = _UPDATE.unpack_from(entry)
             keys.append(RuleKey(table, priority, unpack_match(entry, _UPDATE.size)))
-    except (BadValueError, struct.error):
+    except (BadValueError, ValueError, struct.error):
         return RulesChanged(None)
     return RulesChanged(tuple(keys))
 

@@ -1,26 +1,22 @@
-"""Whether a rule fits into one message, and into the table that it is meant for.
+"""Whether a rule fits into the table that it is meant for.
 
 The rule is judged as it will be sent, byte by byte, against the switch's own table features. Only
 what OpenFlow 1.3 itself defines is judged, and only where the switch has spoken.
 """
 
-import struct
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 
-from updater.network.actions import Buckets
-from updater.network.messages import BundleAdd, FlowMod, TableFeatures
+from updater.network.messages import TableFeatures
 from updater.network.rule import Rule
-from updater.openflow.codec import MAX_MESSAGE_BYTES, encode
 from updater.openflow.statistics import BASIC_CLASS
 from updater.openflow.wire.instructions import items
 from updater.openflow.wire.oxm import encode_match
 from updater.openflow.wire.rules import encode_instructions
 
 _EXPERIMENTER = 0xFFFF
-_SURELY_FEW_ACTIONS = 8
 
 
 def _names(prefix: str) -> dict[int, str]:
@@ -29,20 +25,6 @@ def _names(prefix: str) -> dict[int, str]:
 
 
 _FIELDS, _ACTIONS, _INSTRUCTIONS = map(_names, ("OFPXMT_OFB_", "OFPAT_", "OFPIT_"))
-
-
-def too_large(rule: Rule) -> str:
-    """Why no OpenFlow 1.3 message can carry the rule, or nothing if one can."""
-    if rule.is_flow and len(rule.actions) <= _SURELY_FEW_ACTIONS:
-        return ""
-    try:
-        encode(BundleAdd(0, FlowMod(0, rule)))
-    except (struct.error, OverflowError):
-        body = rule.actions[0]
-        parts = body.buckets if isinstance(body, Buckets) else rule.actions
-        what = f"{len(parts):,} {'buckets' if isinstance(body, Buckets) else 'actions'}"
-        return f"its {what} need more than the {MAX_MESSAGE_BYTES:,} bytes of an OpenFlow message"
-    return ""
 
 
 def misfit(rule: Rule, features: Sequence[TableFeatures]) -> str:

@@ -23,7 +23,9 @@ class _ServerContext(ssl.SSLContext):
     requires_dpid = False
 
 
-def may_speak_for(certificate: Mapping[str, Any] | None, dpid: int, context: ssl.SSLContext) -> bool:
+def may_speak_for(
+    certificate: Mapping[str, Any] | None, dpid: int, context: ssl.SSLContext
+) -> bool:
     """Whether a switch with this certificate, from `getpeercert`, may have this dpid."""
     certificate = certificate or {}
     subject = (pair for part in certificate.get("subject", ()) for pair in part)
