@@ -86,7 +86,8 @@ def plan_with_tried_tags(
     """
     ruled_out: dict[str, str] = {}
     while True:
-        plan, warnings, before = make(dict(ruled_out)), [], len(ruled_out)
+        plan, before = make(dict(ruled_out)), len(ruled_out)
+        warnings: list[str] = []
         for use in (use for use in plan.tags if use.links):
             say(f"Trying the {use.name} tag on {len(use.links)} links.")
             tried = try_tag(setup, use)

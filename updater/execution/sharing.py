@@ -57,7 +57,8 @@ class Shares:
     def _open(self, command: c.Open) -> _Parts:
         switches = command.setup.topology.switches
         # The lead takes part in any case, so that a profile that it is measuring makes way.
-        parts = {self._lead: {}} | self._by_controller({n: x.dpid for n, x in switches.items()})
+        parts = self._by_controller({name: each.dpid for name, each in switches.items()})
+        parts.setdefault(self._lead, {})
         if len(parts) == 1:
             return [(self._lead, command)]
         self._members, self._awaited = list(parts), len(parts)

@@ -6,7 +6,6 @@ These are the bodies of messages, without the OpenFlow header, for both ends of 
 import struct
 from collections.abc import Iterable
 
-from updater.formats.errors import BadValueError
 from updater.network.match import ANY
 from updater.network.messages import BundleControl, BundleReply, BundleVerb, RulesChanged
 from updater.network.rule import RuleKey
@@ -72,7 +71,7 @@ def decode_updates(body: bytes) -> RulesChanged | None:
         for entry in items(body[8:], 0):
             _, priority, table = _UPDATE.unpack_from(entry)
             keys.append(RuleKey(table, priority, unpack_match(entry, _UPDATE.size)))
-    except (BadValueError, ValueError, struct.error):
+    except (ValueError, struct.error):
         return RulesChanged(None)
     return RulesChanged(tuple(keys))
 

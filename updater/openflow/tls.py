@@ -36,7 +36,7 @@ def may_speak_for(
 
 
 def server_context(
-    certificate: Path, key: Path, authority: Path, requires_dpid: bool = False
+    certificate: Path, key: Path, authority: Path, *, requires_dpid: bool = False
 ) -> ssl.SSLContext:
     """Only switches whose certificate `authority` has signed get in. Raises OSError.
 
