@@ -14,6 +14,7 @@ from django.db.migrations.executor import MigrationExecutor
 
 from console import paths
 from console.command import BAD_INPUT, ExitError
+from console.runtime.deployment import check_variables
 
 FIRST_USER = "admin"
 
@@ -75,6 +76,7 @@ def require_database() -> None:
 
 def require_setup() -> None:
     """For a process that runs on its own, where no `serve` has prepared the way."""
+    check_variables()
     advice = "Run 'cutover setup' first"
     if not (os.environ.get("CUTOVER_SECRET_KEY") or paths.SECRET_KEY.exists()):
         raise ExitError(f"{paths.DATA} has no secret key. {advice}, or set CUTOVER_SECRET_KEY")

@@ -1,4 +1,4 @@
-"""What stands in front of the console, and the limits on what comes through it."""
+"""The variables of a deployment, and the limits on requests."""
 
 import ipaddress
 import os
@@ -14,6 +14,7 @@ MAX_MESSAGE_BYTES = 4096
 """From a browser over a WebSocket, where it has nothing to say."""
 MAX_SILENCE_SECONDS = 60
 """Within a request's body."""
+MAX_RETENTION_DAYS = 99_999
 
 
 def words_of(variable: str) -> list[str]:
@@ -31,6 +32,9 @@ def check_variables() -> None:
     """Raise ImproperlyConfigured for a value that would silently do nothing."""
     if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path_prefix(), re.ASCII):
         raise ImproperlyConfigured("CUTOVER_PATH_PREFIX must be a path such as /cutover")
+    days = os.environ.get("CUTOVER_RETENTION_DAYS", "").strip()
+    if days and not (days.isdecimal() and 0 < int(days) <= MAX_RETENTION_DAYS):
+        raise ImproperlyConfigured(f"CUTOVER_RETENTION_DAYS must be 1 to {MAX_RETENTION_DAYS}")
     for proxy in words_of("CUTOVER_TRUSTED_PROXIES"):
         try:
             ipaddress.ip_network(proxy)

@@ -7,7 +7,7 @@ from django.core.management.base import CommandParser
 from console.access import oidc
 from console.command import CutoverCommand
 from console.runtime.data_folder import require_setup
-from console.runtime.deployment import MAX_MESSAGE_BYTES, check_variables, path_prefix
+from console.runtime.deployment import MAX_MESSAGE_BYTES, path_prefix
 from console.runtime.listening import add_address_option, address_of, listener_from
 
 
@@ -20,7 +20,6 @@ class Command(CutoverCommand):
         parser.add_argument("--fd", type=int, help="an inherited listening socket, instead")
 
     def run(self, options: Mapping[str, Any]) -> None:
-        check_variables()
         oidc.check_settings()
         if options["fd"] is None:
             require_setup()
