@@ -9,6 +9,7 @@ from updater.formats.errors import InputError
 from updater.formats.importers.assembly import Assembly, assemble
 from updater.formats.importers.sources import Source
 from updater.formats.properties.sentences import Property, read_properties
+from updater.network.rule import Tables
 
 ADDED = "added property"
 
@@ -19,11 +20,15 @@ def read_upload(
     base: Update | None,
     is_lenient: bool = False,
     patch: bool = False,
+    rules: Tables | None = None,
 ) -> tuple[Assembly, list[Property]]:
-    """Raises InputError. A property that is only inherited, and no longer reads, gets a note."""
+    """Raises InputError. A property that is only inherited, and no longer reads, gets a note.
+
+    A `patch` is carried out on `rules`, which by default are those of `base`.
+    """
     known = base.configuration.without_rules() if base else None
     if base and known and patch:
-        known = replace(known, rules=base.configuration.value().rules)
+        known = replace(known, rules=rules or base.configuration.value().rules)
     ports: dict[int | None, dict[str, int]] = {None: {}}
     for dpid, listed in bus.switch_ports().items():
         ports[dpid] = {port.name: port.number for port in listed}

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from console.runtime import bus
 from console.updates.concurrency import keys_of
 from console.updates.models import Update
+from console.updates.reading import read_upload
 from console.updates.switches import read_mirrored
 from updater.analysis.ownership import split_by_owner, with_unmanaged
 from updater.execution.commands import ReadTables
@@ -23,7 +24,6 @@ from updater.network.differences import (
     aligned,
     applied,
     differences,
-    replaced,
 )
 from updater.network.rule import Tables
 from updater.network.topology import Topology
@@ -75,9 +75,10 @@ def find_endpoints(
     has_leftovers = any(each.new and each.new.is_own for each in drift)
 
     if assembly.is_patch and not (has_leftovers or any(x.acks.exists() for x in unfinished)):
-        listed, written = given, list(replaced(current, given.rules))
-        target = replace(given, rules=applied(installed, written) if drift else given.rules)
-        remarks += _drift_remark(drift, written, unmanaged)
+        listed = target = given
+        if drift:
+            target = _patched_as_installed(update, base, installed, unmanaged)
+            remarks += _drift_remark(differences(given.rules, target.rules), unmanaged)
     else:
         listed = assembly.completed(_staying(assembly, installed, current, has_leftovers))
         listed = replace(listed, rules=aligned(listed.rules, current))
@@ -116,11 +117,19 @@ def _staying(assembly: Assembly, installed: Tables, current: Tables, has_leftove
     return {name: split_by_owner(table, settings)[0] for name, table in installed.items()}
 
 
-def _drift_remark(
-    drift: list[Difference], written: list[Difference], unmanaged: Tables
-) -> list[str]:
-    excused = {each.place for each in written}
-    excused |= {(name, rule.key) for name, rules in unmanaged.items() for rule in rules}
+def _patched_as_installed(
+    update: Update, base: Update | None, installed: Tables, unmanaged: Tables
+) -> Configuration:
+    """What ovs-ofctl would make of the rules that are really there, other owners' apart."""
+    others = [Difference(name, None, rule) for name, table in unmanaged.items() for rule in table]
+    managed = applied(installed, (Difference(x.switch, x.new, None) for x in others))
+    stored = update.configuration
+    patched = read_upload(stored.sources(), stored.properties, base, False, True, managed)[0]
+    return with_unmanaged(patched.configuration, installed) if others else patched.configuration
+
+
+def _drift_remark(drift: list[Difference], unmanaged: Tables) -> list[str]:
+    excused = {(name, rule.key) for name, rules in unmanaged.items() for rule in rules}
     left = [x for x in drift if x.place not in excused and not (x.old and x.old.expires)]
     if not left:
         return []

@@ -24,6 +24,7 @@ from updater.acks.forecast import Forecast, forecast
 from updater.acks.probing.marks import choose_marks
 from updater.execution.worker.scope import scope_of
 from updater.formats.config.configuration_file import format_configuration
+from updater.network.differences import differences
 from updater.planning import plan as plans
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.planner import plan_update
@@ -174,4 +175,8 @@ def _verification(
         name: [port.number for port in real.get(switch.dpid, ())]
         for name, switch in start.topology.switches.items()
     }
-    return asdict(assess(start, ends.target, request.properties, plan, ports))
+    known, last = None, record.base.configuration if record.base else None
+    if last and last.verdicts and last.without_rules().topology == ends.listed.topology:
+        known = None if differences(last.value().rules, start.rules) else last.verdicts
+    open_vswitch = [name for name, text in descriptions.items() if "Open vSwitch" in text]
+    return asdict(assess(start, ends.target, request.properties, plan, ports, known, open_vswitch))

@@ -1,43 +1,32 @@
 """Taking all traffic off some links, with few changed rules.
 
-Classes are taken from the widest to the narrowest. For each, every edge port must give the exits
-and the bytes that it gave before, and cross no drained link. Where one does not, `Search` finds the
-fewest edits that mend it. An edit for a wide class may disturb a narrower one, which is then mended
-in its turn; it cannot disturb a wider one. What has no other way keeps its old one, and is named.
+No packet's exits or bytes change. Traffic that has no other way keeps its old one, and is named.
+The `Router` is run again, with more restrictions, until it disturbs no class and overloads no link.
 
 Fewest is for each class and edge port in turn. The least number over all is a Steiner tree problem.
 """
 
 import logging
-from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from updater.analysis.classes import Classifier
 from updater.analysis.loads import find_loads
 from updater.analysis.slots import Delta
-from updater.network.actions import Buckets, GroupType, Output, every_action
+from updater.network.actions import Buckets, GroupType
 from updater.network.configuration import Configuration
-from updater.network.differences import Difference, applied, differences
+from updater.network.differences import Difference, applied
 from updater.network.fields import IN_PORT
 from updater.network.formula import AtSwitch, Compound, Formula
 from updater.network.match import Match
 from updater.network.memory import collector_paused
-from updater.network.pipeline import UNKNOWN
-from updater.network.rule import Rule, RuleKey, Tables
-from updater.network.topology import Port, Topology
-from updater.rerouting.classes import classes_within
-from updater.rerouting.edits import Edit, rule_for
-from updater.rerouting.forwarding import Arrival, Forwarding, Outcome, Pipelines
-from updater.rerouting.search import ANY_EDGE_PORT, Search
+from updater.network.rule import Rule, Tables
+from updater.network.topology import Port
+from updater.rerouting.router import Router, sends_to
 from updater.rerouting.targets import ports_of
 
 log = logging.getLogger(__name__)
-
-_MAX_CAPACITY_ROUNDS = 50
-
-Stranded = dict[Match, list[Port]]
-"""For each class that has no other way, the edge ports at which it enters."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +34,8 @@ class Detour:
     """The rules after a drain, and what they still send over the drained links."""
 
     rules: Tables
-    stranded: Stranded
+    stranded: dict[Match, list[Port]]
+    """For each class that has no other way, the edge ports at which it enters."""
     unmodelled: list[tuple[str, Rule]]
     """Rules that may send traffic there, or not: the model cannot follow them."""
 
@@ -63,14 +53,22 @@ def drain(
     start = _without_buckets(configuration.rules, avoided)
     waypoints = frozenset(name for each in formulas for name in _switches_in(each)) - {*targets}
     bans: list[tuple[Match, Port]] = []
-    for _ in range(_MAX_CAPACITY_ROUNDS):
-        router = _Router(topology, start, targets, waypoints, bans)
-        detour = router.reroute()
-        if (ban := _overload(configuration, detour.rules)) is None or ban in bans:
-            break
-        log.debug("a detour would overload the link at %s", ban[1])
-        bans.append(ban)
-    return detour
+    fixed: set[Match] = set()
+    while True:
+        router = Router(topology, start, targets, waypoints, bans, fixed)
+        rules = router.reroute()
+        if culprits := router.culprits():
+            log.debug("the detours of %d classes disturb other traffic", len(culprits))
+            fixed |= culprits
+        elif (ban := _overload(configuration, rules)) and ban not in bans:
+            log.debug("a detour would overload the link at %s", ban[1])
+            bans.append(ban)
+        else:
+            near = (
+                (name, x) for name in {port.switch for port in avoided} for x in start.get(name, ())
+            )
+            unmodelled = [(name, x) for name, x in near if not x.is_plain and x.unmodelled]
+            return Detour(rules, router.stranded, unmodelled)
 
 
 def _switches_in(formula: Formula) -> Iterator[str]:
@@ -80,10 +78,6 @@ def _switches_in(formula: Formula) -> Iterator[str]:
         yield from _switches_in(part)
 
 
-def _sends_to(switch: str, actions: Iterable[object], ports: frozenset[Port]) -> bool:
-    return any(isinstance(x, Output) and Port(switch, x.port) in ports for x in actions)
-
-
 def _without_buckets(tables: Tables, avoided: frozenset[Port]) -> Tables:
     """A group that chooses among its buckets loses those on a drained link, unless that is all."""
     changes = []
@@ -91,7 +85,7 @@ def _without_buckets(tables: Tables, avoided: frozenset[Port]) -> Tables:
         for rule in tables.get(switch, ()):
             group = None if rule.is_flow else rule.actions[0]
             if isinstance(group, Buckets) and group.type in (GroupType.SELECT, GroupType.FAILOVER):
-                kept = [x for x in group.buckets if not _sends_to(switch, x.actions, avoided)]
+                kept = [x for x in group.buckets if not sends_to(switch, x.actions, avoided)]
                 if kept and len(kept) < len(group.buckets):
                     fewer = replace(rule, actions=(replace(group, buckets=tuple(kept)),))
                     changes.append(Difference(switch, rule, fewer))
@@ -117,148 +111,3 @@ def _overload(configuration: Configuration, rules: Tables) -> tuple[Match, Port]
         if room[port] < 0
     ]
     return max(moved)[1:] if moved else None
-
-
-def _entries(topology: Topology, tables: Tables) -> Iterator[Arrival]:
-    """Each edge port that a rule or a host names, and one for the rest if there can be others."""
-    hosts = defaultdict(set)
-    for host in topology.hosts.values():
-        hosts[host.at.switch].add(host.at.number)
-    for name, switch in topology.switches.items():
-        matched = {
-            x.match.exact(IN_PORT) for x in tables.get(name, ()) if x.match.mask & IN_PORT.bits
-        }
-        named = {*hosts[name], *filter(None, matched)} - topology.peers[name].keys()
-        yield from (Arrival(Port(name, number)) for number in sorted(named))
-        if not switch.ports or {n for _, n in switch.ports} - named - topology.peers[name].keys():
-            yield Arrival(Port(name, ANY_EDGE_PORT))
-
-
-class _Router:
-    def __init__(
-        self,
-        topology: Topology,
-        start: Tables,
-        targets: Collection[str],
-        waypoints: frozenset[str],
-        bans: Sequence[tuple[Match, Port]],
-    ) -> None:
-        self._topology, self._start, self._waypoints, self._bans = topology, start, waypoints, bans
-        self._avoided = ports_of(targets, topology)
-        self._old, self._now = Pipelines(start), Pipelines(start)
-        # Unless a host is named there, a drained switch is taken to carry only others' traffic.
-        with_hosts = {host.at.switch for host in topology.hosts.values()}
-        unused = set(targets) - with_hosts if with_hosts else set()
-        self._entries = [x for x in _entries(topology, start) if x.port.switch not in unused]
-        self._rules = [rule for table in start.values() for rule in table]
-        self._is_uniform = all(
-            not (rule.table or rule.match.mask & IN_PORT.bits)
-            and all(type(action) is Output for action in rule.actions)
-            for rule in self._rules
-        )
-        self._with_port_rules: set[str] = set()
-        self._solved: dict[Hashable, tuple[list[Edit], list[Port]]] = {}
-
-    def reroute(self) -> Detour:
-        near = {port.switch for port in self._avoided}
-        rules = [(name, rule) for name in near for rule in self._start.get(name, ())]
-        seeds = (rule.match for name, rule in rules if rule.is_flow and self._may_use(name, rule))
-        stranded = {}
-        for headers in classes_within(seeds, self._rules, (match for match, _ in self._bans)):
-            if entries := self._reroute(headers):
-                stranded[headers] = entries
-        changed = {name: tuple(table.values()) for name, table in self._now.rules.items()}
-        unmodelled = [(name, rule) for name, rule in rules if not rule.is_plain and rule.unmodelled]
-        return Detour(applied(self._start, differences(self._start, changed)), stranded, unmodelled)
-
-    def _may_use(self, switch: str, rule: Rule) -> bool:
-        return not rule.is_plain or _sends_to(switch, every_action(rule.actions), self._avoided)
-
-    def _forwarding(
-        self, tables: Pipelines, headers: Match, waypoints: frozenset[str]
-    ) -> Forwarding:
-        return Forwarding(self._topology, tables, headers, waypoints)
-
-    def _signature(self, headers: Match, banned: frozenset[Port]) -> Hashable:
-        """Classes that every switch treats alike need the same edits."""
-        if not self._is_uniform:
-            return headers
-        signature: list[Hashable] = [banned]
-        for switch, peers in self._topology.peers.items():
-            signature.append(switch)
-            rule = self._old.covering(switch, 0, headers)
-            signature.append(rule and rule.actions)
-            for port in (ANY_EDGE_PORT, *(peers if switch in self._with_port_rules else ())):
-                rule = self._now.covering(switch, 0, headers.where(IN_PORT, port))
-                signature.append(rule and (rule.actions, rule.match.mask & IN_PORT.bits))
-        return tuple(signature)
-
-    def _reroute(self, headers: Match) -> list[Port]:
-        """Returns the edge ports from which it has no other way."""
-        banned = frozenset(port for match, port in self._bans if match.covers(headers))
-        signature = self._signature(headers, banned)
-        if known := self._solved.get(signature):
-            undo = [self._make(headers, edit) for edit in known[0]]
-            if all(undo):
-                return known[1]
-            self._revert(undo)
-        edits, stranded = self._solve(headers, banned, self._waypoints)
-        if stranded and self._waypoints:
-            more, stranded = self._solve(headers, banned, frozenset())
-            edits += more
-        if self._is_uniform:
-            self._solved[signature] = edits, stranded
-        return stranded
-
-    def _solve(
-        self, headers: Match, banned: frozenset[Port], waypoints: frozenset[str]
-    ) -> tuple[list[Edit], list[Port]]:
-        old = self._forwarding(self._old, headers, waypoints)
-        wanted = {entry: old.outcome(entry) for entry in self._entries}
-        made: list[Edit] = []
-        tries: Counter[Arrival] = Counter()
-        hopeless: set[Arrival] = set()
-        while True:
-            now = self._forwarding(self._now, headers, waypoints)
-            outcomes = {entry: now.outcome(entry) for entry in wanted}
-            astray = {x for x in wanted if not _is_same(outcomes[x], wanted[x])}
-            crossing = {x for x in wanted if not outcomes[x].links.isdisjoint(self._avoided)}
-            open_ = [x for x in (astray | crossing - hopeless) if tries[x] <= len(wanted)]
-            if not open_:
-                return made, sorted(x.port for x in astray | crossing if wanted[x].exits)
-            # The nearest to the drained link first: mending it mends those behind it.
-            entry = min(open_, key=lambda x: (len(outcomes[x].links), x))
-            tries[entry] += 1
-            settled = set(wanted) - astray - (crossing - hopeless)
-            bound_for = {x: now.outcome(x).exits for each in settled for x in now.arrivals(each)}
-            bound_for |= {each: outcome.exits for each, outcome in wanted.items()}
-            avoided = frozenset() if entry in hopeless else self._avoided | banned
-            edits = None
-            if not any(port.number == UNKNOWN for port, _, _ in wanted[entry].exits):
-                edits = Search(old, now, avoided, bound_for).edits(entry, wanted[entry].exits)
-            undo = [self._make(headers, edit) for edit in edits or ()]
-            if edits and all(undo):
-                made += edits
-            else:
-                self._revert(undo)
-                hopeless.add(entry)
-
-    def _make(self, headers: Match, edit: Edit) -> tuple[str, RuleKey, Rule | None] | None:
-        """Returns what was there before, or None if the edit cannot be made."""
-        rule = rule_for(self._forwarding(self._now, headers, frozenset()), edit)
-        if rule is None:
-            return None
-        switch = edit.arrival.port.switch
-        before = self._now.rules[switch].get(rule.key)
-        self._now.put(switch, rule.key, rule)
-        if edit.is_for_port:
-            self._with_port_rules.add(switch)
-        return switch, rule.key, before
-
-    def _revert(self, undo: list[tuple[str, RuleKey, Rule | None] | None]) -> None:
-        for each in filter(None, reversed(undo)):
-            self._now.put(*each)
-
-
-def _is_same(now: Outcome, old: Outcome) -> bool:
-    return now.exits == old.exits and now.loops <= old.loops

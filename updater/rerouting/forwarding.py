@@ -92,6 +92,8 @@ class Forwarding:
     ) -> None:
         self.topology, self.tables, self.headers = topology, tables, headers
         self.waypoints = waypoints
+        self.met: set[tuple[str, RuleKey]] = set()
+        """The rules that it has been followed through."""
         self._copies: dict[Arrival, list[Copy]] = {}
 
     def seen(self, arrival: Arrival) -> Match:
@@ -112,7 +114,9 @@ class Forwarding:
             cursor, rewrite = pending.pop()
             seen = cursor.seeing(rewrite.of(self.headers).where(IN_PORT, number))
             rule = self.tables.covering(switch, cursor.table, seen)
-            met += [(rule, seen)] if rule else []
+            if rule:
+                met.append((rule, seen))
+                self.met.add((switch, rule.key))
             actions = rule.actions if rule else ()
             effect = step(actions, cursor, number, rewrite, flooded, with_links_up)
             pending += effect.jumps

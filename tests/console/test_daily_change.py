@@ -1,0 +1,324 @@
+"""Patches, drains, undoing, two editors and updates side by side, without switches."""
+
+from datetime import timedelta
+
+import pytest
+from django.contrib.auth.models import User
+from django.utils import timezone
+
+from console.access import actions as access
+from console.access.models import Policy, Role
+from console.api.models import Delivery
+from console.audit.models import Event
+from console.refusals import RefusedError
+from console.updates import actions, undoing
+from console.updates.draining import request_drain
+from console.updates.flow_choices import FlowChoices
+from console.updates.models import Configuration, State, Update, choices_of, configurations
+from console.updates.submitting import Choices
+from console.worker import planning, tasks
+from console.worker.cautions import faulty_cache_version
+from console.worker.ledger import Ledger
+from console.worker.scheduling import start_if_due, why_not_start
+from tests.support.networks import EXAMPLES, example
+from updater.execution.worker.drift import as_differences
+from updater.formats.ofctl.rules import format_rule, parse_rule
+from updater.network.differences import applied
+from updater.planning.levels import Consistency
+from updater.planning.plan import steps_digest
+
+DIRECT = (EXAMPLES / "triangle/direct.yaml").read_text()
+FIRST = "priority=100,ip,nw_src=10.0.1.1,nw_dst=10.0.2.1"
+HOUR = timedelta(hours=1)
+
+
+def blocking(address):
+    return f"priority=200,ip,nw_dst={address},actions=drop"
+
+
+def fresh(update):
+    return Update.objects.get(pk=update.pk)
+
+
+def plan(update):
+    tasks.plan(update.pk)
+    return fresh(update)
+
+
+def start(update, **conditions):
+    actions.approve(update, update.plan.digest, "admin", actions.Conditions(**conditions))
+    return Ledger.claim(update.pk)
+
+
+def current_rules(switch="s1"):
+    """As another process would read them."""
+    configurations._parsed.clear()
+    rules = Update.objects.current().configuration.value().rules
+    return set(map(format_rule, rules.get(switch, ())))
+
+
+def counts(update):
+    return [update.plan.summary["counts"][kind] for kind in ("added", "modified", "deleted")]
+
+
+@pytest.fixture
+def finish(switches):
+    def finish(update, ledger=None):
+        assert ledger or update.state == State.PLANNED, update.reason
+        ledger = ledger or start(update)
+        switches.update(applied(switches, as_differences(update.plan.step_values())))
+        ledger.end(State.DONE)
+        return fresh(update)
+
+    return finish
+
+
+@pytest.fixture
+def installed(planned, finish):
+    return finish(planned(DIRECT))
+
+
+@pytest.fixture
+def patch(planned, installed):
+    def patch(rule, command="add-flow", switch="s1", **options):
+        return planned(f"ovs-ofctl {command} {switch} '{rule}'", "line.sh", patch=True, **options)
+
+    return patch
+
+
+@pytest.fixture(params=["small", "large"])
+def _either_size(request, monkeypatch):
+    """A large network's small changes are stored as changes."""
+    if request.param == "large":
+        for module in ("console.updates.models.configurations", "console.worker.storing"):
+            monkeypatch.setattr(f"{module}.is_small_change", lambda *_: True)
+
+
+def test_one_pasted_line_adds_one_rule_and_as_a_file_it_warns_of_the_rest(planned, patch):
+    assert counts(patch(blocking("10.9.9.9"))) == [1, 0, 0]
+    whole = planned(f"ovs-ofctl add-flow s1 {blocking('10.9.9.9')}", "line.sh")
+    assert counts(whole) == [1, 0, 3]
+    assert any("--patch" in warning for warning in whole.plan.summary["warnings"])
+    assert whole.configuration.understood[0]["switches"] == {"s1": 1}
+
+
+def test_a_patch_leaves_drift_alone_and_says_so(patch, switches, finish):
+    stranger = parse_rule("priority=7,arp,actions=drop")
+    switches["s1"] = (*switches["s1"][1:], stranger)
+    update = patch(blocking("10.9.9.9"))
+    assert counts(update) == [1, 0, 0]
+    assert any("2 rules have drifted on s1" in x for x in update.plan.summary["warnings"])
+    finish(update)
+    assert format_rule(stranger) not in current_rules()
+    assert counts(patch(f"{FIRST},actions=output:3")) == [1, 0, 0]
+
+
+@pytest.mark.usefixtures("_either_size")
+def test_a_row_of_patches_is_read_back_whole(patch, finish):
+    before = current_rules()
+    finish(patch(blocking("10.9.9.1")))
+    finish(patch("ip,nw_dst=10.0.2.1", "del-flows"))
+    last = finish(patch(blocking("10.9.9.2")))
+    wanted = {*before, blocking("10.9.9.1"), blocking("10.9.9.2")} - {f"{FIRST},actions=output:3"}
+    assert current_rules() == wanted
+    assert set(map(format_rule, last.plan.start_value()["s1"])) == wanted - {blocking("10.9.9.2")}
+    assert steps_digest(last.plan.start_digest(), last.plan.step_values()) == last.plan.digest
+    origins = {rule.file for rule in last.configuration.with_origins().rules["s1"]}
+    assert "line.sh" in origins
+
+
+@pytest.mark.usefixtures("_either_size")
+def test_patches_of_different_traffic_run_together_and_both_stay(patch, finish):
+    slow, waiting = patch(blocking("10.9.9.1")), patch(blocking("10.9.9.2"))
+    running = start(slow)
+    finish(patch(blocking("10.9.9.3")))
+    finish(waiting)
+    assert blocking("10.9.9.1") not in current_rules()
+    finish(slow, running)
+    assert {blocking(f"10.9.9.{n}") for n in (1, 2, 3)} < current_rules()
+
+
+def test_a_patch_of_the_same_traffic_queues_and_says_for_what(patch, finish):
+    first, rival = patch(blocking("10.9.9.0/24")), patch(blocking("10.9.0.0/16"), switch="s2")
+    running = start(first)
+    with pytest.raises(RefusedError, match=r"both can affect ip,nw_dst=10\.9\.9\.0/24"):
+        start(rival)
+    queued = patch(blocking("10.9.9.9"), switch="s3")
+    assert queued.state == State.PLANNING
+    assert f"update {first.pk} to end, because both can affect ip,nw_dst=10.9.9.9" in queued.reason
+    finish(first, running)
+    assert (fresh(rival).state, plan(queued).state) == (State.STALE, State.PLANNED)
+
+
+def test_a_rewrite_widens_what_counts_as_the_same_traffic(patch, finish):
+    finish(patch("priority=5,ip,actions=set_field:10.9.9.2->nw_dst,output:2"))
+    start(patch(blocking("10.9.9.1")))
+    assert "both can affect ip." in patch(blocking("10.9.9.2"), switch="s2").reason
+
+
+def test_a_back_out_keeps_what_was_done_beside_its_update(patch, finish, switches):
+    failing = patch(f"{FIRST},actions=drop")
+    ledger = start(failing)
+    ledger.release([step.id for step in failing.plan.step_values()], [])
+    switches.update(applied(switches, as_differences(failing.plan.step_values())))
+    finish(patch("ip,nw_dst=10.0.2.2", "del-flows"))
+    ledger.end(State.FAILED)
+    back_out = plan(fresh(failing).back_out())
+    written = [
+        format_rule(x.rule) for x in back_out.plan.step_values() if x.stage != "settle" and x.rule
+    ]
+    assert written == [f"{FIRST},actions=output:3"]
+
+
+def test_two_editors_are_merged_or_shown_their_conflict(planned, installed, finish):
+    def edit(old, new):
+        return planned(DIRECT.replace(old, new, 1), edited_from=installed)
+
+    finish(edit("10.0.2.1,actions=output:3", "10.0.2.1,actions=drop"))
+    second = edit("10.0.2.2,actions=output:3", "10.0.2.2,actions=drop")
+    assert counts(second) == [0, 1, 0]
+    clash = edit("10.0.2.1,actions=output:3", "10.0.2.1,actions=output:2")
+    assert (clash.state, clash.bad_input) == (State.FAILED, True)
+    assert f"now: {FIRST},actions=drop\n  here: {FIRST},actions=output:2" in clash.reason
+
+
+def test_planning_a_stale_file_again_keeps_what_overtook_it(planned, installed, finish):
+    mine = planned(DIRECT.replace("10.0.2.2,actions=output:3", "10.0.2.2,actions=drop"))
+    finish(planned(DIRECT.replace("10.0.2.1,actions=output:3", "10.0.2.1,actions=drop")))
+    assert fresh(mine).state == State.STALE
+    assert counts(plan(actions.plan_again(fresh(mine), "admin"))) == [0, 1, 0]
+
+
+def test_undoing_an_older_update_keeps_the_later_ones(patch, finish):
+    first = finish(patch(blocking("10.9.9.1")))
+    finish(patch(blocking("10.9.9.2")))
+    finish(plan(undoing.undo(first, "admin")))
+    assert {blocking("10.9.9.1"), blocking("10.9.9.2")} & current_rules() == {blocking("10.9.9.2")}
+
+
+def test_a_rollback_and_a_repair_inherit_the_level_and_its_settings(planned, finish):
+    files = [
+        (EXAMPLES / f"load-balancer/{x}.yaml").read_text() for x in ("one-server", "two-servers")
+    ]
+    first, chosen = finish(planned(files[0])), FlowChoices(heartbeat_seconds=2, budget=9)
+    second = finish(planned(files[1], level=Consistency.PER_FLOW, flows=chosen))
+    for back in (
+        undoing.undo(second, "a"),
+        actions.roll_back(first, "a"),
+        actions.roll_back(second, "a"),
+    ):
+        assert (back.consistency, choices_of(back)) == ("per-flow", chosen)
+    assert any(step.terms for step in plan(undoing.undo(second, "a")).plan.step_values())
+    assert actions.roll_back(first, "a", Consistency.EVENTUAL).consistency == "eventual"
+
+
+def test_a_property_that_its_release_never_read_does_not_stop_a_rollback(installed, patch, finish):
+    finish(patch(blocking("10.9.9.1")))
+    stored = Configuration.objects.get(pk=installed.configuration_id)
+    text = stored.resolved.replace('"properties": {}', '"properties": {"old": "whatever you like"}')
+    assert text != stored.resolved
+    Configuration.objects.filter(pk=stored.pk).update(resolved=text, digest="")
+    back = plan(actions.roll_back(fresh(installed), "admin"))
+    assert back.state == State.PLANNED, back.reason
+    assert any("Not checked" in warning for warning in back.plan.summary["warnings"])
+
+
+def drain(*targets, undrain=False):
+    return plan(request_drain(targets, "admin", Choices(), undrain=undrain))
+
+
+def test_undraining_restores_the_old_paths_and_keeps_edits(patch, finish):
+    before = current_rules()
+    assert finish(drain("s1:3")).configuration.drained == ["s1:3"]
+    assert not any("output:3" in rule for rule in current_rules())
+    assert finish(patch(f"{FIRST},actions=drop")).configuration.drained == ["s1:3"]
+    back = finish(drain("s3:3", undrain=True))
+    assert back.configuration.drained == []
+    assert "edited since the drain" in back.plan.cautions[0]
+    assert current_rules() ^ before == {f"{FIRST},actions={x}" for x in ("drop", "output:3")}
+    assert current_rules("s2") == set()
+    with pytest.raises(RefusedError, match="not drained"):
+        drain("s1:3", undrain=True)
+
+
+def test_traffic_with_no_other_way_is_named(installed, finish):
+    finish(drain("s1:3"))
+    (caution,) = drain("s2").plan.cautions
+    assert "No other way" in caution
+    assert "nw_dst=10.0.2.1" in caution
+    assert "from h1" in caution
+
+
+def test_undoing_a_drain_forgets_it(installed, finish):
+    undone = finish(plan(undoing.undo(finish(drain("s1:3")), "admin")))
+    assert undone.configuration.drained == []
+
+
+def test_a_rollback_that_could_not_be_planned_is_announced(planned, installed, finish):
+    assert planned().plan.cautions == []
+    small = DIRECT.replace("s1: {dpid: 1}", "s1: {dpid: 1, table_size: 50}")
+    rules = [parse_rule(blocking(f"10.9.9.{n}")) for n in range(60)]
+    crowded = DIRECT.replace(
+        "  s1:\n    -", "".join(["  s1:\n", *(f"    - {format_rule(x)}\n" for x in rules), "    -"])
+    )
+    finish(planned(crowded))
+    (caution,) = planned(small).plan.cautions
+    assert "cannot be rolled back" in caution
+    assert "s1" in caution
+
+
+@pytest.mark.parametrize(
+    ("version", "is_faulty"),
+    [("3.1.0", True), ("2.13.8", True), ("2.17.8", False), ("3.1.3", False), ("3.3.0", False)],
+)
+def test_the_flow_cache_fault_is_announced_by_version(
+    planned, switches, monkeypatch, version, is_faulty
+):
+    description = f"Nicira, Inc., Open vSwitch, {version}"
+    assert bool(faulty_cache_version(description)) == is_faulty
+    monkeypatch.setattr(planning, "await_switches", lambda *_: {1: description})
+    switches.update(example("load-balancer/one-server").rules)
+    text = (EXAMPLES / "load-balancer/two-servers.yaml").read_text()
+    cautions = planned(text, level=Consistency.PER_FLOW).plan.cautions
+    assert any("disable-megaflows" in each and "nw_src=" in each for each in cautions) == is_faulty
+
+
+def test_planning_again_makes_nobody_a_second_person(planned):
+    Policy.objects.update_or_create(pk=1, defaults={"second_approver": True})
+    again = plan(actions.plan_again(plan(actions.plan_again(planned(author="ada"), "bob")), "cy"))
+    assert all(actions.why_not_approve(again, who) for who in ("ada", "bob (terminal)", "cy"))
+    assert not actions.why_not_approve(again, "dee")
+
+
+def test_an_update_neither_starts_nor_resumes_after_its_window(planned):
+    update = planned()
+    ledger = start(update, not_after=timezone.now() + HOUR)
+    assert why_not_start(fresh(update)) == ""
+    Update.objects.update(not_after=timezone.now() - HOUR)
+    assert "window closed" in why_not_start(fresh(update))
+    ledger.end(State.STOPPED)
+    with pytest.raises(RefusedError, match="window of update"):
+        actions.resume(update)
+    actions.resume(update, "admin", until=timezone.now() + HOUR)
+    assert (fresh(update).state, why_not_start(fresh(update))) == (State.APPROVED, "")
+
+
+@pytest.mark.parametrize("cause", ["approver", "overtaken"])
+def test_a_scheduled_update_that_will_not_run_is_audited_and_told(
+    planned, ended, admin_user, cause
+):
+    access.add_user("ada", Role.APPROVER, "admin")
+    update, later = planned(), actions.Conditions(not_before=timezone.now() + HOUR)
+    actions.approve(update, update.plan.digest, "ada", later)
+    Policy.objects.update_or_create(pk=1, defaults={"webhook_url": "http://127.0.0.1:9/"})
+    if cause == "overtaken":
+        ended()
+    else:
+        access.set_role(User.objects.get(username="ada"), None, "admin")
+        Update.objects.update(not_before=timezone.now())
+        assert not start_if_due(update.pk)
+    assert fresh(update).state == State.STALE
+    assert Event.objects.filter(action="did not start", subject=str(update)).count() == 1
+    assert (
+        Delivery.objects.filter(event="failed", body__contains=f'"id": {update.pk},').count() == 1
+    )
