@@ -32,8 +32,9 @@ def describe_result(result: Mapping[str, Any], verdict: str) -> list[str]:
 def _describe_traffic(title: str, traffic: Mapping[str, Any]) -> Iterator[str]:
     entries, matches = traffic["entries"], traffic["matches"] + ["…"] * traffic["more"]
     sources = ", ".join(entries[:4] + ["…"] * (len(entries) > 4))
-    within = f" (all within {traffic['within']})" if traffic.get("within") else ""
-    yield f"{title}: from {sources}: {'; '.join(matches)}{within}"
+    if within := traffic.get("within"):
+        matches = [f"part of {within}, such as {matches[0]}"]
+    yield f"{title}: from {sources}: {'; '.join(matches)}"
     outcomes = {(x["before"], x["after"]): x for x in reversed(traffic.get("outcomes", ()))}
     for (before, after), outcome in reversed(outcomes.items()):
         if before != after:

@@ -18,6 +18,10 @@ PAUSE = "the controller decides whether the packet goes on"
 LENGTH = "it depends on the length of the frame"
 HASH = "it depends on a hash of the packet"
 TTL = "the time to live is followed through eight decrements only"
+UNFOLLOWED = (
+    "a connection that is already translated, or that two look-ups answer differently, "
+    "is followed only roughly"
+)
 COMMIT = "the tracker is told other things than before, so later packets may fare differently"
 TEACH = "the switch learns other rules than before, so later packets may fare differently"
 CONTROLLER = "the controller gets other packets than before, and may act on them"

@@ -1,8 +1,9 @@
 """The `ct` action on sets of packets.
 
-Each look-up has an unknown answer of its own. The first packet of a connection is translated as
-its `nat` says. A later one may have been given any addresses and ports, since the translation was
-set up by some other packet, perhaps under other rules.
+Giving each look-up an answer of its own, and each translated connection addresses of its own, makes
+a product of states. So a packet is followed exactly only while every look-up gives the same answer
+and nothing is translated but by the `nat` that its first packet meets. Any other is followed
+roughly: its connection, and if need be its addresses, may then fit any rule.
 """
 
 from collections.abc import Hashable, Iterator
@@ -16,9 +17,8 @@ from updater.verification import causes
 from updater.verification.editing import edited
 from updater.verification.flights import Context, Flight, Site
 from updater.verification.header_sets import Headers
-from updater.verification.liveness import NAT_FLAGS
 from updater.verification.symbolic import ENTERING, Symbolic
-from updater.verification.unknowns import Answer
+from updater.verification.unknowns import TRACKER, Answer
 
 ORIGINALS = {
     **{f.NW_PROTO: f.CT_NW_PROTO, f.NW_SRC: f.CT_NW_SRC, f.NW_DST: f.CT_NW_DST},
@@ -27,7 +27,7 @@ ORIGINALS = {
 }
 """Where the tracker puts each field of a connection's first packet."""
 _TRANSLATED = tuple(field for field in ORIGINALS if field is not f.NW_PROTO)
-_TUPLE_BITS = sum(field.bits for field in ORIGINALS)
+_TRANSLATED_BITS = sum(field.bits for field in _TRANSLATED)
 _ORIGINAL_BITS = sum(field.bits for field in ORIGINALS.values())
 _SIDES = {
     "src": (f.NW_SRC, f.IPV6_SRC, f.TP_SRC, CtState.SNAT),
@@ -41,6 +41,7 @@ class Tracked(NamedTuple):
     headers: Headers
     frame: Symbolic
     """As it leaves the tracker, with the answer in its fields."""
+    is_rough: bool = False
 
 
 def whole(field: f.Field) -> Subfield:
@@ -67,24 +68,33 @@ def tracked(
     action: nx.Ct, flight: Flight, headers: Headers, live: int, context: Context, site: Site
 ) -> Iterator[Tracked]:
     """The ways in which these packets come out. Only `live` parts of the answer are filled in."""
-    frame = _zoned(action, flight.frame)
-    topic = (context.switch, action.table, frame.part(f.CT_ZONE.bits | _TUPLE_BITS))
-    answer = context.sets.unknowns.answer(topic, context.has_helpers)
-    context.doubt(topic, site, causes.TRACKER, headers)
+    unknowns, frame = context.sets.unknowns, _zoned(action, flight.frame)
+    rough = frame.blurring(f.CT_BITS & ~f.CT_ZONE.bits | (_TRANSLATED_BITS if action.nat else 0))
+    if flight.is_rough:
+        yield Tracked(headers, rough, True)
+        return
+    answer = unknowns.answer(context.has_helpers)
+    context.doubt(TRACKER, site, causes.TRACKER, headers)
+    is_other = answer.is_translated if action.nat else context.sets.none
+    if flight.is_tracked or context.tracking.is_repeated:
+        is_other |= unknowns.disagrees
+    yield Tracked(headers & is_other, rough, True)
+    headers &= ~is_other
     frame = frame.holding(answer.state, f.CT_STATE)
     for field in (f.CT_MARK, f.CT_LABEL):
         if live & field.bits:
-            frame = frame.holding(context.sets.unknowns.mark(topic, field), field)
+            frame = frame.holding(unknowns.mark((context.switch, action.table), field), field)
     for marking in action.actions if action.commit else ():
         frame = edited(frame, marking)
-    for own, known in _with_originals(frame, headers, answer, live, context, topic):
-        for each, result in _translated(action, flight, known, own, answer, context, site):
-            if each != context.sets.none:
-                yield Tracked(each, result)
+    for own, known, _ in _with_originals(frame, headers, answer, live, context):
+        if action.commit and action.nat and action.nat.addresses:
+            yield Tracked(own & answer.is_new, _first_packet(action.nat, known, context))
+            own &= ~answer.is_new
+        yield Tracked(own, known)
 
 
 def _with_originals(
-    frame: Symbolic, headers: Headers, answer: Answer, live: int, context: Context, topic: Hashable
+    frame: Symbolic, headers: Headers, answer: Answer, live: int, context: Context
 ) -> Iterator[Tracked]:
     if not live & _ORIGINAL_BITS:
         yield Tracked(headers, frame)
@@ -92,40 +102,12 @@ def _with_originals(
     own = other = frame
     for field, original in ORIGINALS.items():
         own = own.copying(frame, whole(field), whole(original))
-        other = other.holding(context.sets.unknowns.word(topic, field.width, original), original)
+        other = other.holding(context.sets.unknowns.word(TRACKER, field.width, original), original)
     yield Tracked(headers & answer.is_original, own)
     yield Tracked(headers & ~answer.is_original, other)
 
 
-def _translated(
-    action: nx.Ct,
-    flight: Flight,
-    frame: Symbolic,
-    headers: Headers,
-    answer: Answer,
-    context: Context,
-    site: Site,
-) -> Iterator[Tracked]:
-    sets, nat = context.sets, action.nat
-    if nat is None:
-        yield Tracked(headers, frame.writing(0, NAT_FLAGS))
-        return
-    topic = (context.switch, "nat")
-    context.doubt(topic, site, causes.TRACKER, headers)
-    if action.commit and nat.addresses:
-        yield Tracked(headers & answer.is_new, _first_packet(nat, frame, context, topic))
-        headers &= ~answer.is_new
-    zone, earlier = frame.part(f.CT_ZONE.bits), flight.packet
-    # Only a look-up with `nat` leaves these flags other than 0.
-    has_run = (earlier.value | earlier.moved_bits) & NAT_FLAGS
-    is_done = has_run and earlier.part(f.CT_ZONE.bits) == zone
-    changed = sets.none if action.table is None and is_done else answer.is_translated & headers
-    yield Tracked(headers & ~changed, frame)
-    if changed != sets.none:
-        yield Tracked(changed, context.unknown_in(frame, topic, _TRANSLATED))
-
-
-def _first_packet(nat: nx.Nat, frame: Symbolic, context: Context, topic: Hashable) -> Symbolic:
+def _first_packet(nat: nx.Nat, frame: Symbolic, context: Context) -> Symbolic:
     ipv4, ipv6, port, flag = _SIDES[nat.side]
     # A source port that is taken gives way to any other.
     ports = nat.ports or ((0, port.ones) if nat.side == "src" else ())
@@ -133,13 +115,16 @@ def _first_packet(nat: nx.Nat, frame: Symbolic, context: Context, topic: Hashabl
     for field, bounds in ((ipv6 if nat.is_ipv6 else ipv4, addresses), (port, ports)):
         if bounds:
             free = (1 << (bounds[0] ^ bounds[-1]).bit_length()) - 1
-            frame = context.unknown_in(frame, topic, [field], free << field.offset)
+            frame = context.unknown_in(frame, TRACKER, [field], free << field.offset)
             frame = frame.writing(*ANY.where(field, bounds[0], field.ones & ~free))
-    return frame.writing(f.CT_STATE.put(0, flag), NAT_FLAGS)
+    return frame.writing(*ANY.where(f.CT_STATE, flag, flag))
 
 
-def going_on(flight: Flight, frame: Symbolic) -> Flight:
+def going_on(flight: Flight, frame: Symbolic, is_rough: bool = False) -> Flight:
     """The packet that goes on after the action: untracked, and translated only on the wire."""
+    if is_rough:
+        packet = flight.packet.blurring(frame.wild_bits).writing(0, f.CT_BITS)
+        return flight._replace(packet=packet, is_rough=True)
     changed = sum(x.bits for x in _TRANSLATED if frame.part(x.bits) != flight.packet.part(x.bits))
     translated = frame.part(changed) if changed else ENTERING
     return flight._replace(packet=flight.packet.writing(0, f.CT_BITS), translated=translated)

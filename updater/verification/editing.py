@@ -106,7 +106,7 @@ def _decremented(
 ) -> Symbolic:
     """A time to live that a packet came with is taken not to run out."""
     sets = context.sets
-    if not field.bits & context.kept:
+    if not field.bits & context.kept & ~packet.wild_bits:
         return packet
     if (ttl := packet.constant(field)) is not None:
         return packet.writing(field.put(0, ttl - 1), field.bits)
@@ -132,7 +132,9 @@ def parsed(flight: Flight, headers: Headers, context: Context) -> Batch:
     """
     sets, batch, packet = context.sets, Batch(), flight.frame
     flight = flight._replace(packet=packet, translated=ENTERING, hidden=0)
-    if packet.mask & TAGGED.mask and not packet.value & TAGGED.mask:
+    if packet.wild_bits & f.DL_TYPE.bits:
+        pass
+    elif packet.mask & TAGGED.mask and not packet.value & TAGGED.mask:
         uncovered = headers & sets.any_of(packet.fitting(kind, sets) for kind in _SECOND_VLAN)
         if uncovered != sets.none:
             reading = context._replace(kept=context.kept | f.DL_TYPE.bits)

@@ -86,4 +86,6 @@ class Failures:
 
     def causes(self) -> list[Cause]:
         """The rules that keep these from being sure."""
-        return self.sets.unknowns.causes(*dict.fromkeys(self.by_port.values()))
+        return self.sets.unknowns.causes(
+            *dict.fromkeys(self.by_port.values()), is_state_known=self.asks_tracker
+        )

@@ -26,6 +26,9 @@ class Features(NamedTuple):
     values: dict[int, set[Action]]
     """The different constant writes to each set of bits."""
     learns: list[tuple[nx.Learn, Rule]]
+    lookups: int
+    """In how many ways the tracker is asked. A zone from a field counts as two."""
+    size: int
     has_helpers: bool
     is_open_vswitch: bool
     is_unicast: bool
@@ -64,6 +67,7 @@ def features_of(rules: Sequence[Rule]) -> Features:
     written = read = 0
     values: dict[int, set[Action]] = defaultdict(set)
     learns: dict[nx.Learn, Rule] = {}
+    lookups: set[nx.Ct] = set()
     has_helpers = is_open_vswitch = False
     is_unicast = True
     for rule in dict(zip(map(id, map(_ACTIONS, rules)), rules, strict=True)).values():
@@ -83,11 +87,15 @@ def features_of(rules: Sequence[Rule]) -> Features:
                 values[action.field.bits].add(action)
             elif isinstance(action, nx.Learn):
                 learns.setdefault(action, rule)
+            elif isinstance(action, nx.Ct) and (action.table is not None or action.nat):
+                lookups.add(action)
     return Features(
         written & f.EVERY_BIT,
         read & f.EVERY_BIT,
         values,
         list(learns.items()),
+        sum(1 + (not isinstance(each.zone, int)) for each in lookups),
+        len(rules),
         has_helpers,
         is_open_vswitch,
         is_unicast,

@@ -25,13 +25,16 @@ class Flight(NamedTuple):
     """What `nat` has done to the frame. Rules see it only once the packet is parsed again."""
     hidden: int = 0
     """If it came with two VLAN headers, how many layers lay beneath the outer one."""
+    is_tracked: bool = False
+    """Whether the tracker has answered for it before."""
+    is_rough: bool = False
+    """Whether it stands for copies that may exist. Those take every rule that they may fit."""
 
     def having(self, packet: Symbolic, written: int = 0) -> "Flight":
         """With another header, in which these bits were set."""
-        _, stack, action_set, translated, hidden = self
-        if written and translated is not ENTERING:
-            translated = translated.keeping(~written)
-        return Flight(packet, stack, action_set, translated, hidden)
+        if written and self.translated is not ENTERING:
+            return self._replace(packet=packet, translated=self.translated.keeping(~written))
+        return tuple.__new__(Flight, (packet, *self[1:]))
 
     @property
     def frame(self) -> Symbolic:
@@ -79,6 +82,15 @@ class Site:
         return cause
 
 
+class Tracking(NamedTuple):
+    """How to treat the packets that the tracker does not answer in the one way assumed."""
+
+    is_repeated: bool = False
+    """Whether a packet may have been looked up on another switch, or on an earlier visit."""
+    is_followed: bool = True
+    """If not, nothing will be asked about such packets but whether there are any."""
+
+
 class Context(NamedTuple):
     """What the actions of one switch need to know."""
 
@@ -87,6 +99,7 @@ class Context(NamedTuple):
     kept: int
     """The bits of a frame that some rule, or some property, reads."""
     has_helpers: bool
+    tracking: Tracking
 
     def doubt(self, topic: Hashable, site: Site, why: str, headers: Headers) -> None:
         """Note that these headers raise an open question at this rule."""

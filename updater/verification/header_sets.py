@@ -11,6 +11,7 @@ from functools import cached_property
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import BooleanOperator
 
+from updater.formats.properties.packets import USUAL_TTL
 from updater.network import fields as f
 from updater.network.fields import CtState, Field, Notation
 from updater.network.match import ANY, Match
@@ -22,7 +23,8 @@ Headers = BDDFunction
 
 ENTERED = 0
 """The word that is the header with which a packet entered."""
-USUAL_TTL = 64
+WILD = 1
+"""The word that may fit any match and may miss it, for packets that are followed roughly."""
 _CACHED_RESULTS = 1 << 20
 _FIRST = (f.IN_PORT, f.DL_TYPE, f.NW_DST, f.IPV6_DST, f.DL_DST, f.VLAN_VID, f.NW_SRC, f.IPV6_SRC)
 _ORDER = (*_FIRST, *(field for field in f.ALL_FIELDS.values() if field not in _FIRST))
@@ -54,7 +56,7 @@ class HeaderSets:
         self.none, self.all = self._manager.false(), self._manager.true()
         self._manager.add_vars(len(_BITS))
         self._cubes: dict[tuple[int, int], Headers] = {(0, 0): self.all}
-        self._words: list[Sequence[Headers]] = [()]
+        self._words: list[Sequence[Headers]] = [(), ()]
         self._numbers: dict[tuple[Headers, ...], int] = {}
         self._word_cubes: dict[tuple[int, int, int], Headers] = {}
         self._fields: dict[int, list[int]] = {}
@@ -187,12 +189,17 @@ class HeaderSets:
             parts = [a | b for a, b in zip(parts[::2], parts[1::2], strict=True)] + odd
         return parts[0] if parts else self.none
 
-    def example(self, headers: Headers, preferred: Iterable[Match] = ()) -> int:
-        """One of them, as ordinary as can be. There must be one."""
+    @cached_property
+    def _usual(self) -> list[Headers]:
         usual = (ANY.where(field, value) for field, values in _USUAL for value in values)
         first_host = (ANY.where(field, 1, 0xFF) for field in (f.NW_DST, f.NW_SRC))
-        for wish in (*preferred, *usual, *first_host):
-            if (fewer := headers & self.of(wish)) != self.none:
+        unicast = ANY.where(f.DL_DST, 0, 1 << 40)
+        return [self.of(match) for match in (*usual, unicast, *first_host)]
+
+    def example(self, headers: Headers, preferred: Iterable[Match] = ()) -> int:
+        """One of them, as ordinary as can be. There must be one."""
+        for wish in (*map(self.of, preferred), *self._usual):
+            if (fewer := headers & wish).satisfiable():
                 headers = fewer
         header = 0
         while (variable := headers.node_var()) is not None and variable < len(_BITS):
@@ -231,25 +238,29 @@ class HeaderSets:
         return list(dict.fromkeys(found))
 
     def enclosing(self, headers: Headers) -> Match:
-        """The narrowest match of whole fields and address prefixes that holds all of a set."""
+        """The narrowest match that holds all of a set, with prefixes for addresses."""
         headers = self.unknowns.possibly(headers)
         header, match = self.example(headers), ANY
-        for field, _, _ in Match(0, self._support(headers, header)).fields():
+        for field, _, _ in Match(0, _whole_fields(self._tested(headers, header), header)).fields():
             if not f.applies(field, match.exact(f.DL_TYPE), match.exact(f.NW_PROTO)):
                 continue
-            is_address = field.notation in (Notation.IPV4, Notation.IPV6)
-            for free in range(field.width if is_address else 1):
-                narrower = match.where(field, field.get(header), field.ones >> free << free)
-                if headers.imp(self.of(narrower)) == self.all:
-                    match = narrower
-                    break
+            if headers.imp(self.of(Match(header & field.bits, field.bits))).valid():
+                match = match.narrowed(Match(header & field.bits, field.bits))
+            elif field is f.CT_STATE or _is_address(field):
+                for place in reversed(range(field.offset, field.offset + field.width)):
+                    bit = Match(header & 1 << place, 1 << place)
+                    if headers.imp(self.of(bit)).valid():
+                        match = match.narrowed(bit) if bit.value or _is_address(field) else match
+                    elif _is_address(field):
+                        break
         return match
 
     def _widened(self, header: int, allowed: Headers) -> Match:
         def fits(match: Match) -> bool:
-            return self.of(match).imp(allowed) == self.all
+            return self.of(match).imp(allowed).valid()
 
-        support = self._support(allowed, header)
+        tested = self._tested(allowed, header)
+        support = _whole_fields(tested, header)
         match = Match(header & support, support)
         for field in _WIDENED_IN_TURN:
             if not match.mask & field.bits or _is_prerequisite(field, match):
@@ -260,25 +271,35 @@ class HeaderSets:
                 flags = _FLAGS_WIDENED_IN_TURN if field is f.CT_STATE else _TCP_FLAGS
                 for flag in flags:
                     match = wider if fits(wider := match.without(flag << field.offset)) else match
-            elif field.notation in (Notation.IPV4, Notation.IPV6):
+            elif _is_address(field):
                 low, high = 0, field.width
                 while high - low > 1:
                     middle = (low + high) // 2
                     fewer = match.without((1 << middle) - 1 << field.offset)
                     low, high = (middle, high) if fits(fewer) else (low, middle)
                 match = match.without((1 << low) - 1 << field.offset)
+            elif field.notation is Notation.MAC or field in (f.TP_SRC, f.TP_DST):
+                match = wider if fits(wider := match.without(field.bits & ~tested)) else match
         return match
 
-    def _support(self, headers: Headers, header: int) -> int:
-        """The whole fields that decide whether this header is in the set."""
-        tested = f.DL_TYPE.bits | f.NW_PROTO.bits * f.applies(
-            f.NW_PROTO, f.DL_TYPE.get(header), None
-        )
-        while (variable := headers.node_var()) is not None:
+    def _tested(self, headers: Headers, header: int) -> int:
+        """The bits that decide whether this header is in the set."""
+        tested = 0
+        while (variable := headers.node_var()) is not None and variable < len(_BITS):
             tested |= 1 << _BITS[variable]
             one, zero = headers.cofactors() or (headers, headers)
             headers = one if header >> _BITS[variable] & 1 else zero
-        return sum(field.bits for field in _ORDER if tested & field.bits)
+        return tested
+
+
+def _is_address(field: Field) -> bool:
+    return field.notation in (Notation.IPV4, Notation.IPV6)
+
+
+def _whole_fields(bits: int, header: int) -> int:
+    """The fields that have any of these bits, and those that say what kind of packet it is."""
+    bits |= f.DL_TYPE.bits | f.NW_PROTO.bits * f.applies(f.NW_PROTO, f.DL_TYPE.get(header), None)
+    return sum(field.bits for field in _ORDER if bits & field.bits)
 
 
 def _is_prerequisite(field: Field, match: Match) -> bool:

@@ -24,7 +24,7 @@ def _open_questions(verifier: Verifier, entry: Port, header: int) -> list[Cause]
         answer = sets.of(Match(header & ctl.CONNECTION_BITS, ctl.CONNECTION_BITS))
         # The answer is given whole, so a packet without snat or dnat is not translated.
         arrivals = [sets.unknowns.tied(x, ctl.CONNECTION_BITS) & answer for x in arrivals]
-    return sets.unknowns.causes(*arrivals)
+    return sets.unknowns.causes(*arrivals, is_state_known=bool(header & ctl.CONNECTION_BITS))
 
 
 def judged_trace(

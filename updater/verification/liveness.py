@@ -17,7 +17,6 @@ from updater.network.match import Match
 from updater.network.rule import GROUP_TABLE
 
 Actions = tuple[Action, ...]
-NAT_FLAGS = f.CT_STATE.put(0, f.CtState.SNAT | f.CtState.DNAT)
 
 
 def read_by(action: Action) -> int:
@@ -26,8 +25,7 @@ def read_by(action: Action) -> int:
         case nx.Move(source) | nx.Push(source) | nx.OutputField(source):
             return source.bits
         case nx.Ct(zone=zone):
-            follows = NAT_FLAGS | f.CT_ZONE.bits if action.nat and action.table is None else 0
-            return follows | (zone.bits if isinstance(zone, Subfield) else 0)
+            return zone.bits if isinstance(zone, Subfield) else 0
         case nx.Learn(specs):
             return reduce(or_, (x.source.bits for x in specs if isinstance(x.source, Subfield)), 0)
         case nx.ResubmitAs(ct=True):

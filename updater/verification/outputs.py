@@ -38,12 +38,17 @@ class Effect(NamedTuple):
     what: Hashable
 
 
+ROUGH = Effect(causes.UNFOLLOWED, None)
+"""Under any change, these packets may fare otherwise."""
+
+
 class Outputs:
     """Collects what leaves. Sets may depend on `in_port`, and on the choices of select groups."""
 
     def __init__(self, context: Context, ports: Sequence[int]) -> None:
         self._context, self._sets, self._ports = context, context.sets, ports
         self._kept = (context.kept | ALWAYS_KEPT) & CARRIED_BITS
+        self._rough = (context.switch, "rough")
         self.exits: dict[Exit, list[Headers]] = defaultdict(list)
         self.effects: dict[Effect, list[Headers]] = defaultdict(list)
         self.sites: dict[Effect, Site] = {}
@@ -55,6 +60,18 @@ class Outputs:
         self.effects[effect].append(headers)
         self.sites.setdefault(effect, site)
 
+    def leave_open(self, headers: Headers, site: Site) -> None:
+        """Record that these are followed only roughly from here on."""
+        self._context.doubt(self._rough, site, causes.UNFOLLOWED, headers)
+        self.note(ROUGH, headers, site)
+        if not self._context.tracking.is_followed:
+            self._leave(ReservedPort.FLOOD, Flight(Symbolic(), is_rough=True), headers, True)
+
+    def lose(self, flight: Flight, headers: Headers) -> None:
+        """Record a drop that no rule asked for."""
+        is_real = self._sets.unknowns.flag(self._rough) if flight.is_rough else None
+        self.lost.append(headers if is_real is None else headers & is_real)
+
     def send(self, port: int, batch: Batch, site: Site) -> None:
         """Carry out an output."""
         for flight, headers in batch.items():
@@ -62,37 +79,49 @@ class Outputs:
                 self._normal(flight, headers, site)
             elif port in (ReservedPort.FLOOD, ReservedPort.ALL):
                 for each in self._ports:
-                    self._copy(each, flight.frame, headers, is_meant=False)
+                    self._copy(each, flight, headers, is_meant=False)
             elif port == ReservedPort.IN_PORT:
-                self._back(flight.frame, headers)
+                self._back(flight, headers)
             elif port == ReservedPort.CONTROLLER:
                 self.to_controller(b"", flight, headers, site)
             elif port <= a.MAX_PORT or port == ReservedPort.LOCAL:
-                self._copy(port, flight.frame, headers)
+                self._copy(port, flight, headers)
 
     def to_controller(self, userdata: bytes, flight: Flight, headers: Headers, site: Site) -> None:
         """A copy for the controller is no part of a path."""
-        self.exits[Exit(ReservedPort.CONTROLLER, Symbolic(), True)].append(headers)
-        self.note(Effect(causes.CONTROLLER, userdata), headers, site)
+        if not flight.is_rough:
+            self.exits[Exit(ReservedPort.CONTROLLER, Symbolic(), True)].append(headers)
+            self.note(Effect(causes.CONTROLLER, userdata), headers, site)
 
-    def _copy(self, port: int, packet: Symbolic, headers: Headers, is_meant: bool = True) -> None:
+    def _leave(self, port: int, flight: Flight, headers: Headers, may_return: bool) -> None:
+        packet = flight.frame.keeping(self._kept)
+        if flight.is_rough:
+            wild = packet.wild_bits
+            packet = self._context.unknown_in(
+                packet.keeping(~wild), self._rough, list(fields_in(wild)), wild
+            )
+            headers &= self._sets.unknowns.flag(self._rough, port)
+        if headers.satisfiable():
+            self.exits[Exit(port, packet, may_return)].append(headers)
+
+    def _copy(self, port: int, flight: Flight, headers: Headers, is_meant: bool = True) -> None:
+        packet = flight.packet
         is_set = bool((packet.mask | packet.moved_bits) & f.IN_PORT.bits)
-        if is_set:
+        if is_set and not packet.wild_bits & f.IN_PORT.bits:
             back = headers & packet.fitting(ANY.where(f.IN_PORT, port), self._sets)
-            self.lost += [back] * is_meant
+            self.lose(flight, back if is_meant else self._sets.none)
             headers ^= back
-        if headers != self._sets.none:
-            self.exits[Exit(port, packet.keeping(self._kept), is_set)].append(headers)
+        self._leave(port, flight, headers, is_set)
 
-    def _back(self, packet: Symbolic, headers: Headers) -> None:
-        leaving = packet.keeping(self._kept)
+    def _back(self, flight: Flight, headers: Headers) -> None:
+        packet = flight.packet
         if not (packet.mask | packet.moved_bits) & f.IN_PORT.bits:
-            self.exits[Exit(ReservedPort.IN_PORT, leaving, True)].append(headers)
+            self._leave(ReservedPort.IN_PORT, flight, headers, True)
             return
         source = Subfield(f.SHORT_IN_PORT, 0, f.SHORT_IN_PORT.width)
         for port, each in self._ports_in(source, packet, headers):
             if port <= a.MAX_PORT or port in (ReservedPort.LOCAL, ReservedPort.FLOOD):
-                self.exits[Exit(port, leaving, True)].append(each)
+                self._leave(port, flight, each, True)
 
     def _ports_in(
         self, source: Subfield, packet: Symbolic, headers: Headers
@@ -108,7 +137,7 @@ class Outputs:
                     headers if port == ReservedPort.FLOOD else packet.fitting(naming, self._sets)
                 )
                 found.append((port, headers & named))
-                headers &= ~named
+                headers = headers if packet.wild_bits & source.bits else headers & ~named
         return [each for each in found if each[1] != self._sets.none]
 
     def send_by(self, source: Subfield, batch: Batch, site: Site) -> None:
@@ -119,16 +148,16 @@ class Outputs:
                     self.send(f.long_port(number), Batch({flight: headers}), site)
                 continue
             for port, each in self._ports_in(source, flight.packet, headers):
-                self._copy(port, flight.frame, each)
+                self._copy(port, flight, each)
 
     def _normal(self, flight: Flight, headers: Headers, site: Site) -> None:
         context = self._context
         topic = (context.switch, ReservedPort.NORMAL)
         context.doubt(topic, site, causes.NORMAL, headers)
-        packet = context.unknown_in(flight.frame, topic, (f.VLAN_VID, f.VLAN_PCP))
+        packet = context.unknown_in(flight.packet, topic, (f.VLAN_VID, f.VLAN_PCP))
         taken = [self._sets.unknowns.flag(topic, port) for port in self._ports]
         for port, is_taken in zip(self._ports, taken, strict=True):
-            self._copy(port, packet, headers & is_taken, is_meant=False)
+            self._copy(port, flight.having(packet, f.VLAN_BITS), headers & is_taken, is_meant=False)
 
     def anything(self, action: Action, batch: Batch, site: Site) -> None:
         """An action that is not understood may send any packet to any port, or none."""
@@ -138,7 +167,7 @@ class Outputs:
             context.doubt(topic, site, why, headers)
             self.note(Effect(why, action), headers, site)
             self.lost.append(headers & self._sets.unknowns.flag(topic))
-            packet = context.unknown_in(flight.frame, topic, list(fields_in(self._kept)))
+            packet = context.unknown_in(flight.packet, topic, list(fields_in(self._kept)))
             for port in self._ports:
                 is_taken = self._sets.unknowns.flag(topic, port)
                 self.exits[Exit(port, packet.keeping(self._kept), True)].append(headers & is_taken)

@@ -10,6 +10,7 @@ from updater.network.topology import Port
 from updater.verification.causes import Cause
 from updater.verification.checking import Checker
 from updater.verification.header_sets import Headers, HeaderSets
+from updater.verification.outputs import ROUGH
 from updater.verification.states import UNNAMED, Fan, Place, State
 
 View = Callable[[Fan, HeaderSets], Mapping[Hashable, Headers]]
@@ -66,6 +67,7 @@ class Parting:
             for was, before in state.fans
             for will, after in twin.fans
             if before.passage is not after.passage
+            or (before.passage and ROUGH in before.passage.effects)
         ]
 
     def by(self, view: View) -> Callable[[Port], Headers]:
@@ -77,7 +79,8 @@ class Parting:
         def differing(before: Fan, after: Fan) -> Headers:
             sets.spending.check("comparing the old and the new paths")
             was, will, none = seen(before), seen(after), sets.none
-            return sets.any_of(was.get(key, none) ^ will.get(key, none) for key in {**was, **will})
+            differences = (was.get(key, none) ^ will.get(key, none) for key in {**was, **will})
+            return sets.any_of([*differences, was.get(ROUGH, none)])
 
         here = dict.fromkeys(old.values(ctl.TRUE), sets.none)
         for state, headers, before, after in self._pairs:
@@ -101,7 +104,8 @@ class Parting:
             was, will = lasting_effects(before, sets), lasting_effects(after, sets)
             for fan, own, other in ((after, will, was), (before, was, will)):
                 for effect, site in fan.passage.sites.items() if fan.passage else ():
-                    only = own.get(effect, sets.none) & ~other.get(effect, sets.none)
+                    only = own.get(effect, sets.none)
+                    only &= sets.all if effect == ROUGH else ~other.get(effect, sets.none)
                     if (only := only & headers & among).satisfiable():
                         found[site.blame(effect.why)(only)] = None
                     if len(found) == most:

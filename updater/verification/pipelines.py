@@ -46,6 +46,8 @@ class Pipeline:
     groups: Mapping[int, Rule]
     no_table: Table
     is_open_vswitch: bool
+    is_large: bool
+    """If so, a packet that is followed roughly may fit any match on its frame."""
     steps: dict[int, tuple[Actions, list[_Step]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -92,6 +94,7 @@ class Run:
         self._work = f"following the tables of {context.switch}"
         self._outermost = _Queue()
         self._depth = 0
+        self._rough: dict[tuple[int, Flight], Headers] = {}
         self._writers: dict[Action, Site] = {}
         self._choices: dict[int | Action, int] = {
             number: place for place, number in enumerate(pipeline.groups)
@@ -111,7 +114,14 @@ class Run:
         live = self._pipeline.liveness.at(table) | queue.live | self._kept
         waiting = (queue.ahead if table > queue.table else queue.behind).setdefault(table, Batch())
         for flight, headers in batch.items():
-            waiting.add(flight.having(flight.packet.keeping(live)), headers)
+            if flight.is_rough and self._pipeline.is_large:
+                flight = Flight(flight.packet.blurring(CARRIED_BITS), *flight[1:3], is_rough=True)
+            flight = flight.having(flight.packet.keeping(live))
+            if flight.is_rough and queue is self._outermost:
+                # Where a copy only may go, it need not go twice.
+                earlier = self._rough.get((table, flight), self._sets.none)
+                self._rough[table, flight], headers = earlier | headers, headers & ~earlier
+            waiting.add(flight, headers)
 
     def _serve(self, queue: _Queue) -> None:
         rounds: list[dict[int, Batch]] = []
@@ -139,17 +149,19 @@ class Run:
     ) -> None:
         self._sets.spending.check(self._work, len(batch))
         table = self._pipeline.tables.get(number, self._pipeline.no_table)
-        none = self._sets.none
+        none, everything = self._sets.none, self._sets.all
         taken: dict[int, tuple[Actions, Batch, Site]] = {}
         missed = Batch()
         for flight, headers in batch.items():
             seen = seeing(flight.seen) if seeing else flight.seen
             parts = table.split(seen)
             for part in parts:
-                if (hit := headers & part.headers if len(parts) > 1 else headers) == none:
+                if (
+                    hit := headers & part.headers if part.headers != everything else headers
+                ) == none:
                     continue
                 if part.is_lost and queue.is_last:
-                    self.outputs.lost.append(hit)
+                    self.outputs.lose(flight, hit)
                 if not part.rules:
                     missed.add(flight, hit)
                     continue
@@ -291,7 +303,7 @@ class Run:
             case nx.Multipath() | nx.Bundle():
                 return self._hashed(action, flight, headers, site)
             case _:
-                if isinstance(action, a.Ttl):
+                if isinstance(action, a.Ttl) and not flight.is_rough:
                     outputs.note(Effect("", action), headers, site)
                 return editing.after(action, flight, headers, context, site)
         return [(flight, headers)]
@@ -314,19 +326,28 @@ class Run:
     def _track(
         self, action: nx.Ct, flight: Flight, headers: Headers, site: Site
     ) -> Iterable[tuple[Flight, Headers]]:
-        if action.commit:
+        if action.commit and not flight.is_rough:
             told = conntrack.commitment(action, flight.packet)
             self.outputs.note(Effect(causes.COMMIT, told), headers, site)
         if action.table is None and not action.nat:
             yield conntrack.going_on(flight, flight.frame), headers
             return
+        context = self._context
         live = 0 if action.table is None else self._pipeline.liveness.at(action.table)
-        for each, frame in conntrack.tracked(action, flight, headers, live, self._context, site):
+        for each, frame, is_rough in conntrack.tracked(
+            action, flight, headers, live, context, site
+        ):
+            if not each.satisfiable():
+                continue
+            if is_rough and not flight.is_rough:
+                self.outputs.leave_open(each, site)
+                if not context.tracking.is_followed:
+                    continue
             if action.table is not None:
                 self.has_recirculated = True
-                back = editing.parsed(Flight(frame, *flight[1:3]), each, self._context)
-                self._wait(self._outermost, action.table, back)
-            yield conntrack.going_on(flight, frame), each
+                back = Flight(frame, *flight[1:3], is_tracked=True, is_rough=is_rough)
+                self._wait(self._outermost, action.table, editing.parsed(back, each, context))
+            yield conntrack.going_on(flight, frame, is_rough), each
 
     def _learned(
         self, template: nx.Learn, flight: Flight, headers: Headers, site: Site
@@ -369,7 +390,8 @@ class Run:
     def _group(self, number: int, batch: Batch) -> None:
         rule = self._pipeline.groups.get(number)
         if not (rule and rule.actions and isinstance(body := rule.actions[0], Buckets)):
-            self.outputs.lost += batch.values()
+            for flight, headers in batch.items():
+                self.outputs.lose(flight, headers)
             return
         site = Site(self._pipeline.no_table, GROUP_TABLE, [([rule], Symbolic())])
         if a.unknown_action(body):

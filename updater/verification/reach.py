@@ -141,7 +141,10 @@ class _Sorter:
     def causes(self, undecided: Headers) -> list[Cause]:
         """Why these headers are undecided."""
         among = undecided.exists(self._sets.variables_of(f.CT_STATE.bits))
-        found = [*self._sets.unknowns.causes(*self._open), *self._parting.causes(among, 2)]
+        found = [
+            *self._sets.unknowns.causes(*self._open, is_state_known=True),
+            *self._parting.causes(among, 2),
+        ]
         return list(dict.fromkeys(found[: MAX_CAUSES - 2] + found[-2:]))
 
 
@@ -175,18 +178,21 @@ def reach_changes(
     changes = []
     for kind, groups in kinds.items():
         named = {x: at for x, ports in groups.items() if (at := [p for p in ports if p in hosts])}
-        shown = dict(islice((named or groups).items(), _MAX_GROUPS))
+        shown = dict(islice((named or groups).items(), _MAX_GROUPS if named else _MAX_GROUPS // 2))
         if shown:
             causes = sorter.causes(old.sets.any_of(groups)) if kind == "undecided" else []
-            traffic = _described(shown, old, new, lambda port: hosts.get(port) or port_text(port))
+            most = 1 if kind in ("undecided", "unlisted") else _MATCHES_SHOWN
+            traffic = _described(
+                shown, old, new, lambda port: hosts.get(port) or port_text(port), most
+            )
             more = len(named or groups) - len(shown)
             changes.append(ReachChange(kind, traffic, more, bool(named), TITLES[kind], causes))
     return sorted(changes, key=lambda change: not change.at_hosts)
 
 
-def _samples(sets: HeaderSets, headers: Headers) -> list[tuple[str, int]]:
+def _samples(sets: HeaderSets, headers: Headers, most: int) -> list[tuple[str, int]]:
     """One more match than is shown, each with a packet of it."""
-    matches = islice(sets.matches(headers), _MATCHES_SHOWN + 1)
+    matches = islice(sets.matches(headers), most + 1)
     return [
         (format_match(x) or "any packet", sets.example(sets.of(x) & sets.real & headers))
         for x in matches
@@ -194,15 +200,15 @@ def _samples(sets: HeaderSets, headers: Headers) -> list[tuple[str, int]]:
 
 
 def _described(
-    groups: _Groups, old: Verifier, new: Verifier, name: Callable[[Port], str]
+    groups: _Groups, old: Verifier, new: Verifier, name: Callable[[Port], str], most: int
 ) -> list[Traffic]:
     sets = old.sets
-    samples = {headers: _samples(sets, headers) for headers in groups}
-    packets = [header for each in samples.values() for _, header in each[:_MATCHES_SHOWN]]
+    samples = {headers: _samples(sets, headers, most) for headers in groups}
+    packets = [header for each in samples.values() for _, header in each[:most]]
     tracers = old.tracer(packets), new.tracer(packets)
     described = []
     for headers, ports in groups.items():
-        shown, more = samples[headers][:_MATCHES_SHOWN], len(samples[headers]) > _MATCHES_SHOWN
+        shown, more = samples[headers][:most], len(samples[headers]) > most
         outcomes = [
             Outcome(
                 match, format_packet(header), *(outcome_of(x, ports[0], header) for x in tracers)

@@ -11,7 +11,7 @@ from updater.network import fields as f
 from updater.network.actions import ReservedPort, Rewrite
 from updater.network.rule import GROUP_TABLE, Rule
 from updater.verification.features import Features, features_of
-from updater.verification.flights import Context, Site
+from updater.verification.flights import Context, Site, Tracking
 from updater.verification.header_sets import ENTERED, Headers, HeaderSets
 from updater.verification.outputs import Effect, Exit
 from updater.verification.pipelines import Pipeline, Run
@@ -20,6 +20,7 @@ from updater.verification.tables import Table
 from updater.verification.tables import is_default_drop as is_default_drop
 
 Copy = tuple[int, Rewrite]
+_LARGE = 300
 
 
 class Fate(NamedTuple):
@@ -57,9 +58,10 @@ class SwitchModel:
         name: str = "",
         features: Features | None = None,
         like: "SwitchModel | None" = None,
+        tracking: Tracking | None = None,
     ) -> None:
         self._sets, self._flooded, self._name = sets, flooded, name
-        self.rules = rules
+        self.rules, self._tracking = rules, tracking or Tracking()
         self._features = features = features or features_of(rules)
         self.is_unicast = features.is_unicast
         by_table = _by_table(rules)
@@ -93,13 +95,21 @@ class SwitchModel:
     @cached_property
     def _pipeline(self) -> Pipeline:
         no_table = Table(self._sets, self._name, ())
-        return Pipeline(self._tables, self._groups, no_table, self._features.is_open_vswitch)
+        return Pipeline(
+            self._tables,
+            self._groups,
+            no_table,
+            self._features.is_open_vswitch,
+            self._features.size > _LARGE,
+        )
 
     def _from_any_port(self, packet: Symbolic, kept: int) -> Passage:
         """With `in_port` among the variables, so that all ports share the work."""
         if (packet, kept) not in self._runs:
             sets = self._sets
-            context = Context(sets, self._name, kept | self.read_bits, self._features.has_helpers)
+            context = Context(
+                sets, self._name, kept | self.read_bits, self._features.has_helpers, self._tracking
+            )
             run = Run(self._pipeline, context, self._flooded)
             run.follow(packet)
             outputs = run.outputs

@@ -6,7 +6,7 @@ from updater.network import fields as f
 from updater.network.actions import IS_LABEL, PopMpls, PopVlan, PushMpls, PushVlan, Rewrite
 from updater.network.fields import Field, Subfield
 from updater.network.match import Match
-from updater.verification.header_sets import ENTERED, Headers, HeaderSets
+from updater.verification.header_sets import ENTERED, WILD, Headers, HeaderSets
 
 Moved = tuple[tuple[int, int, int], ...]
 """As `(word, shift, bits)`: each bit `n` among `bits` is bit `n - shift` of that word."""
@@ -38,6 +38,16 @@ class Symbolic(NamedTuple):
     @property
     def moved_bits(self) -> int:
         return sum(bits for _, _, bits in self.moved)
+
+    @property
+    def wild_bits(self) -> int:
+        return sum(bits for word, _, bits in self.moved if word == WILD)
+
+    def blurring(self, bits: int) -> "Symbolic":
+        """With these bits such that they may fit any match."""
+        bits |= self.wild_bits
+        value, mask, beneath, moved, deeper = self.keeping(~bits)
+        return Symbolic(value, mask, beneath, tuple(sorted((*moved, (WILD, 0, bits)))), deeper)
 
     def words_in(self, bits: int) -> list[int]:
         """Those from which any of these bits was moved."""
@@ -97,7 +107,7 @@ class Symbolic(NamedTuple):
         return None if field.bits & ~self.mask else field.get(self.value)
 
     def fitting(self, match: Match, sets: HeaderSets) -> Headers:
-        """The entering headers of the packets that fit the match now."""
+        """The entering headers of the packets that fit the match now, or with wild bits may."""
         if (match.value ^ self.value) & match.mask & self.mask:
             return sets.none
         rest = match.without(self.mask | self.moved_bits)

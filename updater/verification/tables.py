@@ -91,7 +91,7 @@ class Table:
         return [*lists.values(), *(rule.actions for rule, _ in self._doubtful)]
 
     def split(self, packet: Symbolic) -> list[Part]:
-        """Disjoint sets that together hold every header, for packets in this state."""
+        """Sets that hold every header, for packets in this state. Without wild bits, disjoint."""
         seen = packet.part(self.read_bits)
         if seen not in self._parts:
             self._parts[seen] = self._split(seen, True)
@@ -110,7 +110,8 @@ class Table:
         if key not in self._parts:
             self._sets.spending.check(f"telling apart the rules of a table on {self._switch}")
             levels = self._levels(buckets, doubtful, seen)
-            self._parts[key] = self._partition(levels, seen, with_conjunctions)
+            split = self._possible if seen.wild_bits else self._partition
+            self._parts[key] = split(levels, seen, with_conjunctions)
         return self._parts[key]
 
     def _candidates(self, seen: Symbolic) -> list[Sequence[Rule]]:
@@ -152,7 +153,7 @@ class Table:
             plain = [group for group in level if not _is_clause(group.rules[0])]
             offers = [self._offers(plain, seen)]
             if conjoins and len(plain) < len(level):
-                offers.append(self._conjunctions(level, seen))
+                offers.append(self._with_ties(self._conjunctions(level, seen), seen))
             for offered in offers:
                 for headers, actions, rules, is_lost in offered:
                     if (headers := headers & left) != sets.none:
@@ -164,6 +165,26 @@ class Table:
                 break
         parts = [Part(sets.any_of(x), key[0], rules, key[1]) for key, (x, rules) in found.items()]
         return parts + [Part(left, (), (), True)] * (left != sets.none)
+
+    def _possible(self, levels: list[_Level], seen: Symbolic, conjoins: bool) -> list[Part]:
+        """For a packet with wild bits: the parts overlap, as it takes each rule that it may fit."""
+        sets, wild, left = self._sets, seen.wild_bits, self._sets.all
+        parts: list[Part] = []
+        for level in levels:
+            offered, surely = [], []
+            for rules, doubt in (group for group in level if not _is_clause(group.rules[0])):
+                headers = self._fitting(rules, seen)
+                offered.append(Part(headers, rules[0].actions, rules, is_default_drop(rules[0])))
+                surely += [] if doubt else [rule for rule in rules if not rule.match.mask & wild]
+            if conjoins and any(_is_clause(group.rules[0]) for group in level):
+                offered += self._conjunctions(level, seen)
+            parts += (part._replace(headers=part.headers & left) for part in offered)
+            left &= ~self._fitting(surely, seen)
+            if left == sets.none:
+                break
+        return [
+            x for x in _by_actions([*parts, Part(left, (), (), True)]) if x.headers != sets.none
+        ]
 
     def _offers(self, level: _Level, seen: Symbolic) -> list[Part]:
         """What each group of one priority would take."""
@@ -209,12 +230,7 @@ class Table:
                 for part in self._split(again, False) if headers != sets.none else ():
                     if part.rules and (shared := part.headers & headers) != sets.none:
                         parts.append(part._replace(headers=shared))
-        merged: dict[tuple[Actions, bool], Part] = {}
-        for part in parts:
-            if earlier := merged.get(key := (part.actions, part.is_lost)):
-                part = earlier._replace(headers=earlier.headers | part.headers)
-            merged[key] = part
-        return self._with_ties(list(merged.values()), seen)
+        return _by_actions(parts)
 
     def _fitting(self, rules: Sequence[Rule], seen: Symbolic) -> Headers:
         """The headers that fit any of these rules, which all agree with the constant bits."""
@@ -246,6 +262,16 @@ class Table:
         rule = next(fitting, met[0][0][0])
         origin = next((origin for each, origin in self._doubtful if each is rule), rule)
         return Cause.at(self._switch, origin, why)
+
+
+def _by_actions(parts: Iterable[Part]) -> list[Part]:
+    merged: dict[tuple[Actions, bool, bool], Part] = {}
+    for part in parts:
+        if earlier := merged.get(key := (part.actions, part.is_lost, not part.rules)):
+            rules = [*earlier.rules, *part.rules]
+            part = earlier._replace(headers=earlier.headers | part.headers, rules=rules)
+        merged[key] = part
+    return list(merged.values())
 
 
 def _is_clause(rule: Rule) -> bool:

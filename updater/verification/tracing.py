@@ -3,11 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from updater.formats.ofctl.actions import format_port
 from updater.formats.ofctl.matches import format_match
 from updater.formats.ofctl.rules import format_rule
+from updater.formats.properties.packets import USUAL_TTL
 from updater.network import fields as f
 from updater.network.actions import Output, ReservedPort, Rewrite, every_action
 from updater.network.configuration import Configuration
@@ -72,11 +74,13 @@ class Trace:
 
 
 def format_packet(header: int) -> str:
-    """In ovs-ofctl syntax. Fields that are 0 are left out."""
+    """In ovs-ofctl syntax. Fields that are 0 are left out, and so is a time to live of 64."""
     kind = f.DL_TYPE.get(header), f.NW_PROTO.get(header)
     shown = (x for x in f.ALL_FIELDS.values() if (header | _ALWAYS_SHOWN) & x.bits)
     mask = sum(x.bits for x in shown if f.applies(x, *kind) and x is not f.IN_PORT)
     mask &= ~f.NW_PROTO.bits if not kind[1] else -1
+    mask &= ~f.NW_TTL.bits if f.NW_TTL.get(header) == USUAL_TTL else -1
+    mask &= header | ~f.CT_STATE.bits
     return format_match(Match(header & mask, mask))
 
 
@@ -165,13 +169,14 @@ class Tracer:
         return Trace(port_text(entry), host, format_packet(header), hops, loops)
 
 
-def _rule_met(rule: Rule) -> RuleMet:
+@lru_cache(maxsize=4096)
+def _rule_met(rule: Rule, file: str, line: int) -> RuleMet:
     key = {"table": rule.table, "priority": rule.priority, "match": format_match(rule.match)}
     return RuleMet(
         format_rule(rule),
         rule.table,
-        rule.file,
-        rule.line or None,
+        file,
+        line or None,
         key if rule.is_flow else None,
         f"{rule.cookie:#x}",
     )
@@ -179,7 +184,7 @@ def _rule_met(rule: Rule) -> RuleMet:
 
 def _met(passage: Passage) -> list[RuleMet]:
     return [
-        _rule_met(rule) if rule else RuleMet("", table)
+        _rule_met(rule, rule.file, rule.line) if rule else RuleMet("", table)
         for table, _, rule in passage.lookups
         if rule or table != GROUP_TABLE
     ]

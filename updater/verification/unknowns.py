@@ -1,14 +1,14 @@
 """What the rules alone do not settle, as further variables beside the bits of the header.
 
-The tracker's answer, a learned rule and the port that NORMAL picks each become variables of the
+A learned rule, a connection's mark and the port that NORMAL picks each become variables of the
 decision diagrams. For any one value of them all, a network is an ordinary one, so CTL is checked
 as ever. A property may fail where it fails for some value, and surely fails where it fails for
 all. The same question gets the same variables in the old and the new configuration, so what both
 leave open cancels out of their difference.
 
-Two kinds are more than unknown. The tracker's answers can be tied to the `ct_state` that a
-property speaks of, and a packet can always be the first of its connection. A choice among the
-buckets of a select group is quantified at its switch, and never reaches the checker.
+Two kinds are more than unknown. The tracker's answer is the `ct_state` of the entering header, so
+that a property can speak of it. A choice among the buckets of a select group is quantified at its
+switch, and never reaches the checker.
 """
 
 from collections import defaultdict
@@ -31,30 +31,20 @@ Blame = Callable[[Headers], Cause]
 MAX_CAUSES = 5
 _SETS_SEARCHED = 8
 _GENERATIONS = 4
-_NAT_FLAGS = f.CT_STATE.put(0, CtState.SNAT | CtState.DNAT)
+TRACKER = "tracker"
+"""The topic of all that the connection tracker answers."""
+_DISAGREES = "disagrees"
 
 
 class Answer(NamedTuple):
-    """What the tracker says at one look-up. Each value of its variables is a possible answer."""
+    """What the tracker says. Any value of `ct_state` stands for some answer that it can give."""
 
     state: int
-    """The word that holds `ct_state`."""
+    """The word that holds `ct_state`, for a packet that is not translated."""
     is_new: Headers
     is_translated: Headers
     is_original: Headers
     """The packet has the addresses and ports of its connection's first packet."""
-
-
-class _Connection(NamedTuple):
-    """The variables of an answer. With all of them false it is the first packet."""
-
-    is_old: Headers
-    is_invalid: Headers
-    is_related: Headers
-    is_only_related: Headers
-    is_reply: Headers
-    has_snat: Headers
-    has_dnat: Headers
 
 
 class Unknowns:
@@ -66,8 +56,7 @@ class Unknowns:
         self._generation: dict[int, int] = defaultdict(int)
         self._topics: dict[Hashable, list[Headers]] = defaultdict(list)
         self._blamed: dict[Hashable, list[tuple[Headers, Blame]]] = defaultdict(list)
-        self._connections: dict[Hashable, _Connection] = {}
-        self._answers: dict[Hashable, Answer] = {}
+        self._answers: dict[bool, Answer] = {}
         self._marks: dict[int, Field] = {}
         self._choices: dict[tuple[int, int], list[Headers]] = {}
         self._choice_bits: list[Headers] = []
@@ -109,26 +98,31 @@ class Unknowns:
         """Note that these headers meet a rule that raises the question."""
         self._blamed[topic].append((headers, blame))
 
-    def answer(self, topic: Hashable, has_helpers: bool) -> Answer:
+    def answer(self, has_helpers: bool) -> Answer:
         """The tracker's answer. Only a helper, such as for FTP, makes a new connection related."""
-        if (topic, has_helpers) not in self._answers:
-            if topic not in self._connections:
-                self._connections[topic] = _Connection(*self._variables(topic, 7))
-            asked, sets = self._connections[topic], self._sets
-            new, old = ~asked.is_invalid & ~asked.is_old, ~asked.is_invalid & asked.is_old
-            related = asked.is_related & (~asked.is_invalid if has_helpers else old)
-            established = old & ~(related & asked.is_only_related)
-            reply = old & asked.is_reply
-            snat, dnat = ((old | related) & x for x in (asked.has_snat, asked.has_dnat))
-            flags = [new, established, related, reply, asked.is_invalid, sets.all, snat, dnat]
-            self._answers[topic, has_helpers] = Answer(
-                sets.word(flags), new, snat | dnat, ~(related | reply | snat | dnat)
+        if has_helpers not in self._answers:
+            sets, flag = self._sets, self._flag_asked
+            invalid = flag(CtState.INV)
+            new, old = ~invalid & flag(CtState.NEW), ~invalid & ~flag(CtState.NEW)
+            related = flag(CtState.REL) & (~invalid if has_helpers else old)
+            established = old & (flag(CtState.EST) | ~related)
+            reply = old & flag(CtState.RPL)
+            translated = (old | related) & (flag(CtState.SNAT) | flag(CtState.DNAT))
+            flags = [new, established, related, reply, invalid, sets.all, sets.none, sets.none]
+            self._answers[has_helpers] = Answer(
+                sets.word(flags), new, translated, ~(related | reply)
             )
-        return self._answers[topic, has_helpers]
+            self._topics.setdefault(TRACKER, [])
+        return self._answers[has_helpers]
 
-    def mark(self, topic: Hashable, field: Field) -> int:
-        """The word for the mark or the label that a connection has."""
-        word = self.word(topic, field.width, field)
+    @property
+    def disagrees(self) -> Headers:
+        """Where the look-ups of one packet are not all answered alike, as in different zones."""
+        return self.flag(TRACKER, _DISAGREES)
+
+    def mark(self, place: Hashable, field: Field) -> int:
+        """The word for the mark or the label that a connection has at a look-up."""
+        word = self.word(TRACKER, field.width, (place, field))
         self._marks[word] = field
         return word
 
@@ -170,20 +164,15 @@ class Unknowns:
 
         The result holds only states that a tracker can give, unless it is the same for all.
         """
-        if self._connections:
+        if self._answers:
             if asked_bits not in self._substitutions:
-                self._substitutions[asked_bits] = _substitution(self._ties(asked_bits))
+                ties = list(self._ties(asked_bits))
+                self._substitutions[asked_bits] = _substitution(ties)
             headers = headers.substitute(self._substitutions[asked_bits])
         return self._sets.in_possible_states(headers)
 
     def _ties(self, asked_bits: int) -> Iterable[tuple[Headers, Headers]]:
-        flag = self._flag_asked
-        values = [~flag(CtState.NEW), flag(CtState.INV), flag(CtState.REL), ~flag(CtState.EST)]
-        values.append(flag(CtState.RPL))
-        if asked_bits & _NAT_FLAGS:
-            values += flag(CtState.SNAT), flag(CtState.DNAT)
-        for connection in self._connections.values():
-            yield from zip(connection, values, strict=False)
+        yield self.disagrees, self._sets.none
         for word, field in self._marks.items():
             for place, variable in enumerate(self._sets.bits_of(word)):
                 if asked_bits >> field.offset + place & 1:
@@ -213,13 +202,13 @@ class Unknowns:
         variables = (x for each in self._topics.values() for x in each)
         return self._cube([x if _number(x) in true else ~x for x in variables])
 
-    def causes(self, *sets: Headers) -> list[Cause]:
+    def causes(self, *sets: Headers, is_state_known: bool = False) -> list[Cause]:
         """The first few rules that raise a question on which one of the sets depends."""
+        state = self._sets.variables_of(0 if is_state_known else f.CT_STATE.bits)
         found: dict[Cause, None] = {}
-        open_sets = [headers for headers in sets if self.possibly(headers) != headers]
-        open_sets = sorted(open_sets, key=Headers.node_count)[:_SETS_SEARCHED]
+        open_sets = [x for x in sets if self.possibly(x).exists(state) != x][:_SETS_SEARCHED]
         for topic, variables in self._topics.items() if open_sets else ():
-            cube = self._cube(variables)
+            cube = self._cube(variables) & (state if topic == TRACKER else self._sets.all)
             changing = next((x for x in open_sets if x.exists(cube) != x), None)
             if changing is not None and (blamed := self._blamed[topic]):
                 depending = changing.exists(cube) & ~changing.forall(cube)

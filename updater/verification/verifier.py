@@ -15,17 +15,19 @@ from updater.network.index import widest
 from updater.network.match import ANY, Match
 from updater.network.memory import collector_paused
 from updater.network.rule import Rule, Tables
-from updater.network.topology import Port
+from updater.network.topology import Port, Topology
 from updater.verification.changes import affected_matches, changed_rules
 from updater.verification.checking import Checker, atoms
 from updater.verification.explaining import Explainer
 from updater.verification.failures import Failures as Failures
 from updater.verification.features import Features, features_of
+from updater.verification.flights import Tracking
 from updater.verification.header_sets import Headers, HeaderSets
 from updater.verification.states import UNNAMED, StateGraph
 from updater.verification.switches import PatchedModel, SwitchModel
 from updater.verification.tracing import Trace, Tracer
 
+_FIRST_PACKET = ANY.where(f.CT_STATE, f.CtState.NEW, f.CtState.NEW)
 _MAX_SIEVED = 2000
 """With more matches than this, picking out their rules costs more than it saves."""
 
@@ -47,6 +49,18 @@ def _failures(checker: Checker, formula: Formula) -> Failures:
     if asked := ctl.header_bits(formula) & ctl.CONNECTION_BITS:
         return replace(failing.each(lambda x: sets.unknowns.tied(x, asked)), asks_tracker=True)
     return failing
+
+
+def _is_settled(formula: Formula, topology: Topology) -> bool:
+    """Whether it does not depend on the packets that are followed roughly."""
+    if formula == ctl.NO_LOOPS:
+        return not topology.links
+    premise = premise_of(formula) if getattr(formula, "op", None) is Op.IMPLIES else None
+    tests = premise.parts if isinstance(premise, ctl.Compound) and premise.op is Op.AND else ()
+    return any(
+        isinstance(test, ctl.Header) and all(map(_FIRST_PACKET.covers, test.matches))
+        for test in tests
+    )
 
 
 class Verifier:
@@ -98,6 +112,15 @@ class Verifier:
         """Those that it looks at."""
         return self.sets.union(self._within)
 
+    @cached_property
+    def _tracking(self) -> Tracking:
+        topology = self.configuration.topology
+        lookups = sum(self.features(switch).lookups for switch in topology.switches)
+        is_asked = any(not _is_settled(each.formula, topology) for each in self.properties)
+        # With a helper, a first packet can be translated already.
+        is_asked |= any(self.features(switch).has_helpers for switch in topology.switches)
+        return Tracking(bool(topology.links) and lookups > 1, is_asked or not self.properties)
+
     def _asked_ports(self) -> Iterator[Port]:
         for atom in (atom for each in self.properties for atom in atoms(each.formula)):
             if isinstance(atom, ctl.AtPort):
@@ -126,7 +149,7 @@ class Verifier:
         if ReservedPort.FLOOD in ports:
             asked = {port.number for port in self._asked_ports() if port.switch == name}
             ports = tuple(sorted({*ports, *filter(None, asked)}))
-        return SwitchModel(self.sets, rules, ports, name, self.features(name), like)
+        return SwitchModel(self.sets, rules, ports, name, self.features(name), like, self._tracking)
 
     @cached_property
     def models(self) -> dict[str, SwitchModel]:
@@ -223,6 +246,7 @@ class Verifier:
         It must look at all the headers that this one does.
         """
         is_covered = ANY in other._within or not self.loose_bits & ~other.loose_bits
+        is_covered &= self._tracking == other._tracking
         if is_covered and _cabling(self.configuration) == _cabling(other.configuration):
             rules, models = self.rules_for(self._within, changed), other.models
             self.models = models | {x: self._model(x, rules[x], models[x]) for x in changed}
