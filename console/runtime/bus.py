@@ -46,6 +46,8 @@ class ControllerNews:
     mastered: list[int] = field(default_factory=list)
     conflicts: Mapping[int, str] = field(default_factory=dict)
     claims: Mapping[int, tuple[int, str]] = field(default_factory=dict)
+    address: str = ""
+    """Where it listens, as ovs-vsctl takes it: tcp:HOST:PORT or ssl:HOST:PORT."""
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> "ControllerNews":

@@ -43,7 +43,8 @@ def _opened(entry: dict[bytes, bytes]) -> Event:
 class RedisCluster:
     """Of several controllers that a switch connects to, the one with its lease is the master."""
 
-    def __init__(self, uses_roles: bool) -> None:
+    def __init__(self, uses_roles: bool, address: str = "") -> None:
+        self._address = address
         self.uses_roles = uses_roles
         self._holder = uuid.uuid4().hex
         self._name = ""
@@ -107,7 +108,9 @@ class RedisCluster:
             d: told.description if told else "" for d, told in presence.identities.items()
         }
         rest = presence.sessions, sorted(presence.mastered), presence.conflicts
-        news = bus.ControllerNews(name, self._since, descriptions, *rest, presence.claims)
+        news = bus.ControllerNews(
+            name, self._since, descriptions, *rest, presence.claims, self._address
+        )
         # The loop must know its new name before any command comes for it.
         lead = min([news, *others], key=lambda each: (each.since, each.name))
         post(Roster(name, lead.name, {name, *(each.name for each in others)}))

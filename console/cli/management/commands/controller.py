@@ -38,7 +38,8 @@ class Command(CutoverCommand):
 
     def run(self, options: Mapping[str, Any]) -> None:
         tls, listener = tls_from(options), listener_from(options, "openflow")
-        cluster = RedisCluster(uses_roles=not settings.HAS_OWN_REDIS)
+        address = f"{'ssl' if tls else 'tcp'}:{address_of(listener)}"
+        cluster = RedisCluster(not settings.HAS_OWN_REDIS, address)
         controller = Controller(cluster.answer, lambda _: None, cluster)
         # A probe crosses three threads, and by default each may wait 5 ms for its turn.
         sys.setswitchinterval(0.001)
