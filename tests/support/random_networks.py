@@ -49,7 +49,7 @@ def _fill(rules, count, make):
     return rules
 
 
-def random_pair(random, tag_field="vlan"):
+def random_pair(random, tag_field="auto"):
     """Old and new documents, with overlaps, ties, loops, rewrites and multicast."""
     names = [f"s{n}" for n in range(random.randint(2, 5))]
     ports = {name: [] for name in names}

@@ -5,6 +5,7 @@ from collections import Counter
 from functools import cache
 
 MAX_HOPS = 7
+GROUP_BIT = "01:00:00:00:00:00"
 PROTOCOLS = {
     "ip": {"dl_type": 0x800},
     "ipv6": {"dl_type": 0x86DD},
@@ -27,6 +28,8 @@ def parse(text):
         name, _, value = term.partition("=")
         if name in PROTOCOLS:
             conditions |= {(field, n, -1) for field, n in PROTOCOLS[name].items()}
+        elif term == f"dl_src={GROUP_BIT}/{GROUP_BIT}":
+            conditions.add(("group_bit", 1, -1))
         elif name == "priority":
             priority = int(value)
         elif "/" in value:
@@ -56,6 +59,10 @@ def act(actions, packet, in_port):
                 yield int(argument), packet
         elif name == "IN_PORT":
             yield in_port, packet
+        elif action == "load:0x1->NXM_OF_ETH_SRC[40]":
+            packet = {**packet, "group_bit": 1}
+        elif action == "load:0->NXM_OF_ETH_SRC[40]":
+            packet = {name: value for name, value in packet.items() if name != "group_bit"}
         elif name == "push_vlan":
             packet = {**packet, "vlans": (0, *packet["vlans"])}
         elif name == "pop_vlan":
@@ -117,7 +124,7 @@ class Walk:
         (switch, in_port), packet, hops = self.copies.pop(
             random.randrange(len(self.copies)) if random else 0
         )
-        untagged = {k: v for k, v in packet.items() if k not in ("vlans", "ip_dscp")}
+        untagged = {k: v for k, v in packet.items() if k not in ("vlans", "ip_dscp", "group_bit")}
         self.visits[switch, in_port, frozenset(untagged.items())] += 1
         for port, copy in network.forward(
             switch, in_port, packet, random.choice if random else tie

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from updater.analysis.budget import spend
 from updater.analysis.slots import LOCAL_BITS, Slot, users_of
 from updater.analysis.visits import Jumps, Outputs, SwitchView, Visit
 from updater.analysis.witness import may_have_header
@@ -153,6 +154,7 @@ class Classifier:
         while pending:
             switch, headers = pending.pop()
             traffic = self._follow(switch, headers)
+            spend("classes of traffic")
             holes = traffic.holes()
             if not holes or may_have_header(headers, holes):
                 yield traffic

@@ -1,52 +1,51 @@
 """Which of a switch's rules are not the configuration's to change."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from updater.network.actions import Opaque, every_action
 from updater.network.configuration import Configuration, Settings
 from updater.network.learned import learned_by
-from updater.network.rule import DEFAULT_PRIORITY, Rule, Tables
-
-
-def _learned_kinds(rules: Iterable[Rule]) -> set[tuple[int, int, int]]:
-    """The table, priority and cookie of the rules that `learn` actions make."""
-    kinds = set()
-    actions = (x for rule in rules if not rule.is_plain for x in every_action(rule.actions))
-    for action in actions:
-        if isinstance(action, Opaque) and action.name == "learn":
-            terms = dict(
-                re.findall(r"[(,](table|priority|cookie)=(0x[0-9a-f]+|[1-9]\d*|0)\b", action.text)
-            )
-            defaults = {"table": 1, "priority": DEFAULT_PRIORITY, "cookie": 0}
-            table, priority, cookie = (int(terms.get(k, str(v)), 0) for k, v in defaults.items())
-            kinds.add((table, priority, cookie))
-    return kinds
+from updater.network.rule import Rule, Tables
 
 
 def split_by_owner(rules: Sequence[Rule], settings: Settings) -> tuple[list[Rule], list[Rule]]:
     """The managed rules, and those of another owner or that the switch has learned."""
-    learned = _learned_kinds(rules)
-    could_be_learned = learned_by(rules)
+    is_learned = learned_by(rules)
     sides: tuple[list[Rule], list[Rule]] = [], []
     for rule in rules:
-        is_learned = (
-            rule.table,
-            rule.priority,
-            rule.cookie,
-        ) in learned and "learn" not in rule.unmodelled
-        sides[is_learned or could_be_learned(rule) or not settings.manages(rule)].append(rule)
+        sides[is_learned(rule) or not settings.manages(rule)].append(rule)
     return sides
 
 
+def needed_by(users: Iterable[Rule], held: Iterable[Rule]) -> list[Rule]:
+    """The groups and meters among `held` that these rules use, if only by way of others."""
+    numbered = {rule.key: rule for rule in held if not rule.is_flow}
+    pending, found = list(users) if numbered else [], []
+    while pending:
+        fresh = [numbered.pop(key) for key in pending.pop().needs() if key in numbered]
+        found += fresh
+        pending += fresh
+    return found
+
+
 def with_unmanaged(configuration: Configuration, held: Tables) -> Configuration:
-    """What the switches are to hold in all. Learned rules that a dump lists are not put back."""
+    """What the switches are to hold in all. Learned rules that a dump lists are not put back.
+
+    A group or meter stays while another owner uses it, since deleting it would delete their rules.
+    """
     rules = dict(configuration.rules)
     for name, table in held.items():
         own = split_by_owner(rules.get(name, ()), configuration.settings)
         others = split_by_owner(table, configuration.settings)[1]
         if others or own[1]:
             keys = {rule.key for rule in own[0]}
-            rules[name] = (*own[0], *(rule for rule in others if rule.key not in keys))
+            staying = {rule.key: rule for rule in (*others, *needed_by(others, table))}
+            rules[name] = (*own[0], *(rule for key, rule in staying.items() if key not in keys))
     return replace(configuration, rules=rules)
+
+
+def unmanaged_in(tables: Tables, settings: Settings) -> Tables:
+    """The rules that the settings leave to other owners."""
+    if not (settings.unmanaged_tables or settings.unmanaged_cookies):
+        return {}
+    return {name: [x for x in rules if not settings.manages(x)] for name, rules in tables.items()}

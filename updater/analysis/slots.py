@@ -1,17 +1,27 @@
 """An old and a new table, laid over each other."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from updater.network.actions import Output, written_bits
+from updater.network.actions import (
+    ClearActions,
+    Goto,
+    Output,
+    Resubmit,
+    WriteActions,
+    WriteMetadata,
+    every_action,
+    written_bits,
+)
 from updater.network.fields import IN_PORT, METADATA, TUN_ID, UNMODELLED_BITS
 from updater.network.match import Match
 from updater.network.rule import GROUP_TABLE, LAST_TABLE, Rule, RuleKey, Tables
 
 LOCAL_BITS = IN_PORT.bits | METADATA.bits | TUN_ID.bits | UNMODELLED_BITS
 """Those that a packet does not simply keep from one switch to the next."""
+_OF_PIPELINES = (Goto, Resubmit, WriteActions, ClearActions, WriteMetadata)
 
 
 @dataclass(slots=True, eq=False)
@@ -36,6 +46,14 @@ class Slot:
 def is_plain(slot: Slot) -> bool:
     old, new = slot.old, slot.new
     return (not old or old.is_plain) and (not (new and slot.changed) or new.is_plain)
+
+
+def _ends_the_pipeline(rule: Rule) -> bool:
+    if rule.is_plain:
+        return True
+    if (rule.table and rule.is_flow) or rule.unmodelled:
+        return False
+    return not any(isinstance(x, _OF_PIPELINES) for x in every_action(rule.actions))
 
 
 _Keyed = dict[tuple[int, int, Match], Rule]
@@ -131,19 +149,26 @@ class Sieve(dict[int, list[tuple[int, set[int]]]]):
 class Delta:
     """The changed slots, and the others that the same packets can meet. The rest are left out.
 
-    `also` names further packets whose rules are wanted.
+    `also` names further packets whose rules are wanted. `is_fixed` says which rules cannot be moved
+    down to free priorities.
     """
 
     def __init__(
-        self, switches: Iterable[str], old: Tables, new: Tables, also: Iterable[Match] = ()
+        self,
+        switches: Iterable[str],
+        old: Tables,
+        new: Tables,
+        also: Iterable[Match] = (),
+        is_fixed: Callable[[str, RuleKey], bool] = lambda switch, key: False,
     ) -> None:
+        self._is_fixed = is_fixed
         self.old, self.new = old, new
         self.loose_bits = LOCAL_BITS | rewritten_bits(old, new)
         """Those that may differ between two hops of one packet."""
         names = list(switches)
         changed = {name: changed_matches(old.get(name, ()), new.get(name, ())) for name in names}
-        wanted = [*also, *(match for matches in changed.values() for match in matches)]
-        sieve = Sieve(wanted, self.loose_bits)
+        self.wanted = [*also, *(match for matches in changed.values() for match in matches)]
+        sieve = Sieve(self.wanted, self.loose_bits)
         before = {name: sieve.pick(old.get(name, ())) for name in names}
         # A group that no rule uses may change too.
         differing = {n for n in names if changed[n] or not all(x.is_flow for x in before[n])}
@@ -159,9 +184,18 @@ class Delta:
         slots = (slot for table in self.slots.values() for slot in table)
         return all(is_plain(slot) for slot in slots)
 
+    @cached_property
+    def is_one_table(self) -> bool:
+        """Whether each packet makes one look-up at a switch, and `Classifier` can follow it."""
+        slots = () if self.is_plain else (s for table in self.slots.values() for s in table)
+        return all(_ends_the_pipeline(x) for slot in slots for x in (slot.old, slot.new) if x)
+
     def top_priority(self, switch: str) -> int:
-        rules = (rule for side in (self.old, self.new) for rule in side.get(switch, ()))
-        return max((rule.priority for rule in rules if not rule.table), default=0)
+        """That of table 0, but for fixed rules that none of the wanted packets can meet."""
+        met = next((slot.priority for slot in self.slots[switch] if not slot.table), 0)
+        rules = (x for side in (self.old, self.new) for x in side.get(switch, ()))
+        higher = (x for x in rules if x.priority > met and not x.table)
+        return max((x.priority for x in higher if not self._is_fixed(switch, x.key)), default=met)
 
 
 def with_changes(tables: Tables, changes: Iterable[Slot]) -> Tables:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
+from updater.analysis.budget import spend
 from updater.analysis.slots import Slot, is_plain
-from updater.network.actions import Rewrite, run_actions
+from updater.network.actions import Action, Meter, Rewrite, SetQueue, Ttl, every_action, run_actions
 from updater.network.fields import IN_PORT, METADATA
 from updater.network.index import MatchIndex
 from updater.network.match import Match
@@ -48,6 +49,13 @@ def _outputs(rule: Rule | None, in_port: int | None, rewrite: Rewrite) -> Output
     return tuple(sorted(run_actions(rule.actions, in_port, rewrite))) if rule else ()
 
 
+def side_effects(rule: Rule | None) -> tuple[Action, ...]:
+    """The rule's actions, if they do more than the ports and rewrites of its outputs show."""
+    actions = rule.actions if rule else ()
+    is_unseen = any(isinstance(x, Ttl | SetQueue | Meter) for x in every_action(actions))
+    return actions if is_unseen else ()
+
+
 class SwitchView:
     def __init__(
         self, name: str, slots: list[Slot], link_ports: set[int], flooded: Sequence[int] = ()
@@ -66,6 +74,7 @@ class SwitchView:
         visit = self._visits.get(key)
         if visit is None:
             visit = self._visits[key] = self._work_out(headers, rewrite, cursor)
+            spend("look-ups of traffic in a table", 1 + len(visit.holes) // 16)
         return visit
 
     def _effect(
@@ -104,5 +113,7 @@ class SwitchView:
                     was += tuple(x for x in outputs if x not in was)
                     went += tuple(x for x in jumps if x not in went)
         differs = was != will or went != goes or (cursor.table == GROUP_TABLE and old != new)
+        if not (differs or self.is_plain or old is new):
+            differs = side_effects(old) != side_effects(new)
         found = tuple(matched), tuple(holes), was, will, differs
         return Visit(self._name, headers, rewrite, *found, cursor, went, goes)

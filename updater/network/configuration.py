@@ -13,6 +13,8 @@ class TagField(StrEnum):
     VLAN = "vlan"
     DSCP = "dscp"
     PCP = "pcp"
+    DL_SRC = "dl_src"
+    """Its group bit."""
 
 
 class ProbeField(StrEnum):
@@ -20,12 +22,12 @@ class ProbeField(StrEnum):
     DL_SRC = "dl_src"
 
 
-DEFAULT_TAGS = {TagField.VLAN: 4094, TagField.DSCP: 63, TagField.PCP: 1}
+DEFAULT_TAGS = {TagField.VLAN: 4094, TagField.DSCP: 63, TagField.PCP: 1, TagField.DL_SRC: 1}
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    tag_field: TagField = TagField.VLAN
+    tag_field: TagField = TagField.DL_SRC
     tag_value: int | None = None
     drain_seconds: float = 0.25
     """The longest that a packet stays in the network."""
@@ -39,7 +41,7 @@ class Settings:
     sequential_batch: int | None = None
     """Changes per version of the sequential probe rule. With None, it follows the load."""
     tag_may_move: bool = field(default=True, compare=False)
-    """Whether another field may carry the tag if rules use VLANs."""
+    """Whether another field may carry the tag, where `dl_src` or `vlan` cannot."""
     probe_may_move: bool = field(default=True, compare=False)
     """Whether the file left the choice of `probe_field` to Cutover."""
     unmanaged_tables: tuple[int, ...] = ()
@@ -47,6 +49,10 @@ class Settings:
     """Each with its mask."""
     allows_ties: bool = False
     """Whether overlapping rules of one priority may differ, as they do in some dumps."""
+    plan_seconds: float = 120.0
+    """The processor time that planning may take."""
+    plan_megabytes: int = 2048
+    """The memory that planning may take, beyond that of the rules."""
 
     def leaves_alone(self, table: int, cookie: int) -> bool:
         """Whether such a rule has another owner."""

@@ -1,8 +1,8 @@
 """Putting an update graph together."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 
 from updater.analysis.slots import Slot
 from updater.network.rule import Rule
@@ -20,6 +20,7 @@ class Graph:
         self._steps: list[tuple[Kind, Stage, str | None, Rule | None, float | None]] = []
         self._after: list[set[int]] = []
         self._terms: dict[int, Terms] = {}
+        self._bundles: dict[int, list[int]] = defaultdict(list)
 
     @classmethod
     def of(cls, steps: Iterable[Step]) -> "Graph":
@@ -30,6 +31,8 @@ class Graph:
             graph._after.append({first - 1 for first in step.after})
             if step.terms:
                 graph._terms[step.id - 1] = step.terms
+            if step.bundle is not None:
+                graph._bundles[step.bundle].append(step.id - 1)
         return graph
 
     def _add(
@@ -70,8 +73,29 @@ class Graph:
     def order(self, first: int, then: int) -> None:
         self._after[then].add(first)
 
+    def bundle(self, nodes: list[int]) -> None:
+        """Make these changes of one switch a bundle. A wait of or for one is that of them all."""
+        if nodes:
+            self._bundles[-1 - nodes[0]] = nodes
+
+    def _seal(self, members: list[int]) -> None:
+        inside, stage = set(members), self._steps[members[0]][1]
+        followers = [x for n, x in enumerate(self._after) if n not in inside and x & inside]
+        firsts = set().union(*(self._after[node] for node in members)) - inside
+        gate = {self.join(stage, firsts)} if len(firsts) > 1 else firsts
+        for node in members:
+            self._after[node] = set(gate)
+        if followers:
+            committed = self.join(stage, members)
+            for after in followers:
+                after -= inside
+                after.add(committed)
+
     def steps(self) -> tuple[Step, ...]:
         """The finished steps, numbered from 1 in a legal order that keeps stages together."""
+        for members in self._bundles.values():
+            self._seal(members)
+        leaders = {node: members[0] for members in self._bundles.values() for node in members}
         count = len(self._steps)
         waiting = [len(after) for after in self._after]
         followers: list[list[int]] = [[] for _ in self._steps]
@@ -87,8 +111,8 @@ class Graph:
             ids[node] = len(steps) + 1
             kind, stage, switch, rule, seconds = self._steps[node]
             firsts = tuple(sorted([ids[first] for first in self._after[node]]))
-            terms = self._terms.get(node)
-            steps.append(Step(ids[node], kind, stage, firsts, switch, rule, seconds, terms))
+            terms, bundle = self._terms.get(node), ids[leaders[node]] if node in leaders else None
+            steps.append(Step(ids[node], kind, stage, firsts, switch, rule, seconds, terms, bundle))
             for follower in followers[node]:
                 waiting[follower] -= 1
                 if not waiting[follower]:
@@ -98,21 +122,27 @@ class Graph:
         return tuple(steps)
 
 
+def _behind(gate: int, step: Step) -> Step:
+    after = tuple([first + gate for first in step.after]) or (gate,)
+    rest = step.switch, step.rule, step.seconds, step.terms, step.bundle and step.bundle + gate
+    return Step(step.id + gate, step.kind, step.stage, after, *rest)
+
+
 def in_sequence(parts: Iterable[tuple[Step, ...]], drain_seconds: float = 0) -> tuple[Step, ...]:
     """One graph in which each part starts when the one before it has ended, and drained."""
     steps: list[Step] = []
     ends: tuple[int, ...] = ()
-    for part in filter(None, parts):
+    listed = list(filter(None, parts))
+    if len(listed) == 1:
+        return listed[0]
+    for part in listed:
         if not steps:
             steps += part
         else:
             kind = Kind.DELAY if drain_seconds else Kind.ALL
             gate = len(steps) + 1
             steps.append(Step(gate, kind, steps[-1].stage, ends, seconds=drain_seconds or None))
-            steps += (
-                replace(s, id=s.id + gate, after=tuple(n + gate for n in s.after) or (gate,))
-                for s in part
-            )
+            steps += (_behind(gate, step) for step in part)
         added = steps[-len(part) :]
         # One parent is enough for an `any` step, so it does not vouch for them.
         awaited = {first for s in added if s.kind is not Kind.ANY for first in s.after}

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import count
 
-from updater.network.actions import Action, Buckets, Group
+from updater.network.actions import Action, Buckets, Group, WriteActions
+from updater.network.extensions import Clone
 from updater.network.rule import (
     FIRST_OWN_GROUP,
     GROUP_TABLE,
@@ -97,4 +98,6 @@ class GroupsAndMeters:
                 if place not in self._helpers:
                     self._helpers[place] = next(self._numbers)
                 action = Group(self._helpers[place])
+            elif isinstance(action, WriteActions | Clone):
+                action = replace(action, actions=tuple(self._named(switch, action.actions)))
             yield action

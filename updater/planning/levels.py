@@ -1,6 +1,10 @@
 """The guarantees, and the mechanisms that keep them."""
 
 from enum import StrEnum
+from typing import TYPE_CHECKING, cast
+
+if TYPE_CHECKING:
+    from updater.planning.mechanisms.registry import Definition
 
 
 class Consistency(StrEnum):
@@ -18,13 +22,17 @@ class Consistency(StrEnum):
 
 
 class Mechanism(StrEnum):
-    """A way to keep a level. `auto` takes the cheapest."""
+    """A way to keep a level. `auto` takes the cheapest.
+
+    These are the names that code refers to. `Mechanism(name)` takes any name in the registry.
+    """
 
     AUTO = "auto"
     UNORDERED = "unordered"
     ADD_BEFORE_REMOVE = "add-before-remove"
     TREE = "tree"
     FOREST = "forest"
+    BUNDLE = "bundle"
     UNOBSERVABLE = "unobservable"
     ONE_TOUCH = "one-touch"
     EXTENSION = "extension"
@@ -41,25 +49,30 @@ class Mechanism(StrEnum):
 
     @classmethod
     def _missing_(cls, value: object) -> "Mechanism | None":
-        return _PAPERS_NAMES.get(str(value))
+        if str(value) not in _definitions():
+            return _PAPERS_NAMES.get(str(value))
+        member = str.__new__(cls, str(value))
+        member._name_ = member._value_ = str(value)
+        return cast(Mechanism, cls._value2member_map_.setdefault(value, member))
 
     @property
     def level(self) -> Consistency:
-        """The strongest that it keeps."""
-        return _LEVELS.get(self, Consistency.PER_PACKET)
+        """The strongest level that it keeps."""
+        return _definitions()[self].level
+
+    @property
+    def explanation(self) -> str:
+        """What it does, in a plain sentence."""
+        return _definitions()[self].explanation
 
 
-_LEVELS = {
-    Mechanism.UNORDERED: Consistency.EVENTUAL,
-    Mechanism.ADD_BEFORE_REMOVE: Consistency.DROP_FREE,
-    Mechanism.TREE: Consistency.LOOP_FREE,
-    Mechanism.FOREST: Consistency.LOOP_FREE,
-    Mechanism.SARD: Consistency.PER_FLOW,
-    Mechanism.SARD_COPY: Consistency.PER_FLOW,
-    Mechanism.PERIODIC: Consistency.PER_FLOW,
-    Mechanism.CLONING: Consistency.PER_FLOW,
-    Mechanism.FEEDBACK: Consistency.PER_FLOW,
-}
+def _definitions() -> "dict[str, Definition]":
+    # Here, since the mechanisms import this module.
+    from updater.planning.mechanisms.registry import definitions
+
+    return definitions()
+
+
 _PAPERS_NAMES = {
     "pure-extension": Mechanism.EXTENSION,
     "pure-retraction": Mechanism.RETRACTION,

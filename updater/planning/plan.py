@@ -37,6 +37,7 @@ class Stage(StrEnum):
 
     SETTLE = "settle"
     PROVIDE = "provide"
+    SUSPEND_TIMEOUTS = "no-timeouts"
     MAKE_ROOM = "make-room"
     SPLIT = "split"
     GUARD = "guard"
@@ -48,6 +49,7 @@ class Stage(StrEnum):
     CLOSE = "close"
     STAMP = "stamp"
     PREPARE = "prepare"
+    BUNDLE = "bundle"
     REDIRECT = "redirect"
     REROUTE = "reroute"
     REWRITE = "rewrite"
@@ -56,6 +58,7 @@ class Stage(StrEnum):
     UNCOPY = "uncopy"
     UNSPLIT = "unsplit"
     RESTORE = "restore"
+    RESUME_TIMEOUTS = "timeouts"
     RETIRE = "retire"
 
     @property
@@ -83,6 +86,9 @@ _STAGE_DESCRIPTIONS = {
     Stage.CLEAN: "Change or remove rules that traffic has left",
     Stage.UNSTAMP: "Stop tagging",
     Stage.UNCOPY: "Remove the tagged copy and its guards",
+    Stage.BUNDLE: "Change a switch's rules all at once, in an atomic bundle",
+    Stage.SUSPEND_TIMEOUTS: "Take the idle timeout off rules that will see no traffic for a while",
+    Stage.RESUME_TIMEOUTS: "Give rules their idle timeout back",
     Stage.RESTORE: "Move the highest rules back up",
     Stage.PROVIDE: "Add the groups and meters that rules will use",
     Stage.RETIRE: "Remove the groups and meters that no rule uses any more",

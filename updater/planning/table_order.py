@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from functools import partial
 
+from updater.analysis.budget import spend
 from updater.analysis.slots import Slot
 from updater.analysis.visits import by_number
 from updater.network.actions import Action
@@ -29,6 +30,7 @@ class TableOrder:
         for first in waits:
             self._graph.order(first, node)
         self._earlier.add(match, (node, level))
+        spend("waits between overlapping rules", len(waits))
         return bool(waits)
 
 

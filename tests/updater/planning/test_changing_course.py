@@ -46,7 +46,7 @@ def test_a_stopped_update_can_go_back_or_on_or_elsewhere(level, mechanism):
     for seed in SEEDS[: len(SEEDS) // 3]:
         random = Random(seed)
         old, new = (
-            random_pair(random, ("vlan", "dscp")[seed % 4 == 0])
+            random_pair(random, ("vlan", "dscp", "auto")[seed // 2 % 3])
             if seed % 2 == 0
             else random_routing(random)
         )

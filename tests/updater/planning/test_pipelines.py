@@ -71,7 +71,7 @@ def test_an_unmodelled_rule_may_stay_but_one_that_cannot_be_encoded_is_not_writt
     assert plan_update(configuration(direct), configuration(detour)).steps
     detour["rules"]["s1"].append("priority=2,arp,actions=experimenter(1)")
     detour["rules"]["s1"].remove(learning)
-    with pytest.raises(UnwritableError, match="'experimenter' to s1"):
+    with pytest.raises(UnwritableError, match="to s1: its action experimenter is not known"):
         plan_update(example("triangle/direct"), configuration(detour))
 
 

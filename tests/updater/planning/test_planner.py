@@ -81,10 +81,10 @@ def test_the_moves_begin_with_the_path_from_a_host():
 
 def test_a_configuration_that_uses_the_tag_field_gets_another_unless_it_named_that_one():
     new = with_rules(SOUTH, "east", "priority=5,dl_vlan=7,actions=drop")
-    with pytest.raises(PlanningError, match=r"east uses that field.*dl_vlan=7.*tag_field: dscp"):
-        plan_update(NORTH, replace(new, settings=Settings(tag_may_move=False)))
+    with pytest.raises(PlanningError, match=r"east uses that field.*dl_vlan=7.*tag_field: dl_src"):
+        plan_update(NORTH, replace(new, settings=Settings(TagField.VLAN, tag_may_move=False)))
     assert plan_update(NORTH, replace(new, settings=Settings(TagField.DSCP))).steps
-    assert "DSCP" in plan_update(NORTH, new).warnings[0]
+    assert [tag.name for tag in plan_update(NORTH, new).tags] == ["dl_src"]
     assert len(plan_update(SOUTH, new).steps) == 1  # Order alone needs no tag.
 
 

@@ -14,7 +14,7 @@ from updater.planning.plan import PlanningError
 NETWORKS = [random_pair, random_routing]
 
 
-@pytest.mark.parametrize("tag_field", ["vlan", "dscp"])
+@pytest.mark.parametrize("tag_field", ["auto", "vlan", "dscp"])
 def test_every_packet_takes_its_whole_old_or_its_whole_new_path(tag_field):
     stages = set()
     for seed in SEEDS:
@@ -94,14 +94,17 @@ def test_tagging_everything_is_consistent_too():
         assert not breaches("per-packet", old, new, steps, random), f"seed {seed}"
 
 
-def test_a_forged_tag_reaches_nothing_that_both_configurations_deny():
+@pytest.mark.parametrize(
+    ("tag_field", "forged"), [("auto", {"group_bit": 1}), ("vlan", {"vlans": (4094,)})]
+)
+def test_a_forged_tag_reaches_nothing_that_both_configurations_deny(tag_field, forged):
     def ports(each):
         return {(switch, port) for switch, port, _ in each.exits}
 
     for seed in SEEDS[: len(SEEDS) // 2]:
         random = Random(seed)
-        old, new = random_pair(random)
-        packets = all_packets(old, vlans=[(4094,)])
+        old, new = random_pair(random, tag_field)
+        packets = [(port, packet | forged) for port, packet in all_packets(old, vlans=[()])]
         _, walks = run_in_random_order(old, planned(old, new), packets, random)
         networks = Network(old), Network(new)
         for each in walks:

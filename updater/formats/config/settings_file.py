@@ -20,11 +20,16 @@ from updater.network.rule import GROUP_TABLE, LAST_TABLE, METER_TABLE
 
 Choice = TypeVar("Choice", bound=StrEnum)
 
-_TIMES = {"drain_delay": "drain_seconds", "max_lag": "lag_seconds", "settle_time": "settle_seconds"}
+_TIMES = {
+    "drain_delay": "drain_seconds",
+    "max_lag": "lag_seconds",
+    "settle_time": "settle_seconds",
+    "max_plan_time": "plan_seconds",
+}
 _KEYS = ("tag_field", "tag_value", "probe_field", "probe_values", "sequential_batch", *_TIMES)
 _OWNERS = ("unmanaged_tables", "unmanaged_cookies")
 _AUTO = "auto"
-_HIGHEST_TAG = {TagField.VLAN: 4094, TagField.DSCP: 63, TagField.PCP: 7}
+_HIGHEST_TAG = {TagField.VLAN: 4094, TagField.DSCP: 63, TagField.PCP: 7, TagField.DL_SRC: 1}
 _NUMBERED = {"groups": GROUP_TABLE, "meters": METER_TABLE}
 _PROBE_FIELDS = {ProbeField.DSCP: IP_DSCP, ProbeField.DL_SRC: DL_SRC}
 
@@ -60,6 +65,11 @@ def _implied_probe_field(values: list[str]) -> ProbeField:
     return ProbeField.DSCP if values and ":" not in values[0] else ProbeField.DL_SRC
 
 
+def _implied_tag_field(has_value: bool) -> TagField:
+    """What `auto` starts with. A tag value asks for that VLAN."""
+    return TagField.VLAN if has_value else TagField.DL_SRC
+
+
 def _is_auto(node: Node | None) -> bool:
     return node is None or node.is_null or node.text.lower() == _AUTO
 
@@ -76,9 +86,10 @@ def parse_cookie(text: str) -> tuple[int, int]:
 
 
 def read_settings(check: Checker, node: Node | None) -> Settings:
-    keys = check.record(node, "settings", [], (*_KEYS, *_OWNERS, "allow_ties"))
+    keys = check.record(node, "settings", [], (*_KEYS, *_OWNERS, "allow_ties", "max_plan_mb"))
     tables, cookies = (check.items(keys.get(key), key) for key in _OWNERS)
-    tag_field = _choice(check, keys, "tag_field", TagField.VLAN)
+    has_value = "tag_value" in keys and not keys["tag_value"].is_null
+    tag_field = _choice(check, keys, "tag_field", _implied_tag_field(has_value))
     values = check.items(keys.get("probe_values"), "probe_values")
     implied = _implied_probe_field([item.text for item in values])
     probe_field = _choice(check, keys, "probe_field", implied)
@@ -89,6 +100,7 @@ def read_settings(check: Checker, node: Node | None) -> Settings:
         probe_field=probe_field,
         probe_values=_probe_values(check, values, probe_field),
         sequential_batch=_count(check, keys, "sequential_batch", 10_000),
+        plan_megabytes=_count(check, keys, "max_plan_mb", 2**24) or Settings().plan_megabytes,
         allows_ties=bool(check.value(keys.get("allow_ties"), "allow_ties", parse_flag)),
         tag_may_move=_is_auto(keys.get("tag_field")),
         probe_may_move=_is_auto(keys.get("probe_field")),
@@ -104,7 +116,8 @@ def read_settings(check: Checker, node: Node | None) -> Settings:
 
 def settings_document(settings: Settings) -> dict[str, Any]:
     field = _PROBE_FIELDS[settings.probe_field]
-    tag_is_auto = settings.tag_may_move and settings.tag_field is TagField.VLAN
+    implied = _implied_tag_field(settings.tag_value is not None)
+    tag_is_auto = settings.tag_may_move and settings.tag_field is implied
     values = [format_field_value(field, value) for value in settings.probe_values]
     probe_is_auto = settings.probe_may_move and settings.probe_field is _implied_probe_field(values)
     names = {number: name for name, number in _NUMBERED.items()}
@@ -114,6 +127,7 @@ def settings_document(settings: Settings) -> dict[str, Any]:
         "probe_field": _AUTO if probe_is_auto else settings.probe_field,
         "probe_values": values,
         "sequential_batch": settings.sequential_batch,
+        "max_plan_mb": settings.plan_megabytes,
         "allow_ties": settings.allows_ties,
         "unmanaged_tables": [names.get(table, table) for table in settings.unmanaged_tables],
         "unmanaged_cookies": [f"{v:#x}/{mask:#x}" for v, mask in settings.unmanaged_cookies],

@@ -7,11 +7,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 
 from updater.analysis.classes import Classifier
 from updater.analysis.loads import Load, find_loads
 from updater.analysis.slots import Delta, Slot, with_changes
-from updater.formats.ofctl.matches import format_match
 from updater.formats.values import format_rate
 from updater.network import fields as f
 from updater.network.configuration import Demand
@@ -25,6 +25,7 @@ from updater.planning.limits.rounds import Leg, Method
 from updater.planning.mechanisms.per_packet import PerPacket
 from updater.planning.plan import PlanningError
 from updater.planning.tagging.tagged_copy import Share
+from updater.planning.wording import rule_text, traffic_text
 
 _ADDRESSES = (f.NW_DST, f.NW_SRC, f.IPV6_DST, f.IPV6_SRC)
 _Group = tuple[list[Slot], list[Load]]
@@ -96,6 +97,13 @@ class Bandwidth:
                 f"{format_rate(before[port])}. It carries no more than that during the update."
             )
         self._before = before
+        slots = () if self._delta.is_one_table else chain(*self._delta.slots.values())
+        if beyond := next((s for s in slots if s.new and s.new.unmodelled), None):
+            assert beyond.new
+            self.warnings.append(
+                f"Demands cannot be followed through {rule_text(beyond.new)} on {beyond.switch}, "
+                "so the load on the links beyond such rules is not known."
+            )
 
     def _name(self, port: Port) -> str:
         return f"from {port} to {self._topology.peers[port.switch][port.number]}"
@@ -224,7 +232,7 @@ class Bandwidth:
         needed = {p: self._before[p] + self._room[p] + rate for p, rate in extra.items()}
         whole = next((x for x, mover in zip(loads, movers, strict=True) if not mover.bits), None)
         hint = whole and (
-            f". The demand from {whole.demand.host} for {format_match(whole.demand.match)} can "
+            f". The demand from {whole.demand.host} for {traffic_text(whole.demand.match)} can "
             "only move whole: it overlaps another, or leaves no address or source port free"
         )
         return self._refusal(needed, "during this update", hint or "")

@@ -114,6 +114,11 @@ def fit(
     tight = {name: count for name, count in free.items() if added[name] > max(count, 0)}
     if not tight:
         return steps, {}
+    # A switch may add a bundle's rules before it deletes any.
+    if bundled := {s.switch for s in steps if s.bundle is not None} & tight.keys():
+        return steps, {
+            name: added[name] - max(n, 0) for name, n in tight.items() if name in bundled
+        }
     schedule = _Schedule(steps, tight)
     schedule.run()
     if schedule.short:

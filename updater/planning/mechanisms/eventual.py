@@ -6,7 +6,8 @@ from updater.analysis.slots import Delta
 from updater.network.rule import Tables
 from updater.network.topology import Topology
 from updater.planning.graph import Graph
-from updater.planning.levels import Mechanism
+from updater.planning.levels import Consistency, Mechanism
+from updater.planning.mechanisms.registry import Definition
 from updater.planning.plan import Outcome, Stage
 from updater.planning.table_order import in_table_order
 
@@ -31,3 +32,13 @@ class Eventual:
             steps = graph.steps()
             reason = "Rules are deleted before those that replace them are added, for lack of room."
         return Outcome(steps, Mechanism.UNORDERED, (reason,), (_WARNING,))
+
+
+MECHANISMS = (
+    Definition(
+        Mechanism.UNORDERED,
+        Consistency.EVENTUAL,
+        "The plain difference is sent at once, and no switch waits for another.",
+        lambda job, old, new: Eventual(job.topology).plan(old, new),
+    ),
+)

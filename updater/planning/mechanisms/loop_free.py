@@ -13,8 +13,10 @@ from updater.network.rule import Tables
 from updater.network.topology import Topology
 from updater.planning.graph import in_sequence
 from updater.planning.independent_changes import joined
-from updater.planning.levels import Mechanism
+from updater.planning.job import Job
+from updater.planning.levels import Consistency, Mechanism
 from updater.planning.mechanisms.per_packet import PerPacket
+from updater.planning.mechanisms.registry import Definition
 from updater.planning.order.forest import Forest
 from updater.planning.order.rule_splitting import split_out
 from updater.planning.plan import Outcome, Stage
@@ -58,6 +60,8 @@ class LoopFree:
     topology: Topology
     settings: Settings
     mechanism: Mechanism = Mechanism.FOREST
+    careful: PerPacket | None = None
+    """What plans the changes that order cannot serve."""
 
     def plan(self, old: Tables, new: Tables) -> Outcome:
         delta = Delta(self.topology.switches, old, new)
@@ -128,10 +132,27 @@ class LoopFree:
     def _in_part(self, delta: Delta, hard: Collection[Slot], cause: str) -> Outcome:
         """Per-packet consistency, which promises more, serves the changes that order cannot."""
         midway = with_changes(delta.old, (slot for slot in delta.changes if slot not in hard))
-        rest = PerPacket(self.topology, self.settings).plan(midway, delta.new)
+        rest = (self.careful or PerPacket(self.topology, self.settings)).plan(midway, delta.new)
         reason = f"{len(hard):,} changes are made per-packet, because {cause}."
         if len(hard) == len(delta.changes):
             return replace(rest, reasons=(reason, *rest.reasons))
         first = self.plan(delta.old, midway)
         steps = in_sequence((first.steps, rest.steps), self.settings.drain_seconds)
-        return Outcome(steps, self.mechanism, (*first.reasons, reason), rest.warnings)
+        reasons = (*first.reasons, reason)
+        return replace(rest, steps=steps, mechanism=self.mechanism, reasons=reasons, moves=None)
+
+
+def _plan(job: Job, old: Tables, new: Tables) -> Outcome:
+    careful = PerPacket.of(replace(job, mechanism=Mechanism.AUTO))
+    return LoopFree(job.topology, job.settings, job.mechanism, careful).plan(old, new)
+
+
+MECHANISMS = tuple(
+    Definition(
+        name,
+        Consistency.DROP_FREE if name is Mechanism.ADD_BEFORE_REMOVE else Consistency.LOOP_FREE,
+        explanation,
+        _plan,
+    )
+    for name, explanation in _REASONS.items()
+)

@@ -3,11 +3,16 @@
 from collections.abc import Callable, Collection, Sequence
 
 from updater.analysis.classes import Trace, TrafficClass
-from updater.formats.ofctl.matches import format_match
+from updater.network.actions import every_action
+from updater.network.extensions import Controller, Ct, Learn
+from updater.network.rule import Tables
 from updater.planning.levels import Mechanism
 from updater.planning.plan import PlanningError
+from updater.planning.wording import some_of, traffic_text
 
 REASONS = {
+    Mechanism.AUTO: "The planner takes the cheapest mechanism that keeps the level.",
+    Mechanism.BUNDLE: "The changes are on one switch, which makes them all at once in a bundle.",
     Mechanism.UNOBSERVABLE: "No packet changes its path, so switches need not wait for each other.",
     Mechanism.ONE_TOUCH: "No packet meets changes at two switches, so none waits for another.",
     Mechanism.EXTENSION: "Paths are only added: each is laid down, then opened where it begins.",
@@ -25,6 +30,26 @@ REASONS = {
     Mechanism.CLONING: "Each edge learns an old rule for every live flow, without the controller.",
     Mechanism.FEEDBACK: "The listed flows are held on the old rules, and all else moves at once.",
 }
+
+
+def bundle_guarantee(switches: list[str], *sides: Tables) -> str:
+    """What bundles on these switches do and do not promise."""
+    lists = {id(x.actions): x.actions for side in sides for n in switches for x in side.get(n, ())}
+    actions = list(every_action(action for each in lists.values() for action in each))
+    text = (
+        f"Each pass of a packet through {some_of(switches)} meets only old rules or only new ones. "
+        "A bundle does not keep a connection on the old rules"
+    )
+    if any(
+        (isinstance(x, Ct) and x.table is not None) or (isinstance(x, Controller) and x.pause)
+        for x in actions
+    ):
+        text += (
+            ", and a packet that is in the connection tracker or paused at that moment may meet "
+            "old rules before and new ones after"
+        )
+    learns = any(isinstance(action, Learn) for action in actions)
+    return text + (". Rules that were learned before it stay." if learns else ".")
 
 
 def _is_delivered(trace: Trace, side: str) -> bool:
@@ -71,7 +96,7 @@ def name_for(
     if culprit is None:
         return wanted
     raise PlanningError(
-        f"the {wanted} mechanism does not fit: {format_match(culprit.entry.headers) or 'traffic'} "
+        f"the {wanted} mechanism does not fit: {traffic_text(culprit.entry.headers)} "
         f"entering at {culprit.entry.switch} {cause}. "
         f"The {name_for(Mechanism.AUTO, classes, tagged)} mechanism does"
     )

@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from updater.formats.ofctl.matches import format_match
 from updater.network.actions import Output, PopVlan, PushVlan, SetField
 from updater.network.rule import Tables
 from updater.network.topology import Topology
@@ -13,7 +12,15 @@ from updater.planning.levels import Mechanism
 from updater.planning.limits.rounds import NoRoomError, standing_rules
 from updater.planning.plan import Kind, Outcome, PlanningError, Step
 from updater.planning.tagging.ingress_rules import WAVES, IngressRules
+from updater.planning.wording import traffic_text
 
+PER_FLOW = (
+    Mechanism.SARD,
+    Mechanism.SARD_COPY,
+    Mechanism.PERIODIC,
+    Mechanism.CLONING,
+    Mechanism.FEEDBACK,
+)
 _LEAST_FOR_CLONING = 3
 
 
@@ -32,7 +39,7 @@ def check_crossing(crossing: IngressRules) -> None:
                 "adds or removes a VLAN header" if is_vlan else "does more than rewrite and output"
             )
             raise PlanningError(
-                f"{ingress.switch} {deed} on {format_match(ingress.match)}, "
+                f"{ingress.switch} {deed} on {traffic_text(ingress.match)}, "
                 "which a learned rule cannot do; use the sard mechanism"
             )
 
@@ -48,7 +55,7 @@ def cautions(crossing: IngressRules) -> Iterator[str]:
         yield "A flow that is not in the list, such as one that began since, may break."
     if dropped := next((ingress for ingress in ingresses if ingress.is_dropped), None):
         yield (
-            f"The new configuration drops traffic such as {format_match(dropped.match)} at "
+            f"The new configuration drops traffic such as {traffic_text(dropped.match)} at "
             f"{dropped.switch}. Its live flows, and new ones close to them, pass until they end."
         )
 

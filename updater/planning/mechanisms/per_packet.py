@@ -1,41 +1,41 @@
-"""Per-packet consistency: order what can be ordered, and tag the rest."""
+"""Per-packet consistency: order what can be ordered, and tag the rest.
+
+Each packet, with all its copies, meets only old rules or only new ones (Reitblatt et al., section
+3). In switches of one table, the traffic is split into classes and each is ordered or tagged. Those
+with more tables are left to `pipelines`, but where flows or shares of demands move one by one.
+"""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from itertools import islice
 
 from updater.analysis.classes import Classifier, TrafficClass
-from updater.analysis.slots import Delta, Slot, lay_over
+from updater.analysis.slots import Delta, Slot
 from updater.analysis.visits import by_number
 from updater.network.configuration import Settings
-from updater.network.fields import IN_PORT
 from updater.network.match import ANY, Match
 from updater.network.rule import RuleKey, Tables
 from updater.network.topology import Topology
 from updater.planning.flow_options import FlowOptions
-from updater.planning.graph import Graph, in_sequence
+from updater.planning.graph import Graph
 from updater.planning.independent_changes import MAX_CLASSES
+from updater.planning.job import Job
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.mechanisms.naming import REASONS, name_for
-from updater.planning.mechanisms.per_flow import cautions, check_crossing
+from updater.planning.mechanisms.per_flow import PER_FLOW, cautions, check_crossing
+from updater.planning.mechanisms.pipelines import plan_pipelines
+from updater.planning.mechanisms.registry import Definition
 from updater.planning.order.forks import Constraints, Orderer, in_conflict
+from updater.planning.other_owners import OtherOwners
 from updater.planning.plan import Outcome, PlanningError, Stage
 from updater.planning.preview.moves import describe_moves
-from updater.planning.table_order import in_table_order
-from updater.planning.tagging.cut_rules import Cutter
-from updater.planning.tagging.free_priorities import lowered
-from updater.planning.tagging.ingress_rules import (
-    IngressRule,
-    IngressRules,
-    find_ingress_rules,
-    with_ip_apart,
-)
+from updater.planning.tagging.from_the_edge import FromTheEdge, tags_for
+from updater.planning.tagging.ingress_rules import IngressRules, find_ingress_rules, with_ip_apart
 from updater.planning.tagging.scope import Scope, bypass_links, scope_of, whole_scope
-from updater.planning.tagging.tagged_copy import Share, TaggedCopy
-from updater.planning.tagging.tags import Tag, usable_tags
-from updater.planning.tagging.two_phase import add_two_phase
+from updater.planning.tagging.tagged_copy import Share
+from updater.planning.tagging.tags import Tag
+from updater.planning.wording import rule_text
 
 _Ordered = dict[TrafficClass, Constraints]
 _TAGGING = (Mechanism.AUTO, Mechanism.HYBRID, Mechanism.SUBSET, Mechanism.TWO_PHASE)
@@ -88,18 +88,41 @@ def _add_plain_changes(
     return nodes
 
 
+def _require_modelled(classes: list[TrafficClass]) -> None:
+    for slot in {slot for traffic in classes for visit in traffic.visits for slot in visit.slots}:
+        for rule in filter(None, (slot.old, slot.new)):
+            if beyond := [name for name in rule.unmodelled if name != "NORMAL"]:
+                raise PlanningError(
+                    f"flows and demands cannot be followed through {beyond[0]}, which some meet "
+                    f"on {slot.switch}, in {rule_text(rule)}. Choose the per-packet level, and "
+                    "leave out the demands"
+                )
+
+
 @dataclass(frozen=True)
 class PerPacket:
+    """A `Job`, and the shares of demands that move ahead of the rest."""
+
     topology: Topology
     settings: Settings
     mechanism: Mechanism = Mechanism.AUTO
     old_marks: Sequence[Match] = ()
-    """The tags of an unfinished update, whose copies and guards are in both tables."""
     hurried: Collection[tuple[str, RuleKey]] = frozenset()
-    """Changes whose traffic is tagged, although order would serve it."""
     shares: Sequence[Share] = ()
     most_classes: int = MAX_CLASSES
     flow_options: FlowOptions = field(default_factory=FlowOptions)
+    bundles: Collection[str] = frozenset()
+    owners: OtherOwners = field(default_factory=OtherOwners)
+    ruled_out: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, job: Job) -> "PerPacket":
+        """The planner for this job."""
+        return cls(**{each.name: getattr(job, each.name) for each in fields(Job)})
+
+    @property
+    def _job(self) -> Job:
+        return Job(**{each.name: getattr(self, each.name) for each in fields(Job)})
 
     @property
     def is_per_flow(self) -> bool:
@@ -107,14 +130,19 @@ class PerPacket:
         return self.mechanism.level is Consistency.PER_FLOW
 
     def plan(self, old: Tables, new: Tables, tag: Tag | None = None) -> Outcome:
+        """With `tag`, no other is tried. Raises PlanningError."""
         everything = [ANY] if self.mechanism is Mechanism.TWO_PHASE else []
-        delta = Delta(self.topology.switches, old, new, everything)
+        delta = Delta(self.topology.switches, old, new, everything, self.owners.owns)
         if not delta.changes:
             return Outcome((), name_for(self.mechanism, [], ()), moves=())
+        if not (delta.is_one_table or self.is_per_flow or self.shares):
+            return plan_pipelines(self._job, delta)
         classifier = Classifier(self.topology, delta.slots)
         entries = [e for e in classifier.entries(everything or None) if not self._is_forged(e[1])]
         entries = with_ip_apart(entries) if self.is_per_flow else entries
         classes = list(islice(classifier.classes(entries), self.most_classes + 1))
+        if not delta.is_one_table:
+            _require_modelled(classes)
         orderer = Orderer()
         if len(classes) > self.most_classes:
             if self.mechanism not in _TAGGING:
@@ -141,41 +169,15 @@ class PerPacket:
         if not scope.stamped:
             return replace(outcome, steps=graph.steps())
 
-        rules = ((name, rule) for side in (new, old) for name in side for rule in side[name])
-        tags = [tag] if tag else usable_tags(self.settings, rules, self.old_marks)
-        self._let_old_tags_pass(scope)
-        ingresses = []
-        if self.is_per_flow:
-            ingresses = list(
-                find_ingress_rules(classes, self.topology, Cutter(self.topology, delta))
-            )
-        crossing = IngressRules(ingresses, mechanism, self.flow_options) if ingresses else None
-        if crossing:
+        crossing = None
+        if self.is_per_flow and (ingresses := list(find_ingress_rules(classes, self.topology))):
+            crossing = IngressRules(ingresses, mechanism, self.flow_options)
             check_crossing(crossing)
             bypass_links(scope, self.topology)
-        tag, tagged_copy = self._tagged_copy(delta, scope, tags, ingresses)
-        if ceilings := tagged_copy.crowded():
-            low_old, low_new = lowered(old, new, ceilings)
-            middle = self.plan(low_old, low_new, tag)
-            parts = (
-                in_table_order(lay_over(ceilings, old, low_old), Stage.MAKE_ROOM),
-                middle.steps,
-                in_table_order(lay_over(ceilings, low_new, new), Stage.RESTORE),
-            )
-            return replace(middle, steps=in_sequence(parts))
-        add_two_phase(graph, tagged_copy, scope, plain, crossing)
-        warnings = [tag.warning] if any(tagged_copy.guarded.values()) else []
-        warnings += cautions(crossing) if crossing else ()
-        return replace(outcome, steps=graph.steps(), warnings=tuple(warnings))
-
-    def _tagged_copy(
-        self, delta: Delta, scope: Scope, tags: list[Tag], ingresses: list[IngressRule]
-    ) -> tuple[Tag, TaggedCopy]:
-        """With the first tag that the traffic can carry."""
-        for tag in tags[:-1]:
-            with suppress(PlanningError):
-                return tag, TaggedCopy(self.topology, delta, scope, tag, self.shares, ingresses)
-        return tags[-1], TaggedCopy(self.topology, delta, scope, tags[-1], self.shares, ingresses)
+            outcome = replace(outcome, warnings=tuple(cautions(crossing)))
+        tags = [tag] if tag else tags_for(self._job, delta)
+        tagging = FromTheEdge(self._job, delta, scope, self.shares, crossing)
+        return tagging.plan(outcome, graph, plain, tags, self.plan)
 
     def _is_forged(self, headers: Match) -> bool:
         return bool(self.old_marks) and any(mark.covers(headers) for mark in self.old_marks)
@@ -189,11 +191,19 @@ class PerPacket:
             (slot.switch, slot.key) in self.hurried for slot in traffic.changes()
         )
 
-    def _let_old_tags_pass(self, scope: Scope) -> None:
-        for switch, stamps in scope.stamped.items():
-            scope.bypassed[switch] += (
-                stamp.narrowed(mark)
-                for mark in self.old_marks
-                for stamp in stamps
-                if stamp.exact(IN_PORT) is None and stamp.overlaps(mark)
-            )
+
+def plan_per_packet(job: Job, old: Tables, new: Tables) -> Outcome:
+    """The plan of each mechanism that orders, tags, or holds flows under a tag."""
+    return PerPacket.of(job).plan(old, new)
+
+
+MECHANISMS = tuple(
+    Definition(
+        name,
+        Consistency.PER_FLOW if name in PER_FLOW else Consistency.PER_PACKET,
+        explanation,
+        plan_per_packet,
+    )
+    for name, explanation in REASONS.items()
+    if name is not Mechanism.BUNDLE
+)

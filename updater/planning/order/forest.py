@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 
+from updater.analysis.budget import spend
 from updater.analysis.destinations import Destination
 from updater.analysis.slots import Slot
 from updater.analysis.visits import Visit, by_number
@@ -75,6 +76,7 @@ class Forest:
         return not all(flip in self._clauses for wait in parents for flip in wait.flips)
 
     def _admit(self, slot: Slot) -> bool:
+        spend("searches for a loop", len(self.hops[slot]))
         if any(first not in self._clauses for first in self._above[slot]):
             return False
         if any(self.is_blocked(slot, *hop) for hop in self.hops[slot]):

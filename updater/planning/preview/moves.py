@@ -7,15 +7,15 @@ from itertools import islice
 
 from updater.analysis.classes import Classifier, Trace, TrafficClass
 from updater.analysis.slots import Delta
-from updater.formats.ofctl.matches import format_match
 from updater.network.actions import MAX_PORT, ReservedPort
 from updater.network.fields import IN_PORT
 from updater.network.rule import Tables
 from updater.network.topology import Topology
 from updater.planning.plan import Move, Path
+from updater.planning.wording import traffic_text
 
 MAX_MOVES = 200
-_EXAMPLES = 3
+EXAMPLES = 3
 _SAMPLE = 2000
 
 _Departures = tuple[tuple[str, int], ...]
@@ -33,7 +33,8 @@ def _loops(trace: Trace) -> bool:
     return False
 
 
-def _path(departures: _Departures, trace: Trace, topology: Topology) -> Path:
+def path_of(departures: _Departures, loops: bool, topology: Topology) -> Path:
+    """The path of a packet that leaves these switches by these ports."""
     hops, exits = [], []
     for switch, port in dict.fromkeys(departures):
         near = f"{switch}:{ReservedPort(port).name if port > MAX_PORT else port}"
@@ -41,7 +42,7 @@ def _path(departures: _Departures, trace: Trace, topology: Topology) -> Path:
             hops.append((near, str(far)))
         else:
             exits.append(near)
-    return Path(tuple(hops), tuple(exits), _loops(trace))
+    return Path(tuple(hops), tuple(exits), loops)
 
 
 def describe_moves(
@@ -71,10 +72,10 @@ def describe_moves(
         first = members[0]
         move = Move(
             switch,
-            tuple(format_match(t.entry.headers) or "any packet" for t in members[:_EXAMPLES]),
+            tuple(traffic_text(t.entry.headers) for t in members[:EXAMPLES]),
             len(members),
-            _path(old, first.old, topology),
-            _path(new, first.new, topology),
+            path_of(old, _loops(first.old), topology),
+            path_of(new, _loops(first.new), topology),
             is_tagged,
             is_at_host(first),
         )
@@ -84,7 +85,12 @@ def describe_moves(
 
 def sample_moves(topology: Topology, old: Tables, new: Tables) -> tuple[Move, ...]:
     """Moves for a plan that was made without classes, from as many as are quickly found."""
-    classifier = Classifier(topology, Delta(topology.switches, old, new).slots)
+    return moves_in(topology, Delta(topology.switches, old, new))
+
+
+def moves_in(topology: Topology, delta: Delta) -> tuple[Move, ...]:
+    """As `sample_moves`."""
+    classifier = Classifier(topology, delta.slots)
     at_hosts = {host.at.switch for host in topology.hosts.values()}
     entries = sorted(classifier.entries(), key=lambda entry: entry[0] not in at_hosts)
     return describe_moves(islice(classifier.classes(entries), _SAMPLE), (), topology)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
 
+from updater.network.fields import CT_BITS, IN_PORT
 from updater.network.index import widest
 from updater.network.match import Match
 from updater.network.rule import (
@@ -55,7 +56,11 @@ class Leftovers:
         self._rules = [(name, rule) for name, rule in own if serves_tag(rule)]
         stamps = (rule for _, rule in own if rule.cookie in (HELPER_COOKIE, INGRESS_COOKIE))
         self.in_use = bool(self._rules) and any(stamps)
-        self.marks: list[Match] = widest(r.match for _, r in own if r.cookie == GUARD_COOKIE)
+        self.marks: list[Match] = widest(
+            rule.match.without(IN_PORT.bits | CT_BITS)
+            for _, rule in own
+            if rule.cookie == GUARD_COOKIE
+        )
 
     def __bool__(self) -> bool:
         return bool(self._rules)
@@ -72,11 +77,11 @@ class Leftovers:
     def removal(self) -> tuple[Step, ...]:
         """From the lowest copy up, so that none is left without the access rules above it."""
         parts = []
-        for cookie in (COPY_COOKIE, GUARD_COOKIE):
+        for cookie, is_later in ((COPY_COOKIE, False), (COPY_COOKIE, True), (GUARD_COOKIE, False)):
             graph = Graph()
             orders: dict[str, TableOrder] = defaultdict(partial(TableOrder, graph))
             for name, rule in sorted(self._rules, key=lambda item: item[1].key):
-                if rule.cookie == cookie:
+                if (rule.cookie, rule.table > 0) == (cookie, is_later):
                     node = graph.change(Kind.DELETE, Stage.UNCOPY, name, rule)
                     orders[name].append(node, rule.match, rule.priority)
             parts.append(graph.steps())

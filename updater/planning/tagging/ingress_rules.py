@@ -114,8 +114,6 @@ def find_ingress_rules(
         slots = traffic.entry.slots
         old = next((slot.old.actions for slot in slots if slot.old), ())
         new = next((slot.new.actions for slot in slots if slot.new), ())
-        if cutter and not cutter.is_plain(switch):
-            old, new = (cutter.widest_way(switch, match, side) for side in ("old", "new"))
         yield IngressRule(
             switch,
             match,

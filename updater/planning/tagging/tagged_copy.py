@@ -1,27 +1,23 @@
-"""The temporary rules that carry tagged traffic while the plain rules are rewritten."""
+"""The temporary rules that carry tagged traffic while the plain rules are rewritten.
+
+This is the two-phase update of Reitblatt et al., section 4, for only the traffic in a scope. Each
+helper is a rule of the old or the new table cut down to some headers. A tagged packet meets copies
+of new rules at every switch, and an untagged one old rules, so none meets both.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
+from updater.analysis.budget import spend
 from updater.analysis.slots import Delta
-from updater.formats.errors import BadValueError
-from updater.formats.ofctl.matches import format_match
-from updater.formats.ofctl.rules import format_rule, parse_rule
-from updater.network.actions import (
-    UNTOUCHED,
-    Action,
-    Buckets,
-    Output,
-    ReservedPort,
-    every_action,
-)
+from updater.network.actions import UNTOUCHED, Action, Buckets, Output, ReservedPort, every_action
 from updater.network.fields import IN_PORT, TUN_ID, VLAN_BITS, VLAN_PCP, VLAN_PRESENT, VLAN_VID
 from updater.network.index import MatchIndex, widest
 from updater.network.match import ANY, Match
-from updater.network.pipeline import START, as_set, step
+from updater.network.pipeline import START, step
 from updater.network.rule import (
     COPY_COOKIE,
     GUARD_COOKIE,
@@ -36,7 +32,9 @@ from updater.planning.plan import PlanningError
 from updater.planning.tagging.cut_rules import Cutter
 from updater.planning.tagging.ingress_rules import IngressRule
 from updater.planning.tagging.scope import Scope
-from updater.planning.tagging.tags import Tag
+from updater.planning.tagging.tagged_actions import Actions, Tagger
+from updater.planning.tagging.tags import BitTag, Tag
+from updater.planning.wording import SMALLER_UPDATES, fault_of, traffic_text
 
 _BACK = Output(ReservedPort.IN_PORT)
 
@@ -51,6 +49,7 @@ class Band(IntEnum):
     GUARD = 4
     COPY = 5
     FENCE = 6
+    LATER_TABLE = 7
 
 
 _COOKIES = {
@@ -69,8 +68,9 @@ class Share(NamedTuple):
     headers: Match
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Helper:
+class Helper(NamedTuple):
+    """A temporary rule of table 0, before it has a priority."""
+
     band: Band
     rank: int
     """Its order within the band."""
@@ -80,24 +80,8 @@ class Helper:
     stage: int = 0
 
 
-def _check(switch: str, helper: Helper) -> None:
-    """Flattening and tagging can make a rule that lacks a prerequisite."""
-    actions = tuple(action for action in helper.actions if not isinstance(action, Buckets))
-    try:
-        parse_rule(format_rule(Rule(helper.match, actions)))
-    except BadValueError as error:
-        raise PlanningError(
-            f"this update needs a version tag, but {switch} can have no tagged copy for "
-            f"{format_match(helper.match) or 'any packet'}: {error}. Make the change in smaller "
-            "updates, each of which moves a path at one switch"
-        ) from None
-
-
 class TaggedCopy:
-    """Each helper is a rule of the old or new table cut down to some headers, in the same order.
-
-    Helpers fall into families, each known by one of its headers. No packet meets two families.
-    """
+    """Helpers fall into families, each known by one of its headers. No packet meets two."""
 
     def __init__(
         self,
@@ -112,7 +96,9 @@ class TaggedCopy:
         self._delta = delta
         self._tag = tag
         self._cutter = Cutter(topology, delta)
+        self._taggers = {n: Tagger(topology, n, tag, slots) for n, slots in delta.slots.items()}
         self._is_checked = tag.needs_vlan or not delta.is_plain
+        self._is_checked &= delta.is_one_table or not isinstance(tag, BitTag)
         self._helpers: dict[str, dict[tuple[Band, Match], Helper]] = defaultdict(dict)
         stamps = [(name, h) for name, each in sorted(scope.stamped.items()) for h in widest(each)]
         self._families = self._find_families([ANY] if scope.at_once else [h for _, h in stamps])
@@ -134,10 +120,12 @@ class TaggedCopy:
                 (family,) = self.families_of(headers)
                 for rank, match, actions in self._cutter.cut(switch, headers, "old"):
                     self._add(switch, Helper(Band.BYPASS, rank, match, actions, family))
+        self._turned = {ingress: self._new_actions(ingress) for ingress in ingresses}
         self.guarded = {family: self._copy(family, each) for family, each in entering.items()}
         """The switches whose guards each family relies on."""
         for switch in sorted(set().union(*self.guarded.values())):
             self._guard(switch)
+        self._helpers = {switch: each for switch, each in self._helpers.items() if each}
         self._heights = {switch: self._stack(switch) for switch in self._helpers}
 
     def _find_families(self, stamps: list[Match]) -> MatchIndex[Match]:
@@ -154,9 +142,28 @@ class TaggedCopy:
     def families_of(self, match: Match) -> set[Match]:
         return set(self._families.overlapping(match))
 
+    @property
+    def taggers(self) -> dict[str, Tagger]:
+        """What each switch does with the tag."""
+        return self._taggers
+
+    def _checked(self, switch: str, rule: Rule) -> Rule:
+        """A rewrite on the way, or the tag, can leave a helper without a prerequisite."""
+        actions = tuple(x for x in rule.actions if Buckets not in map(type, every_action([x])))
+        if self._is_checked and (fault := fault_of(replace(rule, actions=actions))):
+            raise PlanningError(
+                f"this update needs a version tag, but {switch} can have no tagged copy for "
+                f"{traffic_text(rule.match)}: {fault}. {SMALLER_UPDATES}"
+            )
+        return rule
+
+    def _forget(self, switch: str, band: Band) -> None:
+        self._helpers[switch] = {k: x for k, x in self._helpers[switch].items() if k[0] is not band}
+
     def _add(self, switch: str, helper: Helper) -> None:
+        spend("rules of the tagged copy")
         if self._is_checked:
-            _check(switch, helper)
+            self._checked(switch, Rule(helper.match, helper.actions))
         helpers = self._helpers[switch]
         twin = helpers.get((helper.band, helper.match))
         if twin is None or twin.rank < helper.rank:
@@ -167,10 +174,8 @@ class TaggedCopy:
     ) -> Iterator[tuple[int, Match, tuple[Action, ...]]]:
         """The new rules for these headers. One that sends packets back is told apart by port."""
         for rank, match, actions in self._cutter.cut(switch, headers, "new"):
-            yield rank, match, actions
-            if _BACK in every_action(actions) and match.exact(IN_PORT) is None:
-                for port in self._peers[switch]:
-                    yield rank + 1, match.where(IN_PORT, port), actions
+            for each in self._taggers[switch].by_port(match, actions):
+                yield rank + (each is not match), each, actions
 
     def _carry(
         self, switch: str, headers: Match, band: Band, family: Match, stage: int = 0
@@ -178,38 +183,23 @@ class TaggedCopy:
         """Give these headers their new rules, and the tag on every link that they leave by."""
         is_copy = band is Band.COPY
         for rank, match, actions in self._rules(switch, headers):
-            if not is_copy or (rank >= 0 and match.overlaps(self._tag.mark)):
-                tagged = self._tagged(actions, switch, match.exact(IN_PORT), is_copy)
-                marked = match.narrowed(self._tag.mark) if is_copy else match
+            marked = self._tag.marked(match) if is_copy else match
+            if marked and (rank >= 0 or not is_copy):
+                tagged = self._taggers[switch].tagged(actions, match.exact(IN_PORT), is_copy)
                 self._add(switch, Helper(band, rank, marked, tagged, family, stage))
 
-    def _tagged(
-        self, actions: tuple[Action, ...], switch: str, in_port: int | None, has_tag: bool
-    ) -> tuple[Action, ...]:
-        result: list[Action] = []
-        for action in actions:
-            if isinstance(action, Output):
-                port = in_port if action.port == ReservedPort.IN_PORT else action.port
-                if (port in self._peers[switch]) != has_tag:
-                    result += self._tag.take_off if has_tag else self._tag.put_on
-                    has_tag = not has_tag
-            elif isinstance(action, Buckets):
-                if self._tag.needs_vlan:
-                    raise PlanningError(f"a group on {switch} cannot carry a tag in the pcp field")
-                buckets = (
-                    replace(x, actions=self._tagged(as_set(x.actions), switch, in_port, has_tag))
-                    for x in action.buckets
-                )
-                action = replace(action, buckets=tuple(buckets))
-            elif has_tag and self._tag.is_disturbed_by(action):
-                result += self._tag.take_off
-                has_tag = False
-            result.append(action)
-        return tuple(result)
+    def _new_actions(self, ingress: IngressRule) -> Actions:
+        return self._taggers[ingress.switch].tagged(
+            ingress.new, ingress.match.exact(IN_PORT), False
+        )
 
     def _onward(self, switch: str, headers: Match) -> Iterator[tuple[str, Match]]:
         for _, match, actions in self._rules(switch, headers):
-            for port, rewrite in step(actions, START, match.exact(IN_PORT), UNTOUCHED).outputs:
+            if not self._cutter.is_plain(switch):
+                actions = self._cutter.with_groups_inline(switch, actions)
+            flooded = tuple(self._peers[switch])
+            effect = step(actions, START, match.exact(IN_PORT), UNTOUCHED, flooded)
+            for port, rewrite in effect.outputs:
                 if far := self._peers[switch].get(port):
                     unsure = TUN_ID.bits
                     if rewrite.mask & VLAN_BITS:
@@ -274,12 +264,15 @@ class TaggedCopy:
         ceilings = {name: HIGHEST_HELPER - height for name, (_, height) in self._heights.items()}
         return {n: most for n, most in ceilings.items() if self._delta.top_priority(n) > most}
 
+    def crowded_tables(self) -> dict[tuple[str, int], int]:
+        """The same, for each table of each switch."""
+        return {(switch, 0): ceiling for switch, ceiling in self.crowded().items()}
+
     def ingress_rules(self, ingress: IngressRule) -> tuple[Rule, Rule]:
         """Before and after it turns."""
         priority = self._heights[ingress.switch][0][Band.LANE, ingress.level]
         old = Rule(ingress.match, ingress.old, priority, INGRESS_COOKIE)
-        tagged = self._tagged(ingress.new, ingress.switch, ingress.match.exact(IN_PORT), False)
-        return old, replace(old, actions=tagged)
+        return old, replace(old, actions=self._turned[ingress])
 
     def rules(self) -> Iterator[tuple[Helper, str, Rule]]:
         """Each helper with its switch and its rule, highest priority first."""

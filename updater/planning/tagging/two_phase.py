@@ -50,6 +50,13 @@ def _sweep(graph: Graph, kind: Kind, stage: Stage, tables: _Rules, after: int | 
     return nodes
 
 
+def _each(graph: Graph, kind: Kind, stage: Stage, tables: _Rules, after: int | None) -> list[int]:
+    nodes = [graph.change(kind, stage, name, x) for name, rules in tables.items() for x in rules]
+    for node in nodes if after is not None else ():
+        graph.order(after or 0, node)
+    return nodes
+
+
 def _batches(
     tagged_copy: TaggedCopy, scope: Scope, plain: Mapping[Slot, int]
 ) -> tuple[_Rules, list[_Batch]]:
@@ -85,7 +92,10 @@ def _add_batch(graph: Graph, batch: _Batch, guards: list[int], turn: _Turn | Non
     """Returns the steps after which the batch has no more need of the guards."""
     rules = batch.rules
     guarded = graph.drain(Stage.GUARD, guards) if guards else None
-    copies = _sweep(graph, Kind.ADD, Stage.COPY, rules[Band.COPY], guarded)
+    # No tagged packet gets past table 0 before its copies are there, so these need no order.
+    later = _each(graph, Kind.ADD, Stage.COPY, rules[Band.LATER_TABLE], guarded)
+    beneath = graph.join(Stage.COPY, later) if later else guarded
+    copies = later + _sweep(graph, Kind.ADD, Stage.COPY, rules[Band.COPY], beneath)
     copies += _sweep(graph, Kind.ADD, Stage.COPY, rules[Band.BYPASS], None)
     ready = graph.join(Stage.COPY, guards + copies) if guards or copies else None
     for _, shares in sorted(batch.shares.items()):
@@ -106,10 +116,14 @@ def _add_batch(graph: Graph, batch: _Batch, guards: list[int], turn: _Turn | Non
     rewritten = graph.join(Stage.UNSTAMP, [drained, *spent, *batch.needed])
 
     stamps = _sweep(graph, Kind.DELETE, Stage.UNSTAMP, rules[Band.STAMP], rewritten)
-    if not guards:
+    if not (guards or later):
         return []
     untagged = graph.drain(Stage.UNSTAMP, stamps)
-    return [untagged, *_sweep(graph, Kind.DELETE, Stage.UNCOPY, rules[Band.COPY], untagged)]
+    ends = [untagged, *_sweep(graph, Kind.DELETE, Stage.UNCOPY, rules[Band.COPY], untagged)]
+    if later:
+        closed = graph.join(Stage.UNCOPY, ends)
+        ends += _each(graph, Kind.DELETE, Stage.UNCOPY, rules[Band.LATER_TABLE], closed)
+    return ends
 
 
 def add_two_phase(

@@ -1,4 +1,4 @@
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from console.cli.files import add_offline_options, add_switch_option, read_offline
-from console.cli.terminal import (
+from console.cli.planning import (
     add_planning_options,
     describe_comparison,
     describe_plan,
@@ -15,21 +15,19 @@ from console.cli.terminal import (
 )
 from console.command import BAD_INPUT, CutoverCommand, ExitError
 from console.updates.flow_choices import flow_choices
-from updater.acks.forecast import forecast
-from updater.acks.probing.marks import choose_marks
-from updater.acks.setup import AckSetup
-from updater.analysis.ownership import with_unmanaged
+from updater.analysis.ownership import split_by_owner, with_unmanaged
+from updater.formats.errors import unknown
 from updater.formats.importers.assembly import NO_TOPOLOGY
 from updater.formats.ofctl.rules import format_rule
 from updater.network.configuration import Configuration
 from updater.network.memory import collector_paused
-from updater.planning.flow_options import FlowOptions
 from updater.planning.plan import Plan, PlanningError, Step
 from updater.planning.planner import UnwritableError, plan_update
 from updater.planning.preview.comparison import compare_levels
-from updater.verification.lint import model_limits
 
 _WAITS_SHOWN = 6
+_SMALL = 20_000
+"""Up to so many rules, verification takes little longer than reading them."""
 
 
 def _describe_step(step: Step) -> str:
@@ -56,10 +54,38 @@ def _read_both(options: Mapping[str, Any]) -> tuple[Configuration, Configuration
     return old, with_unmanaged(after.completed(old.rules), old.rules), notes + after.remarks()
 
 
+def _bundles(names: list[str] | None, old: Configuration, new: Configuration) -> Collection[str]:
+    known = {**old.topology.switches, **new.topology.switches}
+    if strange := [name for name in names or () if name not in known]:
+        raise ExitError(f"--bundles: {unknown('switch', strange[0], known)}", BAD_INPUT)
+    return () if names is None else names or known
+
+
+def _assess(old: Configuration, new: Configuration, plan: Plan, file: Path) -> dict[str, Any]:
+    # Late, as are the imports of `_compare`: most plans need neither, and they load slowly.
+    from updater.formats.properties.sentences import read_properties
+    from updater.verification.assessment import assess
+
+    before = replace(old, topology=new.topology.during_change_from(old.topology), rules=plan.tables)
+    assessment = asdict(assess(before, new, read_properties(new, str(file)), plan))
+    del assessment["verdicts"]
+    return assessment
+
+
+def _limits(new: Configuration) -> list[str]:
+    from updater.verification.lint import model_limits
+
+    return [f"The guarantee ends here: {limit}" for limit in model_limits(new)]
+
+
 def _compare(
-    old: Configuration, new: Configuration, plan: Plan, options: FlowOptions
+    old: Configuration, new: Configuration, plan: Plan, **choices: Any
 ) -> list[dict[str, Any]]:
     """The seconds are for switches that have no profile."""
+    from updater.acks.forecast import forecast
+    from updater.acks.probing.marks import choose_marks
+    from updater.acks.setup import AckSetup
+
     topology = new.topology.during_change_from(old.topology)
     marks = choose_marks(topology, chain(*old.rules.values(), *new.rules.values()), new.settings)
     setup = AckSetup(topology, new.settings, marks)
@@ -68,7 +94,7 @@ def _compare(
         new,
         plan,
         guess=lambda s: forecast(setup, plan.tables, s).seconds,
-        flow_options=options,
+        **choices,
     )
     return list(map(asdict, costs))
 
@@ -86,23 +112,54 @@ class Command(CutoverCommand):
         add_offline_options(parser)
         add_planning_options(parser)
         parser.add_argument("--compare", action="store_true", help="say what each level costs")
+        parser.add_argument(
+            "--bundles",
+            nargs="*",
+            metavar="SWITCH",
+            help="these switches have atomic bundles; with no name, all do",
+        )
+        parser.add_argument(
+            "--verify",
+            action="store_true",
+            help="check the properties and show what changes for traffic; exit with 1 if one fails",
+        )
 
     @collector_paused()
     def run(self, options: Mapping[str, Any]) -> None:
-        choices = planning_choices(options)
-        flows = flow_choices(options, choices[1]).value()
+        level, mechanism = planning_choices(options)
+        flows = flow_choices(options, mechanism).value()
         old, new, remarks = _read_both(options)
+        choices: dict[str, Any] = {
+            "flow_options": flows,
+            "bundles": _bundles(options["bundles"], old, new),
+            "unmanaged": {n: split_by_owner(x, new.settings)[1] for n, x in old.rules.items()},
+        }
         try:
-            plan = plan_update(old, new, *choices, flow_options=flows)
+            plan = plan_update(old, new, level, mechanism, **choices)
         except PlanningError as error:
             rule = error.rule if isinstance(error, UnwritableError) else None
-            where = f"{rule.file}:{rule.line}" if rule else options["new"]
+            where = f"{rule.file}:{rule.line}" if rule and rule.file else options["new"]
             raise ExitError(f"{where}: {error}", BAD_INPUT) from None
-        limits = (f"The guarantee ends here: {limit}" for limit in model_limits(new))
-        plan = replace(plan, warnings=(*plan.warnings, *remarks, *limits))
-        costs = _compare(old, new, plan, flows) if options["compare"] else []
+        is_small = sum(map(len, new.rules.values())) <= _SMALL
+        verifies = options["verify"] or (is_small and not self.as_json and plan.steps)
+        assessment = _assess(old, new, plan, options["new"]) if verifies else {}
+        plan = replace(
+            plan, warnings=(*plan.warnings, *remarks, *([] if verifies else _limits(new)))
+        )
+        costs = _compare(old, new, plan, **choices) if options["compare"] else []
+        self._show(plan, assessment, costs)
+        failing = [x["name"] for x in assessment.get("properties", ()) if x["blocks"]]
+        if options["verify"] and failing:
+            raise ExitError(f"These are broken or undecided after the update: {'; '.join(failing)}")
+
+    def _show(self, plan: Plan, assessment: dict[str, Any], costs: list[dict[str, Any]]) -> None:
+        """What changes for traffic comes before the rules that change."""
         if self.as_json:
-            self.print_json(plan.to_json() | ({"comparison": costs} if costs else {}))
-        else:
-            rest = [describe_comparison(costs)] if costs else map(_describe_step, plan.steps)
-            self.say("\n".join([describe_plan(plan.summary()), *rest]))
+            more = {"comparison": costs, "verification": assessment}
+            self.print_json(plan.to_json() | {key: x for key, x in more.items() if x})
+            return
+        from console.cli.verification import describe_assessment
+
+        behaviour = [describe_assessment(assessment)] if assessment else []
+        rest = [describe_comparison(costs)] if costs else map(_describe_step, plan.steps)
+        self.say("\n".join([*behaviour, describe_plan(plan.summary()), *rest]))
