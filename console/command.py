@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Mapping
+from traceback import format_exception
 from typing import Any, ClassVar, NoReturn
 
 from django.core.exceptions import ImproperlyConfigured
@@ -57,6 +58,13 @@ class CutoverCommand(BaseCommand):
         refuse = parser.error
         vars(parser)["error"] = lambda message: refuse(printable(message))
         return parser
+
+    def run_from_argv(self, argv: list[str]) -> None:
+        # An error that nobody expected may quote users' text too.
+        sys.excepthook = lambda *error: sys.stderr.write(
+            printable("".join(format_exception(*error)))
+        )
+        super().run_from_argv(argv)
 
     def run(self, options: Mapping[str, Any]) -> None:
         raise NotImplementedError

@@ -121,6 +121,7 @@ OIDC_CLIENT_SECRET = os.environ.get("CUTOVER_OIDC_CLIENT_SECRET", "")
 OIDC_ROLES = os.environ.get("CUTOVER_OIDC_ROLES", "")
 OIDC_GROUPS_CLAIM = os.environ.get("CUTOVER_OIDC_GROUPS_CLAIM") or "groups"
 OIDC_SCOPES = words_of("CUTOVER_OIDC_SCOPES") or ["profile", "email"]
+NINJA_PAGINATION_CLASS = "console.api.paging.Paging"
 RETENTION_DAYS = os.environ.get("CUTOVER_RETENTION_DAYS", "").strip()
 DRIFT_SECONDS = float(os.environ.get("CUTOVER_DRIFT_SECONDS") or 300)
 

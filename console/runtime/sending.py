@@ -24,7 +24,8 @@ def _hang_up(connected: socket.socket) -> None:
 
 
 def _exchange(request: http.Request, most_bytes: int, deadline: float) -> bytes:
-    url, headers = urlsplit(request.full_url), dict(request.header_items())
+    url = urlsplit(request.full_url)
+    headers = {"User-Agent": "Cutover"} | {key.title(): x for key, x in request.header_items()}
     if url.scheme not in ("http", "https") or not url.hostname:
         raise OSError("not an http or https address")
     if url.username:

@@ -1,5 +1,6 @@
 """Repeated requests, errors of every origin, slow receivers and hostile text."""
 
+import asyncio
 import json
 import logging
 import socket
@@ -8,19 +9,22 @@ import time
 from contextlib import contextmanager, suppress
 
 import pytest
+from asgiref.sync import async_to_sync
 from django.core.management import call_command, get_commands, load_command_class
 from django.db import OperationalError
 from django.test import Client
+from django.urls import clear_script_prefix
 from django.utils import timezone
 
 from console.access import actions as access
+from console.access import body_limits
 from console.access.models import Role
 from console.api.idempotency import KEY_LIFETIME
 from console.api.models import Answer, Delivery
 from console.api.webhooks import deliver
 from console.audit.models import Event
 from console.command import CutoverCommand
-from console.runtime import sending
+from console.runtime import deployment, sending
 from console.runtime.text import printable
 from console.updates.models import Update
 from tests.console.test_api import FILE
@@ -105,6 +109,7 @@ def test_every_error_is_json(post, monkeypatch):
         (400, client.get("/api/audit?q=%00")),
         (400, post("updates", "{")),
         (400, post("updates", "[" * 100_000)),
+        (422, client.get(f"/api/updates?offset={10**30}")),
         (401, Client().get("/api/updates")),
         (503, fail(OperationalError("database or disk is full"))),
         (500, fail(RuntimeError("a secret"))),
@@ -167,6 +172,27 @@ def test_a_receiver_that_drips_for_ever_holds_up_no_other_delivery(planned, monk
     assert (endless.problem, endless.due_at) == ("", None)
     assert requests[0].startswith(b"POST /%C3%BC?x=%20 ")
     assert b"Authorization: Basic YWRhOmFAYg==" in requests[0]
+
+
+def test_a_webhook_names_the_sub_path_from_any_thread(planned, settings):
+    settings.PATH_PREFIX = "/cutover"
+    access.set_policy("admin", webhook_url="http://hooks/")
+    try:
+        number = planned().pk
+    finally:
+        clear_script_prefix()
+    assert (
+        json.loads(Delivery.objects.get().body)["update"]["path"] == f"/cutover/updates/{number}/"
+    )
+
+
+def test_a_body_that_stops_arriving_is_given_up(monkeypatch):
+    monkeypatch.setattr(deployment, "MAX_SILENCE_SECONDS", 0.01)
+    monkeypatch.setattr(body_limits, "_LINGER_SECONDS", 0.01)
+    scope, sent = {"headers": [], "path": "/login/"}, asyncio.Queue()
+    application = body_limits.limit_bodies(lambda _scope, receive, _send: receive())
+    async_to_sync(application)(scope, asyncio.Queue().get, sent.put)
+    assert sent.get_nowait()["status"] == 408
 
 
 def test_escape_codes_are_spelled_out_and_other_text_is_kept():

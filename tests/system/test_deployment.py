@@ -13,6 +13,8 @@ import pytest
 import requests
 from playwright.sync_api import expect, sync_playwright
 
+from console.access import oidc
+from console.refusals import RefusedError
 from tests.conftest import require
 from tests.support.browser import PLAIN, QUIET, press
 from tests.support.networks import EXAMPLES, ROOT
@@ -201,3 +203,22 @@ def test_nginx_passes_a_large_upload_only_for_an_operator(site):
 def test_a_faulty_variable_is_named(tmp_path, env):
     result = Commands(tmp_path, env | {"CUTOVER_OIDC_CLIENT_ID": "x"}).run("serve", *ANY_PORTS)
     assert (result.returncode, result.stderr.startswith(next(iter(env)))) == (2, True)
+
+
+@pytest.mark.parametrize("setting", [None, "OIDC_ISSUER", "OIDC_CLIENT_ID"])
+def test_an_id_token_must_be_from_our_issuer_and_for_us(site, settings, rf, setting):
+    settings.OIDC_ISSUER, settings.OIDC_CLIENT_ID = site.provider, "cutover"
+    settings.OIDC_CLIENT_SECRET = "secret"
+    oidc._client.cache_clear()
+    leaving = rf.get("/")
+    leaving.session = {}
+    asking = oidc.begin(leaving, f"{site.url}/back").url
+    back = visitor(site).post(asking, {"sub": "eve"}, allow_redirects=False).headers["Location"]
+    returning = rf.get(back)
+    returning.session = leaving.session
+    if setting is None:
+        assert oidc.claims_of(returning)["sub"] == "eve"
+    else:
+        setattr(settings, setting, "another")
+        with pytest.raises(RefusedError):
+            oidc.claims_of(returning)

@@ -154,6 +154,14 @@ def test_a_websocket_needs_a_login_and_takes_no_large_message(web):
             assert page.close_code == 1009
 
 
+def test_by_default_nobody_is_believed_about_a_clients_address(web):
+    session = logged_in(web)
+    form = {"username": "forwarded", "csrfmiddlewaretoken": session.cookies["csrftoken"]}
+    session.post(f"{web.url}/login/", form, headers={"X-Forwarded-For": "192.0.2.7"})
+    tried = "SELECT subject FROM audit_event WHERE who LIKE 'unknown%'"
+    assert web.commands.query(tried) == [("127.0.0.1",)]
+
+
 def is_writable(web):
     with closing(HTTPConnection(*web.address)) as connection:
         connection.request("GET", "/readyz")

@@ -15,6 +15,7 @@ from console.refusals import RefusedError
 from updater.formats.errors import BadValueError
 
 _NEXT = "after_login"
+_SECONDS_TO_RETURN = 3600
 
 
 @login_not_required
@@ -24,6 +25,8 @@ def begin(request: HttpRequest) -> HttpResponse:
     wanted = request.GET.get("next", "")
     is_ours = wanted.startswith("/") and url_has_allowed_host_and_scheme(wanted, None)
     request.session[_NEXT] = wanted if is_ours else reverse("home")
+    if not request.user.is_authenticated:
+        request.session.set_expiry(_SECONDS_TO_RETURN)
     try:
         return oidc.begin(request, request.build_absolute_uri(reverse("oidc-callback")))
     except RefusedError as error:
