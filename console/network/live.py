@@ -73,7 +73,7 @@ def trace_live(entry: str, packet: str) -> dict[str, Any]:
     """
     # Late, so that `find` starts without the verifier.
     from updater.formats.properties.packets import parse_entry, parse_packet
-    from updater.verification.tracing import Tracer
+    from updater.verification.judging import judged_trace
 
     network = current_update().configuration.value()
     port, header = parse_entry(entry, network.topology), parse_packet(packet)
@@ -81,8 +81,11 @@ def trace_live(entry: str, packet: str) -> dict[str, Any]:
     with asking() as conversation:
         command = ReadTables(conversation.channel, dpids, settings=network.settings)
         tables = read_mirrored(conversation, command, network.rules).tables
-    trace: dict[str, Any] = Tracer(replace(network, rules=tables)).trace(port, header).to_json()
-    met = [(switch, each, parse_rule(each["rule"]).key) for switch, each in _rules_met(trace)]
+    trace: dict[str, Any] = judged_trace(replace(network, rules=tables), port, header).to_json()
+    met = [
+        (switch, each, parse_rule(each["rule"], lenient=True).key)
+        for switch, each in _rules_met(trace)
+    ]
     keys = {name: [key for switch, _, key in met if switch == name] for name, _, _ in met}
     read = _inspect({name: dpids[name] for name in keys}, keys=keys)
     counted = {(name, x.rule.key): x for name, rules in read.rules.items() for x in rules}

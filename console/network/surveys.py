@@ -13,6 +13,8 @@ from django.utils import timezone
 
 from console.audit.trail import SYSTEM, record
 from console.network.models import Survey
+from console.profiles.models import usable_profiles
+from console.profiles.planning import fixed_rules
 from console.refusals import RefusedError
 from console.runtime import bus
 from console.runtime.background import in_background
@@ -23,6 +25,7 @@ from console.updates.switches import ask, asking
 from updater.execution.commands import ReadTables, TablesRead
 from updater.execution.worker.drift import drift_of
 from updater.formats.ofctl.rules import format_rule
+from updater.network.differences import differences
 
 _LISTED = 200
 _LEAST_GAP = timedelta(seconds=5)
@@ -59,8 +62,10 @@ def survey() -> Survey:
             ask(conversation, replace(command, known=reading.known), TablesRead)
         )
     found: dict[str, Any] = defaultdict(lambda: {"count": 0, "lines": []})
+    profiles = usable_profiles(configuration.topology, bus.connected_switches() or {})
+    fixed = {each.place for each in differences({}, fixed_rules(profiles, read.tables))}
     for switch, *sides in drift_of(
-        configuration.rules, read.tables, settings=configuration.settings
+        configuration.rules, read.tables, settings=configuration.settings, ignored=fixed
     ):
         found[switch]["count"] += 1
         if found[switch]["count"] <= _LISTED:

@@ -21,8 +21,8 @@ from console.updates.models import (
     Update,
     UpdateQuerySet,
 )
+from console.updates.models.configurations import parse_stored_rule
 from updater.execution.worker.scope import Scope
-from updater.formats.ofctl.rules import parse_rule
 from updater.network import differences as values
 from updater.network.rule import RuleKey
 
@@ -52,7 +52,10 @@ def done_since(base: Update | None) -> UpdateQuerySet:
 def keys_of(updates: list[Update]) -> set[tuple[str, RuleKey]]:
     """Every key that a step of these writes or deletes."""
     steps = Step.objects.filter(plan_id__in=[each.pk for each in updates]).exclude(rule="")
-    return {(switch, parse_rule(rule).key) for switch, rule in steps.values_list("switch", "rule")}
+    return {
+        (switch, parse_stored_rule(rule).key)
+        for switch, rule in steps.values_list("switch", "rule")
+    }
 
 
 def keys_beside(plan: Plan) -> set[tuple[str, RuleKey]]:
@@ -69,7 +72,7 @@ def changes_since(base: Update | None) -> Iterator[values.Difference]:
     for update in done_since(base):
         lines = Difference.objects.filter(plan_id=update.pk).values_list("switch", "old", "new")
         for switch, *sides in lines:
-            yield values.Difference(switch, *(parse_rule(x) if x else None for x in sides))
+            yield values.Difference(switch, *(parse_stored_rule(x) if x else None for x in sides))
 
 
 def carry_over(update: Update) -> None:

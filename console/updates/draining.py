@@ -11,11 +11,12 @@ from dataclasses import replace
 
 from console.refusals import RefusedError
 from console.updates.models import Configuration, Drain, Intent, Update
+from console.updates.models.configurations import parse_stored_rule
 from console.updates.reading import with_properties
 from console.updates.submitting import Choices, submit
 from updater.formats.importers.assembly import Assembly
 from updater.formats.ofctl.matches import format_match
-from updater.formats.ofctl.rules import format_rule, parse_rule
+from updater.formats.ofctl.rules import format_rule
 from updater.network import configuration as values
 from updater.network.differences import Difference, applied, differences
 from updater.network.index import widest
@@ -102,8 +103,8 @@ def _without_detours(rules: Tables, detours: Sequence[Sequence[str]]) -> tuple[T
     present = {switch: set(rules.get(switch, ())) for switch in {row[0] for row in detours}}
     back = []
     for switch, own, detour in detours:
-        if (rule := parse_rule(detour)) in present[switch]:
-            back.append(Difference(switch, rule, parse_rule(own) if own else None))
+        if (rule := parse_stored_rule(detour)) in present[switch]:
+            back.append(Difference(switch, rule, parse_stored_rule(own) if own else None))
     return applied(rules, back), len(detours) - len(back)
 
 

@@ -27,7 +27,7 @@ def read_upload(
     A `patch` is carried out on `rules`, which by default are those of `base`.
     """
     known = base.configuration.without_rules() if base else None
-    if base and known and patch:
+    if base and known and (patch or base.configuration.is_at_hand):
         known = replace(known, rules=rules or base.configuration.value().rules)
     ports: dict[int | None, dict[str, int]] = {None: {}}
     for dpid, listed in bus.switch_ports().items():

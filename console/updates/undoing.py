@@ -73,8 +73,10 @@ def undo(
     name = f"as before update {update.pk}.yaml"
     if earlier := previous(update):
         stored = _restoring(earlier, name)
+    elif plan := update.find_plan():
+        stored = Configuration(name=name, source=starting_point(plan), intent=Intent.RESTORE)
     else:
-        stored = Configuration(name=name, source=starting_point(update.plan), intent=Intent.RESTORE)
+        raise RefusedError(f"What the switches held before {update} has been pruned.")
     stored.edited_from, stored.properties = update.configuration, list(properties)
     current = Update.objects.current()
     if current and update.configuration.intent not in (

@@ -8,9 +8,12 @@ before, and the scopes then show whether that matters.
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from console.profiles.models import usable_profiles
+from console.profiles.planning import fixed_rules
 from console.runtime import bus
 from console.updates.concurrency import keys_of
 from console.updates.models import Update
+from console.updates.models.configurations import LARGE
 from console.updates.reading import read_upload
 from console.updates.switches import read_mirrored
 from updater.analysis.ownership import split_by_owner, with_unmanaged
@@ -72,6 +75,9 @@ def find_endpoints(
         for name in {each.switch for each in drift}
         if (others := split_by_owner(installed.get(name, ()), given.settings)[1])
     }
+    fixed = fixed_rules(usable_profiles(topology, connected), installed)
+    for name, rules in fixed.items():
+        unmanaged[name] = list(dict.fromkeys([*unmanaged.get(name, ()), *rules]))
     has_leftovers = any(each.new and each.new.is_own for each in drift)
 
     if assembly.is_patch and not (has_leftovers or any(x.acks.exists() for x in unfinished)):
@@ -81,9 +87,13 @@ def find_endpoints(
             remarks += _drift_remark(differences(given.rules, target.rules), unmanaged)
     else:
         listed = assembly.completed(_staying(assembly, installed, current, has_leftovers))
-        listed = replace(listed, rules=aligned(listed.rules, current))
+        if base and base.configuration.size > LARGE:
+            # It spares later stages much work, but a rule that stays keeps its old file and line.
+            listed = replace(listed, rules=aligned(listed.rules, current))
         target = with_unmanaged(listed, installed)
         require_references(target.rules)
+    if fixed:
+        target = replace(target, rules=applied(target.rules, differences({}, fixed)))
     if warning := assembly.deletion_warning(installed):
         remarks.append(warning)
 
@@ -121,11 +131,10 @@ def _patched_as_installed(
     update: Update, base: Update | None, installed: Tables, unmanaged: Tables
 ) -> Configuration:
     """What ovs-ofctl would make of the rules that are really there, other owners' apart."""
-    others = [Difference(name, None, rule) for name, table in unmanaged.items() for rule in table]
-    managed = applied(installed, (Difference(x.switch, x.new, None) for x in others))
+    managed = applied(installed, differences(unmanaged, {}))
     stored = update.configuration
     patched = read_upload(stored.sources(), stored.properties, base, False, True, managed)[0]
-    return with_unmanaged(patched.configuration, installed) if others else patched.configuration
+    return with_unmanaged(patched.configuration, installed) if unmanaged else patched.configuration
 
 
 def _drift_remark(drift: list[Difference], unmanaged: Tables) -> list[str]:

@@ -3,13 +3,16 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
 from django.utils import timezone
 
 from console.flows.observing import COUNT_SECONDS, ingresses_by_edge, observe
+from console.profiles.automatic import profile_if_due
 from console.profiles.models import overrides
+from console.profiles.planning import bundling, plan_with_tried_tags, require_fit, with_miss_rules
 from console.runtime import bus
 from console.updates.concurrency import in_the_way
 from console.updates.live import nudge
@@ -19,11 +22,12 @@ from console.worker.ack_setup import ack_setup
 from console.worker.cautions import flow_cache_cautions, way_back_cautions
 from console.worker.endpoints import Endpoints, find_endpoints
 from console.worker.storing import describe_start, store
-from console.worker.target import Request, read_request
+from console.worker.target import read_request
 from updater.acks.forecast import Forecast, forecast
 from updater.acks.probing.marks import choose_marks
 from updater.execution.worker.scope import scope_of
 from updater.formats.config.configuration_file import format_configuration
+from updater.formats.properties.sentences import Property
 from updater.network.differences import differences
 from updater.planning import plan as plans
 from updater.planning.levels import Consistency, Mechanism
@@ -55,6 +59,8 @@ def make_plan(update: Update) -> None:
     request = read_request(update, record.base)
     switches = request.assembly.configuration.topology.switches
     connected = await_switches(switches, lambda reason: say(update, reason))
+    if update.backs_out_id is None:
+        profile_if_due(request.assembly.configuration, connected, lambda x: say(update, x))
     ends = find_endpoints(update, record.base, request.assembly, connected)
     log.debug("%s: read %d switches", update, len(ends.start.rules))
     planner = _Planner(record, ends, connected)
@@ -66,7 +72,7 @@ def make_plan(update: Update) -> None:
     record.forecast = asdict(planner.expect(plan.steps))
     if update.backs_out_id is None:
         say(update, "")
-        record.verification = _verification(record, request, ends, plan, planner.descriptions)
+        record.verification = planner.verification(plan, request.properties)
         record.summary["cautions"] += planner.cautions(plan)
     if update.wants_comparison and plan.steps:
         record.comparison = planner.comparison(plan)
@@ -85,15 +91,17 @@ class _Planner:
         self._record, self._ends, self._connected = record, ends, connected
         update, start = record.update, ends.start
         switches = start.topology.switches
-        self.descriptions = {name: connected.get(x.dpid, "") for name, x in switches.items()}
+        self._descriptions = {name: connected.get(x.dpid, "") for name, x in switches.items()}
         record.network = format_configuration(replace(start, rules={}))
         every_rule = chain(*start.rules.values(), *ends.target.rules.values())
         record.marks = choose_marks(ends.target.topology, every_rule, start.settings)
         record.techniques = overrides(start.topology)
+        self._setup = ack_setup(record, (), connected)
         self._choices = Consistency(update.consistency), Mechanism(update.mechanism)
         self._options: dict[str, Any] = {
             "flow_options": choices_of(update).value(),
             "unmanaged": ends.unmanaged,
+            "bundles": bundling(self._setup.profiles),
         }
 
     def expect(self, steps: Sequence[plans.Step]) -> Forecast:
@@ -105,18 +113,25 @@ class _Planner:
         return None if expected.unprofiled else expected.seconds
 
     def plan(self) -> plans.Plan:
-        ends = self._ends
+        plan = plan_with_tried_tags(
+            self._plan_without, self._setup, partial(say, self._record.update)
+        )
+        require_fit(self._setup.profiles, plan.steps)
+        if plan.mechanism is Mechanism.CLONING:
+            self._require_learn(plan)
+        return plan
+
+    def _plan_without(self, tags: Mapping[str, str]) -> plans.Plan:
+        self._options["ruled_out"] = tags
         plan = plan_update(
-            ends.start,
-            ends.target,
+            self._ends.start,
+            self._ends.target,
             *self._choices,
-            unacknowledged=ends.in_doubt,
+            unacknowledged=self._ends.in_doubt,
             estimate=self._estimate,
             **self._options,
         )
         self._require_room_beside(plan)
-        if plan.mechanism is Mechanism.CLONING:
-            self._require_learn(plan)
         return plan
 
     def _require_room_beside(self, plan: plans.Plan) -> None:
@@ -131,7 +146,7 @@ class _Planner:
 
     def _require_learn(self, plan: plans.Plan) -> None:
         """A switch without a profile is tried: if it refuses, nothing has moved."""
-        profiles = ack_setup(self._record, plan.steps, self._connected).profiles
+        profiles = self._setup.profiles
         for name in ingresses_by_edge(plan.steps):
             if (profile := profiles.get(name)) and profile.support.get("learn") is False:
                 raise plans.PlanningError(
@@ -146,7 +161,7 @@ class _Planner:
             return plan_update(target, before, self._choices[0], **self._options)
 
         return [
-            *flow_cache_cautions(plan, self.descriptions),
+            *flow_cache_cautions(plan, self._descriptions),
             *way_back_cautions(plan, start, target, plan_back),
         ]
 
@@ -162,21 +177,18 @@ class _Planner:
         )
         return list(map(asdict, costs))
 
-
-def _verification(
-    record: Plan,
-    request: Request,
-    ends: Endpoints,
-    plan: plans.Plan,
-    descriptions: Mapping[str, str],
-) -> dict[str, Any]:
-    real, start = bus.switch_ports(), ends.start
-    ports = {
-        name: [port.number for port in real.get(switch.dpid, ())]
-        for name, switch in start.topology.switches.items()
-    }
-    known, last = None, record.base.configuration if record.base else None
-    if last and last.verdicts and last.without_rules().topology == ends.listed.topology:
-        known = None if differences(last.value().rules, start.rules) else last.verdicts
-    open_vswitch = [name for name, text in descriptions.items() if "Open vSwitch" in text]
-    return asdict(assess(start, ends.target, request.properties, plan, ports, known, open_vswitch))
+    def verification(self, plan: plans.Plan, properties: Sequence[Property]) -> dict[str, Any]:
+        real, base, ends = bus.switch_ports(), self._record.base, self._ends
+        ports = {
+            name: [port.number for port in real.get(switch.dpid, ())]
+            for name, switch in ends.start.topology.switches.items()
+        }
+        known, last = None, base.configuration if base else None
+        if last and last.verdicts and last.without_rules().topology == ends.listed.topology:
+            known = None if differences(last.value().rules, ends.start.rules) else last.verdicts
+        old, new = (
+            replace(each, rules=with_miss_rules(self._setup.profiles, each.rules))
+            for each in (ends.start, ends.target)
+        )
+        open_vswitch = [name for name, text in self._descriptions.items() if "Open vSwitch" in text]
+        return asdict(assess(old, new, properties, plan, ports, known, open_vswitch))

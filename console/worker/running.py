@@ -95,17 +95,10 @@ class _Site:
     def _route(self) -> Route:
         topology = self.network.topology
         paths = (Path(move["new"]["hops"], (), False) for move in self.plan.summary["moves"])
-        masters = {dpid: each.name for each in bus.controllers()[1:] for dpid in each.mastered}
-        edges = {
-            step.switch: controller
-            for step in self.steps
-            if step.terms and step.switch
-            if (controller := masters.get(topology.switches[step.switch].dpid))
-        }
         setup = ack_setup(self.plan, self.steps, self._connected)
         needed = links_needed(topology, self.steps, paths)
         share = self.name if self.plan.scope else ""
-        return Route(setup, self.start, self.steps, needed, edges, share, self._keys_beside)
+        return Route(setup, self.start, self.steps, needed, {}, share, self._keys_beside)
 
     def _keys_beside(self) -> set[tuple[str, RuleKey]]:
         return keys_beside(self.plan)
@@ -113,7 +106,7 @@ class _Site:
     @_passing_faults()
     def walk_plan(self) -> Ending:
         route = self._route()
-        conversation, follower = bus.Conversation(), Follower(self.ledger)
+        conversation, follower = bus.Conversation(shares_updates=True), Follower(self.ledger)
         walk = Walk(conversation.channel, route, self.ledger)
         dpids = {name: switch.dpid for name, switch in self.network.topology.switches.items()}
         reading = MirroredReading(dpids, self.start)
@@ -126,7 +119,7 @@ class _Site:
                 walk.advance(time.monotonic())
                 commands, walk.outbox = walk.outbox, []
                 for controller, command in commands:
-                    if isinstance(command, Open) and not command.edges_only:
+                    if isinstance(command, Open):
                         command = replace(command, known=reading.known)
                     conversation.send(command, controller)
                 if walk.ending:
@@ -140,8 +133,7 @@ class _Site:
                 walk.hear(reading.completed(x) if isinstance(x, TablesRead) else x for x in answers)
         except BaseException:
             with suppress(bus.ControllerGoneError):
-                for controller in {"", *route.edges.values()}:
-                    conversation.send(Close(conversation.channel), controller)
+                conversation.send(Close(conversation.channel))
             raise
 
     @_passing_faults()

@@ -15,12 +15,13 @@ from typing import Any
 
 from django.db import models
 
-from updater.formats.config.configuration_file import format_configuration, parse_configuration
+from updater.formats.config.configuration_file import format_configuration
+from updater.formats.config.stored import load_configuration
 from updater.formats.importers.sources import Source
 from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.network import configuration as values
 from updater.network.differences import Difference, applied, differences
-from updater.network.rule import Tables
+from updater.network.rule import Rule, Tables
 
 LARGE = 5000
 """With more rules than this, a network's small changes are stored as changes."""
@@ -34,6 +35,11 @@ _parsed_lock = threading.Lock()
 def digest_of(*parts: object) -> str:
     """The SHA-256 of some JSON values."""
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+def parse_stored_rule(text: str) -> Rule:
+    """A rule that a switch held may be one that no upload could name."""
+    return parse_rule(text, lenient=True)
 
 
 def is_small_change(changes: Sequence[Difference], tables: Tables) -> bool:
@@ -50,7 +56,7 @@ def write_changes(changes: Iterable[Difference]) -> list[list[Any]]:
 def read_changes(rows: Iterable[Sequence[Any]]) -> Iterator[Difference]:
     """What `write_changes` wrote. The old side of a changed rule is not kept."""
     for switch, text, is_deleted, file, line in rows:
-        rule = replace(parse_rule(text), file=file, line=line)
+        rule = replace(parse_stored_rule(text), file=file, line=line)
         yield Difference(switch, rule, None) if is_deleted else Difference(switch, None, rule)
 
 
@@ -122,6 +128,11 @@ class Configuration(models.Model):
         drains = Drain.objects.only("targets")
         return list(drains.get(pk=self.drain_id).targets) if self.drain_id else []
 
+    @property
+    def is_at_hand(self) -> bool:
+        """Whether `value` costs this process little."""
+        return self.size <= LARGE or self.digest in _parsed
+
     def content_digest(self) -> str:
         """A name for the desired state."""
         return self.digest or digest_of(self.name, self.resolved)
@@ -132,10 +143,10 @@ class Configuration(models.Model):
         if known := _parsed.get(digest):
             return _remember(digest, known)
         if self.parent_id is None:
-            return _remember(digest, parse_configuration(self.resolved, self.name))
+            return _remember(digest, load_configuration(self.resolved, self.name))
         root, changes = self._lineage(until_known=True)
         rules = applied(root.value().rules, changes)
-        return _remember(digest, replace(parse_configuration(self.network, self.name), rules=rules))
+        return _remember(digest, replace(load_configuration(self.network, self.name), rules=rules))
 
     def _lineage(self, until_known: bool = False) -> tuple["Configuration", list[Difference]]:
         """An ancestor, and the changes that lead from it to here."""
@@ -149,7 +160,7 @@ class Configuration(models.Model):
 
     def without_rules(self) -> values.Configuration:
         """The topology, the settings, the demands and the properties."""
-        return replace(parse_configuration(self.network, self.name), property_lines={})
+        return replace(load_configuration(self.network, self.name), property_lines={})
 
     def sources(self) -> list[Source]:
         """The files as they were uploaded."""

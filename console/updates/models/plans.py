@@ -2,10 +2,9 @@
 
 from django.db import models
 
-from console.updates.models.configurations import digest_of, read_changes
+from console.updates.models.configurations import digest_of, parse_stored_rule, read_changes
 from console.updates.models.updates import Update
-from updater.formats.config.configuration_file import parse_configuration
-from updater.formats.ofctl.rules import parse_rule
+from updater.formats.config.stored import load_configuration
 from updater.network import configuration as values
 from updater.network.differences import applied
 from updater.network.rule import Tables
@@ -83,12 +82,14 @@ class Plan(models.Model):
         }
 
     def network_value(self) -> values.Configuration:
-        return parse_configuration(self.network, str(self))
+        return load_configuration(self.network, str(self))
 
     def start_value(self) -> Tables:
         """The rules that each switch held when the plan was made."""
         if self.start_changes is None or self.base is None:
-            return {switch: list(map(parse_rule, rules)) for switch, rules in self.start.items()}
+            return {
+                switch: list(map(parse_stored_rule, rules)) for switch, rules in self.start.items()
+            }
         tables = applied(self.base.configuration.value().rules, read_changes(self.start_changes))
         return {switch: tables.get(switch, ()) for switch in self.start}
 

@@ -13,9 +13,11 @@ from console.command import CutoverCommand
 from console.flows.tasks import sample  # noqa: F401 (importing registers the task)
 from console.network.surveys import survey_if_due
 from console.profiles import tasks as profiling
+from console.profiles.automatic import drop_dscp_catch_rules
 from console.runtime import bus
 from console.runtime.background import keep_doing
 from console.runtime.data_folder import require_setup
+from console.worker.pruning import prune_if_due
 from console.worker.tasks import attend, requeue_unfinished
 
 _THREADS = 8
@@ -47,5 +49,13 @@ class Command(CutoverCommand):
         if settings.HAS_OWN_REDIS:
             profiling.abandon_unfinished()
         requeue_unfinished()
-        keep_doing([bus.announce_worker, attend, profiling.attend, survey_if_due, deliver_due])
+        chores = (
+            attend,
+            profiling.attend,
+            drop_dscp_catch_rules,
+            survey_if_due,
+            deliver_due,
+            prune_if_due,
+        )
+        keep_doing([bus.announce_worker, *chores])
         self.say("ready: worker")
