@@ -3,6 +3,7 @@
 from functools import partial
 
 from updater.acks.dispatcher import Dispatcher
+from updater.acks.probing.marks import is_standing
 from updater.execution.commands import CountedRule, Inspect, Inspected
 from updater.execution.controller.jobs import ConnectedSwitches, ReadJob
 from updater.network.clock import Clock
@@ -48,8 +49,9 @@ class InspectJob(ReadJob):
             if name in self._problems:
                 continue
             matches, keys = self._request.matches.get(name, ()), self._request.keys.get(name, ())
-            flows = (rule for rule in self._reading.tables.get(name, ()) if rule.is_flow)
-            met = (rule.key for rule in flows if any(map(rule.match.overlaps, matches)))
+            held = self._reading.tables.get(name, ())
+            near = (rule for match in matches for rule in held if rule.match.overlaps(match))
+            met = (rule.key for rule in near if rule.is_flow and not is_standing(rule))
             wanted = self._wanted[name] = {*keys, *met}
             parts = [Part.ENTRIES, *{_NUMBERED[x.table] for x in wanted if x.table > LAST_TABLE}]
             parts += [Part.PORTS, Part.PORT_COUNTERS] * self._request.ports

@@ -140,7 +140,9 @@ class TagTrialJob(ReadJob):
     def _place(self, name: str, rule: Rule, ability: str) -> None:
         def refused(reason: str) -> None:
             if ability and "table is full" not in reason:
-                self._rule_out(self._failed, name, f"{name} cannot {ability} the tag: {reason}")
+                for near, far in self._far.items():
+                    if name == (near if ability == "write" else far).switch:
+                        self._failed.setdefault(near, f"{name} cannot {ability} the tag: {reason}")
             else:
                 self._rule_out(self._untried, name, f"{name} refused a test rule: {reason}")
 
