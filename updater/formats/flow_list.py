@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address
 from socket import AF_INET, AF_INET6, inet_pton
 from typing import TypeVar
 
 from updater.formats.errors import BadValueError, InputError, Problem, quoted
+from updater.formats.limits import MAX_PROBLEMS
 from updater.network import fields as f
 from updater.network.flows import SOURCES, make_flow
 from updater.network.match import ANY, Match
@@ -15,15 +17,25 @@ T = TypeVar("T")
 Address = tuple[int, int]
 """Its Ethernet type and its number."""
 
-_MAX_PROBLEMS = 200
 _HEADINGS = ("state", "netid", "recv-q", "proto", "active")
 _PROTOCOLS = {"tcp": f.TCP, "udp": f.UDP, "sctp": f.SCTP}
 _UNCONNECTED = {"listen", "unconn"}
 _ENDPOINT = re.compile(r"\[?([0-9a-f:.*]*[:.*][0-9a-f:.*]*?)(?:%[^\]:]+)?\]?(?:%[^:]+)?:([\w*-]+)")
+_COLUMN_TITLE = re.compile(
+    r"""\s*"?(?:[a-z]+[ _-])?(?:ips?|ipv[46]|addr(?:ess(?:es)?)?|hosts?|clients?)"""
+    r'"?[:,;]?[ \t]*\n',
+    re.IGNORECASE,
+)
+_BETWEEN_ADDRESSES = re.compile("[\\s,;\"'\u201c\u201d\u200b\ufeff]+")
+_DRESSED_ADDRESS = re.compile(
+    r"([0-9.]++)(?:/32|:[0-9]{1,5})?|\[([0-9a-f:.]++)\](?::[0-9]{1,5})?|([0-9a-f:.]++)/128",
+    re.IGNORECASE,
+)
 _MAPPED = 0xFFFF
 
 
 def parse_address(text: str) -> Address:
+    """Read an IPv4 or IPv6 address. Raises BadValueError."""
     family, version = (AF_INET6, f.IPV6) if ":" in text else (AF_INET, f.IPV4)
     try:
         return version, int.from_bytes(inet_pton(family, text))
@@ -33,6 +45,7 @@ def parse_address(text: str) -> Address:
 
 
 def format_address(version: int, number: int) -> str:
+    """Write an address of this Ethernet type."""
     return str(IPv4Address(number) if version == f.IPV4 else IPv6Address(number))
 
 
@@ -45,7 +58,7 @@ def _each_line(text: str, file: str, read: Callable[[str], list[T]]) -> list[T]:
                 found += read(content)
         except BadValueError as error:
             problems.append(Problem(file, number, str(error)))
-            if len(problems) == _MAX_PROBLEMS:
+            if len(problems) == MAX_PROBLEMS:
                 break
     if problems:
         raise InputError(problems)
@@ -53,8 +66,22 @@ def _each_line(text: str, file: str, read: Callable[[str], list[T]]) -> list[T]:
 
 
 def parse_addresses(text: str, file: str) -> list[Address]:
-    """One a line. Raises InputError."""
-    return _each_line(text, file, lambda line: [parse_address(line)])
+    """Read one address a line, or several between commas or spaces. Raises InputError."""
+    if not text.strip():
+        raise InputError([Problem(file, None, "the file is empty")])
+    if title := _COLUMN_TITLE.match(text):
+        text = "\n" * title[0].count("\n") + text[title.end() :]
+    return _each_line(text, file, _addresses_on)
+
+
+def _addresses_on(line: str) -> list[Address]:
+    with suppress(BadValueError):
+        return [parse_address(line)]
+    if line.startswith("```"):
+        return []
+    words = _BETWEEN_ADDRESSES.split(re.sub(r"^[-*] ", "", line))
+    found = (_DRESSED_ADDRESS.fullmatch(word) or word for word in words if word.strip("[]"))
+    return [parse_address(x if isinstance(x, str) else x[1] or x[2] or x[3]) for x in found]
 
 
 def _endpoint(address: str, port: str) -> tuple[int, int, int]:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from decimal import Decimal
 from itertools import accumulate, repeat
 
 import msgspec
@@ -10,8 +11,14 @@ from updater.formats.nodes import Node, TreeBuilder, run_node
 
 _TOKEN = re.compile(r'([\s,:]*+)("(?:[^"\\]++|\\.)*+"|[^\s,:"{}\[\]]++|.)')
 _RULE = re.compile(r'\s*+"[^"=]{1,200}=')
+_FRACTION = re.compile(r"[0-9]{1,15}(?=[.eE])(?:\.[0-9]{1,12})?(?:[eE][-+]?0?[0-9])?")
 _END = re.compile(r'"\s*+\]')
 _MAX_MISSES = 20
+
+
+def _plain(token: str) -> str:
+    """Programs write 2 as `2.0`, and 0.00005 as `5e-05`."""
+    return f"{Decimal(token).normalize():f}" if _FRACTION.fullmatch(token) else token
 
 
 def _run(text: str, start: int, line: int) -> tuple[Node, int] | None:
@@ -53,5 +60,5 @@ def parse_json_tree(text: str, file: str, with_runs: bool = False) -> Node | Non
         elif token[0] == '"':
             builder.scalar(line, json.loads(token) if "\\" in token else token[1:-1])
         else:
-            builder.scalar(line, token, token == "null")
+            builder.scalar(line, _plain(token), token == "null")
     return builder.documents[0]

@@ -19,7 +19,7 @@ MAX_ALIASED_VALUES = 500_000
 MAX_ALIASED_CHARACTERS = 64_000_000
 MAX_SCRIPT_BYTES = 8 * 2**20
 """Of a script that needs the shell's grammar. A plain list of commands may be as large as any."""
-MAX_SCRIPT_STEPS = 500_000
+MAX_SCRIPT_STEPS = 250_000
 """Statements and words that following a script may take, with its loops unrolled."""
 MAX_SCRIPT_CHARACTERS = 64_000_000
 """Of all the text that a script's variables, loops and files expand to."""

@@ -156,7 +156,10 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x, x]\n" + "".join(
         (ONE_SWITCH + "links: [{ends: ['s1:1', 's1:2'], capacity: 10GBps}]", "2: .* not a rate"),
         (ONE_SWITCH + "settings: {probe_values: [3, 0]}", "2: 0 cannot mark probes"),
         (ONE_SWITCH + "settings: {probe_field: dl_src, probe_values: [3]}", "2: .*not an Ethernet"),
-        (ONE_SWITCH + "settings: {tag_field: mpls}", "2: tag_field is vlan, dscp, pcp or auto"),
+        (
+            ONE_SWITCH + "settings: {tag_field: mpls}",
+            "2: tag_field is vlan, dscp, pcp, dl_src or auto",
+        ),
         (ONE_SWITCH + "settings: {tag_field: dscp, tag_value: 64}", "2: .* from 1 to 63"),
         ("[" * 100_000, "1: .*(nested|nesting)"),
         ("[" * 30 + "]" * 30, "1: the file is nested more than 20 deep"),

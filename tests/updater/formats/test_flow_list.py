@@ -1,7 +1,7 @@
 import pytest
 
 from updater.formats.errors import InputError
-from updater.formats.flow_list import parse_flow_list
+from updater.formats.flow_list import parse_addresses, parse_flow_list
 from updater.formats.ofctl.matches import parse_match
 
 V4 = "tcp,nw_src=192.0.2.1,nw_dst=100.96.0.7,tp_src=80,tp_dst=4000"
@@ -35,3 +35,23 @@ def test_each_bad_line_is_named():
     assert [line.split(" ")[0] for line in lines] == ["ss.txt:2:", "ss.txt:3:", "ss.txt:4:"]
     assert "not prefixes" in lines[0]
     assert "ss -tn" in lines[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "IP address\n10.0.0.1\n::1\n",
+        '"10.0.0.1", "::1",',
+        "10.0.0.1/32 ::1/128",
+        "- 10.0.0.1:443\n- [::1]:443",
+        "```\n10.0.0.1;\n::1 # local\n```",
+    ],
+)
+def test_addresses_read_the_same_however_they_are_listed(text):
+    assert parse_addresses(text, "f") == parse_addresses("10.0.0.1\n::1", "f")
+
+
+@pytest.mark.parametrize("text", ["", "10.0.0.1/24", "010.0.0.1", "3 10.0.0.1", "10.0.0.1\nip\n"])
+def test_what_may_not_be_an_address_is_refused(text):
+    with pytest.raises(InputError):
+        parse_addresses(text, "f")

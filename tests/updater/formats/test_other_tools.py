@@ -1,16 +1,19 @@
 """Files as ovs-ofctl, Mininet, Ryu, ONOS and Kytos write them."""
 
 import codecs
+import re
 from random import Random
 
 import pytest
 
-from tests.support.networks import EXAMPLES, configuration, example
+from tests.support.networks import EXAMPLES, ROOT, configuration, example
 from tests.support.random_pipelines import random_pipelines
 from tests.support.rules import PIPELINE_SPELLINGS, PROVISIONS, SPELLINGS
+from updater.formats import importers
 from updater.formats.config.export import format_yaml, ofctl_files
 from updater.formats.errors import InputError
 from updater.formats.importers.assembly import assemble
+from updater.formats.importers.registry import formats
 from updater.formats.importers.sources import Source
 from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.formats.text import decode
@@ -97,6 +100,19 @@ def test_a_switch_comes_from_the_option_or_the_name_or_is_asked_for():
         read(KYTOS)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        '```yaml\nrules: {s2: ["ip,actions=1"]}\nsettings: {drain_delay: 0.5}\n```\n',
+        "rules:\n\ts2:\n\t\t- ip,actions=1\nsettings:\n\tdrain_delay: 0.5",
+        "rules: {s2: [\u201cip,actions=1\u201d]}\nsettings: {drain_delay: 0.5}",
+        '// mine\n{"rules": {"s2": ["ip,actions=1"]}, /* a\nb */ "settings": {"drain_delay": 5E-01}}',
+    ],
+)
+def test_a_configuration_reads_the_same_however_it_was_typed(text):
+    assert read(text) == read('rules: {s2: ["ip,actions=1"]}\nsettings: {drain_delay: 500ms}')
+
+
 def test_a_dump_may_be_in_colour():
     coloured = SAMPLES["dump"].replace("actions=", "\x1b[01;31m\x1b[Kactions=\x1b[m\x1b[K")
     assert read(coloured) == read(SAMPLES["dump"])
@@ -137,7 +153,7 @@ def test_a_port_name_resolves_from_the_switch_before_the_convention():
         ('{"dpid": "0000000000000010", "match": {}, "actions": []}', "dpid"),
         ("OFPST_FLOW reply (xid=0x2): flags=[more]\nip actions=drop", "s2:1: the dump is cut"),
         ('{"dpid": 2, "priority": NaN, "match": {}, "actions": []}', "whole number, not 'nan'"),
-        ("```yaml\nrules: {s2: [actions=drop]}\n```", "leave out the Markdown"),
+        ("```yaml\nrules: {s2: [actions=drop]}", "leave out the Markdown"),
         ("ovs-ofctl add-flow s2 $(cat rule)", "s2:1: "),
         ('{"match": ' * 5000, "nested"),
     ],
@@ -179,3 +195,14 @@ def test_no_input_makes_a_reader_crash():
         except InputError:
             refused += 1
     assert 1000 < refused < 3000
+
+
+def test_the_format_that_the_manual_adds_is_one_file(tmp_path, monkeypatch, request):
+    manual = (ROOT / "docs/files.md").read_text()
+    (tmp_path / "routes.py").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])
+    monkeypatch.setattr(importers, "__path__", [*importers.__path__, str(tmp_path)])
+    formats.cache_clear()
+    request.addfinalizer(formats.cache_clear)
+    assembly = assemble([Source("f", "route s2 10.0.0.0/8 3\nversion 1")], NETWORK)
+    assert assembly.configuration.rules == {"s2": (parse_rule("ip,nw_dst=10.0.0.0/8,actions=3"),)}
+    assert (assembly.files[0].format, assembly.files[0].passed_over_count) == ("route list", 1)

@@ -15,6 +15,7 @@ from updater.formats.checker import Checker
 from updater.formats.config.rule_sets import check_managed, check_references, merge_rules
 from updater.formats.config.rule_texts import SharedRules, parse_rules
 from updater.formats.config.settings_file import read_settings, settings_document
+from updater.formats.config.spellings import tidied
 from updater.formats.config.topology_file import read_rate, read_topology, topology_document
 from updater.formats.errors import BadValueError, quoted, unknown
 from updater.formats.ofctl.matches import format_match, parse_match
@@ -143,7 +144,7 @@ def read_configuration(
     path: Path | str, current: Configuration | None = None, shared: SharedRules | None = None
 ) -> Configuration:
     """Read a YAML or JSON file. One with only `rules` takes its topology from `current`."""
-    return parse_configuration(read_text(Path(path)), str(path), current, shared)
+    return parse_configuration(tidied(read_text(Path(path))), str(path), current, shared)
 
 
 def configuration_document(configuration: Configuration) -> dict[str, Any]:
@@ -180,6 +181,6 @@ def format_configuration(configuration: Configuration) -> str:
 def needs_current_network(text: str, file: str) -> bool:
     """Whether the file has rules and leaves the topology to the network's current configuration."""
     sections = Checker(file).record(
-        parse_tree(text, file, with_runs=True), "a configuration", [], SECTIONS
+        parse_tree(tidied(text), file, with_runs=True), "a configuration", [], SECTIONS
     )
     return "rules" in sections and not sections.keys() & _TOPOLOGY

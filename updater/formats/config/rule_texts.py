@@ -1,13 +1,64 @@
 """Parsing the many rules of one switch."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import compress, repeat
 from operator import is_
+from socket import AF_INET, inet_pton
 
 from updater.formats.checker import Checker
 from updater.formats.errors import BadValueError
 from updater.formats.ofctl.rules import parse_rule
-from updater.network.rule import Rule
+from updater.network.actions import Action
+from updater.network.fields import NW_DST
+from updater.network.match import Match
+from updater.network.rule import Rule, new_rule
+
+_LARGE_TABLE = 20_000
+_MAX_KINDS = 3000
+_DESTINATION = re.compile(r"((?:[^,]*+,)*?)nw_dst=([0-9.]++)([^, ]*+)[, ](.*)", re.DOTALL)
+_EXTREMES = ("0.0.0.0", "255.255.255.255")
+_new_tuple = tuple.__new__
+_Route = tuple[int, int, int, tuple[Action, ...], tuple[int, int, int, int, int, int]]
+"""A match's value and mask, the address bits that count, the actions and the attributes."""
+
+
+def _route(head: str, length: str, tail: str) -> _Route | None:
+    """What all rules share that differ only in this address, if nothing but the match has it."""
+    try:
+        low, high = (parse_rule(f"{head}nw_dst={x}{length},{tail}") for x in _EXTREMES)
+    except BadValueError:
+        return None
+    bits = low.match.value ^ high.match.value
+    if not bits or bits & ~NW_DST.bits or replace(high, match=low.match) != low:
+        return None
+    place = low.priority, low.cookie, low.table, low.idle_seconds, low.hard_seconds, low.flags
+    return *low.match, bits, low.actions, place
+
+
+def _parse_all(texts: Sequence[str], file: str, lines: Sequence[int]) -> Iterator[Rule]:
+    """A large table is mostly routes: a few kinds of rule, each for very many destinations."""
+    routes: dict[tuple[str, str, str], _Route | None] = {}
+    pairs, offset = zip(texts, lines, strict=True), NW_DST.offset
+    for text, line in pairs if len(texts) >= _LARGE_TABLE else ():
+        found = _DESTINATION.match(text)
+        key = found.group(1, 3, 4) if found else ("", "", "")
+        route = routes.get(key) or routes.setdefault(key, None if key in routes else _route(*key))
+        if route and found:
+            value, mask, bits, actions, place = route
+            try:
+                value |= int.from_bytes(inet_pton(AF_INET, found[2])) << offset & bits
+            except OSError:
+                yield parse_rule(text, file, line)
+            else:
+                yield new_rule(_new_tuple(Match, (value, mask)), actions, place, file, line)
+        else:
+            yield parse_rule(text, file, line)
+        if len(routes) > _MAX_KINDS:
+            break
+    for text, line in pairs:
+        yield parse_rule(text, file, line)
 
 
 class SharedRules:
@@ -27,7 +78,7 @@ class SharedRules:
         """Parse the texts that are new. Raises BadValueError."""
         old_texts, old_rules = self._latest.get(switch, ((), ()))
         if not old_texts:
-            rules = tuple(map(parse_rule, texts, repeat(file), lines))
+            rules = tuple(_parse_all(texts, file, lines))
         elif texts == old_texts:
             return old_rules
         else:

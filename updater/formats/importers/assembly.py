@@ -15,6 +15,7 @@ from updater.formats.checker import Checker
 from updater.formats.config.configuration_file import configuration_from
 from updater.formats.config.rule_sets import check_references, find_ties, merge_rules
 from updater.formats.config.rule_texts import SharedRules
+from updater.formats.config.spellings import tidied
 from updater.formats.errors import BadValueError, InputError, Problem
 from updater.formats.importers.listing import EVERY_SWITCH, Listing, Owner, Subject, Verb
 from updater.formats.importers.mininet import mininet_topology
@@ -255,7 +256,7 @@ def _frame(
         frame = replace(frame, demands=tuple(d for d in frame.demands if d.host in topology.hosts))
     if not own:
         return frame, False
-    root = parse_tree(own[0].text, own[0].name, with_runs=True)
+    root = parse_tree(tidied(own[0].text), own[0].name, with_runs=True)
     keys = {key.text.lower() for key in (root.children or ())[::2]}
     # The current rules go along only so that the file may list one which it could not add.
     frame = frame and replace(frame, rules=current.rules if current else {})

@@ -13,23 +13,10 @@ from updater.formats.importers.capture_commands import CaptureCommands
 from updater.formats.importers.dumps import REPLIES, WATCH, Dumps
 from updater.formats.importers.listing import Command, Listing, Subject, Verb
 from updater.formats.importers.ofctl_commands import keyword_command, without_counters
+from updater.formats.importers.plain_runs import plain_run
 from updater.formats.importers.script import with_rules_quoted
 from updater.formats.limits import LONGEST_RULE
 
-# Runs of the commonest lines are taken whole. The rest of the reader would read them alike.
-_MATCH, _ACTIONS = r"[\w=,./:+-]++", r"actions=[!$-\[\]-~]*+"
-_DUMP_LINE = (
-    r" ?(?:cookie=0x0,|(cookie=0x(?!c07e)[0-9a-f]++,)) duration=[\d.]++s,"
-    r" (?:table=0,|(table=\d++,))"
-    r" n_packets=\d++, n_bytes=\d++, (?:idle_age=\d++, )?"
-)
-_DUMP_RUN = re.compile(
-    rf"(?:{_DUMP_LINE.replace('(c', '(?:c').replace('(t', '(?:t')}{_MATCH} {_ACTIONS}\n)+"
-)
-_DUMP_PARTS = re.compile(rf"{_DUMP_LINE}([^\n]++)\n")
-_RULE_RUN = re.compile(
-    r"(?:(?:priority|table|in_port|cookie(?!=0xc07e))=(?=[^\n]*actions=)[!$-\[\]-~]++\n)+", re.ASCII
-)
 _SHELL_START = re.compile(
     r"(?:sudo|sh|ssh|docker|podman|kubectl|oc|watch|\S*ovs-\w+)\s|.*\bovs-ofctl\s", re.IGNORECASE
 )
@@ -76,21 +63,12 @@ class _Reader:
         return line
 
     def _take_run(self, number: int) -> bool:
-        """All lines of a run but the last, which may go on in the next."""
-        run = _DUMP_RUN.match(self._text, self._at) or _RULE_RUN.match(self._text, self._at)
-        end = self._text.rfind("\n", self._at, run.end() - 1) if run else -1
-        if not run or end < 0:
-            return False
-        lines, is_dump = self._text[self._at : end + 1], run.re is _DUMP_RUN
-        if is_dump:
-            texts = list(map("".join, _DUMP_PARTS.findall(lines.replace(" actions=", ",actions="))))
-        elif "duration=" in lines or "n_packets=" in lines:
-            texts = without_counters(lines[:-1]).split("\n")
-        else:
-            texts = lines[:-1].split("\n")
-        self._at, self._line = end + 1, self._line + len(texts)
-        self._listing.extend(self._owner(number, Subject.FLOW, is_dump), number, texts)
-        return True
+        texts, end, is_dump = plain_run(self._text, self._at)
+        if texts:
+            self._at, self._line = end, self._line + len(texts)
+            owner = self._owner(number, Subject.FLOW, is_dump)
+            self._listing.extend(owner, range(number, number + len(texts)), texts)
+        return bool(texts)
 
     def _take(self, number: int, raw: str) -> None:
         line = raw.strip()

@@ -1,7 +1,7 @@
 """What the readers of other tools' files find, before switches and ports have their names."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
 from itertools import repeat
@@ -110,19 +110,20 @@ class Listing:
             self.has_commands = True
 
     def extend(
-        self, owner: Owner, first_line: int, texts: Sequence[str], command: Command | None = None
+        self,
+        owner: Owner,
+        lines: Sequence[int],
+        texts: Sequence[str],
+        command: Command | None = None,
     ) -> None:
-        """Append what consecutive lines hold, several times as fast as `add` would."""
-        self.add(owner, first_line, texts[0], command)
-        self._count(len(texts) - 1, first_line)
-        rows: Iterable[tuple[int, str, Command | None]] = zip(
-            range(first_line + 1, first_line + len(texts)), texts[1:], repeat(command)
-        )
+        """Append many, several times as fast as `add` would."""
+        rows: Iterator[tuple[int, str, Command | None]] = zip(lines, texts, repeat(command))
+        self.add(owner, *next(rows))
         if max(map(len, texts)) <= LONGEST_RULE:
+            self._count(len(texts) - 1, lines[0])
             self.entries[owner] += map(tuple.__new__, repeat(Entry), rows)
-        else:
-            for row in rows:
-                self.add(owner, *row)
+        for row in rows:
+            self.add(owner, *row)
 
     def pass_over(self, line: int, text: str, why: str) -> None:
         """Note a line that is left out, so that the user can see that it was."""

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from updater.formats.errors import BadValueError
+from updater.formats.importers.json_templates import read_by_shapes
 from updater.formats.importers.kytos_json import kytos_rule
 from updater.formats.importers.listing import Listing, Owner
 from updater.formats.importers.loose_json import Record, parse_loose_json, scalar
@@ -20,6 +22,7 @@ _NAMES: dict[Callable[[Record], str], str] = {
     onos_rule: "ONOS JSON",
     kytos_rule: "Kytos JSON",
 }
+_KYTOS_SIGNS = ('"action_type"', '"instruction_type"', '"flows"')
 _COUNTERS = {"packet_count", "packets", "stats"}
 _PARTS = {"match", "actions", "instructions", "selector", "treatment", "buckets"}
 _START = re.compile(r"[{\[]\s*[\"{/#]|(?:\$\s*)?curl\s")
@@ -86,8 +89,14 @@ class _Reader:
 
 def read_rest_json(text: str, listing: Listing) -> None:
     """Read the flows of Ryu, ONOS or Kytos into the listing."""
-    signs = r'"(?:action_type|instruction_type|flows)"'
-    reader = _Reader(listing, bool(re.search(signs, text, re.IGNORECASE)))
+    lowered = text.lower()
+    read = partial(_read, any(sign in lowered for sign in _KYTOS_SIGNS))
+    if not read_by_shapes(text, listing, read):
+        read(text, listing)
+
+
+def _read(is_kytos: bool, text: str, listing: Listing) -> None:
+    reader = _Reader(listing, is_kytos)
     for value in parse_loose_json(text, listing.check.file):
         reader.take(value, None, 1)
 

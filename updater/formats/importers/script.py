@@ -103,7 +103,7 @@ class ScriptReader:
         self._heads[head] = given
         self.commands.check_place(given, "")
         rules = run[0][len(head) : -len(quote) - 1].split(f"{quote}\n{head}")
-        self.listing.extend(given.owner, line, rules, command_of(given))
+        self.listing.extend(given.owner, range(line, line + len(rules)), rules, command_of(given))
         return run.end(), len(rules)
 
     def finish(self) -> None:

@@ -279,7 +279,12 @@ class Interpreter(ABC):
                 self.words.put(loop.name, value)
                 yield UNKNOWN not in value
             return
+        before = None
         while (holds := self._condition(loop.condition, streams)) is not loop.is_until:
+            now = self.words.scope.copy(), len(streams.stdin or ())
+            if now == before:
+                raise s.ScriptError(loop.line, "this loop never ends")
+            before = now
             yield holds is not None and not self._doubts.get("break")
             if loop.step:
                 self.follow(loop.step, streams)
