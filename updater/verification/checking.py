@@ -4,7 +4,9 @@ Rewrites are part of the states, so a set always speaks of headers as they enter
 back along an edge is one intersection. The logic is that of section 6 of Reitblatt et al.
 """
 
+from collections import deque
 from collections.abc import Iterator
+from functools import cached_property
 
 from updater.network import formula as ctl
 from updater.network.formula import End, Formula, Op, make
@@ -142,7 +144,41 @@ class Checker:
         """It fails where some path puts the goal off for ever, or leaves `before` too soon."""
         waiting = {state: ~headers for state, headers in goal.items()}
         stuck = {state: headers & ~before[state] for state, headers in waiting.items()}
+        if not any(
+            stuck[s].satisfiable() or (s.place.end and waiting[s].satisfiable()) for s in waiting
+        ):
+            # Only a loop can put the goal off, and few packets have one.
+            waiting = {s: headers & self._looping for s, headers in waiting.items()}
         return {s: ~headers for s, headers in self._settle(waiting, stuck, waiting).items()}
+
+    @cached_property
+    def _looping(self) -> Headers:
+        """At least the headers that can go on for ever, found from switch to switch.
+
+        It ignores the port that a packet came by, which leaves far fewer sets to work with.
+        """
+        sets = self._sets
+        fans = dict.fromkeys(fan for state in self._states for _, fan in state.fans)
+        onward = {fan for fan in fans if any(not target.place.end for target in fan.edges)}
+        ahead = {
+            fan: [(x, then) for to, x in fan.edges.items() for _, then in to.fans if then in onward]
+            for fan in fans
+        }
+        behind: dict[Fan, list[Fan]] = {fan: [] for fan in fans}
+        for fan, steps in ahead.items():
+            for _, then in steps:
+                behind[then].append(fan)
+        going, due = {fan: fan.reach for fan in fans}, deque(fans)
+        while due:
+            sets.spending.check("looking for loops")
+            del fans[fan := due.popleft()]
+            now = sets.any_of([headers & going[then] for headers, then in ahead[fan]]) & going[fan]
+            if now != going[fan]:
+                going[fan] = now
+                again = dict.fromkeys(each for each in behind[fan] if each not in fans)
+                fans |= again
+                due += again
+        return sets.any_of(going.values())
 
 
 def atoms(formula: Formula) -> Iterator[Formula]:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from operator import attrgetter
 from typing import NamedTuple
 
 from updater.network import actions as a
@@ -11,9 +10,9 @@ from updater.network import fields as f
 from updater.network.actions import Action, ReservedPort
 from updater.network.rule import Rule
 from updater.verification.liveness import read_by
+from updater.verification.scanning import one_of_each
 
 _EDITS = (a.SetField, a.PushVlan, a.PopVlan, a.Ttl, a.SetQueue, a.Meter, a.Bands)
-_ACTIONS = attrgetter("actions")
 
 
 class Features(NamedTuple):
@@ -70,7 +69,7 @@ def features_of(rules: Sequence[Rule]) -> Features:
     lookups: set[nx.Ct] = set()
     has_helpers = is_open_vswitch = False
     is_unicast = True
-    for rule in dict(zip(map(id, map(_ACTIONS, rules)), rules, strict=True)).values():
+    for rule in one_of_each(rules):
         outputs = 0
         for action in a.every_action(rule.actions):
             if type(action) is a.Output and action.port <= a.MAX_PORT:

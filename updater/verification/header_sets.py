@@ -6,7 +6,8 @@ unknown bits, or a function of those. It is known by its number.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import and_, or_
 
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import BooleanOperator
@@ -60,6 +61,7 @@ class HeaderSets:
         self._numbers: dict[tuple[Headers, ...], int] = {}
         self._word_cubes: dict[tuple[int, int, int], Headers] = {}
         self._fields: dict[int, list[int]] = {}
+        self._in_field: dict[int, dict[Match, Headers]] = {}
         self.decrements: dict[int, int] = {}
         """For a word that is a time to live, how often that has been decremented."""
         self.unknowns = Unknowns(self)
@@ -126,12 +128,22 @@ class HeaderSets:
 
     def union(self, matches: Sequence[Match]) -> Headers:
         """The headers that fit any of these."""
-        if len(matches) == 1:
-            return self.of(matches[0])
-        used = 0
-        for mask in {mask for _, mask in matches}:
-            used |= mask
-        return self._union(matches, self._fields_in(used))
+        if len(matches) < 2:
+            return self.of(matches[0]) if matches else self.none
+        values, masks = zip(*matches, strict=True)
+        used, shared = reduce(or_, set(masks)), reduce(and_, set(masks))
+        varying = used ^ shared | reduce(or_, values) ^ reduce(and_, values)
+        fields = self._fields_in(varying)
+        if len(fields) != 1:
+            return self.of(matches[0].without(sum(fields))) & self._union(matches, fields)
+        # The same matches come back on every switch, and mostly differ at the end of one field.
+        # Each union would copy the nodes of what is the same before that, so it is added last.
+        bits = fields[0] & (1 << varying.bit_length()) - 1
+        known = self._in_field.setdefault(bits, {})
+        for match in set(matches).difference(known):
+            known[match] = self._cube(match[0] & bits, match[1] & bits)
+        differing = self.any_of(map(known.__getitem__, sorted(matches)))
+        return self.of(matches[0].without(bits)) & differing
 
     def variables_of(self, bits: int) -> Headers:
         """Those of these bits, to quantify over."""
@@ -186,7 +198,7 @@ class HeaderSets:
         parts = list(sets)
         while len(parts) > 1:
             odd = [parts.pop()] if len(parts) % 2 else []
-            parts = [a | b for a, b in zip(parts[::2], parts[1::2], strict=True)] + odd
+            parts = [*map(or_, parts[::2], parts[1::2]), *odd]
         return parts[0] if parts else self.none
 
     @cached_property

@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import groupby, islice
+from operator import attrgetter
 
+from updater.analysis.slots import Sieve
 from updater.analysis.witness import may_have_header
 from updater.formats.ofctl.matches import format_match
 from updater.formats.ofctl.rules import format_rule
@@ -20,9 +22,11 @@ from updater.network.extensions import Conjunction, Learn
 from updater.network.fields import EVERY_BIT
 from updater.network.index import MatchIndex
 from updater.network.rule import Rule
+from updater.verification.scanning import masks_of, one_of_each
 
 _SHOWN = 10
 _RIVALS_NAMED = 3
+_PRIORITY, _TABLE = attrgetter("priority"), attrgetter("table")
 
 
 def naming(switch: str, rule: Rule) -> str:
@@ -52,20 +56,48 @@ def _hiding(switch: str, rule: Rule, higher: list[Rule]) -> str:
     return " and ".join(named + [f"{more:,} more"] * bool(more))
 
 
+def _suspects(rules: Sequence[Rule]) -> list[Rule]:
+    """The rules of one table whose lowest and highest header both fit some higher rule."""
+    by_mask: dict[int, dict[int, Rule]] = defaultdict(dict)
+    doubles = []
+    for rule in sorted(rules, key=_PRIORITY, reverse=True):
+        value, mask = rule.match
+        if by_mask[mask].setdefault(value, rule) is not rule:
+            doubles.append(rule)
+    tops = {mask: next(iter(each.values())).priority for mask, each in by_mask.items()}
+    found = []
+    for mask, own in by_mask.items():
+        lowest = next(reversed(own.values())).priority
+        rivals = [(x, by_mask[x]) for x, top in tops.items() if top > lowest and x != mask]
+        first: set[int] = set()
+        for other, values in rivals:
+            # Under a longer prefix, which is the usual rival, the lowest header is the value itself.
+            is_within = other & mask == mask
+            first.update(
+                own.keys() & values if is_within else (x for x in own if x & other in values)
+            )
+        for rule in map(own.__getitem__, first):
+            last = rule.match.value | ~mask
+            higher = (values.get(last & other) for other, values in rivals)
+            found += [rule] * any(x and x.priority > rule.priority for x in higher)
+    return found + doubles
+
+
 def _shadowed(switch: str, rules: Sequence[Rule]) -> Iterator[str]:
-    levels: dict[tuple[int, int], list[Rule]] = defaultdict(list)
-    for rule in rules:
-        levels[rule.table, -rule.priority].append(rule)
-    above: dict[int, MatchIndex[Rule]] = {}
-    for (table, _), level in sorted(levels.items()) if len(levels) > 1 else ():
-        index = above.setdefault(table, MatchIndex())
-        for rule in level:
-            higher = index.overlapping(rule.match)
+    if len(set(map(_PRIORITY, rules))) < 2:
+        return
+    for _, table in groupby(sorted(rules, key=_TABLE), _TABLE):
+        listed = list(table)
+        suspects = sorted(
+            _suspects(listed), key=lambda rule: (-rule.priority, rule.line, rule.match)
+        )
+        near = Sieve([rule.match for rule in suspects], 0).pick(listed) if suspects else []
+        index = MatchIndex((rule.match, rule) for rule in near if _hides(rule))
+        for rule in suspects:
+            higher = [x for x in index.overlapping(rule.match) if x.priority > rule.priority]
             if higher and not may_have_header(rule.match, [each.match for each in higher]):
                 rivals = _hiding(switch, rule, higher)
                 yield f"{naming(switch, rule)}: this rule on {switch} is shadowed by {rivals}."
-        for rule in filter(_hides, level):
-            index.add(rule.match, rule)
 
 
 def _dead_outputs(
@@ -76,19 +108,11 @@ def _dead_outputs(
         real = ports.get(switch) or [number for _, number in topology.switches[switch].ports]
         known = set(real or topology.flooded[switch])
         cause = f"{switch} does not have" if real else f"is on no link of {switch}, and has no host"
-        seen: set[int] = set()
-        for rule in rules if real or topology.hosts else ():
-            if id(rule.actions) not in seen:
-                seen.add(id(rule.actions))
-                for action in every_action(rule.actions):
-                    if (
-                        isinstance(action, Output)
-                        and action.port <= MAX_PORT
-                        and action.port not in known
-                    ):
-                        known.add(action.port)
-                        where = naming(switch, rule)
-                        yield f"{where}: output to port {action.port}, which {cause}."
+        for rule in one_of_each(rules) if real or topology.hosts else ():
+            for action in every_action(rule.actions):
+                if isinstance(action, Output) and MAX_PORT >= action.port not in known:
+                    known.add(action.port)
+                    yield f"{naming(switch, rule)}: output to port {action.port}, which {cause}."
 
 
 def rule_warnings(
@@ -102,9 +126,8 @@ def rule_warnings(
 
 def beyond_model(rules: Sequence[Rule]) -> Iterator[tuple[Rule, list[str]]]:
     """The rules of which it cannot be said where they send a packet, with the names of why."""
-    lists = {id(rule.actions): rule.actions for rule in rules}
-    names = {key: found for key, actions in lists.items() if (found := _open_ended(actions))}
-    for rule in rules:
+    names = {id(x.actions): found for x in one_of_each(rules) if (found := _open_ended(x.actions))}
+    for rule in rules if names or max(masks_of(rules), default=0) > EVERY_BIT else ():
         if id(rule.actions) in names or rule.match.mask > EVERY_BIT:
             yield rule, list(dict.fromkeys([*rule.unknowns, *names.get(id(rule.actions), ())]))
 

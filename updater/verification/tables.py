@@ -16,6 +16,7 @@ from updater.network.rule import Rule
 from updater.verification import causes
 from updater.verification.causes import Cause
 from updater.verification.header_sets import Headers, HeaderSets
+from updater.verification.scanning import masks_of, one_of_each
 from updater.verification.symbolic import Symbolic
 
 Actions = tuple[Action, ...]
@@ -66,7 +67,7 @@ class Table:
     ) -> None:
         self._sets, self._switch = sets, switch
         self.rules, self.learns = rules, learns
-        self._masks = {rule.match.mask for rule in rules}
+        self._masks = masks_of(rules)
         self._doubtful = [
             (replace(rule, match=rule.match.without(~f.EVERY_BIT)), rule)
             for rule in (rules if max(self._masks, default=0) > f.EVERY_BIT else ())
@@ -86,9 +87,7 @@ class Table:
     @cached_property
     def action_lists(self) -> list[Actions]:
         """Each list of actions that a rule here has, or may come to have."""
-        # Equal actions are mostly one object, and hashing them would take most of the time.
-        lists = {id(rule.actions): rule.actions for rule in self.rules}
-        return [*lists.values(), *(rule.actions for rule, _ in self._doubtful)]
+        return [x.actions for x in (*one_of_each(self.rules), *(x for x, _ in self._doubtful))]
 
     def split(self, packet: Symbolic) -> list[Part]:
         """Sets that hold every header, for packets in this state. Without wild bits, disjoint."""
@@ -195,7 +194,8 @@ class Table:
                 headers &= self._sets.unknowns.flag(doubt, seen)
             parts.append(Part(headers, rules[0].actions, rules, is_default_drop(rules[0])))
         # Different matches with one mask cannot overlap.
-        if len(level) == 1 or len({x.match.mask for group in level for x in group.rules}) == 1:
+        masks = (masks_of(group.rules) for group in level)
+        if len(level) == 1 or len(self._masks) == 1 or len(set[int]().union(*masks)) == 1:
             return parts
         first = sum(_is_learned(group.rules[0]) for group in level)
         return parts[:first] + self._with_ties(parts[first:], seen)

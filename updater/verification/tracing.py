@@ -190,6 +190,12 @@ def _met(passage: Passage) -> list[RuleMet]:
     ]
 
 
+def _counters(met: dict[str, Any]) -> str:
+    if met.get("packets") is None:
+        return ""
+    return f"  ({met['packets']:,} packets, {met.get('bytes') or 0:,} bytes)"
+
+
 def describe_trace(trace: dict[str, Any]) -> list[str]:
     """Lines for a terminal, from `Trace.to_json`."""
     host = f" (host {trace['host']})" if trace["host"] else ""
@@ -201,7 +207,7 @@ def describe_trace(trace: dict[str, Any]) -> list[str]:
         for met in hop["rules"]:
             place = f"{met['file']}:{met['line']}: " if met["line"] else ""
             miss = f"no rule in table {met['table']}"
-            lines.append(f"    {place}{met['rule'] or miss}")
+            lines.append(f"    {place}{met['rule'] or miss}{_counters(met)}")
         ends = [f"leaves at {port}" for port in hop["exits"]] + [hop["ending"]]
         lines += (f"    {end}" for end in ends if end)
     return lines + [f"  Undecided: {cause['text']}" for cause in trace.get("undecided_by", ())]
