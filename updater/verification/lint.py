@@ -71,7 +71,7 @@ def _suspects(rules: Sequence[Rule]) -> list[Rule]:
         rivals = [(x, by_mask[x]) for x, top in tops.items() if top > lowest and x != mask]
         first: set[int] = set()
         for other, values in rivals:
-            # Under a longer prefix, which is the usual rival, the lowest header is the value itself.
+            # Under a longer prefix, the usual rival, the lowest header is the value itself.
             is_within = other & mask == mask
             first.update(
                 own.keys() & values if is_within else (x for x in own if x & other in values)
