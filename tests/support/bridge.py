@@ -3,12 +3,14 @@
 import socket
 import struct
 
+from updater.network.actions import TO_TABLE
 from updater.network.encoding.actions import items
 from updater.network.messages import Barrier, FlowMod
 from updater.openflow.codec import encode
 from updater.openflow.wire import rules as wire
 
 _ERROR, _MULTIPART_REQUEST, _MULTIPART_REPLY, _BARRIER_REPLY = 1, 18, 19, 21
+_PACKET_OUT, _PCAP_HEAD = 13, 24
 _ALL_FLOWS = struct.pack("!B3xII4xQQHH4x", 255, 2**32 - 1, 2**32 - 1, 0, 0, 1, 4)
 _LISTINGS = (
     (10, struct.pack("!I4x", 2**32 - 1), lambda entry: wire.unpack_meter(entry[2:])),
@@ -29,19 +31,28 @@ class Bridge:
                 for command in (
                     ["add-port", name, f"{name}{n}"],
                     ["set", "interface", f"{name}{n}", "type=dummy", f"ofport_request={n}"],
+                    [
+                        "set",
+                        "interface",
+                        f"{name}{n}",
+                        f"options:tx_pcap={ovs.folder}/{name}{n}.pcap",
+                    ],
                 )
             ),
         )
         options = (f"{{class=0xffff,type={n},len={4 << n}}}->tun_metadata{n}" for n in range(3))
         self.ofctl("add-tlv-map", ",".join(options))
+        self._captures = {n: (ovs.folder / f"{name}{n}.pcap").open("rb") for n in ports}
+        for capture in self._captures.values():
+            capture.seek(_PCAP_HEAD)
         self._socket = socket.socket(socket.AF_UNIX)
         self._socket.connect(str(ovs.folder / f"{name}.mgmt"))
         self._replies = self._socket.makefile("rb")
         self._socket.sendall(struct.pack("!BBHI", 4, 0, 8, 0))
 
     def close(self):
-        self._replies.close()
-        self._socket.close()
+        for each in (self._replies, self._socket, *self._captures.values()):
+            each.close()
 
     def ofctl(self, command, *words, stdin="", version="13"):
         options = ("-O", f"OpenFlow{version}", "--no-names")
@@ -84,6 +95,16 @@ class Bridge:
             for reply, _, listed in self.send(head + body):
                 found += map(unpack, items(listed[8:], 0)) if reply == _MULTIPART_REPLY else ()
         return found
+
+    def forward(self, in_port, frame):
+        """The port and the bytes of each copy that the rules send."""
+        body = struct.pack("!IIH6xHHI8x", 2**32 - 1, in_port, 16, 0, 16, TO_TABLE) + frame
+        self.send(struct.pack("!BBHI", 4, _PACKET_OUT, 8 + len(body), 1) + body)
+        copies = []
+        for port, capture in self._captures.items():
+            while head := capture.read(16):
+                copies.append((port, capture.read(struct.unpack("=8xI4x", head)[0])))
+        return copies
 
     def dump(self, version="13"):
         """The flows as ovs-ofctl prints them."""

@@ -1,30 +1,38 @@
-"""A packet's way through one switch: its tables, its groups and its action set.
+"""A set of packets' way through one switch, one look-up at a time, with plain actions only.
 
-Where OpenFlow and Open vSwitch differ, this follows Open vSwitch: the action set is carried out
-after a table miss too.
+`step` carries a `Rewrite` from table to table without knowing the packet, which is what planning
+and probing need. An action for which `beyond_plain` holds sends a copy to the port `UNKNOWN`.
+`run_pipeline`, of `updater.network.interpreter`, follows every action for one packet.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from updater.network import actions as a
-from updater.network.actions import Action, Bucket, Buckets, GroupType, ReservedPort, Rewrite
-from updater.network.extensions import Extension, Load, Move
-from updater.network.fields import IN_PORT, METADATA
+from updater.network.action_set import Pick, any_bucket, as_set, is_choice, with_links_up
+from updater.network.actions import Action, Buckets, ReservedPort, Rewrite
+from updater.network.conntrack import Tracked, Tracker
+from updater.network.fields import METADATA
+from updater.network.interpreter import MAX_LOOKUPS, NOWHERE, UNKNOWN, Lookup, Passage, run_pipeline
 from updater.network.match import Match
-from updater.network.rule import GROUP_TABLE, FlowTable, Rule, numbered
+from updater.network.rule import GROUP_TABLE, numbered
 
-UNKNOWN = ReservedPort.NORMAL.value
-"""The port of a packet that has gone where the model cannot follow."""
-NOWHERE = 0
-"""The port of a packet for which a select group may pick a bucket that drops it."""
-MAX_LOOKUPS = 4096
+__all__ = [
+    "MAX_LOOKUPS",
+    "NOWHERE",
+    "UNKNOWN",
+    "Lookup",
+    "Passage",
+    "Pick",
+    "Tracked",
+    "Tracker",
+    "any_bucket",
+    "as_set",
+    "run_pipeline",
+    "with_links_up",
+]
+
 _MAX_WAITING = 1000
-_WRITES = a.SetField | Load | Move
-_SET_ORDER = (a.PopVlan, a.PopMpls, a.PushMpls, a.PushVlan, a.Ttl, _WRITES, a.SetQueue)
-
-Pick = Callable[[Buckets], Sequence[Bucket]]
-"""The buckets of a group that a packet may take."""
 
 
 class Cursor(NamedTuple):
@@ -46,41 +54,12 @@ START = Cursor()
 
 
 class Effect(NamedTuple):
+    """The copies that leave, and the look-ups that come next."""
+
     outputs: list[tuple[int, Rewrite]]
     jumps: list[tuple[Cursor, Rewrite]]
     done: list[Action]
     """What was carried out, less what only leads from table to table."""
-
-
-def any_bucket(group: Buckets) -> Sequence[Bucket]:
-    return group.buckets
-
-
-def with_links_up(group: Buckets) -> Sequence[Bucket]:
-    if group.type is GroupType.SELECT:
-        return [bucket for bucket in group.buckets if bucket.weight]
-    return group.buckets[:1] if group.type is GroupType.FAILOVER else group.buckets
-
-
-def as_set(actions: Iterable[Action]) -> tuple[Action, ...]:
-    """One action of each kind, in OpenFlow's fixed order. A group takes the place of an output."""
-    kinds: dict[object, Action] = {}
-    for action in actions:
-        detail = getattr(action, "change", None) or getattr(action, "field", None)
-        kind = action if isinstance(action, a.Opaque | Extension) else (type(action), detail)
-        if isinstance(action, a.SetField | Extension):
-            # These take effect in the order in which they were last written.
-            kinds.pop(kind, None)
-        kinds[kind] = action
-    ends = (a.Group, Buckets, a.Resubmit, a.Output)
-    last = next((kinds[kind, None] for kind in ends if (kind, None) in kinds), None)
-    edits: list[Action] = [x for kind in _SET_ORDER for x in kinds.values() if isinstance(x, kind)]
-    edits += (
-        x
-        for x in kinds.values()
-        if isinstance(x, a.Opaque | Extension) and not isinstance(x, _WRITES)
-    )
-    return (*edits, last) if last else tuple(edits)
 
 
 def step(
@@ -90,10 +69,15 @@ def step(
     rewrite: Rewrite,
     flooded: Sequence[int] = (),
     pick: Pick = any_bucket,
+    runs_action_set: bool = True,
 ) -> Effect:
-    """From one look-up to the next. After a miss, `actions` are none."""
+    """From one look-up to the next. After a miss, `actions` are none.
+
+    `runs_action_set` is False for a miss on a switch that then drops the packet, as the
+    specification has it. Open vSwitch carries out the action set.
+    """
     effect = Effect([], [], [])
-    todo, action_set = [*actions, *cursor.then][::-1], cursor.action_set
+    todo, action_set = [*actions, *cursor.then][::-1], cursor.action_set * runs_action_set
     while todo or action_set:
         if not todo:
             todo, action_set = [*reversed(action_set)], ()
@@ -121,50 +105,9 @@ def step(
                     own = step(as_set(bucket.actions), START, in_port, rewrite, flooded, pick)
                     effect.outputs.extend(own.outputs)
                     effect.jumps.extend(own.jumps)
-                    if _is_choice(action, pick) and not (own.outputs or own.jumps):
+                    if is_choice(action, pick) and not (own.outputs or own.jumps):
                         effect.outputs.append((NOWHERE, rewrite))
                 rewrite = rewrite.after(action)
                 if a.beyond_plain(action) or not a.written_bits(action) & METADATA.bits:
                     effect.done.append(action)
     return effect
-
-
-def _is_choice(action: Action, pick: Pick) -> bool:
-    return pick is with_links_up and isinstance(action, Buckets) and action.type is GroupType.SELECT
-
-
-class Lookup(NamedTuple):
-    table: int
-    header: int
-    rule: Rule | None
-
-
-class Passage(NamedTuple):
-    lookups: list[Lookup]
-    outputs: list[tuple[int, Rewrite]]
-    circles: bool
-    """The tables send it from one to another for ever, so the switch drops it."""
-
-
-def run_pipeline(
-    tables: FlowTable,
-    in_port: int,
-    packet: Rewrite,
-    flooded: Sequence[int] = (),
-    pick: Pick = with_links_up,
-) -> Passage:
-    """One packet, whose whole header is in `packet`."""
-    lookups: list[Lookup] = []
-    outputs: list[tuple[int, Rewrite]] = []
-    pending = [(START, packet.forgetting(METADATA.bits))]
-    while pending:
-        if len(lookups) == MAX_LOOKUPS:
-            return Passage(lookups[: len(set(lookups)) + 1], [], True)
-        cursor, rewrite = pending.pop()
-        header = cursor.seeing(Match(IN_PORT.put(rewrite.value, in_port))).value
-        rule = tables.lookup(header, cursor.table)
-        lookups.append(Lookup(cursor.table, header, rule))
-        effect = step(rule.actions if rule else (), cursor, in_port, rewrite, flooded, pick)
-        outputs += effect.outputs
-        pending += reversed(effect.jumps)
-    return Passage(lookups, outputs, False)
