@@ -309,8 +309,8 @@ def run_pipeline(
 
     With no `tracker`, every connection is new. Open vSwitch carries out the action set after a
     table miss; without `miss_runs_action_set` the packet is dropped, as OpenFlow 1.3.5 (5.4) has
-    it. `length` is the frame's, for `check_pkt_larger`. A time to live that is not in the mask of
-    `packet` never runs out.
+    it. `length` is the frame's, for `check_pkt_larger`. A time to live that is 0 as the packet
+    arrives is taken as not given, and never runs out.
     """
     state = PacketState.entering(packet, in_port)
     run = _Run(

@@ -38,6 +38,8 @@ class PacketState(NamedTuple):
     def entering(cls, packet: Rewrite, in_port: int) -> "PacketState":
         value, mask, beneath = packet
         value = value & ~_ENDS_AT_SWITCH | in_port
+        for ttl in (f.NW_TTL.bits, f.MPLS_TTL.bits):
+            mask ^= mask & ttl * (not value & ttl)
         if not (beneath and any(map(_is_vlan, beneath))):
             return cls(Rewrite(value, mask, beneath))
         return cls(Rewrite(f.DL_TYPE.put(value & ~BEHIND_VLANS, f.DOT1Q), mask), packet)

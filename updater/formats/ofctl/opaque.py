@@ -11,7 +11,7 @@ from updater.network.fields import Field
 
 OPAQUE_NAMES = (
     *("output_trunc", "copy_ttl_in", "copy_ttl_out", "push_pbb", "pop_pbb", "experimenter"),
-    *("nat", "debug_recirc", "debug_slow"),
+    *("nat", "debug_recirc", "debug_slow", "twins"),
 )
 SUBFIELDS = {code.name: (code.number, 8 * code.size) for code in CODES if not code.experimenter}
 """The names that `load`, `move` and `learn` give to fields, each with its number and its width."""

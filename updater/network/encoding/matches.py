@@ -13,7 +13,6 @@ _HEAD = struct.Struct("!HH")
 _OXM = 1
 _PROTO_BITS = f.NW_PROTO.bits
 _PRESENT = f.VLAN_VID.put(0, f.VLAN_PRESENT)
-_ETHERNET_BITS = f.ALL_BITS & ~f.IN_PORT.bits
 BY_ETHERTYPE = 1
 """The namespace of a `packet_type` for packets without an Ethernet header."""
 
@@ -120,9 +119,9 @@ def _presence(entry: bytes) -> bytes:
 
 
 def with_packet_type(match: Match) -> Match:
-    """Say by `dl_type` what a `packet_type` says of it, and leave out one that is implied."""
+    """Say by `dl_type` what a `packet_type` says of it, and leave out Ethernet's, as dumps do."""
     kind = match.exact(f.PACKET_TYPE)
-    if kind == 0 and match.mask & _ETHERNET_BITS:
+    if kind == 0:
         return match.without(f.PACKET_TYPE.bits)
     return match.where(f.DL_TYPE, kind & 0xFFFF) if kind and kind >> 16 == BY_ETHERTYPE else match
 
