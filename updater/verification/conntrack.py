@@ -15,8 +15,8 @@ from updater.network.fields import CtState, Subfield
 from updater.network.match import ANY
 from updater.verification import causes
 from updater.verification.editing import edited
-from updater.verification.flights import Context, Flight, Site
-from updater.verification.header_sets import Headers
+from updater.verification.flights import Batch, Context, Flight, Site
+from updater.verification.header_sets import Headers, HeaderSets
 from updater.verification.symbolic import ENTERING, Symbolic
 from updater.verification.unknowns import TRACKER, Answer
 
@@ -103,7 +103,13 @@ def _with_originals(
     for field, original in ORIGINALS.items():
         own = own.copying(frame, whole(field), whole(original))
         other = other.holding(context.sets.unknowns.word(TRACKER, field.width, original), original)
-    yield Tracked(headers & answer.is_original, own)
+    # For ICMP, the type and the code stand in for the ports.
+    icmp = (ANY.where(f.NW_PROTO, number) for number in (f.ICMP, f.ICMPV6))
+    is_icmp = context.sets.any_of(frame.fitting(each, context.sets) for each in icmp)
+    typed = own.copying(frame, whole(f.ICMP_TYPE), whole(f.CT_TP_SRC))
+    typed = typed.copying(frame, whole(f.ICMP_CODE), whole(f.CT_TP_DST))
+    yield Tracked(headers & answer.is_original & ~is_icmp, own)
+    yield Tracked(headers & answer.is_original & is_icmp, typed)
     yield Tracked(headers & ~answer.is_original, other)
 
 
@@ -128,6 +134,17 @@ def going_on(flight: Flight, frame: Symbolic, is_rough: bool = False) -> Flight:
     changed = sum(x.bits for x in _TRANSLATED if frame.part(x.bits) != flight.packet.part(x.bits))
     translated = frame.part(changed) if changed else ENTERING
     return flight._replace(packet=flight.packet.writing(0, f.CT_BITS), translated=translated)
+
+
+def by_validity(batch: Batch, sets: HeaderSets) -> tuple[Batch, Batch]:
+    """The packets that belong to a connection, and the others, which `resubmit` with `ct` skips."""
+    valid, others = Batch(), Batch()
+    test = ANY.where(f.CT_STATE, CtState.TRK, CtState.TRK | CtState.INV)
+    for flight, headers in batch.items():
+        fitting = headers & flight.packet.fitting(test, sets)
+        valid.add(flight, fitting)
+        others.add(flight, headers if flight.packet.wild_bits & test.mask else headers ^ fitting)
+    return valid, others
 
 
 def as_first_packet(packet: Symbolic) -> Symbolic:

@@ -20,9 +20,17 @@ _DEEPEST_STACK = 64
 _MAX_DECREMENTS = 8
 
 
+def _needs_vlan(action: Action) -> bool:
+    """Whether it does nothing to a packet without a VLAN header."""
+    target = action.target.field if isinstance(action, nx.Load | nx.Move) else None
+    return (action.field if isinstance(action, a.SetField) else target) in (f.VLAN_VID, f.VLAN_PCP)
+
+
 def constant_write(action: Action) -> Match | None:
     """The bits that an action sets to a constant, if that is all it does."""
     match action:
+        case _ if _needs_vlan(action):
+            return None
         case a.SetField(field, value):
             written = f.Subfield(field, 0, field.width)
         case nx.Load(written, value):
@@ -44,9 +52,12 @@ def edited(packet: Symbolic, action: Action) -> Symbolic:
     """After an action that sets, loads or moves bits. Any other leaves the packet as it is."""
     if write := constant_write(action):
         return packet.writing(*write)
+    if isinstance(action, a.SetField):
+        return packet.writing(action.field.put(0, action.value), action.field.bits)
     if isinstance(action, nx.Load):
         target = action.target
-        return packet.writing(action.value << target.offset, target.bits).with_long_port()
+        loaded = packet.writing(action.value << target.offset, target.bits)
+        return loaded.with_long_port() if target.field is f.SHORT_IN_PORT else loaded
     if isinstance(action, nx.Move):
         return packet.copying(packet, action.source, action.target)
     return packet
@@ -84,6 +95,10 @@ def after(
             context.doubt(topic, site, causes.LENGTH, headers)
             flight = flight.having(packet.holding(context.sets.unknowns.word(topic, 1), target))
         case _:
+            if _needs_vlan(action):
+                tagged = headers & packet.fitting(TAGGED, context.sets)
+                yield flight, headers if packet.wild_bits & TAGGED.mask else headers ^ tagged
+                headers = tagged
             flight = flight.having(edited(packet, action), a.written_bits(action))
     yield flight, headers
 

@@ -26,7 +26,7 @@ ENTERED = 0
 """The word that is the header with which a packet entered."""
 WILD = 1
 """The word that may fit any match and may miss it, for packets that are followed roughly."""
-_CACHED_RESULTS = 1 << 20
+_CACHED_RESULTS = 1 << 18
 _FIRST = (f.IN_PORT, f.DL_TYPE, f.NW_DST, f.IPV6_DST, f.DL_DST, f.VLAN_VID, f.NW_SRC, f.IPV6_SRC)
 _ORDER = (*_FIRST, *(field for field in f.ALL_FIELDS.values() if field not in _FIRST))
 """Forwarding goes by destination, so diagrams are smallest with that near the top."""

@@ -237,6 +237,8 @@ class Run:
         table = getattr(action, "table", 0)
         self._depth += 1
         if isinstance(action, nx.ResubmitAs):
+            if action.ct:
+                batch, queue.returned = conntrack.by_validity(batch, self._sets)
             self._look_up(site.number if table is None else table, batch, queue, _seeing(action))
         else:
             self._wait(queue, table, batch)
@@ -263,7 +265,6 @@ class Run:
             case a.Group(number):
                 self._group(number, batch)
             case nx.Exit():
-                self._return(self._outermost, batch, site)
                 return Batch()
             case _:
                 result = Batch()

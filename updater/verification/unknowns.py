@@ -110,7 +110,7 @@ class Unknowns:
             translated = (old | related) & (flag(CtState.SNAT) | flag(CtState.DNAT))
             flags = [new, established, related, reply, invalid, sets.all, sets.none, sets.none]
             self._answers[has_helpers] = Answer(
-                sets.word(flags), new, translated, ~(related | reply)
+                sets.word(flags), new, translated, ~(related | reply | invalid)
             )
             self._topics.setdefault(TRACKER, [])
         return self._answers[has_helpers]

@@ -5,7 +5,6 @@ import pytest
 from tests.support.networks import configuration
 from updater.formats.properties.packets import parse_entry, parse_packet
 from updater.formats.properties.sentences import read_properties
-from updater.planning.levels import Consistency
 from updater.planning.planner import plan_update
 from updater.verification.assessment import assess
 from updater.verification.budget import Budget
@@ -50,7 +49,7 @@ def result(network, text=NEVER, **options):
 
 def assessed(old, new, *texts, **options):
     properties = read_properties(new, "f", dict(zip(texts, texts, strict=True)))
-    return assess(old, new, properties, plan_update(old, new, Consistency.EVENTUAL), **options)
+    return assess(old, new, properties, plan_update(old, old), **options)
 
 
 def changes(assessment):
