@@ -80,11 +80,10 @@ class VirtualUpdate:
 
     def acked_too_soon(self, states=(AckState.CONFIRMED, AckState.ASSUMED)):
         """The steps whose ack came before the switch's data plane had changed."""
-        sent = {report.id: at for at, report in self.reports if report.state is AckState.SENT}
         early = []
         for at, report in self.reports:
             step = self.steps[report.id - 1]
             times = self.activations[step.switch, step.rule, step.kind == "delete"]
-            if report.state in states and not any(sent[step.id] <= time <= at for time in times):
+            if report.state in states and not any(report.sent_at <= time <= at for time in times):
                 early.append(step)
         return early

@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -36,6 +36,9 @@ _LONGEST_ROUND_TRIP_SECONDS = 2.0
 MAGIC = b"cutover probe "
 _PAYLOAD_BYTES = len(MAGIC) + 16
 
+_Run = tuple[float, int, int, Callable[[int, str], None]]
+"""When some flow-mods were sent, their first xid, their number, and whom to tell of a refusal."""
+
 
 @dataclass(slots=True, unsafe_hash=True)
 class Receipt:
@@ -68,6 +71,7 @@ class Dispatcher:
         self._before_barrier: dict[str, list[Receipt]] = {}
         self._awaiting_barrier: dict[tuple[str, int], list[Receipt]] = {}
         self._refusable: dict[tuple[str, int], Callable[[str], None]] = {}
+        self._runs: dict[str, deque[_Run]] = defaultdict(deque)
         self._reads: dict[tuple[str, int], _Read] = {}
         self._sent: deque[tuple[float, tuple[str, int]]] = deque()
         self._heard_at: dict[str, float] = {}
@@ -109,6 +113,16 @@ class Dispatcher:
         while self._sent[0][0] < now - _REFUSAL_SECONDS:
             self._refusable.pop(self._sent.popleft()[1], None)
         return xid
+
+    def post_many(
+        self, switch: str, changes: Sequence[FlowMod], refused: Callable[[int, str], None]
+    ) -> None:
+        """As `post`, for flow-mods whose xids were drawn in a row. A refusal is given the xid."""
+        self._outbox += [(switch, change) for change in changes]
+        runs = self._runs[switch]
+        runs.append((self._clock.now, changes[0].xid, len(changes), refused))
+        while runs[0][0] < self._clock.now - _REFUSAL_SECONDS:
+            runs.popleft()
 
     def after_barrier(self, switch: str, receipt: Receipt) -> None:
         """Wait for the switch's next barrier."""
@@ -205,6 +219,10 @@ class Dispatcher:
                 read.replies += [message] if isinstance(message, TableReply) else []
                 if isinstance(message, Refusal) or message.is_last:
                     self._end_request(switch, xid)
+            case Refusal(xid, reason):
+                for _, first, length, refused in self._runs.get(switch, ()):
+                    if (xid - first) % 2**32 < length:
+                        refused(xid, reason)
             case PacketIn(port, frame):
                 try:
                     packet = Packet.from_frame(frame)

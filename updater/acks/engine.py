@@ -22,6 +22,8 @@ from updater.network.clock import Clock
 from updater.network.messages import FromSwitch, ToSwitch
 from updater.network.rule import Rule
 
+_FAILURES = frozenset(state for state in AckState if state.is_failure)
+
 
 class AckEngine:
     """Events and the time go in; `advance` hands out the messages and reports that follow.
@@ -159,5 +161,6 @@ class AckEngine:
         return self._dispatcher.take_messages(), reports
 
     def _report(self, report: Report) -> None:
-        self._failed |= report.state.is_failure
+        if report.state in _FAILURES:
+            self._failed = True
         self._reports.append(report)

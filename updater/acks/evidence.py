@@ -36,6 +36,12 @@ class Audits:
     def __init__(self) -> None:
         self._until_next = 0
 
+    def pass_over(self, wanted: int) -> int:
+        """How many of so many changes come before the next audit. They count as made."""
+        passed = max(0, min(wanted, self._until_next - 1))
+        self._until_next -= passed
+        return passed
+
     def probe(self, make: Callable[[], Method | None]) -> Method | None:
         """What `make` gives, if an audit is due and that is a quick one."""
         self._until_next -= 1

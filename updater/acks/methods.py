@@ -57,6 +57,14 @@ class Chooser:
         tools = self._maker, indirect, self._audits, can_sequence, can_bundle, is_new
         return self._choose(Case(self._switch, before, after, self.profile, *tools))
 
+    def by_barrier_alone(self, wanted: int) -> int:
+        """How many of the next changes are confirmed by their barrier, whatever they are."""
+        if self._plain or not (self.profile and self.profile.barriers is Barriers.HONEST):
+            return 0
+        if self.technique is Technique.AUTO:
+            return self._audits.pass_over(wanted)
+        return wanted if self.technique is Technique.BARRIER else 0
+
     def choose_for_bundle(self, can_sequence: bool) -> Method:
         """For all the changes of a plan's bundle, which no probe follows rule by rule."""
         method = self.choose(None, None, can_sequence)

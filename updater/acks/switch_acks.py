@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
 
+from updater.acks.batches import Batch
 from updater.acks.bundles import Bundle
 from updater.acks.dispatcher import Dispatcher, Receipt
 from updater.acks.inference import Inference
@@ -29,12 +30,13 @@ from updater.acks.setup import AckSetup
 from updater.acks.states import AckState, Change, Report, Technique
 from updater.network.clock import Clock
 from updater.network.messages import FlowMod
-from updater.network.rule import FlowTable, RuleKey
+from updater.network.rule import MAX_PRIORITY, FlowTable, RuleKey
 
 log = logging.getLogger(__name__)
 
 _UNANSWERED_AT_ONCE = 256
 _BASELINES_AT_ONCE = 16
+_BATCH, _BATCHES_AT_ONCE = 256, 8
 _BY_COUNTER = Method(Technique.COUNTER, True)
 
 
@@ -94,7 +96,10 @@ class SwitchAcks:
         self._forming: dict[int | None, list[Pending]] = defaultdict(list)
         """Admitted and unsent, by their bundle. Those under None need one only as evidence."""
         self._kept_claims: list[Claim] = []
-        self._queue: deque[Pending] = deque()
+        self._queue: deque[Change] = deque()
+        self._retries: deque[Pending] = deque()
+        """Those that a probe was in the way of. They go before the queue."""
+        self._batches: dict[Batch, None] = {}
         self._open: dict[Pending, None] = {}
         self._unanswered: set[Pending] = set()
         self._baselines: set[Pending] = set()
@@ -109,7 +114,7 @@ class SwitchAcks:
     @property
     def is_idle(self) -> bool:
         """Whether no change is open."""
-        return not self._open
+        return not (self._open or self._queue or self._batches)
 
     def leave(self) -> None:
         """Give up every change and claim."""
@@ -118,16 +123,22 @@ class SwitchAcks:
             self._shared.interlock.release(self._kept_claims.pop())
 
     def submit(self, change: Change) -> None:
-        pending = Pending(change)
-        self._open[pending] = None
-        self._queue.append(pending)
+        """Queue a change."""
+        self._queue.append(change)
         if self._gone:
-            self._finish(pending, AckState.UNKNOWN, self._gone)
+            self._empty_queue(AckState.UNKNOWN, self._gone)
+
+    def _empty_queue(self, state: AckState, note: str) -> None:
+        while self._queue:
+            self._shared.report(Report(self._queue.popleft().id, state, note=note))
 
     def fail(self, reason: str) -> None:
         self._gone = reason
         for pending in list(self._open):
             self._finish(pending, AckState.UNKNOWN, reason)
+        for batch in list(self._batches):
+            batch.fail(reason)
+        self._empty_queue(AckState.UNKNOWN, reason)
 
     def lose_neighbour(self, reason: str) -> None:
         """Probes that are under way may have needed it, and would be awaited in vain."""
@@ -154,6 +165,7 @@ class SwitchAcks:
         """Send nothing more. After a failure the table is not what later probes would assume."""
         for pending in [pending for pending in self._open if pending.sent_at is None]:
             self._finish(pending, AckState.WAITING, "")
+        self._empty_queue(AckState.WAITING, "")
 
     def pump(self) -> None:
         """Send what there is room for."""
@@ -161,14 +173,18 @@ class SwitchAcks:
         catch_rules = self._shared.catch_rules
         ready = catch_rules.ready if self._chooser.technique.probes else catch_rules.in_place
         while (
-            self._queue
+            (self._queue or self._retries)
+            and sum(not batch.is_answered for batch in self._batches) < _BATCHES_AT_ONCE
             and len(self._unanswered) < _UNANSWERED_AT_ONCE
             and len(self._baselines) < (1 if self._shared.is_standing else _BASELINES_AT_ONCE)
             and not self._is_blocked
             and ready(self._switch)
         ):
-            pending = self._queue.popleft()
-            if pending in self._open:
+            if self._retries:
+                if (pending := self._retries.popleft()) in self._open:
+                    self._admit(pending)
+            elif not self._send_batch():
+                self._open[pending := Pending(self._queue.popleft())] = None
                 self._admit(pending)
         if self._forming:
             self._send_bundles()
@@ -183,7 +199,36 @@ class SwitchAcks:
 
     def _retry(self, pending: Pending) -> None:
         self._is_blocked = False
-        (self._queue.appendleft if self._shared.is_standing else self._queue.append)(pending)
+        self._retries.append(pending)
+
+    def _send_batch(self) -> bool:
+        """Send the changes at the head of the queue that need only a barrier, if there are any."""
+        queue, table, interlock = self._queue, self._table, self._shared.interlock
+        has_probes, taken = interlock.has_probes(self._switch), list[tuple[Change, bool]]()
+        for _ in range(self._chooser.by_barrier_alone(min(len(queue), _BATCH))):
+            rule = queue[0].rule
+            if queue[0].bundle is not None or rule.priority == MAX_PRIORITY:
+                break
+            if has_probes and not interlock.is_free(self._switch, rule):
+                break
+            taken.append((change := queue.popleft(), table.get(rule.key) is not None))
+            if change.delete:
+                table.discard(rule.key)
+            else:
+                table.put(rule)
+        if taken:
+            batch = Batch(
+                self._switch, self._clock, self._inference, self._shared.report, self._end
+            )
+            batch.claim = interlock.claim_batch(self._switch, [change.rule for change, _ in taken])
+            self._batches[batch] = None
+            batch.send(taken, self._shared.dispatcher)
+        return bool(taken)
+
+    def _end(self, batch: Batch, is_acked: bool) -> None:
+        del self._batches[batch]
+        if batch.claim:
+            (self._shared.interlock.release if is_acked else self._kept_claims.append)(batch.claim)
 
     def _can_sequence(self) -> bool:
         if not (self._sequencer and self._sequencer.works):
@@ -274,7 +319,7 @@ class SwitchAcks:
         if pending.watch:
             self._inference.watch(pending.watch, pending.position)
         elif self._sequencer and method.technique is Technique.SEQUENTIAL and not method.in_bundle:
-            backlog = len(self._open) + pending.change.queued
+            backlog = len(self._open) + len(self._queue) + pending.change.queued
             self._sequencer.add(partial(self._found, pending), backlog)
 
     def _send_bundles(self) -> None:

@@ -48,6 +48,7 @@ from updater.network.rule import (
     GROUP_TABLE,
     INGRESS_COOKIE,
     INGRESS_COOKIE_MASK,
+    LAST_TABLE,
     METER_TABLE,
     PROFILE_COOKIE,
     Rule,
@@ -164,17 +165,22 @@ def _table_request(request: TableRequest) -> bytes:
     )
 
 
+def _change(change: FlowMod) -> bytes:
+    rule = change.rule
+    if rule.table > LAST_TABLE:
+        return _numbered_mod(change)
+    if change.delete:
+        return _flow_mod(change.xid, ofp.OFPFC_DELETE_STRICT, rule)
+    # An add overwrites in one step, cookie included, which a modify would leave as it was.
+    times = change.lifetime_seconds, change.idle_seconds, change.tells_removal
+    return _flow_mod(change.xid, ofp.OFPFC_ADD, rule, encode_instructions(rule), *times)
+
+
 def encode(message: ToSwitch) -> bytes:
+    """Pack a message. Raises ValueError or struct.error if OpenFlow 1.3 cannot carry it."""
+    if isinstance(message, FlowMod):
+        return _change(message)
     match message:
-        case FlowMod(_, rule) if not rule.is_flow:
-            return _numbered_mod(message)
-        case FlowMod(xid, rule, True):
-            return _flow_mod(xid, ofp.OFPFC_DELETE_STRICT, rule)
-        case FlowMod(xid, rule, _, lifetime, idle, tells):
-            # An add overwrites in one step, cookie included, which a modify would leave as it was.
-            return _flow_mod(
-                xid, ofp.OFPFC_ADD, rule, encode_instructions(rule), lifetime, idle, tells
-            )
         case Learn(xid, rule, lifetime):
             return _flow_mod(xid, ofp.OFPFC_ADD, rule, encode_learning(message), lifetime, 0, True)
         case Forward(in_port, rule, data):

@@ -1,7 +1,7 @@
 """Keeping probes and changes out of each other's way."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from updater.acks.probing.probes import Probe
@@ -20,6 +20,8 @@ class Claim:
     packets: list[tuple[_Place, Match, int]]
     """Each table in which its probe is looked up, and the lowest priority that affects it there."""
     waiting: list[Callable[[], None]] = field(default_factory=list)
+    batch: Sequence[Rule] = ()
+    """All the rules, if it is the claim of a batch."""
 
 
 class Interlock:
@@ -29,6 +31,8 @@ class Interlock:
 
     def __init__(self, first_tables: Mapping[str, int] | None = None) -> None:
         self._first_tables = first_tables or {}
+        self._batches: dict[str, list[Claim]] = defaultdict(list)
+        self._probed: Counter[str] = Counter()
         self._changing: dict[_Place, MatchIndex[Claim]] = defaultdict(MatchIndex)
         self._probing: dict[_Place, MatchIndex[tuple[Claim, int]]] = defaultdict(MatchIndex)
 
@@ -49,10 +53,29 @@ class Interlock:
         self._changing[switch, rule.table].add(rule.match, claim)
         for place, packet, floor in claim.packets:
             self._probing[place].add(packet, (claim, floor))
+        self._probed[switch] += bool(probe)
+        return claim
+
+    def has_probes(self, switch: str) -> bool:
+        """Whether a change of the switch is being probed."""
+        return bool(self._probed[switch])
+
+    def is_free(self, switch: str, rule: Rule) -> bool:
+        """Whether changing the rule would touch no probe."""
+        return self._blocker(Claim(switch, rule, [])) is None
+
+    def claim_batch(self, switch: str, rules: Sequence[Rule]) -> Claim:
+        """For changes that are free, have no probes, and are below the rules that catch probes."""
+        self._batches[switch].append(claim := Claim(switch, rules[0], [], batch=rules))
         return claim
 
     def release(self, claim: Claim) -> None:
-        self._changing[claim.switch, claim.rule.table].remove(claim.rule.match, claim)
+        """The change is in effect, and none of its probes is on its way."""
+        if claim.batch:
+            self._batches[claim.switch].remove(claim)
+        else:
+            self._changing[claim.switch, claim.rule.table].remove(claim.rule.match, claim)
+        self._probed[claim.switch] -= bool(claim.packets)
         for place, packet, floor in claim.packets:
             self._probing[place].remove(packet, (claim, floor))
         for retry in claim.waiting:
@@ -66,5 +89,9 @@ class Interlock:
         for place, packet, floor in claim.packets:
             for other in self._changing[place].covering(packet):
                 if other.rule.priority >= floor:
+                    return other
+            for other in self._batches.get(place[0], ()) if floor < MAX_PRIORITY else ():
+                met = (rule for rule in other.batch if packet[0] & rule.match[1] == rule.match[0])
+                if any(rule.table == place[1] and rule.priority >= floor for rule in met):
                     return other
         return None

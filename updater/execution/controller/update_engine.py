@@ -53,11 +53,13 @@ class UpdateEngine:
 
     def submit(self, changes: Iterable[Change], now: float) -> None:
         self._clock.now = max(self._clock.now, now)
+        plain = []
         for change in changes:
             if change.terms:
                 self._edge(change.switch).add(change, change.terms)
             else:
-                self._acks.submit([change])
+                plain.append(change)
+        self._acks.submit(plain)
 
     def withdraw(self) -> None:
         self._acks.withdraw()

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import signal
@@ -43,6 +44,9 @@ class Command(CutoverCommand):
         controller = Controller(cluster.answer, lambda _: None, cluster)
         # A probe crosses three threads, and by default each may wait 5 ms for its turn.
         sys.setswitchinterval(0.001)
+        # The tables are millions of objects without cycles, which each full collection would walk.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 50)
         threading.excepthook = _die_with
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         cluster.start(controller.post)
