@@ -23,15 +23,19 @@ from updater.lab.faults import EARLY
 from updater.lab.traffic import Expectation, Verdict, judge
 from updater.lab.workloads import triangle
 
-_RUNS = 5
+_RUNS = 3
 _PLOT = Path(__file__).parents[1] / "docs" / "techniques.png"
 _BASELINE = "all at once"
 _WAYS = {
     _BASELINE: ("--consistency", "eventual", "--ack", "barrier"),
-    **{str(technique): ("--ack", str(technique)) for technique in Technique},
+    **{
+        str(technique): ("--ack", str(technique))
+        for technique in Technique
+        if technique != "counter"
+    },
 }
 _DELAY_TARGETS_MS = {"general": 15, "sequential": 35}
-_ACK = re.compile(r'\[(\d+), "(?:confirmed|assumed)"')
+_ACK = re.compile(r'"id":(\d+),"state":"(?:confirmed|assumed)"')
 _ON_S2 = "SELECT number, rule FROM updates_step WHERE plan_id = ? AND switch = 's2'"
 OLD, NEW, FLOWS = triangle(300)
 
@@ -63,7 +67,6 @@ def _over_tcp() -> dict[str, Result]:
     results = {name: Result() for name in _WAYS}
     with serve_on_emulator(OLD.topology, {"s2": EARLY}) as (stack, lab, network):
         stack.apply(OLD)
-        stack.run("profile").check_returncode()
         timeline = lab.call(lambda: Timeline(network))
         acked = _follow_acks(stack.data / "run" / "redis.sock")
         for name in [*_WAYS] * _RUNS:

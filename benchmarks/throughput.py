@@ -1,51 +1,60 @@
-"""10,000 rules onto a profiled Open vSwitch, beside `ovs-ofctl add-flows`."""
+"""Installing Internet2 on empty Open vSwitch bridges, beside both ways of `ovs-ofctl`."""
 
+import json
+import lzma
 import time
-from datetime import UTC, datetime
-from statistics import median
+from collections.abc import Callable
 from typing import Any
 
-from benchmarks.harness import query, serve_on_ovs
-from benchmarks.report import at_least, table
-from updater.formats.ofctl.rules import format_rule
-from updater.lab.workloads import TRIANGLE, triangle
-from updater.network.configuration import Configuration
+from benchmarks.harness import serve_on_ovs
+from benchmarks.report import against, table
+from tests.support.networks import SHARED_DATA, configuration
 
-_RULES = 10_000
-_RUNS = 3
-_STORED = "SELECT count(*) FROM updates_ack WHERE update_id = ? AND state = 'confirmed'"
+BEFORE = SHARED_DATA / "internet2" / "before.json.xz"
+_PEERS = {"--bundle replace-flows": ("replace-flows", "--bundle"), "add-flows": ("add-flows",)}
+_ONE_MORE = "priority=40000,ip,nw_dst=198.51.100.{}/32,actions=drop"
 
 
-def _approval_to_acks(stack: Any, configuration: Configuration) -> float:
-    ((update,),) = query(stack, "SELECT max(id) + 1 FROM updates_update")
-    with stack.start("apply", stack.file(configuration), "--yes", "--json") as apply:
-        while query(stack, _STORED, update) != [(_RULES,)]:
-            if apply.poll():
-                raise RuntimeError(apply.stderr.read())
-            time.sleep(0.05)
-        stored_at = datetime.now(UTC)
-        apply.communicate()
-    ((approved,),) = query(stack, "SELECT decided_at FROM updates_update WHERE id = ?", update)
-    return (stored_at - datetime.fromisoformat(approved).replace(tzinfo=UTC)).total_seconds()
+def _controller_seconds(stack: Any) -> float:
+    (controller,) = (each for each in stack.processes() if "controller" in each.cmdline())
+    return float(sum(controller.cpu_times()[:2]))
+
+
+def _timed(stack: Any, work: Callable[[], object]) -> tuple[float, float]:
+    started, before = time.monotonic(), _controller_seconds(stack)
+    work()
+    return time.monotonic() - started, _controller_seconds(stack) - before
 
 
 def main() -> None:
-    rules = triangle(_RULES)[1].rules["s2"]
-    text = "\n".join(map(format_rule, rules))
-    ours, theirs = [], []
-    with serve_on_ovs(TRIANGLE) as (stack, _, network):
-        stack.apply(Configuration(TRIANGLE, {}))
-        stack.run("profile").check_returncode()
-        for _run in range(_RUNS):
+    if not BEFORE.exists():
+        print(f"\nThe install benchmark is left out: there is no {BEFORE}")
+        return
+    document = json.loads(lzma.decompress(BEFORE.read_bytes()))
+    rules, empty = document["rules"], configuration({**document, "rules": {}})
+    rows: list[tuple[object, ...]] = []
+    with serve_on_ovs(empty.topology) as (stack, _, network):
+        peer_seconds = []
+        for name, (command, *options) in _PEERS.items():
             started = time.monotonic()
-            network.ofctl("add-flows", "s2", "-", stdin=text)
-            theirs.append(_RULES / (time.monotonic() - started))
-            network.ofctl("del-flows", "s2", "cookie=0/-1")
-            ours.append(_RULES / _approval_to_acks(stack, Configuration(TRIANGLE, {"s2": rules})))
-            network.ofctl("del-flows", "s2", "cookie=0/-1")
-    share = median(ours) / median(theirs)
-    table(
-        f"{_RULES:,} rules, median of {_RUNS}",
-        ("Cutover, rules/s", "`ovs-ofctl add-flows`, rules/s", "Share", "Target"),
-        [(round(median(ours)), round(median(theirs)), share, at_least(share, 0.333))],
-    )
+            for switch, texts in rules.items():
+                network.ofctl(command, switch, *options, "-", stdin="\n".join(texts))
+            peer_seconds.append(time.monotonic() - started)
+            rows.append((f"`ovs-ofctl {name}`", peer_seconds[-1], "", "", ""))
+            for switch in rules:
+                network.ofctl("del-flows", switch)
+        stack.apply(empty)
+        path = stack.folder / "internet2.json"
+
+        def apply(work: str, target: float) -> None:
+            path.write_text(json.dumps(document))
+            seconds, cpu = _timed(stack, lambda: stack.apply(path, "--override", "it has loops"))
+            times = seconds / min(peer_seconds)
+            rows.append((work, seconds, cpu, times, against(times, target)))
+
+        apply("`apply`, verified, every ack stored", 4)
+        for number in (1, 2):
+            next(iter(rules.values())).append(_ONE_MORE.format(number))
+            apply("`apply` of the file with one rule more", 3)
+    head = "Work", "Seconds", "CPU seconds of the controller", "Times the faster peer", "Target"
+    table(f"Internet2, {sum(map(len, rules.values())) - 2:,} rules", head, rows)

@@ -48,6 +48,8 @@ class Batch:
 
     def send(self, changes: list[tuple[Change, bool]], dispatcher: Dispatcher) -> None:
         """Each change comes with whether it replaces a rule."""
+        # An audit that went just before needs its own barrier, or it would check this one's.
+        dispatcher.send_barrier(self._switch)
         messages = [
             FlowMod(dispatcher.new_xid(), change.rule, change.delete, 0, 0, False, replaces)
             for change, replaces in changes
