@@ -67,4 +67,9 @@ class Terms:
             None if listed is None else tuple(map(parse_match, listed)),
         )
         arrivals = tuple(map(parse_match, document["arrivals"]))
-        return cls(Mechanism(document["mechanism"]), options, parse_rule(document["old"]), arrivals)
+        return cls(
+            Mechanism(document["mechanism"]),
+            options,
+            parse_rule(document["old"], lenient=True),
+            arrivals,
+        )

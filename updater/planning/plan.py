@@ -132,7 +132,7 @@ class Step:
             Stage(document["stage"]),
             tuple(document["after"]),
             document.get("switch") or None,
-            parse_rule(document["rule"]) if document.get("rule") else None,
+            parse_rule(document["rule"], lenient=True) if document.get("rule") else None,
             document.get("seconds"),
             Terms.from_json(document["terms"]) if document.get("terms") else None,
             document.get("bundle"),

@@ -112,6 +112,9 @@ def plan_update(
 
     logger.debug("planned %d steps by the %s mechanism", len(steps), outcome.mechanism)
     warnings = [*outcome.warnings, *owners.warnings, *cuts, *_remarks(topology, start)]
+    if moves is None:
+        moves = ()
+        warnings.append("Paths may change, but the pipelines have too many ways to list them.")
     warnings += [f"Only {MAX_MOVES} of the path changes are listed."] * (len(moves) > MAX_MOVES)
     summaries = summarise(topology, start, end, steps, peaks)
     told = outcome.mechanism, outcome.reasons, outcome.harms, outcome.tags

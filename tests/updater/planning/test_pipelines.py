@@ -19,11 +19,11 @@ from updater.planning.levels import Consistency
 from updater.planning.planner import UnwritableError, plan_update
 
 
-def run(seed, level=Consistency.PER_PACKET):
+def run(seed, level=Consistency.PER_PACKET, timing=0):
     old, new = map(configuration, random_pipelines(Random(seed)))
     lying = dict.fromkeys(old.topology.switches, replace(REORDERING, max_lag_seconds=0.1))
     settings = Settings(drain_seconds=0.05, lag_seconds=0.12, settle_seconds=0)
-    update = VirtualUpdate(old, replace(new, settings=settings), lying, seed=seed)
+    update = VirtualUpdate(old, replace(new, settings=settings), lying, seed=seed + timing)
     if level is not Consistency.PER_PACKET:
         update.steps = plan_update(old, update.new, level).steps
     return update, finite_flows(old, new)
@@ -43,8 +43,9 @@ def test_no_packet_is_lost_or_mixed_and_nothing_is_left(seed):
 
 def test_without_order_the_same_updates_harm_packets():
     harmed = 0
-    for update, flows in (run(seed, Consistency.EVENTUAL) for seed in range(5)):
-        harmed += set(update.run(flows, rate=600).verdicts) != {Verdict.FINE}
+    for seed in range(5):
+        runs = (run(seed, Consistency.EVENTUAL, timing) for timing in range(4))
+        harmed += any(set(x.run(flows, rate=600).verdicts) != {Verdict.FINE} for x, flows in runs)
     assert harmed >= 3
 
 

@@ -8,7 +8,7 @@ packet's way exactly if their sets intersect.
 """
 
 import heapq
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
@@ -30,7 +30,8 @@ from updater.network.match import ANY, Match
 from updater.network.rule import GROUP_TABLE, Rule, numbered
 from updater.network.topology import Port, Topology
 
-MAX_PLACES = 60_000
+MAX_PLACES = 1500
+"""For each switch. Past this many, the analysis costs more than the tags that it could save."""
 _IS_LEARNED = f.Subfield(f.OUTER_FIELDS["recirc_id"], 31, 1).bits
 """No rule reads this bit, so it can stand for whether a learned rule takes the packet."""
 Key = TypeVar("Key")
@@ -246,6 +247,7 @@ class _Queue:
 
     def __init__(self, sets: PacketSets, most_places: int) -> None:
         self._most_places = most_places
+        self._counts: Counter[str] = Counter()
         self._waiting: dict[Place, Packets] = {}
         self._seen: dict[Place, Packets] = {}
         self._heap: list[tuple[int, int, int, Place]] = []
@@ -260,9 +262,10 @@ class _Queue:
                 self.twice |= again
                 packets ^= again
             self._seen[place] = seen | packets
-        elif len(self._seen) == self._most_places:
+        elif self._counts[place.switch] == self._most_places:
             raise TooIntricateError
         else:
+            self._counts[place.switch] += 1
             self._seen[place] = packets
         if packets.satisfiable():
             if place not in self._waiting:

@@ -68,7 +68,7 @@ def plan_pipelines(job: Job, delta: Delta) -> Outcome:
             )
         name = wanted if wanted in _ALL_TAGGED else Mechanism.SUBSET
         outcome = _from_the_edge(job, delta.old, delta.new, None)
-        return replace(outcome, mechanism=name, reasons=(_TOO_INTRICATE,), moves=())
+        return replace(outcome, mechanism=name, reasons=(_TOO_INTRICATE,))
     if wanted in _ALL_TAGGED:
         outcome = replace(_from_the_edge(job, delta.old, delta.new, forks), mechanism=wanted)
         tagged = delta.changes

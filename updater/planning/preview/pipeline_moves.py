@@ -19,7 +19,7 @@ from updater.planning.wording import traffic_text
 
 _SAMPLE = 2 * MAX_MOVES
 _MAX_HOPS = 200
-_QUICKLY = 3000
+_QUICKLY = 300
 
 
 class _Walker:
@@ -78,10 +78,10 @@ def pipeline_moves(
     return tuple(moves)
 
 
-def any_moves(topology: Topology, old: Tables, new: Tables) -> tuple[Move, ...]:
-    """Moves for a plan that was made without following traffic, where they are quickly found."""
+def any_moves(topology: Topology, old: Tables, new: Tables) -> tuple[Move, ...] | None:
+    """Moves for a plan that was made without following traffic, or None if that takes long."""
     delta = Delta(topology.switches, old, new)
     if delta.is_one_table:
         return moves_in(topology, delta)
     forks = analysed(topology, delta, most_places=_QUICKLY)
-    return pipeline_moves(topology, delta, forks, ()) if forks else ()
+    return pipeline_moves(topology, delta, forks, ()) if forks else None

@@ -16,6 +16,7 @@ from console.cli.planning import (
 from console.command import BAD_INPUT, CutoverCommand, ExitError
 from console.updates.flow_choices import flow_choices
 from updater.analysis.ownership import split_by_owner, with_unmanaged
+from updater.formats.config.rule_texts import SharedRules
 from updater.formats.errors import unknown
 from updater.formats.importers.assembly import NO_TOPOLOGY
 from updater.formats.ofctl.rules import format_rule
@@ -41,15 +42,16 @@ def _describe_step(step: Step) -> str:
 
 
 def _read_both(options: Mapping[str, Any]) -> tuple[Configuration, Configuration, list[str]]:
-    paths, before = [options["new"], *options["more"]], read_offline([options["old"]], options)
+    paths, shared = [options["new"], *options["more"]], SharedRules()
+    before = read_offline([options["old"]], options, shared=shared)
     old = before.configuration
     if not before.has_topology:
         # The switches are those that either side names.
-        named = read_offline(paths, options).configuration.topology
+        named = read_offline(paths, options, shared=shared).configuration.topology
         old = replace(
             old, topology=replace(named, switches={**named.switches, **old.topology.switches})
         )
-    after = read_offline(paths, options, old)
+    after = read_offline(paths, options, old, shared=shared)
     notes = [] if before.has_topology else [NO_TOPOLOGY]
     return old, with_unmanaged(after.completed(old.rules), old.rules), notes + after.remarks()
 
