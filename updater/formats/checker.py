@@ -33,7 +33,7 @@ class Checker:
 
     def items(self, node: Node | None, what: str) -> list[Node]:
         """Give the items of a list."""
-        items = []
+        items: list[Node] = []
         for child in self.runs(node, what):
             items += map(Node, child.run[1], child.run[0]) if child.run else [child]
         return items

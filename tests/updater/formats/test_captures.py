@@ -74,6 +74,12 @@ SAME = [
         "2024-03-05 10:12:44 DEBUG run ", (str(["ovs-ofctl", "add-flow", "br0", x]) for x in RULES)
     ),
     each("flow add ", RULES),
+    each("", (f"{n}. {x}" for n, x in enumerate(ADDS, 1))),
+    each("- ", ADDS),
+    f"== br0 ==\n{BODY}",
+    f"$ {ASK} | wc -l\n4\n$ {ASK}\n{BODY}$ exit\nlogout\n",
+    f"$ cat r.txt\n{each('', RULES)}$ ovs-ofctl add-flows br0 r.txt\n",
+    f"{ADDS[0]}\n{each('', RULES[1:])}",
     each("", [ADDS[0], *(f"ovs-ofctl add-flow br0 {rule}" for rule in RULES[1:])]),
     each("", (x for line in LINES for x in textwrap.wrap(line, 60, break_long_words=False))),
 ]
@@ -89,6 +95,12 @@ def test_a_capture_gives_the_rules_of_the_clean_file(text):
     assert rules_of(text) == set(map(parse_rule, RULES))
 
 
+@pytest.mark.parametrize("rule", ["actions=NORMAL", "ACTIONS=NORMAL", "tun_id=5 actions=1"])
+def test_a_rule_that_looks_like_an_assignment_is_a_rule(rule):
+    for before in (RULES[0], ADDS[0]):
+        assert rules_of(f"{before}\n{rule}\n") == {parse_rule(RULES[0]), parse_rule(rule)}
+
+
 def test_a_dump_may_be_wrapped_at_any_width():
     for width in range(40, 160):
         assert rules_of(wrapped(HEAD + BODY, width)) == set(map(parse_rule, RULES)), width
@@ -102,6 +114,9 @@ def test_a_dump_may_be_wrapped_at_any_width():
         (f"mininet> dpctl dump-flows | grep ip\n*** s1 ---\n{LINES[0]}", "1: .*through grep"),
         (f"$ grep ip saved.txt\n{LINES[0]}", "2: the dump went through grep"),
         (f"$ cat saved.txt | tail -1\n{LINES[0]}", "2: the dump went through tail"),
+        (f"$ {ASK} | grep ip > a\n$ cat a\n{LINES[0]}", "3: the dump went through grep"),
+        (f"# flows br0 | grep ip\n{LINES[0]}", "2: the dump went through grep"),
+        (f"{LINES[0]}^C", "2: the dump was interrupted"),
         (f"12:{LINES[0]}", "1: the dump went through grep"),
         (f"$ {ASK} table=3\n{BODY}", "1: .*only the rules of table 3"),
         (f"$ {ASK} cookie=0/-1\n{BODY}", "1: .*fit the filter"),

@@ -34,7 +34,7 @@ JUNK += ["$(", "${", "$((", "<<", "&a ", "*a", "? ", '""', "\\u0000", "\\ud800",
 
 def mutated(random):
     text = random.choice(random.choice(SEEDS))
-    for _ in range(random.randint(1, 4)):
+    for _ in range(random.choice([1, 1, 1, 2, 4])):
         at, other = random.randrange(len(text) + 1), random.choice(random.choice(SEEDS))
         start = random.randrange(len(other))
         piece = random.choice(

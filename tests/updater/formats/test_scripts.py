@@ -132,6 +132,11 @@ def test_what_cannot_be_followed_is_refused_at_its_line(text, message):
         assemble([script(text)], offline=True)
 
 
+def test_a_script_that_asks_for_root_is_run_by_root():
+    text = '[ $EUID = 0 ] || exit\nif [ "$(id -u)" -ne 0 ]; then exit; fi\nADD ip,actions=1'
+    assert len(assemble([script(text)], offline=True).configuration.rules["s1"]) == 1
+
+
 def test_every_line_that_is_left_out_is_reported():
     text = "ip link set s1 up\nADD ip,actions=1\n# ADD tcp,actions=1\novs-ofctl dump-flows s2\nexit\nADD arp,actions=1"
     (report,) = assemble([script(text)], offline=True).files

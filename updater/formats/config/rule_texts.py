@@ -39,12 +39,14 @@ def _route(head: str, length: str, tail: str) -> _Route | None:
 
 def _parse_all(texts: Sequence[str], file: str, lines: Sequence[int]) -> Iterator[Rule]:
     """A large table is mostly routes: a few kinds of rule, each for very many destinations."""
-    routes: dict[tuple[str, str, str], _Route | None] = {}
+    routes: dict[tuple[str, ...], _Route | None] = {}
     pairs, offset = zip(texts, lines, strict=True), NW_DST.offset
     for text, line in pairs if len(texts) >= _LARGE_TABLE else ():
         found = _DESTINATION.match(text)
         key = found.group(1, 3, 4) if found else ("", "", "")
-        route = routes.get(key) or routes.setdefault(key, None if key in routes else _route(*key))
+        route = routes.get(key)
+        if route is None and key not in routes:
+            route = routes[key] = _route(*key)
         if route and found:
             value, mask, bits, actions, place = route
             try:

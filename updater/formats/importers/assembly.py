@@ -7,130 +7,36 @@ the current ones to patch.
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import chain, islice
-from operator import attrgetter, countOf, itemgetter
+from operator import attrgetter
 
 from updater.formats.checker import Checker
 from updater.formats.config.configuration_file import configuration_from
 from updater.formats.config.rule_sets import check_references, find_ties, merge_rules
 from updater.formats.config.rule_texts import SharedRules
 from updater.formats.config.spellings import tidied
-from updater.formats.errors import BadValueError, InputError, Problem
-from updater.formats.importers.listing import EVERY_SWITCH, Listing, Owner, Subject, Verb
+from updater.formats.errors import InputError, Problem
+from updater.formats.importers.listing import Listing, Subject
 from updater.formats.importers.mininet import mininet_topology
-from updater.formats.importers.port_names import PortNames
 from updater.formats.importers.report import FileKind, FileReport, kind_of
+from updater.formats.importers.result import NO_TOPOLOGY as NO_TOPOLOGY
+from updater.formats.importers.result import Assembly as Assembly
 from updater.formats.importers.sources import Source, list_foreign
 from updater.formats.importers.switch_names import UNNAMED as UNNAMED
-from updater.formats.importers.switch_names import SwitchNames
 from updater.formats.importers.switch_names import find_switch as find_switch
 from updater.formats.patching.checks import check_patched, new_ties
-from updater.formats.patching.switch import SwitchEdit, subject_of
+from updater.formats.patching.network import NetworkEdit
+from updater.formats.patching.network import PortLists as PortLists
+from updater.formats.patching.switch import SwitchEdit
 from updater.formats.tree import parse_tree
-from updater.network.configuration import Configuration, Settings
+from updater.network.configuration import Configuration
 from updater.network.memory import collector_paused
-from updater.network.rule import LAST_TABLE, Rule, Tables
+from updater.network.rule import LAST_TABLE, Tables
 from updater.network.topology import Topology
 
-NO_TOPOLOGY = "No file gives a topology, so every port counts as an edge port."
 _TIES_SHOWN = 3
-_NAMES_SHOWN = 8
 _WARNINGS_SHOWN = 10
-
-PortLists = Mapping[int | None, Mapping[str, int]]
-"""The numbers of ports by name, for each dpid, and under None for every switch."""
-
-
-@dataclass(frozen=True)
-class Assembly:
-    """What some files ask for, and what was understood of each."""
-
-    configuration: Configuration
-    """With only the rules that the files list. After a patch, with all."""
-    is_whole: bool
-    """If not, a switch that the files leave out stays as it is."""
-    notes: tuple[str, ...] = ()
-    files: tuple[FileReport, ...] = ()
-    is_patch: bool = False
-    edits: Mapping[str, tuple[Sequence[Rule], Sequence[Rule]]] = field(default_factory=dict)
-    """For each switch that a patch changes, the rules that went and those that came."""
-    cleared: Mapping[str, frozenset[Subject]] | None = None
-    """For each switch, what the files state in full even if they list none of it."""
-    only_added_to: tuple[str, ...] = ()
-    """The switches for which commands add rules, and none clears the table first."""
-
-    @property
-    def has_topology(self) -> bool:
-        """Tell whether the topology is real, and not made up from the switches' names."""
-        return NO_TOPOLOGY not in self.notes
-
-    @property
-    def changed(self) -> tuple[str, ...]:
-        """Name the switches whose rules a patch changes."""
-        return tuple(self.edits)
-
-    @property
-    def left_out(self) -> list[str]:
-        """Name the switches that stay as they are, since no file covers them."""
-        listed, switches = self.configuration.rules, self.configuration.topology.switches
-        return [] if self.is_whole else [name for name in switches if name not in listed]
-
-    def completed(self, held: Tables) -> Configuration:
-        """Add what stays from `held`: the switches left out, and a switch's flow entries, groups
-        or meters where its files say nothing of them."""
-        given, settings = self.configuration, self.configuration.settings
-        if self.is_whole:
-            return given
-        rules = {}
-        for name in given.topology.switches:
-            stated = self._stated(name)
-            kept = [
-                rule
-                for rule in held.get(name, ())
-                if subject_of(rule.table) not in stated
-                if settings.manages(rule) and not rule.is_own
-            ]
-            rules[name] = (*kept, *given.rules.get(name, ()))
-        has_ties = any(any(find_ties(table)) for table in rules.values())
-        return replace(given, rules=rules, settings=replace(settings, allows_ties=has_ties))
-
-    def remarks(self) -> list[str]:
-        """Give the notes, and say which switches are left out."""
-        names = self.left_out
-        stays = f"The files do not cover {_some(names)}, whose rules stay as they are."
-        return [*self.notes, *[stays] * bool(names)]
-
-    def deletion_warning(self, held: Tables) -> str:
-        """Say so if commands that only add would delete rules of `held`, as they replace."""
-        lost = {}
-        for name in self.only_added_to:
-            keys = {rule.key for rule in self.configuration.rules.get(name, ())}
-            manages, stated = self.configuration.settings.manages, self._stated(name)
-            lost[name] = sum(
-                rule.key not in keys and subject_of(rule.table) in stated
-                for rule in held.get(name, ())
-                if manages(rule) and not rule.is_own
-            )
-        if not (count := sum(lost.values())):
-            return ""
-        return (
-            f"These commands add rules, but they are applied as a replacement, which deletes "
-            f"{count:,} other rule{'s' * (count != 1)} of {_some([n for n in lost if lost[n]])}. "
-            "To keep them, apply the commands as a patch (--patch)."
-        )
-
-    def _stated(self, name: str) -> set[Subject]:
-        if name not in self.configuration.rules:
-            return set()
-        tables = {rule.table for rule in self.configuration.rules[name]}
-        cleared = {Subject.FLOW} if self.cleared is None else self.cleared.get(name, ())
-        return {*map(subject_of, tables), *cleared}
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 def require_references(rules: Tables) -> None:
@@ -183,7 +89,7 @@ def assemble(
         cause = "no network is defined yet. Add a file with the topology, or adopt the switches"
         raise InputError([Problem(sources[0].name, None, cause)])
 
-    network = _Network(frame, _bases(current, frame) if patch else None, ports or {}, shared)
+    network = NetworkEdit(frame, _bases(current, frame) if patch else None, ports or {}, shared)
     for name, rules in frame.rules.items() if frame else ():
         network.edit(name).add_rules(Listing(Checker(own[0].name)), rules)
         network.edit(name).cleared.add(Subject.FLOW)
@@ -271,76 +177,6 @@ def _bases(current: Configuration | None, frame: Configuration | None) -> Tables
     names = {switch.dpid: name for name, switch in frame.topology.switches.items()}
     dpids = ((current.topology.switches[name].dpid, x) for name, x in current.rules.items())
     return {names[dpid]: rules for dpid, rules in dpids if dpid in names}
-
-
-class _Network:
-    """The switches that the files have spoken of so far."""
-
-    def __init__(
-        self,
-        frame: Configuration | None,
-        bases: Tables | None,
-        ports: PortLists,
-        shared: SharedRules | None,
-    ) -> None:
-        self.names = SwitchNames(frame.topology if frame else None)
-        self.edits: dict[str, SwitchEdit] = {}
-        self.bases = bases
-        self._settings = frame.settings if frame else Settings()
-        self._ports = ports
-        self._shared = shared
-
-    def edit(self, name: str) -> SwitchEdit:
-        if name not in self.edits:
-            base = None if self.bases is None else self.bases.get(name, ())
-            self.edits[name] = SwitchEdit(name, base, self._settings, self._shared)
-        return self.edits[name]
-
-    def take(self, source: Source, listing: Listing) -> FileReport:
-        counts = {}
-        for name, owners in self._owners(source, listing).items():
-            entries = listing.entries[owners[0]]
-            if len(owners) > 1:
-                entries = sorted(chain(*(listing.entries[x] for x in owners)), key=itemgetter(0))
-            self.edit(name).take(listing, entries, self._port_names(name, owners, listing))
-            if listing.covered.intersection(owners):
-                self.edit(name).cleared.add(Subject.FLOW)
-            verbs = map(itemgetter(0), filter(None, map(itemgetter(2), entries)))
-            counts[name] = len(entries) - countOf(verbs, Verb.DUMP)
-        listing.check.finish()
-        if not (listing.entries or listing.cables or listing.switches):
-            raise InputError(
-                [Problem(source.name, None, "the file lists no rules and no topology")]
-            )
-        passed = tuple(sorted(listing.passed_over.values()))
-        kind = kind_of(listing)
-        return FileReport(
-            source.name, listing.format, kind, counts, passed, listing.passed_over_count
-        )
-
-    def _owners(self, source: Source, listing: Listing) -> dict[str, list[Owner]]:
-        """What the file calls each switch."""
-        found: dict[str, list[Owner]] = {}
-        for owner in sorted(listing.entries, key=lambda owner: owner == EVERY_SWITCH):
-            try:
-                if owner == EVERY_SWITCH:
-                    names = list(self.names.known) or [self.names.name(None, source, True)]
-                else:
-                    names = [self.names.name(owner, source, len(listing.entries) == 1)]
-            except BadValueError as error:
-                listing.check.problem(listing.first_lines[owner], str(error))
-                continue
-            for name in names:
-                found.setdefault(name, []).append(owner)
-        return found
-
-    def _port_names(self, name: str, owners: list[Owner], listing: Listing) -> PortNames:
-        switch = self.names.known[name]
-        numbers = {**dict(switch.ports), **self._ports.get(switch.dpid, {})}
-        for owner in (None, *owners):
-            numbers |= listing.ports[owner]
-        bridge = next((x for x in owners if isinstance(x, str) and x != EVERY_SWITCH), name)
-        return PortNames({**numbers, **self._ports.get(None, {})}, bridge)
 
 
 def _with_ties(start: Assembly, rules: Tables, ties: Iterator[Problem], had: bool) -> Assembly:

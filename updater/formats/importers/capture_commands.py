@@ -10,6 +10,7 @@ from updater.formats.importers.ofctl_commands import Arguments, Invocation, pars
 from updater.formats.importers.script import NO_RULE, ScriptReader, with_rules_quoted
 
 _FILTERS = re.compile(r"[ef]?grep|rg|head|tail|sed|awk|less|more|diff|watch")
+_COUNTS = re.compile(r"wc\b|grep -c\b")
 _MININET_COMMANDS = re.compile(
     r"(?:net|links|nodes|dump|ports|intfs|ping\w*|iperf\w*|link|xterm|help|exit|quit)\b", re.I
 )
@@ -43,7 +44,7 @@ class CaptureCommands(ScriptReader):
             self.has_other_output = True
             self.listing.pass_over(line, text, NO_RULE)
             return
-        if is_mininet and text[:6].lower() == "dpctl ":
+        if text[:6].lower() == "dpctl ":
             name, _, rest = text[6:].strip().partition(" ")
             words = rest.replace('"', " ").replace("'", " ").partition("|")[0].split()
             self._every = Invocation(
@@ -69,7 +70,8 @@ class CaptureCommands(ScriptReader):
         if given.changes_rules:
             lines = {name: call.read(name) for name in given.rest[:1]}
             self._changes.append((call._replace(read=lines.get), given))
-        elif given.name in DUMPED:
+            self._dumps.owner = self._dumps.owner if self.is_prompted else given.owner
+        elif given.name in DUMPED and not _COUNTS.match(call.filter):
             self._dumps.expect(dump_of(call, given))
         else:
             self._dumps.owner, self.has_other_output = given.owner, True
@@ -83,6 +85,8 @@ class CaptureCommands(ScriptReader):
         is_narrowed = words[0] == "antctl" and any(word.startswith("-") for word in words)
         if filter_ or _FILTERS.fullmatch(words[0]) or is_narrowed:
             self._dumps.fault = filter_fault(filter_ or words[0])
+        elif words[0] == "cat":
+            self._dumps.fault = self._dumps.saved_fault
         try:
             super().program(line, words, filter_, is_harmless)
         except BadValueError as error:

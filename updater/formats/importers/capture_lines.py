@@ -38,8 +38,28 @@ OWN_COOKIE = re.compile(r"cookie=0xc07e[0-9a-f]{12},\s", _I)
 COUNTERS = re.compile(r"\b(?:duration|n_packets)\s*=", _I)
 RULE = re.compile(r"(?:^|[\s,])actions?\s*=|^(?:group_id|meter|cookie|priority|table)\s*=", _I)
 WATCH_HEADER = re.compile(r"every \d+[.,]\ds: ", _I)
-PROSE = re.compile(r"[^\W\d][\w ,.'\"()/:!?`*-]*|[-=*_~+ ]{3,}")
+PROSE = re.compile(r"[^\W\d][\w ,.'\"()/:!?`*-]*|[-=*_~+]{2}[\w =*~+.:-]*")
+_BRIDGE = r"(?:switch |bridge )?(s[0-9]+|br[0-9-][\w-]*+)"
+HEADING = re.compile(rf"{_BRIDGE}:|[-=]{{2,}}+ ?{_BRIDGE} ?[-=]{{2,}}+", _I)
+"""Above a switch's rules, as in `s1:` or `== br0 ==`."""
+PIPED = re.compile(r"\|\s*([ef]?grep|head|tail|awk|sed)\b")
+DUMP_START = re.compile(r"\s*(?:cookie=\w+, duration=|(?:nx|ofp)st_flow)", _I)
 HERE_DOCUMENT = re.compile(r"(?<!<)<<-?\s*['\"\\]?(\w+)")
+SHELL_START = re.compile(
+    r"(?:sudo|sh|ssh|docker|podman|kubectl|oc|watch|dpctl|\S*ovs-\w+)\s|.*\bovs-ofctl\s",
+    _I,
+)
+SHELL_WORD = re.compile(
+    r"(?:echo|printf|set|sleep|cd|exit|clear|for|while|if|export|cat)(?:\s|$)"
+    r"|ip (?:link|addr|netns)|(?-i:(?!ACTIONS?=)[A-Z_]+)=(?!.*actions=)",
+    _I,
+)
+ROOT_PROMPT = re.compile(
+    r"#\s*((?:(?:sudo|ssh|docker|podman|kubectl|oc|watch|ip)\s.*)?(?:\S*/)?ovs-ofctl\s.*\b"
+    r"(?:dump-\S+|show)\s.*|(?:sudo )?(?:ovs-(?:vsctl|appctl|dpctl)) .*)",
+    _I,
+)
+STARTS_RULE = re.compile(r"(?:cookie|group_id|meter)\s*=|type=(?:drop|dscp)", _I)
 
 _USE_DUMP = "use ovs-ofctl dump-flows"
 NOT_RULES = (
@@ -62,6 +82,10 @@ NOT_RULES = (
     (
         re.compile(r"(?:[\w./-]+:)?\d+[:-]\s*(?:cookie|table|priority)=", _I),
         "the dump went through grep, so rules may be missing; give all of it",
+    ),
+    (
+        re.compile(r"[\w./-]+: +(?:cookie=\w+, duration=|(?:nx|ofp)st_flow)", _I),
+        "a name stands before each line, as grep or a parallel ssh puts it; give one whole dump",
     ),
     (
         re.compile(r"event=(?:added|deleted|modified|initial)\b", _I),

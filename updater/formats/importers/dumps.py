@@ -72,6 +72,12 @@ class Dumps:
         """Tell whether a dump is under way, or a command has asked for one."""
         return bool(self.current or self._waiting)
 
+    @property
+    def saved_fault(self) -> str:
+        """Say what is wrong with a dump that went to a file, which `cat` may now show."""
+        faults = (each.fault for each in self._silent[-9:] if each.fault != filter_fault("a file"))
+        return next(filter(None, faults), "")
+
     def expect(self, dump: Dump) -> None:
         """Note a command whose output follows."""
         self._waiting.append(dump)

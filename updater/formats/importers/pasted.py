@@ -36,6 +36,8 @@ _NOT_PROSE = re.compile(
     r"|^\W*(?:sudo )?ovs-ofctl\s",
     re.IGNORECASE,
 )
+_LIST_MARK = re.compile(r"(?m)^ ?(?:[0-9]{1,3}[.)] ?|[-*\u2022] )(?=[#$]? ?(?:sudo )?ovs-)")
+_SNIFFED = 20_000
 _QUOTED_BLOCK = re.compile(r"(?:[ \t]*(?:>[^\n]*)?\n)*+[ \t]*(?:>[^\n]*)?")
 
 
@@ -77,6 +79,8 @@ def as_typed(text: str, listing: Listing) -> str:
     if not text.isascii():
         text = _SPACES.sub(" ", _INVISIBLE.sub("", text))
         text = "\n".join(map(_retyped, text.split("\n")))
-    if text.lstrip()[:1] == ">" and _QUOTED_BLOCK.fullmatch(text):
+    if _LIST_MARK.search(text, 0, _SNIFFED):
+        text = _LIST_MARK.sub("", text)
+    if _QUOTED_BLOCK.fullmatch(text):
         text = re.sub(r"(?m)^[ \t]*> ?", "", text)
     return _unfenced(text, listing) if "```" in text or "~~~" in text else text

@@ -31,7 +31,9 @@ class PortNames:
         try:
             return parse(text, file, line)
         except BadValueError:
-            return parse(_NAMED_PORT.sub(self._numbered, text), file, line)
+            if (numbered := _NAMED_PORT.sub(self._numbered, text)) == text:
+                raise
+        return parse(numbered, file, line)
 
     def _numbered(self, found: re.Match[str]) -> str:
         if found[2].upper() in _RESERVED:

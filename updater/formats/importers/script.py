@@ -107,7 +107,9 @@ class ScriptReader:
         return run.end(), len(rules)
 
     def finish(self) -> None:
-        """A bridge that is deleted loses its rules, which matters if the file gives it others."""
+        """Complete the report, and empty each deleted bridge that the file gives rules."""
+        for name, line in self._shell.words.unread.items() if self._shell else ():
+            self.listing.pass_over(line, f"{name}=...", "it sets a variable that is never used")
         for line, name in self._deleted_bridges:
             if entries := self.listing.entries.get(name):
                 at = bisect(entries, line - 1, key=itemgetter(0))

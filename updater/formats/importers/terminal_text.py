@@ -19,9 +19,7 @@ _COMMAND = re.compile(r"^[^#\n]*ovs-ofctl|^[^#\n]*\b(?:add|del|mod)-flows? ", re
 _OUTPUT = re.compile(
     r"xid=|\bduration=|^\s*\*\*\* |^\s*sh ovs-|^ovs-ofctl: |^every \d", re.I | re.M
 )
-_RULE_LINE = re.compile(
-    r"(?:priority|table|cookie|in_port|group_id)=.*actions=|(?:ip|arp|tcp|udp),"
-)
+_RULE_LINE = re.compile(r"(?:[a-z]\w*=[^\s=,]*[, ].*)?actions=|(?:ip|arp|tcp|udp),", re.IGNORECASE)
 _QUOTED_OR_COMMENT = re.compile(r"""^\s*#.*|\\\n|"[^"]*"|'[^']*'""", re.MULTILINE)
 
 
@@ -34,7 +32,8 @@ def _is_script(text: str) -> bool:
     if "<<" in head:
         head = head[: head.index("<<")]
     lines = map(str.strip, _QUOTED_OR_COMMENT.sub("", head).split("\n"))
-    signs = (capture_lines.PROMPT, capture_lines.LOG, _RULE_LINE)
+    # Among commands that use no variable, `actions=drop` is a rule and not an assignment.
+    signs = (capture_lines.PROMPT, capture_lines.LOG, *[_RULE_LINE] * ("$" not in head))
     return not any(sign.match(line) for line in lines for sign in signs)
 
 
@@ -47,7 +46,7 @@ def read_terminal_text(text: str, listing: Listing) -> None:
 
 def _recognises(text: str, content: str) -> bool:
     return bool(_SIGNS.search(text)) and not re.match(
-        r"- (?!cookie=0x\w+, dur)|\{\s*[\"']?\w+[\"']?\s*:", content
+        r"- (?!cookie=0x\w+, dur|sudo |ovs-)|\{\s*[\"']?\w+[\"']?\s*:", content
     )
 
 

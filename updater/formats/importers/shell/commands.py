@@ -30,9 +30,9 @@ from updater.formats.importers.shell.state import (
 from updater.formats.importers.shell.statements import ScriptError, Simple
 from updater.formats.importers.shell.utilities import TEXT_MAKERS, holds
 from updater.formats.importers.shell.words import Word, split_words
+from updater.formats.ofctl.matches import FIELD_NAMES
 
 _DECLARATIONS = ("local", "export", "declare", "typeset", "readonly")
-_RULE = re.compile(r"(?:priority|table|cookie|in_port|actions|group_id|dl_\w+|nw_\w+)=.*[, ]\w+=")
 _MAX_WRAPPERS = 10
 
 
@@ -81,7 +81,7 @@ class Shell(Interpreter):
     def simple(self, command: Simple, streams: Streams) -> Status:
         """Follow assignments, and the command after them."""
         words = list(split_words(command.text))
-        if _RULE.match(command.text) and "actions=" in command.text:
+        if _is_rule(command.text):
             raise BadValueError("this rule stands among commands; give it to ovs-ofctl add-flow")
         variables = self.words.scope.variables
         before = (
@@ -232,8 +232,8 @@ class Shell(Interpreter):
             chunks = None if text is None else [(line, text)]
         elif name == "mktemp":
             chunks = [(line, self.files.temporary([]) + "\n")]
-        elif name == "which" and words[1:] == ["ovs-ofctl"]:
-            chunks = [(line, "ovs-ofctl\n")]
+        elif answer := programs.ANSWERS.get((name, *words[1:3])):
+            chunks = [(line, f"{answer}\n")]
         elif name == "cat" and is_plain and operands and "-" not in operands:
             chunks = [chunk for each in operands for chunk in self.files.read_or_unknown(each)]
         elif name in ("cat", "tee") and stdin is not None and (is_plain or name == "tee"):
@@ -268,6 +268,18 @@ class Shell(Interpreter):
             self.listing.pass_over(self.words.line, " ".join(words), "it may or may not run")
         else:
             self._observer.program(self.words.line, words, streams.filter, is_harmless)
+
+
+def _is_rule(text: str) -> bool:
+    """To the shell, most rules are assignments. `actions=drop` alone may well be meant as one."""
+    if not re.match(r"(?!actions?=)\w+=[^\s\"'$]*[, ][^\"'$]*actions=", text):
+        return False
+    name = text.partition("=")[0]
+    return (
+        name in FIELD_NAMES
+        or name in ("priority", "table", "cookie", "group_id")
+        or "_timeout" in name
+    )
 
 
 def drained(stdin: deque[tuple[int, str]]) -> Chunks:

@@ -33,6 +33,8 @@ class Expander:
         self.line = 0
         self.doubt = ""
         """Why the statement at hand may or may not run. What it sets is then not known."""
+        self.unread: dict[str, int] = {}
+        """The variables that hold rules and have not been used, each with its line."""
         self._substitute = substitute
         self._depth = 0
 
@@ -66,6 +68,8 @@ class Expander:
             self.put(name, *old, *self.fields(split_words(value[-1].text)))
         else:
             self.put(name, "".join(old[:1]) + self.joined(value), *old[1:])
+        if any("actions=" in part.text.lower() for part in word):
+            self.unread[name] = self.line
         return name
 
     def calculate(self, text: str) -> int | None:
@@ -174,6 +178,7 @@ class Expander:
                 return arguments[int(name) - 1 : int(name)]
             return (str(len(arguments)),) if name == "#" else arguments
         values = self.scope.variables.get(name)
+        self.unread.pop(name, None)
         if values is None or index in ("@", "*"):
             return values
         number = self.calculate(index) if index else 0

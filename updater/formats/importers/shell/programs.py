@@ -34,6 +34,13 @@ _WITH_SUBCOMMANDS = {
     "kubectl": ("get", "describe", "logs"),
     "systemctl": ("status", "is-active", "enable"),
 }
+_SERVICES = re.compile(r"openvswitch.*|ovs.*|network(?:ing|manager)?|docker|daemon-reload", re.I)
+ANSWERS: dict[tuple[str, ...], str] = {
+    ("which", "ovs-ofctl"): "ovs-ofctl",
+    ("id", "-u"): "0",
+    ("whoami",): "root",
+}
+"""What these print in a run that gets to change rules."""
 _QUESTION_WORDS = re.compile(r"br-exists|show|list.*|get.*|find|status|is-active|inspect|-C")
 
 
@@ -113,6 +120,8 @@ def is_harmless(words: Sequence[str]) -> bool:
         r"ofctl|system\s*\(|\bexec\b", " ".join(words[1:])
     ):
         return False
+    if name in ("systemctl", "service") and any(map(_SERVICES.fullmatch, words[1:])):
+        return True
     if name in _WITH_SUBCOMMANDS:
         return any(word in _WITH_SUBCOMMANDS[name] for word in words[1:2])
     return name in _OTHERS or name in QUESTIONS or name in FILE_WRITERS

@@ -73,8 +73,10 @@ class Streams:
 class Scope:
     """What a subshell copies."""
 
-    variables: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """Each is an array, mostly of one value."""
+    variables: dict[str, tuple[str, ...]] = field(
+        default_factory=lambda: {"UID": ("0",), "EUID": ("0",)}
+    )
+    """Each is an array, mostly of one value. A script that checks for root is run by root."""
     functions: dict[str, Statement | None] = field(default_factory=dict)
     """None for one whose definition may or may not have been reached."""
     arguments: tuple[str, ...] | None = None
