@@ -13,9 +13,10 @@ from tests.support.services import POSTGRES, Cluster
 from tests.support.stack import Commands, call, eventually
 from updater.acks.profile import Barriers
 from updater.formats.config.configuration_file import format_configuration
+from updater.lab.emulator import EmulatedNetwork
 from updater.lab.faults import HONEST, Behaviour, ControlPlane
 from updater.lab.ovs import OvsNetwork
-from updater.lab.wire import start_relay
+from updater.lab.wire import connect_switches, start_relay
 from updater.lab.workloads import triangle
 
 OLD, NEW, FLOWS = triangle(40)
@@ -102,6 +103,14 @@ def test_updates_span_controllers_and_outlive_a_master_and_a_worker(ovs, lab, cl
     eventually(lambda: ovs.run(*query, target).split() == ["slave"] * 2)
     events = api("audit?q=ended")[1]["items"]
     assert [event["subject"] for event in events] == [f"update {n}" for n in (4, 3, 2, 1)]
+
+    # One switch at two controllers was no conflict. Two switches with one dpid are.
+    assert "two switches claim" not in cluster.log.read_text()
+    connect("s1", lead)
+    impostor = lab.call(lambda: EmulatedNetwork(OLD.topology, lab.clock))
+    connect_switches(lab, impostor, other.address, ["s1"])
+    eventually(lambda: "two switches claim dpid 0x1" in cluster.log.read_text())
+    assert len(impostor.switches["s1"].table) == 0
 
     cluster.json("backup", tmp_path / "backup")
     on_sqlite = Commands(tmp_path / "restored")

@@ -8,7 +8,7 @@ from random import Random
 
 from updater.lab.cabling import Cabling
 from updater.lab.faults import HONEST, Behaviour, ControlPlane
-from updater.lab.habits import MISS, DroppingTable, fixed_rule, table_features
+from updater.lab.habits import fixed_rule, table_features
 from updater.network.actions import (
     TO_TABLE,
     Bucket,
@@ -100,16 +100,17 @@ def _hashing(packet: Packet) -> Pick:
 
 
 def _pass_through(
-    table: FlowTable, in_port: int, packet: Packet, flooded: Sequence[int]
+    table: FlowTable, in_port: int, packet: Packet, flooded: Sequence[int], drops: bool = False
 ) -> tuple[list[Rule], list[tuple[int, Packet]]]:
-    """The rules that a packet meets, and the copies that leave."""
+    """The rules that a packet meets, and the copies that leave. `drops` is about a miss."""
     if table.is_plain:
-        rule = table.lookup(IN_PORT.put(packet.header, in_port))
+        rule = table.lookup(IN_PORT.put(packet.seen, in_port))
         met = [rule] if rule else []
         copies = run_actions(rule.actions, in_port, packet.as_rewrite()) if rule else []
     else:
-        passage = run_pipeline(table, in_port, packet.as_rewrite(), flooded, _hashing(packet))
-        met = [x.rule for x in passage.lookups if x.rule and x.rule is not MISS]
+        start, pick = packet.as_rewrite(), _hashing(packet)
+        passage = run_pipeline(table, in_port, start, flooded, pick, miss_runs_action_set=not drops)
+        met = [x.rule for x in passage.lookups if x.rule]
         copies = passage.outputs
     return met, _leaving(packet, copies)
 
@@ -157,9 +158,8 @@ class EmulatedSwitch:
         self._cabling = cabling
 
     def _empty_table(self) -> FlowTable:
-        habits = self.control.behaviour
-        rules = [fixed_rule(habits.first_table)] if habits.first_table else []
-        return DroppingTable(rules) if habits.drops_on_miss else FlowTable(rules)
+        first = self.control.behaviour.first_table
+        return FlowTable([fixed_rule(first)] if first else [])
 
     def connect(self, to_controller: Callable[[FromSwitch], None]) -> None:
         """Begin a new connection. Open bundles and the monitor went with the last."""
@@ -273,7 +273,8 @@ class EmulatedSwitch:
         self._pass(self.table, in_port, packet)
 
     def _pass(self, table: FlowTable, in_port: int, packet: Packet) -> None:
-        met, copies = _pass_through(table, in_port, packet, self._flooded)
+        drops = self.control.behaviour.drops_on_miss
+        met, copies = _pass_through(table, in_port, packet, self._flooded, drops)
         counted = met
         if self._shadow is not None:
             counted = _pass_through(self._shadow, in_port, packet, self._flooded)[0]

@@ -10,8 +10,7 @@ from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from updater.network.fields import NW_PROTO, VLAN_BITS, VLAN_VID
-from updater.network.match import ANY
+from updater.network.fields import NW_PROTO
 from updater.network.messages import (
     NOT_MASTER,
     READ_ONLY,
@@ -61,6 +60,7 @@ from updater.openflow.wire.instructions import items, pack_action_list
 from updater.openflow.wire.learning import encode_learning
 from updater.openflow.wire.oxm import encode_match, unpack_match
 from updater.openflow.wire.rules import encode_instructions, pack_actions
+from updater.openflow.wire.twins import twin_deletions
 
 PROTOCOL = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
 HEADER = struct.Struct(ofp.OFP_HEADER_PACK_STR)
@@ -82,8 +82,6 @@ PARTS = {kind: part for part, kind in MULTIPARTS.items()}
 
 _FLOW_MOD = struct.Struct(ofp.OFP_FLOW_MOD_PACK_STR0)
 _BYTE_COUNT = struct.Struct("!40xQ")
-_NO_VLAN = ANY.where(VLAN_VID, 0)
-_VID_ZERO, _TCI_ZERO = bytes.fromhex("80000c020000"), bytes.fromhex("000008020000")
 
 
 def frame(kind: int, xid: int, body: bytes = b"") -> bytes:
@@ -216,23 +214,16 @@ def encode(message: ToSwitch) -> bytes:
 def twin_deletion(message: ToSwitch) -> bytes:
     """What must follow the message on Open vSwitch, for it to change the entry that was read.
 
-    Open vSwitch lists OpenFlow 1.0's `vlan_tci=0` as 1.3's `vlan_vid=0`, yet keeps the two apart.
-    So an entry with that match is replaced or deleted in both spellings.
+    It may hold twins, which it lists alike and yet keeps apart, so those are deleted.
     """
     change = message.change if isinstance(message, BundleAdd) else message
     if not (isinstance(change, FlowMod) and (change.replaces or change.delete)):
         return b""
-    if not change.rule.is_flow or change.rule.match.without(~VLAN_BITS) != _NO_VLAN:
-        return b""
-    data = bytearray(_flow_mod(change.xid, ofp.OFPFC_DELETE_STRICT, change.rule))
-    at = HEADER.size + _FLOW_MOD.size + 4
-    while data[at : at + len(_VID_ZERO)] != _VID_ZERO:
-        at += 4 + data[at + 3]
-    data[at : at + len(_VID_ZERO)] = _TCI_ZERO
+    deletions = twin_deletions(change.rule, change.xid) if change.rule.is_flow else []
     if isinstance(message, BundleAdd):
-        body = extensions.bundle_add(message.bundle, bytes(data))
-        return frame(ofp.OFPT_EXPERIMENTER, change.xid, body)
-    return bytes(data)
+        bodies = (extensions.bundle_add(message.bundle, each) for each in deletions)
+        deletions = [frame(ofp.OFPT_EXPERIMENTER, change.xid, body) for body in bodies]
+    return b"".join(deletions)
 
 
 def identity(hello: Any, features: Any, description: Any, ports: Iterable[Any] = ()) -> Identity:

@@ -109,7 +109,8 @@ def test_twins_and_unreadable_rules_are_never_passed_over(action):
     assert "cannot read (table 7: what?)" in desk.read().problems["s1"]
     read = desk.read(settings=Settings(unmanaged_tables=(7,)))
     assert "another owner's rule that cannot be read" in read.remarks[0]
-    assert "two entries" in (read.problems["s1"] if action == "drop" else read.remarks[1])
+    assert "s1 lists 2 entries with one match" in read.remarks[1]
+    assert [bool(rule.unmodelled) for rule in read.tables["s1"]] == [action == "drop"]
 
 
 def test_an_inspection_reads_the_rules_that_overlap_with_their_counters_and_the_ports():

@@ -113,7 +113,7 @@ class TriedChange:
                     _is_predictable(x.rule) for x in passage.lookups if x.rule
                 ):
                     return []
-                if _depends_on_miss(passage):
+                if passage.unknown or _depends_on_miss(passage):
                     return []
             passages.append(passage)
         return passages

@@ -6,13 +6,14 @@ controller's copy is current, only the entries that have changed since are asked
 """
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 from updater.execution.controller.table_copy import TableCopy
 from updater.formats.ofctl.rules import format_rule
+from updater.formats.ofctl.twins import merge_twins
 from updater.network.configuration import Settings
 from updater.network.messages import (
     FromSwitch,
@@ -164,13 +165,16 @@ class Reading:
         numbered = {x.key for reply in replies if reply.part is not Part.FLOWS for x in reply.rules}
         if asked.is_whole:
             copy.listed_under = None
-            if problem := self._unreadable(name, replies) or self._twins(name, listed, found):
+            if problem := self._unreadable(name, replies):
                 self._fail(asked, problem)
                 return
-            copy.replace(found)
-            copy.listed_under = asked.monitor if is_plain and len(found) == len(listed) else None
-            copy.unlisted = entries - len(found) + len(numbered)
             self.packets[name] = [count for reply in replies for count in reply.packets]
+            if len(found) < len(listed):
+                listed, is_plain = self._without_twins(name, replies), False
+                found = {rule.key: rule for rule in listed}
+            copy.replace(found)
+            copy.listed_under = asked.monitor if is_plain else None
+            copy.unlisted = entries - len(found) + len(numbered)
             self.holding.update(name for reply in replies if reply.transient)
         else:
             copy.amend({key: found.get(key) for key in (*asked.changed, *copy.numbered, *numbered)})
@@ -199,18 +203,22 @@ class Reading:
                 )
         return ""
 
-    def _twins(self, name: str, listed: list[Rule], found: dict[RuleKey, Rule]) -> str:
-        """Two entries with one key, which the switch tells apart by what it does not list."""
-        for rule in listed if len(found) < len(listed) else ():
-            if (twin := found[rule.key]) is rule:
-                continue
-            both = f"two entries that it lists with one match and priority: {format_rule(rule)}"
-            both += f" and {format_rule(twin)}"
-            if twin != rule and (self._settings.manages(rule) or self._settings.manages(twin)):
-                cause = "One may have been installed over another version of OpenFlow"
-                return f"holds {both}. {cause}. Delete one of them with ovs-ofctl"
-            self.remarks.append(f"{name} holds {both}.")
-        return ""
+    def _without_twins(self, name: str, replies: list[TableReply]) -> list[Rule]:
+        """Entries with one key become one rule, which no configuration has unless they agree."""
+        rules = merge_twins(rule for reply in replies for rule in reply.rules)
+        times, counts = Counter[RuleKey](), Counter[RuleKey]()
+        for reply in replies:
+            for rule, packets in zip_longest(reply.rules, reply.packets):
+                times[rule.key] += 1
+                counts[rule.key] += packets or 0
+        self.packets[name] = [counts[rule.key] for rule in rules]
+        self.remarks += (
+            f"{name} lists {times[rule.key]} entries with one match and priority, as if some were "
+            f"added over another version of OpenFlow: {format_rule(rule)}"
+            for rule in rules
+            if times[rule.key] > 1
+        )
+        return rules
 
     def _fail(self, asked: _Round, problem: str) -> None:
         del self._rounds[asked.dpid]
