@@ -13,6 +13,7 @@ from updater.network.encoding.size import unwritable
 from updater.network.memory import collector_paused
 from updater.network.rule import GROUP_TABLE, Rule, Tables
 from updater.network.topology import Topology
+from updater.planning.first_tables import FirstTables
 from updater.planning.flow_options import FlowOptions
 from updater.planning.graph import in_sequence
 from updater.planning.groups_and_meters import GroupsAndMeters
@@ -72,6 +73,7 @@ def plan_update(
     bundles: Collection[str] = (),
     unmanaged: Tables | None = None,
     ruled_out: Mapping[str, str] | None = None,
+    first_tables: Mapping[str, int] | None = None,
 ) -> Plan:
     """Plan the update from `old` to `new`, with the settings and demands of `new`.
 
@@ -80,6 +82,7 @@ def plan_update(
     faster. `bundles` names the switches that have atomic bundles. `unmanaged` holds other owners'
     rules, whether or not `old` and `new` list them too; without it, the settings say which of `old`
     they are. `ruled_out` gives the reason for each tag, by its name, that failed its trial.
+    `first_tables` gives the first table that can be written, where that is not 0.
     Raises PlanningError.
     """
     check_mechanism(consistency, mechanism)
@@ -87,25 +90,32 @@ def plan_update(
 
     # The difference: flow entries, between tables that both have all else that must be there.
     start = _by_new_names(old, topology)
-    owners = OtherOwners(unmanaged_in(start, settings) if unmanaged is None else unmanaged)
+    theirs = unmanaged_in(start, settings) if unmanaged is None else unmanaged
+    owners = OtherOwners(theirs)
     start = owners.added_to(start)
     end = owners.kept_in(new.rules, start)
     settling, settled = settle(start, unacknowledged, settings.drain_seconds)
     groups_and_meters = GroupsAndMeters(settled, end)
-    before, after = groups_and_meters.start, groups_and_meters.target
+    firsts = FirstTables(first_tables or {}, settled, end)
+    before, after = firsts.down(groups_and_meters.start), firsts.down(groups_and_meters.target)
 
     # The mechanism, which splits the traffic into classes, in as many parts as the limits ask for.
     options = flow_options or FlowOptions()
-    job = Job(topology, settings, mechanism, options, bundles, owners, ruled_out or {})
+    others = OtherOwners(firsts.down(theirs))
+    job = Job(
+        firsts.topology(topology), settings, mechanism, options, bundles, others, ruled_out or {}
+    )
     job = with_room_for_bundles(job, before, after)
     run = partial(within_limits, start=before, end=after, demands=new.demands)
     with _budget(settings):
-        outcome = choice.cheapest(job, consistency, before, after, run, estimate)
-        moves = any_moves(topology, settled, end) if outcome.moves is None else outcome.moves
+        timing = estimate and (lambda steps: estimate(firsts.up(steps)))
+        outcome = choice.cheapest(job, consistency, before, after, run, timing)
+        moves = any_moves(topology, before, after) if outcome.moves is None else outcome.moves
 
     # The graph: those steps, with the timeouts, the groups and the meters around them.
-    outcome = without_idling(outcome, before, after, owners)
-    steps = in_sequence((settling, groups_and_meters.around(outcome.steps, settings.drain_seconds)))
+    outcome = without_idling(outcome, before, after, others)
+    steps = groups_and_meters.around(firsts.up(outcome.steps), settings.drain_seconds)
+    steps = in_sequence((settling, steps))
     owners.require_untouched(steps)
     _require_writable(steps)
     steps, cuts, peaks = within_budgets(topology, start, steps)

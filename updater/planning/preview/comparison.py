@@ -44,6 +44,7 @@ def compare_levels(
     bundles: Collection[str] = (),
     unmanaged: Tables | None = None,
     ruled_out: Mapping[str, str] | None = None,
+    first_tables: Mapping[str, int] | None = None,
 ) -> Iterator[Cost]:
     """What each level costs. `known` stands for its own level, and `guess` gives the seconds.
 
@@ -57,6 +58,7 @@ def compare_levels(
         bundles=bundles,
         unmanaged=unmanaged,
         ruled_out=ruled_out,
+        first_tables=first_tables,
     )
     is_large = False
     for level in Consistency:
