@@ -9,15 +9,17 @@ from statistics import median
 from typing import Any
 
 from benchmarks.report import against, at_least, table
+from tests.support.learning_switch import learning_switch, line, ping
 from tests.support.networks import EXAMPLES
-from tests.support.plain_controller import PlainController, move_flows, proxy
+from tests.support.plain_controller import PlainController, allow_both_versions, move_flows, proxy
+from tests.support.stack import Commands
 from updater.lab.faults import EARLY, REORDERING, Behaviour
 from updater.lab.ovs import OvsNetwork, OvsSandbox
 from updater.lab.realtime import RealTime
 from updater.lab.workloads import TRIANGLE
 
 _GET_CONFIG = 7
-_FLOWS, _BURST, _RUNS = 300, 30_000, 3
+_FLOWS, _BURST, _RUNS, _STREAM = 300, 30_000, 3, 5
 
 
 @contextmanager
@@ -39,20 +41,62 @@ def _switches(*options: str, behaviour: Behaviour | None = None) -> Iterator[lis
         yield switches
 
 
-def _passing(*options: str) -> tuple[float, float]:
-    """The milliseconds of a round trip, and flow-mods a second."""
+def _passing(*options: str) -> tuple[float, float, float]:
+    """The milliseconds of a round trip, and flow-mods a second in bursts and without a pause."""
     with _switches(*options) as (_, switch, _):
-        trips, rates = [], []
+        trips = []
         for _ in range(2000):
             started = time.perf_counter()
             switch.ask(switch.raw(_GET_CONFIG))
             trips.append(1000 * (time.perf_counter() - started))
-        for run in range(_RUNS):
-            changes = [switch.change(n, 2, priority=run + 1) for n in range(_BURST)]
+        changes = [switch.change(n, 2) for n in range(_BURST)]
+
+        def rate(priorities: range) -> float:
+            burst = b"".join(x[:30] + p.to_bytes(2) + x[32:] for p in priorities for x in changes)
             started = time.perf_counter()
-            switch.ask(*changes, switch.barrier())
-            rates.append(_BURST / (time.perf_counter() - started))
-    return median(trips), median(rates)
+            switch.ask(burst, switch.barrier())
+            return len(priorities) * _BURST / (time.perf_counter() - started)
+
+        bursts = [rate(range(run, run + 1)) for run in range(1, _RUNS + 1)]
+        # The proxy puts off reading only so many, so the second stream has its lasting rate.
+        lasting = [rate(range(first, first + _STREAM)) for first in (10, 10 + _STREAM)]
+    return median(trips), median(bursts), lasting[-1]
+
+
+def _pings(version: int, *options: str) -> tuple[float, float]:
+    """The milliseconds of the first ping after connecting, and the median of later hosts' first."""
+    with ExitStack() as stack:
+        lab = stack.enter_context(closing(RealTime()))
+        ovs = stack.enter_context(closing(OvsSandbox()))
+        controller = stack.enter_context(closing(PlainController(version, learning_switch)))
+        address = controller.address
+        if options:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            file = Commands(folder).file(line())
+            address = stack.enter_context(proxy(folder, file, address, *options))
+        network = OvsNetwork(ovs, lab, line().topology)
+        allow_both_versions(ovs, network)
+        network.connect(address)
+        controller.wait_for(2)
+        time.sleep(0.05)
+        first, *later = (1000 * ping(lab, network, number) for number in range(21))
+    return first, median(later)
+
+
+def _reactive() -> None:
+    rows = []
+    for version, habits in ((1, "POX, 1.0"), (4, "Ryu, 1.3")):
+        ways = {"direct": (), "honest": ("--barriers=honest",), "nothing": ("--ack=auto",)}
+        runs = [{way: _pings(version, *ways[way]) for way in ways} for _ in range(_RUNS)]
+        times = {way: [median(run[way][n] for run in runs) for n in (0, 1)] for way in ways}
+        direct = times.pop("direct")
+        for told, ours in times.items():
+            ratios = [against(ours[n] / direct[n], 2) for n in (0, 1)]
+            rows.append(
+                (habits, told, ours[0], direct[0], ratios[0], ours[1], direct[1], ratios[1])
+            )
+    head = "Habits", "Proxy is told", "First", "Direct", "Ratio", "Later", "Direct", "Ratio"
+    table(f"Milliseconds of a ping with its ARP, two switches, median of {_RUNS}", head, rows)
 
 
 def _by_rule_acks(s1: Any, s2: Any, flows: int) -> None:
@@ -66,11 +110,13 @@ def _by_rule_acks(s1: Any, s2: Any, flows: int) -> None:
     s1.ask(s1.barrier())
 
 
-def _triangle(behaviour: Behaviour, technique: str, uses_barriers: bool) -> float:
+def _triangle(
+    behaviour: Behaviour, technique: str, uses_barriers: bool, hold: str = "all"
+) -> float:
     options = "--ack", technique, "--barriers=honest", f"--barriers=s2={behaviour.barriers}"
     seconds = []
     for _ in range(_RUNS):
-        acks = ["--rule-acks"] * (not uses_barriers)
+        acks = [f"--hold={hold}" if uses_barriers else "--rule-acks"]
         with _switches(*options, *acks, behaviour=behaviour) as (s1, s2, _):
             s1.ask(*(s1.change(n, 3) for n in range(_FLOWS)), s1.barrier())
             started = time.perf_counter()
@@ -79,19 +125,34 @@ def _triangle(behaviour: Behaviour, technique: str, uses_barriers: bool) -> floa
     return median(seconds)
 
 
-def main() -> None:
-    (trip, direct), (longer, rate) = _passing(), _passing("--barriers=honest")
+def _throughput() -> None:
+    (trip, *direct), (longer, *rates) = _passing(), _passing("--barriers=honest")
     added = (longer - trip) / 2
     rows: list[tuple[object, ...]] = [
-        ("Milliseconds one way, median", longer / 2, trip / 2, f"added {against(added, 1)}"),
-        ("Flow-mods/s to an honest switch", round(rate), round(direct), at_least(rate, 10_000)),
+        ("Milliseconds one way, median", longer / 2, trip / 2, f"added {against(added, 1)}")
     ]
-    table("Passing through", ("Measure", "With the proxy", "Without", "Target"), rows)
+    for how, ours, theirs in zip(("in bursts", "without a pause"), rates, direct, strict=True):
+        rows.append((f"Flow-mods/s, {how}", round(ours), round(theirs), at_least(ours, 30_000)))
+    table("To an honest switch", ("Measure", "With the proxy", "Without", "Target"), rows)
+
+
+def _barriers() -> None:
     rows = []
-    for behaviour, technique, most in ((EARLY, "sequential", 1.1), (REORDERING, "general", 1.5)):
-        ours, acks = (_triangle(behaviour, technique, each) for each in (True, False))
-        rows.append(
-            (behaviour.barriers, technique, ours, acks, ours / acks, against(ours / acks, most))
-        )
-    head = "Switch", "Probing", "Seconds with barriers", "With rule acks", "Ratio", "Target"
+    for behaviour, technique, holds in (
+        (EARLY, "sequential", {"all": 1.1}),
+        (REORDERING, "general", {"all": 2, "overlapping": 2}),
+    ):
+        acks = _triangle(behaviour, technique, False)
+        for hold, most in holds.items():
+            ours = _triangle(behaviour, technique, True, hold)
+            rows.append(
+                (behaviour.barriers, technique, hold, ours, acks, against(ours / acks, most))
+            )
+    head = "Switch", "Probing", "Held", "Seconds with barriers", "With rule acks", "Ratio"
     table(f"{_FLOWS} flows, a barrier every 10 changes, median of {_RUNS}", head, rows)
+
+
+def main() -> None:
+    _throughput()
+    _reactive()
+    _barriers()

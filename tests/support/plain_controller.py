@@ -1,4 +1,4 @@
-"""A controller that trusts barriers, for OpenFlow 1.0 or 1.3. It uses none of Cutover's code."""
+"""A controller that trusts barriers, for OpenFlow 1.0 or 1.3. Only its TLS is Cutover's code."""
 
 import re
 import socket
@@ -11,19 +11,22 @@ from queue import Empty, SimpleQueue
 from os_ken.ofproto import ofproto_parser, ofproto_protocol
 
 from tests.support.stack import eventually, start
+from updater.openflow.tls import decrypted
 
-ERROR, ECHO, FEATURES, PACKET_IN, REMOVED = 1, 2, 5, 10, 11
+ERROR, ECHO, FEATURES, PACKET_IN, REMOVED, PORT_STATUS = 1, 2, 5, 10, 11, 12
 
 
 class Switch(ofproto_protocol.ProtocolDesc):
     def __init__(self, connection, version):
         super().__init__(version)
+        self.on_packet = None
         self.connection, self.version = connection, version
         self.heard = []
         """All but echo requests, as (kind, xid, bytes)."""
         self.is_closed = False
         self._xids, self._replies = count(1), SimpleQueue()
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if connection.family != socket.AF_UNIX:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         threading.Thread(target=self._read, daemon=True).start()
         connection.sendall(self.raw(0))
         self.dpid = int.from_bytes(self.ask(self.raw(FEATURES))[8:16])
@@ -36,6 +39,8 @@ class Switch(ofproto_protocol.ProtocolDesc):
                 data = head + stream.read(length - 8)
                 if kind == ECHO:
                     self.connection.sendall(data[:1] + b"\3" + data[2:])
+                elif kind == PACKET_IN and self.on_packet:
+                    self.on_packet(data)
                 else:
                     self.heard.append((kind, xid, data))
                     self._replies.put((kind, xid, data))
@@ -96,6 +101,24 @@ class Switch(ofproto_protocol.ProtocolDesc):
             parser.OFPFlowMod(self, match=match, command=command, priority=priority, **options)
         )
 
+    def role(self, name, generation=0):
+        """Asks for the role `MASTER`, `EQUAL` or `SLAVE`, in OpenFlow 1.0 by Nicira's extension."""
+        if self.version == 1:
+            number = ["EQUAL", "MASTER", "SLAVE"].index(name)
+            return self.raw(4, struct.pack("!III", 0x2320, 10, number))
+        number = getattr(self.ofproto, f"OFPCR_ROLE_{name}")
+        return self.packed(self.ofproto_parser.OFPRoleRequest(self, number, generation))
+
+    def bundle(self, *changes, number=1, end=4):
+        """The messages that open a bundle, fill it, and commit it or (with 6) discard it."""
+
+        def control(kind):
+            return self.raw(4, struct.pack("!IIIHH", 0x4F4E4600, 2300, number, kind, 3))
+
+        head = struct.pack("!III2xH", 0x4F4E4600, 2301, number, 3)
+        adds = (self.raw(4, head + each, int.from_bytes(each[4:8])) for each in changes)
+        return [control(0), *adds, control(end)]
+
     def statistics(self, kind):
         parser = self.ofproto_parser
         make = getattr(parser, f"OFP{kind}StatsRequest")
@@ -111,7 +134,9 @@ class Switch(ofproto_protocol.ProtocolDesc):
 
 
 class PlainController:
-    def __init__(self, version=4):
+    def __init__(self, version=4, app=None, tls=None):
+        """`app` is called with each switch that connects."""
+        self._app, self._tls = app, tls
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address, self.switches = self._listener.getsockname(), {}
         threading.Thread(target=self._accept, args=(version,), daemon=True).start()
@@ -119,7 +144,11 @@ class PlainController:
     def _accept(self, version):
         def greet(connection):
             with suppress(OSError, Empty):
-                switch = Switch(connection, version)
+                switch = Switch(
+                    decrypted(connection, self._tls) if self._tls else connection, version
+                )
+                if self._app:
+                    self._app(switch)
                 self.switches[switch.dpid] = switch
 
         with suppress(OSError):
@@ -136,6 +165,11 @@ class PlainController:
         for each in (self._listener, *(switch.connection for switch in self.switches.values())):
             with suppress(OSError), each:
                 each.shutdown(socket.SHUT_RDWR)
+
+
+def allow_both_versions(ovs, network):
+    bridges = map(network.bridge, network.topology.switches)
+    ovs.vsctl(*(["set", "bridge", x, "protocols=OpenFlow10,OpenFlow13"] for x in bridges))
 
 
 def move_flows(s1, s2, flows, batch=10):

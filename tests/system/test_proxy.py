@@ -9,25 +9,34 @@ from contextlib import ExitStack, closing, suppress
 
 import pytest
 
+from console.cli.management.commands import proxy as command
+from console.runtime.listening import Address
 from tests.conftest import require
-from tests.support.networks import EXAMPLES, ROOT, configuration
+from tests.support.learning_switch import learning_switch, line, ping
+from tests.support.networks import EXAMPLES, ROOT
 from tests.support.plain_controller import (
     ERROR,
     PACKET_IN,
+    PORT_STATUS,
     REMOVED,
     PlainController,
+    allow_both_versions,
     move_flows,
     proxy,
 )
 from tests.support.services import free_port
 from tests.support.stack import Commands, call, eventually
+from tests.system.test_networks_in_use import certificate
 from updater.acks.profile import Barriers
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.faults import EARLY, REORDERING, Behaviour
 from updater.lab.ovs import OvsNetwork
 from updater.lab.traffic import Expectation, Flow, Traffic, Verdict, judge
 from updater.lab.workloads import triangle
+from updater.network.fields import IP_DSCP
 from updater.network.packet import Packet
 from updater.network.topology import Port
+from updater.openflow.tls import server_context
 
 OLD, NEW, FLOWS = triangle(60)
 TOPOLOGY = EXAMPLES / "triangle/direct.yaml"
@@ -45,8 +54,7 @@ def wired(ovs, lab, tmp_path):
             for _ in range(proxies):
                 address = stack.enter_context(proxy(tmp_path, TOPOLOGY, address, *options, env=env))
             network = OvsNetwork(ovs, lab, OLD.topology)
-            bridges = map(network.bridge, OLD.topology.switches)
-            ovs.vsctl(*(["set", "bridge", x, "protocols=OpenFlow10,OpenFlow13"] for x in bridges))
+            allow_both_versions(ovs, network)
             network.connect(address, {"s2": behaviour})
             return network, controller.wait_for(3)
 
@@ -81,8 +89,9 @@ def test_a_controller_that_trusts_barriers_loses_packets(lab, wired, behaviour):
         (4, REORDERING, 1, ()),
         (1, REORDERING, 1, ()),
         (4, EARLY, 2, ()),
+        (4, REORDERING, 1, ("--hold", "overlapping")),
     ],
-    ids=["early", "reordering", "OpenFlow 1.0", "chained"],
+    ids=["early", "reordering", "OpenFlow 1.0", "chained", "holding little"],
 )
 def test_through_the_proxy_it_loses_none(lab, wired, version, behaviour, proxies, options):
     network, switches = wired(version, behaviour, proxies, options)
@@ -133,6 +142,169 @@ def test_a_neighbour_that_drops_out_costs_a_timer_and_no_error(ovs, wired):
     ovs.vsctl(["del-controller", network.bridge("s3")])
     assert s2.reply_to(change)[10:12].hex() == "c07f"
     assert "10.1.0.2" in network.ofctl("dump-flows", "s2")
+
+
+def acks_for(switch, *changes):
+    switch.ask(*changes, switch.barrier())
+    codes = {xid: data[10:12].hex() for kind, xid, data in switch.heard if kind == ERROR}
+    return [codes.get(int.from_bytes(change[4:8])) for change in changes]
+
+
+def own_rules(network, switch):
+    dump = network.ofctl("dump-flows", switch, "--no-stats").splitlines()
+    return {rule for rule in map(parse_rule, dump) if rule.is_own}
+
+
+@pytest.mark.parametrize("version", [1, 4], ids=["1.0", "1.3"])
+@pytest.mark.parametrize("options", [(), ("--barriers=honest",)], ids=["unknown", "honest"])
+def test_a_learning_switch_waits_for_no_lag(ovs, lab, tmp_path, version, options):
+    slow = line(max_lag="60s")
+    with (
+        closing(PlainController(version, learning_switch)) as controller,
+        proxy(tmp_path, Commands(tmp_path).file(slow), controller.address, *options) as address,
+    ):
+        network = OvsNetwork(ovs, lab, slow.topology)
+        allow_both_versions(ovs, network)
+        network.connect(address)
+        controller.wait_for(2)
+        eventually(
+            lambda: (
+                version == 1
+                or all("priority=0" in network.ofctl("dump-flows", x) for x in ("s1", "s2"))
+            )
+        )
+        assert all(ping(lab, network, number, 20) for number in range(3))
+        assert network.ofctl("dump-flows", "s1").count("dl_dst=02:00:00:00:") >= 6
+
+
+def test_its_address_is_drawn_and_old_catch_rules_go(ovs, lab, tmp_path):
+    network, drawn = OvsNetwork(ovs, lab, OLD.topology), []
+    network.connect(("127.0.0.1", free_port()))
+    old = "cookie=0xc07e000000000001,priority=65535,ip,nw_tos=12,actions=controller"
+    for _ in range(2):
+        for name in OLD.topology.switches:
+            network.ofctl("del-flows", name)
+            network.ofctl("add-flow", name, old)
+        with (
+            closing(PlainController()) as controller,
+            proxy(tmp_path, TOPOLOGY, controller.address, "--rule-acks") as address,
+        ):
+            network.connect(address)
+            _, s2, _ = controller.wait_for(3)
+            assert acks_for(s2, s2.change(1, 2)) == ["c07e"]
+            drawn.append({rule.match for rule in own_rules(network, "s2")})
+        assert drawn[-1]
+        assert not any(match.mask & IP_DSCP.bits for match in drawn[-1])
+    assert drawn[0].isdisjoint(drawn[1])
+
+
+@pytest.mark.parametrize("version", [1, 4], ids=["1.0", "1.3"])
+def test_a_slave_catches_no_probe_and_reads_the_rules_again_as_master(wired, version):
+    network, (s1, s2, s3) = wired(version, options=["--rule-acks"])
+    assert acks_for(s2, s2.change(1, 2)) == ["c07e"]
+    s3.ask(s3.role("SLAVE", 1))
+    assert acks_for(s2, s2.change(2, 2)) == ["c07f"]
+    assert acks_for(s3, s3.change(2, 1)) == ["0005" if version == 1 else "000a"]
+
+    network.ofctl("del-flows", "s3")
+    network.ofctl("add-flow", "s3", "priority=200,ip,nw_dst=10.2.0.4,actions=drop")
+    assert acks_for(s3, s3.role("MASTER", 2), s3.change(3, 2), s3.change(4, 2))[1:] == [
+        "c07e",
+        "c07f",
+    ]
+    assert acks_for(s2, s2.change(3, 2)) == ["c07e"]
+    assert not [kind for kind, _, _ in s1.heard if kind == ERROR]
+
+
+def test_a_controller_that_wants_no_packet_ins_gets_none_and_its_rules_are_confirmed(lab, wired):
+    network, switches = wired(options=["--rule-acks"])
+    s1, s2, _ = switches
+    for switch in switches:
+        switch.send(switch.raw(28, bytes(24)))
+        assert switch.ask(switch.raw(26))[8:] == bytes(24)
+    assert acks_for(s2, s2.change(1, 2)) == ["c07e"]
+
+    acks_for(s1, s1.change(port=s1.ofproto.OFPP_CONTROLLER))
+    port, header = FLOWS[0]
+    lab.call(lambda: network.enter(port, Packet(header, bytes(30))))
+    eventually(lambda: s1.statistics("Flow")[0].packet_count)
+    assert PACKET_IN not in {kind for kind, _, _ in s1.heard}
+    s1.ask(s1.raw(28, b"\xff" * 24), s1.barrier())
+    lab.call(lambda: network.enter(port, Packet(header, bytes(30))))
+    eventually(lambda: PACKET_IN in {kind for kind, _, _ in s1.heard})
+
+
+def test_it_follows_bundles_and_new_table_features(wired):
+    network, (_, s2, s3) = wired(options=["--rule-acks", "--barriers=honest", "--ack=general"])
+    s2.ask(*s2.bundle(s2.change(command=3), s2.change(1, 1, priority=200), s2.change(2, 1)))
+    # The first is hidden by a rule of the bundle, so a probe for it would never come back.
+    assert acks_for(s2, s2.change(1, 2), s2.change(2, 2), s2.change(3, 2)) == ["c07e"] * 3
+    eventually(lambda: own_rules(network, "s2"))
+
+    # A switch may empty its tables for this request. Open vSwitch does not, so the test does.
+    network.ofctl("del-flows", "s3")
+    table = s3.ofproto_parser.OFPTableFeaturesStats(0, b"first", 0, 0, 0, 1000, [])
+    s3.ask(s3.packed(s3.ofproto_parser.OFPTableFeaturesStatsRequest(s3, 0, [table])))
+    assert acks_for(s3, s3.change(4, 2)) == acks_for(s2, s2.change(4, 2)) == ["c07e"]
+    assert own_rules(network, "s3")
+
+
+def test_a_link_that_goes_down_costs_a_timer_and_no_error(wired):
+    network, (_, s2, s3) = wired(options=["--rule-acks"])
+    assert acks_for(s2, s2.change(1, 2)) == ["c07e"]
+    network.ofctl("mod-port", "s3", "2", "no-receive")
+    eventually(lambda: PORT_STATUS in {kind for kind, _, _ in s3.heard})
+    assert acks_for(s2, s2.change(2, 2)) == ["c07f"]
+
+
+def test_over_tls_on_both_sides_a_certificate_speaks_only_for_its_dpid(ovs, lab, tmp_path):
+    authority_key, authority = certificate(tmp_path, "authority")
+    signed = "-CA", authority, "-CAkey", authority_key
+    names = "proxy", "controller", "dpid-0000000000000002"
+    ours, theirs, switch = (certificate(tmp_path, name, *signed) for name in names)
+    below = "--tls-key", ours[0], "--tls-cert", ours[1], "--tls-ca", authority
+    above = "--controller-key", ours[0], "--controller-cert", ours[1], "--controller-ca", authority
+    network, log = OvsNetwork(ovs, lab, line().topology), tmp_path / "proxy.log"
+    bridges = list(map(network.bridge, ("s1", "s2")))
+
+    def connect(address):
+        target = "ssl:{}:{}".format(*address)
+        ovs.vsctl(
+            ["set-ssl", *switch, authority], *(["set-controller", x, target] for x in bridges)
+        )
+
+    with closing(PlainController(tls=server_context(*theirs[::-1], authority))) as controller:
+        with proxy(tmp_path, TOPOLOGY, controller.address, *below, *above) as address:
+            connect(address)
+            eventually(lambda: "certificate is not valid for '127.0.0.1'" in log.read_text())
+        named = *below, *above, "--controller-name", "controller"
+        with proxy(tmp_path, TOPOLOGY, controller.address, *named) as address:
+            with socket.create_connection(address, 20) as plain:
+                plain.sendall(struct.pack("!BBHI", 4, 0, 8, 1))
+                eventually(lambda: "is not let in" in log.read_text())
+            connect(address)
+            (s2,) = controller.wait_for(1)
+            s2.ask(s2.change(1, 2), s2.barrier())
+            assert "10.1.0.1" in network.ofctl("dump-flows", "s2")
+            eventually(lambda: "its certificate is not for dpid 0x1" in log.read_text())
+    assert list(controller.switches) == [2]
+
+
+def test_by_default_it_also_listens_on_its_former_port_if_that_is_free(monkeypatch):
+    assert command.DEFAULT_ADDRESS.port < 6633
+    new, former, other = (Address("127.0.0.1", free_port()) for _ in range(3))
+    monkeypatch.setattr(command, "DEFAULT_ADDRESS", new)
+    monkeypatch.setattr(command, "_FORMER_ADDRESS", former)
+
+    def taken(chosen=None, controller=other):
+        with ExitStack() as stack:
+            listeners = map(stack.enter_context, command._listeners(chosen, controller))
+            return [each.getsockname() for each in listeners]
+
+    assert taken() == [new, former]
+    assert taken(new) == taken(controller=former) == [new]
+    with socket.create_server(former):
+        assert taken() == [new]
 
 
 def test_a_switch_that_stops_reading_holds_its_controller_back(tmp_path):
@@ -201,20 +373,13 @@ dps:
 
 
 def test_faucet_runs_unchanged_and_learns_its_hosts(ovs, lab, tmp_path, launch):
-    line = configuration(
-        {
-            "switches": {"s1": {"dpid": 1}, "s2": {"dpid": 2}},
-            "links": [["s1:2", "s2:2"]],
-            "hosts": {"h1": {"at": "s1:1"}, "h2": {"at": "s2:1"}},
-        }
-    )
     (tmp_path / "faucet.yaml").write_text(FAUCET_CONFIGURATION)
     files = {f"FAUCET_{name}": str(tmp_path / name) for name in ("LOG", "EXCEPTION_LOG")}
     monitoring = {"FAUCET_PROMETHEUS_ADDR": "127.0.0.1", "FAUCET_PROMETHEUS_PORT": str(free_port())}
     faucet = launch(
         "faucet.faucet", FAUCET_CONFIG=str(tmp_path / "faucet.yaml"), **files, **monitoring
     )
-    network, arrived = OvsNetwork(ovs, lab, line.topology), set()
+    network, arrived = OvsNetwork(ovs, lab, line().topology), set()
     network.taps.append(
         lambda port, packet: port.number == 1 and arrived.add((port.switch, packet.payload))
     )
@@ -227,7 +392,7 @@ def test_faucet_runs_unchanged_and_learns_its_hosts(ovs, lab, tmp_path, launch):
         dumps = (network.ofctl("dump-flows", name) for name in ("s1", "s2"))
         return all(dump.count("dl_dst=02:00:00:00:00:0") == 2 for dump in dumps)
 
-    with proxy(tmp_path, Commands(tmp_path).file(line), faucet) as address:
+    with proxy(tmp_path, Commands(tmp_path).file(line()), faucet) as address:
         network.connect(address, {"s1": EARLY, "s2": Behaviour(Barriers.REORDERING, 500, 0, 0.2)})
         eventually(has_learned, 90)
 

@@ -8,16 +8,19 @@ from typing import ClassVar, NamedTuple
 
 from updater.network.actions import Opaque
 from updater.network.messages import FromSwitch, PacketIn, ToSwitch
-from updater.network.rule import Rule, RuleKey
+from updater.network.rule import MAX_PRIORITY, Rule, RuleKey
 from updater.openflow.wire.instructions import items
 
 HEADER = struct.Struct("!BBHI")
 HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY, VENDOR, FEATURES_REQUEST, FEATURES_REPLY = range(7)
-PACKET_IN, FLOW_REMOVED, PORT_STATUS, FLOW_MOD = 10, 11, 12, 14
+PACKET_IN, FLOW_REMOVED, PORT_STATUS, PACKET_OUT, FLOW_MOD = range(10, 15)
 DESCRIPTION, FLOWS, AGGREGATE, TABLES = range(4)
 CONFIRMED, ASSUMED = 0xC07E, 0xC07F
 """The codes of the errors that are positive acks."""
 UNREAD = (Opaque("unknown", "unknown"),)
+MALFORMED = (ValueError, IndexError, struct.error)
+"""What a dialect raises for a message that it cannot read."""
+_ROUTINE_VERBS = (0, 2, 4)
 
 
 class Verb(IntEnum):
@@ -70,6 +73,8 @@ class Dialect(ABC):
     flags_at: ClassVar[int]
     """Where a flow-mod has its flags."""
     active_count_at: ClassVar[int]
+    routine: ClassVar[struct.Struct]
+    """Reads a flow-mod's command, idle timeout and priority."""
     changes: ClassVar[tuple[int, ...]] = (FLOW_MOD,)
 
     def frame(self, kind: int, xid: int, body: bytes = b"") -> bytes:
@@ -85,6 +90,27 @@ class Dialect(ABC):
         return (
             Kind.FOREIGN_CHANGE if data[1] == VENDOR and (is_flow_mod or is_commit) else Kind.OTHER
         )
+
+    def is_routine(self, data: bytes) -> bool:
+        """Whether it is a flow-mod for one rule, which is below the probe rules and never idles."""
+        if data[1] != FLOW_MOD or len(data) < self.routine.size:
+            return False
+        verb, idle, priority = self.routine.unpack_from(data)
+        return verb in _ROUTINE_VERBS and not idle and priority < MAX_PRIORITY
+
+    def uses_rules(self, packet_out: bytes) -> bool:
+        """Whether what becomes of the packet may depend on the switch's rules or groups."""
+        start, at = (16, 14) if self.version == 1 else (24, 16)
+        actions = packet_out[start : start + int.from_bytes(packet_out[at : at + 2])]
+        table = b"\xff\xf9" if self.version == 1 else b"\xff\xff\xff\xf9"
+        try:
+            return any(
+                kind in (b"\0\x16", b"\xff\xff") or (kind == b"\0\0" and each.startswith(table, 4))
+                for each in items(actions)
+                for kind in [each[:2]]
+            )
+        except MALFORMED:
+            return True
 
     def report(self, request: bytes, code: int) -> bytes:
         """An error that answers a change."""

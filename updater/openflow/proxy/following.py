@@ -5,7 +5,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import count
 
-from updater.network.actions import Group, Output, every_action
+from updater.network.actions import (
+    TO_TABLE,
+    Action,
+    Group,
+    Output,
+    Resubmit,
+    beyond_plain,
+    every_action,
+)
 from updater.network.rule import FlowTable, Rule, RuleKey
 from updater.openflow.proxy.dialect import TableCommand, Verb
 
@@ -31,11 +39,19 @@ def selects(command: TableCommand, rule: Rule) -> bool:
     return has_cookie and command.out_port in ports and command.out_group in groups
 
 
+def _may_resubmit(action: Action) -> bool:
+    return any(isinstance(each, Resubmit) or beyond_plain(each) for each in every_action([action]))
+
+
 class FollowedTable:
+    """The rules of one switch, with their hard timeouts."""
+
     def __init__(self, rules: Iterable[Rule], is_whole: bool, now: float) -> None:
         self.table = FlowTable()
         self.is_whole = is_whole
         """If not, the switch may hold a rule whose match could not be read."""
+        self.revisits_tables = False
+        """Whether any rule so far could take a packet through one table twice."""
         self._tables: set[int] = set()
         self._expiries: list[tuple[float, int, RuleKey]] = []
         self._expires_at: dict[RuleKey, float] = {}
@@ -76,6 +92,9 @@ class FollowedTable:
             return
         self.table.put(rule)
         self._tables.add(rule.table)
+        for action in rule.actions:
+            if type(action) is not Output or action.port == TO_TABLE:
+                self.revisits_tables |= _may_resubmit(action)
         if rule.hard_seconds and rule.key not in self._expires_at:
             at = self._expires_at[rule.key] = now + rule.hard_seconds
             heapq.heappush(self._expiries, (at, next(self._numbers), rule.key))

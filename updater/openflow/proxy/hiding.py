@@ -1,17 +1,22 @@
 """Keeping the proxy's rules and probes from the controller's sight."""
 
 import struct
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from updater.acks.dispatcher import MAGIC
-from updater.network.match import Match
+from updater.network.fields import DL_SRC
+from updater.network.match import ANY, Match
 from updater.network.messages import PacketIn
 from updater.network.packet import Packet
 from updater.network.rule import PROBE_COOKIE, Rule, RuleKey
-from updater.openflow.proxy.dialect import AGGREGATE, FLOWS, HEADER, TABLES, Dialect
+from updater.openflow.proxy.dialect import AGGREGATE, FLOWS, HEADER, MALFORMED, TABLES, Dialect
+
+_TABLE_STATISTICS = struct.Struct("!B3xI16s")
 
 
 class OwnRuleFilter:
+    """What one controller must not see."""
+
     def __init__(self, dialect: Dialect) -> None:
         self._dialect = dialect
         self.theirs: set[RuleKey] = set()
@@ -29,6 +34,10 @@ class OwnRuleFilter:
             return True
         # OpenFlow 1.0 does not say which rule sent a packet.
         if self._dialect.version > 1 or not probe_rules:
+            return False
+        # Most packets can be told by their source alone, which is much quicker.
+        source = ANY.where(DL_SRC, int.from_bytes(packet.frame[6:12]))
+        if not any(rule.match.overlaps(source) for rule in probe_rules):
             return False
         try:
             header = Match(Packet.from_frame(packet.frame).header, -1)
@@ -48,6 +57,24 @@ class OwnRuleFilter:
             return data
         self._summing.add(HEADER.unpack_from(data)[3])
         return data[:8] + FLOWS.to_bytes(2) + data[10:]
+
+    def refused(self, error: bytes) -> None:
+        """No sum is owed for a request that the switch has refused."""
+        self._summing.discard(HEADER.unpack_from(error)[3])
+
+    def shown(self, data: bytes, probe_rules: list[Rule]) -> bytes:
+        """As `reply`, for probe rules in any table. What cannot be read is shown as it is."""
+        try:
+            if self._dialect.version == 1 or int.from_bytes(data[8:10]) != TABLES:
+                return self.reply(data, len(probe_rules))
+            hidden = Counter(rule.table for rule in probe_rules)
+            entries = _TABLE_STATISTICS.iter_unpack(data[16:])
+            return data[:16] + b"".join(
+                _TABLE_STATISTICS.pack(table, max(0, active - hidden[table]), rest)
+                for table, active, rest in entries
+            )
+        except MALFORMED:
+            return data
 
     def reply(self, data: bytes, probe_rules: int) -> bytes:
         """A statistics reply as the controller may see it. Empty while a sum is still growing."""

@@ -1,16 +1,19 @@
 """The proxy's sockets. Each switch gets its own connection to the controller."""
 
 import asyncio
+import contextlib
 import logging
 import socket
-import struct
+import ssl
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import cast
 
 from updater.openflow.proxy.dialect import ECHO_REPLY, ECHO_REQUEST, HEADER
 from updater.openflow.proxy.session import MAX_QUEUED_BYTES, Session
 from updater.openflow.proxy.sessions import ProxyOptions, Sessions
+from updater.openflow.tls import may_speak_for
 
 log = logging.getLogger(__name__)
 
@@ -33,17 +36,18 @@ class _End(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         data, at, now = self._rest + data, 0, time.monotonic()
+        session, take, last = self._pair.session, self._take, len(data) - HEADER.size
         try:
-            while len(data) - at >= HEADER.size:
-                length = data[at + 2] << 8 | data[at + 3]
-                if length < HEADER.size:
-                    raise ValueError("its length is less than a header")
-                if at + length > len(data):
+            while at <= last:
+                end = at + (data[at + 2] << 8 | data[at + 3])
+                if end < at + HEADER.size:
+                    session.ended = "a message is malformed: its length is less than a header"
+                if end > len(data) or session.ended:
                     break
-                self._take(data[at : at + length], now)
-                at += length
-        except (ValueError, IndexError, AssertionError, struct.error) as error:
-            self._pair.session.ended = f"a message is malformed: {error}"
+                take(data[at:end], now)
+                at = end
+        except Exception:
+            session.fail()
         self._rest = data[at:]
         self._pair.server.turn()
 
@@ -101,11 +105,18 @@ class _Pair:
         try:
             async with asyncio.timeout(_CONNECT_SECONDS):
                 await asyncio.get_running_loop().create_connection(
-                    lambda: self.controller, host, port
+                    lambda: self.controller,
+                    host,
+                    port,
+                    ssl=self.server.controller_tls,
+                    server_hostname=self.server.controller_name,
                 )
         except OSError as error:
             log.warning(
-                "the controller at %s:%d cannot be reached: %s", host, port, error or "no answer"
+                "the controller at %s:%d cannot be reached: %s",
+                host,
+                port,
+                str(error) or "no answer",
             )
             self.close()
 
@@ -133,23 +144,81 @@ class _Pair:
                 (end.transport.abort if end.is_congested else end.transport.close)()
 
 
+class _Accepted(asyncio.Protocol):
+    """A switch's connection until it is known to be let in. Only then is the controller dialled."""
+
+    def __init__(self, server: "ProxyServer") -> None:
+        self._server = server
+        self._handshake: asyncio.Task[None] | None = None
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._early = b""
+        if tls := self._server.tls:
+            self._transport.pause_reading()
+            self._handshake = asyncio.create_task(self._shake_hands(tls))
+        else:
+            self._hand_over(self._transport, _Pair(self._server))
+
+    def data_received(self, data: bytes) -> None:
+        self._early += data
+
+    async def _shake_hands(self, tls: ssl.SSLContext) -> None:
+        peer = self._transport.get_extra_info("peername")
+        try:
+            secure = await asyncio.get_running_loop().start_tls(
+                self._transport, self, tls, server_side=True, ssl_handshake_timeout=_CONNECT_SECONDS
+            )
+        except OSError as error:
+            log.warning("%s:%d is not let in: %s", *(peer or ("", 0))[:2], str(error) or "it left")
+            return
+        if secure and not secure.is_closing() and not self._transport.is_closing():
+            pair = _Pair(self._server)
+            pair.session.may_be = partial(
+                may_speak_for, secure.get_extra_info("peercert"), context=tls
+            )
+            self._hand_over(secure, pair)
+
+    def _hand_over(self, transport: asyncio.Transport, pair: _Pair) -> None:
+        transport.set_protocol(pair.switch)
+        pair.switch.connection_made(transport)
+        if self._early:
+            pair.switch.data_received(self._early)
+
+
 class ProxyServer:
-    def __init__(self, options: ProxyOptions, controller: tuple[str, int]) -> None:
+    """`tls` is for the switches' connections, and `controller_tls` for those to the controller,
+    whose certificate must have `controller_name`, or else its host."""
+
+    def __init__(
+        self,
+        options: ProxyOptions,
+        controller: tuple[str, int],
+        tls: ssl.SSLContext | None = None,
+        controller_tls: ssl.SSLContext | None = None,
+        controller_name: str | None = None,
+    ) -> None:
         self.board = Sessions(options, time.monotonic())
-        self.controller = controller
+        self.controller, self.controller_name = controller, controller_name
+        self.tls, self.controller_tls = tls, controller_tls
         self.pairs: set[_Pair] = set()
         self._alarm: asyncio.TimerHandle | None = None
 
-    async def serve(self, listener: socket.socket) -> None:
+    async def serve(self, listener: socket.socket, *others: socket.socket) -> None:
+        """Take switches on these sockets until cancelled."""
         loop = asyncio.get_running_loop()
-        async with await loop.create_server(lambda: _Pair(self).switch, sock=listener) as server:
+        async with contextlib.AsyncExitStack() as stack:
+            for each in (listener, *others):
+                server = await loop.create_server(lambda: _Accepted(self), sock=each)
+                await stack.enter_async_context(server)
             try:
-                await server.serve_forever()
+                await loop.create_future()
             finally:
                 for pair in list(self.pairs):
                     pair.close()
 
     def turn(self) -> None:
+        """Let the sessions act on what has come, and write what follows."""
         self.board.advance(time.monotonic())
         for pair in list(self.pairs):
             pair.flush()
@@ -161,4 +230,5 @@ class ProxyServer:
 
     def _wake(self) -> None:
         self._alarm = None
+        self.board.use_pause(time.monotonic())
         self.turn()

@@ -134,7 +134,8 @@ def _actions(data: bytes, kind: Match) -> tuple[Action, ...]:
 def _pack_action(action: Action) -> bytes:
     if isinstance(action, SetField) and action.field is f.DL_DST:
         return struct.pack("!HH6s6x", ofp.OFPAT_SET_DL_DST, 16, action.value.to_bytes(6))
-    assert isinstance(action, Output)
+    if not isinstance(action, Output):
+        raise BadValueError("the proxy sends no such action in OpenFlow 1.0")
     return struct.pack("!HHHH", ofp.OFPAT_OUTPUT, 8, action.port & 0xFFFF, action.max_len)
 
 
@@ -146,10 +147,13 @@ class Version10(Dialect):
     flow_mod_failed = ofp.OFPET_FLOW_MOD_FAILED
     flags_at = 70
     active_count_at = 44
+    routine = struct.Struct("!56xHH2xH")
 
     def command(self, data: bytes) -> TableCommand:
         match = unpack_match(data, 8)
         cookie, verb, idle, hard, priority, _, port, flags = _FLOW_MOD.unpack_from(data, 48)
+        if flags & ofp.OFPFF_EMERG:
+            raise BadValueError("the emergency table is not followed")
         actions = _actions(data[ofp.OFP_FLOW_MOD_SIZE :], match.without(~KIND_BITS))
         rule = Rule(match, actions, priority, cookie, 0, idle, hard, flags & 1)
         has_filter = verb >= Verb.DELETE and port != ofp.OFPP_NONE

@@ -12,9 +12,10 @@ from updater.openflow import codec
 from updater.openflow.proxy.dialect import UNREAD, Dialect, Listed, TableCommand, Verb
 from updater.openflow.switch_codec import numbered_mod
 from updater.openflow.wire import rules
-from updater.openflow.wire.oxm import unpack_match
+from updater.openflow.wire.oxm import match_end, unpack_match
 
 _FLOW_MOD = struct.Struct("!8xQQBBHHH4xIIH2x")
+_IN_PORT = ofp.OXM_OF_IN_PORT.to_bytes(4)
 _ALL = (ofp.OFPG_ALL, ofp.OFPM_ALL)
 
 
@@ -33,6 +34,7 @@ class Version13(Dialect):
     flow_mod_failed = ofp.OFPET_FLOW_MOD_FAILED
     flags_at = 44
     active_count_at = 4
+    routine = struct.Struct("!25xBH2xH")
     changes = (ofp.OFPT_FLOW_MOD, ofp.OFPT_GROUP_MOD, ofp.OFPT_METER_MOD)
 
     def command(self, data: bytes) -> TableCommand:
@@ -64,9 +66,14 @@ class Version13(Dialect):
         return codec.decode_bytes(data)
 
     def packet_in(self, data: bytes) -> PacketIn:
-        message = codec.decode_bytes(data)
-        assert isinstance(message, PacketIn)
-        return message
+        if usual := codec.decode_packet_in(data):
+            return usual
+        port, at, end = 0, 28, 24 + int.from_bytes(data[26:28])
+        while at < end:
+            if data[at : at + 4] == _IN_PORT:
+                port = int.from_bytes(data[at + 4 : at + 8])
+            at += 4 + data[at + 3]
+        return PacketIn(port, data[match_end(data, 24) + 2 :], int.from_bytes(data[16:24]))
 
     def removed(self, data: bytes) -> tuple[int, RuleKey | None]:
         cookie, priority, table = struct.unpack_from("!QHxB", data, 8)

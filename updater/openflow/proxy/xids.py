@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Iterator
 
 from updater.openflow.proxy.dialect import ERROR, HEADER, with_xid
+from updater.openflow.proxy.requests import BUNDLE_ADD, extension_of
 
 _FIRST, _COUNT = 0xC0700000, 2**20
 _REMEMBERED = 2**16
@@ -34,6 +35,9 @@ class Translations:
         self._originals[xid] = original
         if len(self._originals) > _REMEMBERED:
             self._originals.popitem(last=False)
+        if extension_of(data) == BUNDLE_ADD and data[28:32] == data[4:8]:
+            # A message in a bundle must have the xid of the one that adds it.
+            data = data[:24] + with_xid(data[24:], xid)
         return with_xid(data, xid)
 
     def claim(self, xid: int) -> None:
@@ -47,6 +51,7 @@ class Translations:
             return data
         if (original := self._originals.get(xid)) is None:
             return None
-        if data[1] == ERROR and data[16:20] == data[4:8]:
-            data = data[:12] + with_xid(data[12:], original)
+        at = 16 if data[8:10] == b"\xff\xff" else 12
+        if data[1] == ERROR and data[at + 4 : at + 8] == data[4:8]:
+            data = data[:at] + with_xid(data[at:], original)
         return with_xid(data, original)
