@@ -2,11 +2,13 @@ from django.urls import include, path
 
 from console.api import health
 from console.api.routes import routes
+from console.pages.api.views import docs
 
 urlpatterns = [
     path("healthz", health.alive, name="alive"),
     path("readyz", health.ready, name="ready"),
     path("metrics", health.metrics, name="metrics"),
+    path("api/docs/", docs, name="api-docs"),
     path("api/", routes()),
     path("audit/", include("console.pages.audit.urls")),
     path("switches/", include("console.pages.profiles.urls")),

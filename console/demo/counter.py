@@ -30,15 +30,18 @@ class PacketCounter:
         self._first = first
         self._counts: dict[int, Counter[str]] = defaultdict(Counter)
         self._harm: Counter[str] = Counter()
+        self._counted_at = timezone.now()
 
     def count(self, journeys: Counter[Journey], broken: int, lost: int) -> None:
         """`broken` and `lost` are the load balancer's connections and packets, in all."""
         started = Update.objects.filter(pk__gte=self._first.pk, fence__gt=0)
+        # However long ago that was, the packets were sent since about the last count.
+        since, self._counted_at = self._counted_at - _AFTERMATH, timezone.now()
         in_force = []
         for update in started.exclude(state=State.STALE).order_by("-decided_at"):
             in_force.append(update.pk)
             ended = update.finished_at if update.state == State.DONE else None
-            if ended and ended < timezone.now() - _AFTERMATH:
+            if ended and ended < since:
                 break
         harm = Counter({"broken": broken, Verdict.LOST: lost})
         self._counts[in_force[0]].update(judge(journeys, map(_expectation, in_force)))

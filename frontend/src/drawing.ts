@@ -1,127 +1,141 @@
+/** The map: the topology, with zoom, search and dragging, and the paths of chosen traffic. */
+
 import cytoscape from "cytoscape";
-import { colour, dataOf, find, onceVisible } from "./dom";
-
-interface Path {
-  hops: [string, string][];
-  exits: string[];
-  /** The switches at which it is dropped, or begins to loop. */
-  ends?: string[];
-}
-
-interface Drawing {
-  topology: {
-    switches: Record<string, unknown>;
-    links: { ends: [string, string] }[];
-    hosts: Record<string, { at: string }>;
-  };
-  absent?: string[];
-  moves?: ({ switch: string; old?: Path; new: Path } | null)[];
-}
+import { dataOf, find, make, onceVisible, throttled } from "./dom";
+import { mapStyle } from "./map_style";
+import { forget, hasManyHosts, placesOf, remember } from "./places";
+import { type Drawing, hostId, linkId, numberOf, switchOf } from "./topology";
 
 const SMALL = 12;
+const MARGIN = 30;
+const CLOSEST_FIT = 1.3;
 
-const switchOf = (port: string) => port.slice(0, port.lastIndexOf(":"));
-const numberOf = (port: string) => port.slice(port.lastIndexOf(":") + 1);
-
-function elements({ topology, absent }: Drawing): cytoscape.ElementDefinition[] {
+function elements(drawing: Drawing): cytoscape.ElementDefinition[] {
+  const [places, changed] = [placesOf(drawing), new Set(drawing.changed)];
+  const node = (id: string, name: string, classes: string) => ({
+    data: { id, name, label: name },
+    position: { x: 0, y: 0, ...places.get(id) },
+    classes,
+  });
+  const hostKind = hasManyHosts(drawing) ? "host minor" : "host";
   return [
-    ...Object.entries(topology.hosts).flatMap(([name, host]) => [
-      { data: { id: `host ${name}`, label: name }, classes: "host" },
+    ...Object.keys(drawing.switches).map((n) => node(n, n, changed.has(n) ? "changed" : "")),
+    ...Object.entries(drawing.hosts).flatMap(([name, at]) => [
+      node(hostId(name), name, hostKind),
       {
-        data: {
-          source: `host ${name}`,
-          target: switchOf(host.at),
-          from: "",
-          to: numberOf(host.at),
-        },
+        data: { source: hostId(name), target: switchOf(at), from: "", to: numberOf(at) },
+        selectable: false,
       },
     ]),
-    ...Object.keys(topology.switches).map((name) => ({
-      data: { id: name, label: absent?.includes(name) ? `${name} (not connected)` : name },
-      classes: absent?.includes(name) ? "absent" : "",
-    })),
-    ...topology.links.map(({ ends: [a, b] }) => ({
-      data: { source: switchOf(a), target: switchOf(b), from: numberOf(a), to: numberOf(b) },
-    })),
+    ...drawing.links.map((link) => {
+      const [a, b] = link;
+      const ends = { source: switchOf(a), target: switchOf(b), from: numberOf(a), to: numberOf(b) };
+      return { data: { id: linkId(link), name: `${a} – ${b}`, link, ...ends } };
+    }),
   ];
 }
 
-function style(): cytoscape.StylesheetJson {
-  const label = {
-    color: colour("--text"),
-    "font-size": 13,
-    "min-zoomed-font-size": 6,
-    "text-background-color": colour("--panel"),
-    "text-background-opacity": 0.85,
-  };
-  return [
-    {
-      selector: "node",
-      style: {
-        ...label,
-        label: "data(label)",
-        "text-valign": "bottom",
-        "text-wrap": "wrap",
-        "text-margin-y": 4,
-        shape: "round-rectangle",
-        width: 34,
-        height: 24,
-        "background-color": colour("--muted"),
-      },
-    },
-    { selector: ".host", style: { shape: "ellipse", width: 16, height: 16 } },
-    { selector: ".absent", style: { "background-color": colour("--bad") } },
-    ...Object.entries({ sent: "accent", confirmed: "good", assumed: "warn", refused: "bad" }).map(
-      ([state, tone]) => ({
-        selector: `.${state}`,
-        style: { "background-color": colour(`--${tone}`) },
-      }),
-    ),
-    {
-      selector: ".end",
-      style: { shape: "octagon", height: 34, "background-color": colour("--bad") },
-    },
-    { selector: ".entry", style: { "border-width": 4, "border-color": colour("--text") } },
-    {
-      selector: "edge",
-      style: { width: 1.5, "curve-style": "bezier", "line-color": colour("--edge") },
-    },
-    {
-      selector: "edge[to]",
-      style: {
-        ...label,
-        color: colour("--muted"),
-        "font-size": 10,
-        "source-label": "data(from)",
-        "target-label": "data(to)",
-        "source-text-offset": 12,
-        "target-text-offset": 12,
-      },
-    },
-    ...(["old", "new"] as const).map((side) => ({
-      selector: `edge.${side}`,
-      style: {
-        width: 3,
-        "curve-style": "unbundled-bezier" as const,
-        "control-point-distances": side === "old" ? 22 : -22,
-        "line-style": side === "old" ? ("dashed" as const) : ("solid" as const),
-        "line-color": colour(`--${side}`),
-        "target-arrow-color": colour(`--${side}`),
-        "target-arrow-shape": "triangle" as const,
-      },
-    })),
-  ];
+function zoomTo(graph: cytoscape.Core, level: number): void {
+  graph.zoom({ level, renderedPosition: { x: graph.width() / 2, y: graph.height() / 2 } });
+}
+
+function fit(graph: cytoscape.Core, part = graph.elements()): void {
+  graph.fit(part, MARGIN);
+  if (graph.zoom() > CLOSEST_FIT) zoomTo(graph, CLOSEST_FIT);
+}
+
+/** Selects a node or a link, and brings it into view with its neighbours. */
+export function select(graph: cytoscape.Core, id: string): void {
+  const chosen = graph.getElementById(id);
+  graph.elements(":selected").unselect();
+  chosen.select();
+  if (graph.nodes().length > 2 * SMALL) {
+    fit(graph, chosen.union(chosen.connectedNodes()).closedNeighborhood());
+  }
+}
+
+function addSearch(graph: cytoscape.Core, search: HTMLInputElement): void {
+  const ids = new Map(graph.elements("[name]").map((x) => [String(x.data("name")), x.id()]));
+  const list = make("datalist", "");
+  list.id = `places-${document.querySelectorAll("datalist").length}`;
+  list.append(...[...ids.keys()].map((name) => make("option", "", name)));
+  search.after(list);
+  search.setAttribute("list", list.id);
+  search.addEventListener("change", () => {
+    const [typed, names] = [search.value.trim().toLowerCase(), [...ids.keys()]];
+    const name =
+      names.find((x) => x.toLowerCase().split(" – ").includes(typed)) ??
+      names.find((x) => x.toLowerCase().includes(typed));
+    search.setCustomValidity(name ? "" : "No switch, host or link has that name.");
+    if (name && typed) select(graph, ids.get(name) ?? "");
+    else search.reportValidity();
+  });
+}
+
+function addTools(graph: cytoscape.Core, box: HTMLElement, drawing: Drawing): void {
+  addSearch(graph, find(box, "[data-search]"));
+  for (const button of box.querySelectorAll<HTMLElement>("[data-zoom]")) {
+    const factor = Number(button.dataset.zoom);
+    button.addEventListener("click", () => zoomTo(graph, graph.zoom() * factor));
+  }
+  find(box, "[data-fit]").addEventListener("click", () => fit(graph));
+  find(box, "[data-tidy]").addEventListener("click", () => {
+    forget();
+    for (const [id, place] of placesOf(drawing)) graph.getElementById(id).position(place);
+    fit(graph);
+  });
+  graph.on("dragfree", "node", ({ target }) =>
+    remember(drawing, [[target.id(), target.position()]]),
+  );
+  // The wheel scrolls the page until the map is pressed.
+  const canvas = find(box, ".canvas");
+  canvas.addEventListener("pointerdown", () => graph.userZoomingEnabled(true));
+  canvas.addEventListener("mouseleave", () => graph.userZoomingEnabled(false));
+}
+
+/** It is drawn when it first comes into view. `box` holds what templates/map.html makes. */
+export async function drawTopology(box: HTMLElement): Promise<cytoscape.Core> {
+  const [drawing, canvas] = [dataOf<Drawing>("drawing"), find(box, ".canvas")];
+  canvas.classList.toggle("large", Object.keys(drawing.switches).length > SMALL);
+  await onceVisible(canvas);
+  const graph = cytoscape({
+    container: canvas,
+    elements: elements(drawing),
+    style: mapStyle(1),
+    layout: { name: "preset" },
+    userZoomingEnabled: false,
+    boxSelectionEnabled: false,
+    minZoom: 0.03,
+    maxZoom: 4,
+  });
+  let far = 1;
+  const restyle = throttled(200, () => {
+    const wanted = Math.max(1, 1.25 ** Math.round(Math.log(0.9 / graph.zoom()) / Math.log(1.25)));
+    if (wanted !== far) graph.style(mapStyle(wanted));
+    far = wanted;
+  });
+  fit(graph);
+  restyle();
+  graph.on("zoom", restyle);
+  let width = graph.width();
+  graph.on("resize", () => {
+    if (graph.width() !== width) fit(graph);
+    width = graph.width();
+  });
+  addTools(graph, box, drawing);
+  const scheme = matchMedia("(prefers-color-scheme: dark)");
+  scheme.addEventListener("change", () => graph.style(mapStyle(far)));
+  return graph;
 }
 
 function showMove(graph: cytoscape.Core, drawing: Drawing, index: number): void {
   const move = drawing.moves?.[index];
   if (!move) return;
   graph.remove(".old, .new");
-  graph.nodes().removeClass("entry end");
+  graph.nodes().removeClass("entry end passed");
   graph.getElementById(move.switch).addClass("entry");
-  const hosts = new Map(
-    Object.entries(drawing.topology.hosts).map(([n, h]) => [h.at, `host ${n}`]),
-  );
+  const hosts = new Map(Object.entries(drawing.hosts).map(([name, at]) => [at, hostId(name)]));
+  const isDrawn = (id?: string): id is string => Boolean(id && graph.hasElementWithId(id));
   for (const side of ["old", "new"] as const) {
     const path = move[side];
     if (!path) continue;
@@ -131,62 +145,22 @@ function showMove(graph: cytoscape.Core, drawing: Drawing, index: number): void 
       ...path.exits.map((port) => [switchOf(port), hosts.get(port)]),
     ];
     for (const [source, target] of arrows) {
-      if (source && target) graph.add({ data: { source, target }, classes: side });
+      if (!isDrawn(source) || !isDrawn(target)) continue;
+      const arrow = graph.add({ data: { source, target }, classes: side, selectable: false });
+      arrow.connectedNodes().addClass("passed");
     }
   }
-}
-
-function layoutFor(graph: cytoscape.Core, switches: number): object {
-  if (switches <= SMALL) {
-    const roots = [graph.nodes()[0]?.id()];
-    return { name: "breadthfirst", roots, direction: "rightward", spacingFactor: 1 };
-  }
-  // The spring layout's cost grows with the square of the nodes.
-  if (graph.nodes().length > 120) return { name: "grid", avoidOverlapPadding: 50 };
-  return {
-    name: "cose",
-    animate: false,
-    randomize: false,
-    nodeRepulsion: 4e4,
-    idealEdgeLength: 50,
-  };
-}
-
-/** It is drawn when it first comes into view. `id` names the template's data. */
-export async function drawTopology(canvas: HTMLElement, id: string): Promise<cytoscape.Core> {
-  const drawing = dataOf<Drawing>(id);
-  const switches = Object.keys(drawing.topology.switches).length;
-  const small = switches <= SMALL;
-  canvas.classList.toggle("large", !small);
-  await onceVisible(canvas);
-  const graph = cytoscape({
-    container: canvas,
-    elements: elements(drawing),
-    style: style(),
-    layout: { name: "circle" },
-    userZoomingEnabled: !small,
-    userPanningEnabled: !small,
-    maxZoom: small ? 1.3 : 4,
-  });
-  graph.layout({ ...layoutFor(graph, switches), padding: 24 } as cytoscape.LayoutOptions).run();
-  // This layout counts upward. Turned over, it has the switches in the order of the file.
-  if (small) graph.nodes().positions((node) => ({ x: node.position("x"), y: -node.position("y") }));
-  const fit = () => graph.fit(undefined, 30);
-  fit();
-  graph.on("resize", fit);
-  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => graph.style(style()));
-  return graph;
+  if (Object.keys(drawing.switches).length > SMALL) fit(graph, graph.elements(".passed, .entry"));
 }
 
 /** The topology, with the path of the traffic that is chosen beside it. */
-export async function drawNetwork(panel: HTMLElement): Promise<void> {
-  const id = panel.dataset.drawing ?? "";
-  const graph = await drawTopology(find(panel, ".canvas"), id);
-  const drawing = dataOf<Drawing>(id);
+export async function drawPaths(panel: HTMLElement): Promise<void> {
+  if (!panel.querySelector(".canvas")) return;
+  const [graph, drawing] = [await drawTopology(panel), dataOf<Drawing>("drawing")];
   const show = () => {
     const chosen = panel.querySelector<HTMLInputElement>("[type=radio]:checked");
     showMove(graph, drawing, Number(chosen?.value ?? 0));
   };
-  panel.addEventListener("change", show);
+  panel.querySelector(".moves")?.addEventListener("change", show);
   show();
 }

@@ -10,6 +10,6 @@ export async function followProfiling(box: HTMLElement): Promise<void> {
     const table = fresh.querySelector("[data-running] table");
     if (!table) return location.reload();
     // Only the table, so that the Stop button stays under the pointer.
-    box.querySelector("table")?.replaceWith(table);
+    box.querySelector("table")?.replaceChildren(...table.children);
   }
 }

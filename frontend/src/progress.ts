@@ -1,9 +1,8 @@
 import { duration, find, throttled } from "./dom";
 import { drawTopology } from "./drawing";
 import type { News } from "./socket";
-import type { StepList } from "./steps";
 import { acked, type Tally, total } from "./tally";
-import { drawTimeline, MOST_SWITCHES } from "./timeline";
+import { NOTABLE_GAP, Timeline } from "./timeline";
 
 const figure = (count: number) => count.toLocaleString("en");
 
@@ -27,39 +26,52 @@ function secondsLeft(tally: Tally, now: number, forecast: number): number {
   return (1 - share) * (elapsed + (1 - share) * forecast);
 }
 
+/** The timeline's point, in words. */
+function longestGap(tally: Tally): string {
+  const late = [...tally.gaps].filter(([, gap]) => gap > NOTABLE_GAP).sort((a, b) => b[1] - a[1]);
+  const [name, gap = 0] = late[0] ?? [];
+  if (name === undefined) {
+    return tally.gaps.size
+      ? `Each rule was seen within ${duration(NOTABLE_GAP)} of its barrier reply, if it was probed.`
+      : "";
+  }
+  const others = late.length - 1;
+  const more = others
+    ? ` ${figure(others)} other switch${others > 1 ? "es show" : " shows"} a gap too.`
+    : "";
+  return `${name} answered a barrier ${duration(gap)} before the rule was seen in the data plane. Cutover waited.${more}`;
+}
+
 /** Returns what brings the panel of a running update up to date. */
-export function progressPanel(
-  panel: HTMLElement,
-  tally: Tally,
-  list: StepList,
-): (news?: News) => void {
-  const graph = drawTopology(find(panel, ".canvas"), "drawing");
-  const light = throttled(Math.min(2000, Number(panel.dataset.switches) * 25), async () => {
-    const drawn = await graph;
-    drawn.batch(() => {
+export function progressPanel(panel: HTMLElement, tally: Tally): (news?: News) => void {
+  let drawn: Awaited<ReturnType<typeof drawTopology>> | undefined;
+  const timeline = new Timeline(find(panel, ".timeline"), tally);
+  const light = throttled(Math.min(2000, Number(panel.dataset.switches) * 25), () => {
+    drawn?.batch(() => {
       for (const [name, counts] of tally.bySwitch) {
         const [done, all] = [acked(counts), total(counts)];
         const resting = done < all ? "" : counts.assumed ? "assumed" : "confirmed";
         const state = counts.refused || counts.unknown ? "refused" : counts.sent ? "sent" : resting;
         const sign = { refused: "✕", sent: "→", assumed: "≈", confirmed: "✓", "": "○" }[state];
-        const node = drawn.getElementById(name);
+        const node = drawn?.getElementById(name);
         const label = `${name}\n${sign} ${figure(done)}/${figure(all)}`;
-        if (node.data("label") !== label) node.data("label", label).classes(state);
+        if (node && node.data("label") !== label) node.data("label", label).classes(state);
       }
     });
   });
+  drawTopology(find(panel, "[data-acks-map]")).then((graph) => {
+    drawn = graph;
+    light();
+  });
   const pictures = throttled(500, () => {
-    drawTimeline(find(panel, "#timeline"), tally, list.found);
-    find(panel, "#timeline-note").textContent =
-      tally.bySwitch.size > MOST_SWITCHES ? "The filter below chooses the switches." : "";
-    for (const box of document.querySelectorAll<SVGElement>("[data-group]")) {
-      const share = acked(tally.byGroup.get(Number(box.dataset.group))) / Number(box.dataset.size);
-      const width = Number(box.querySelector("rect")?.getAttribute("width"));
-      box.querySelector(".filled")?.setAttribute("width", String(share * width));
+    timeline.draw();
+    find(panel, "#longest-gap").textContent = longestGap(tally);
+    for (const bar of document.querySelectorAll<HTMLProgressElement>("[data-group]")) {
+      bar.value = acked(tally.byGroup.get(Number(bar.dataset.group)));
     }
   });
   addEventListener("resize", pictures);
-  find(document, "#steps").addEventListener("input", pictures);
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", pictures);
   return (news) => {
     if (!news || news.acks.length) {
       light();

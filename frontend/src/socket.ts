@@ -6,6 +6,8 @@ export type Ack = [
   note: string,
   at: number | null,
   barrierSeconds: number | null,
+  seenSeconds: number | null,
+  sentAt: number | null,
 ];
 
 export interface News {

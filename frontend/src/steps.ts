@@ -10,7 +10,7 @@ const OWN_COOKIE = /^cookie=0xc07e[0-9a-f]{12},/;
 /** Every rule change with its state. Only the rows in view exist, so any length scrolls. */
 export class StepList {
   /** Those that fit the words in the search box. */
-  found: Step[] = [];
+  private found: Step[] = [];
   private readonly viewport: HTMLElement;
   private readonly rows: HTMLElement;
   private readonly text: HTMLInputElement;

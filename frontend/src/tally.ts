@@ -18,6 +18,9 @@ function add(counts: Counts, state: string, amount: number): void {
 export const acked = (counts?: Counts) => (counts?.confirmed ?? 0) + (counts?.assumed ?? 0);
 export const total = (counts?: Counts) => Object.values(counts ?? {}).reduce((a, b) => a + b, 0);
 
+/** Acks of older releases have only the time at which they were stored. */
+export const sentAt = (ack: Ack) => ack[8] ?? (ack[5] ?? 0) - (ack[3] ?? 0);
+
 /** The steps and their acks, which may come in either order. An ack costs the same in any plan. */
 export class Tally {
   readonly steps: Step[] = [];
@@ -28,6 +31,10 @@ export class Tally {
   /** The steps that were sent and have no answer, the oldest first. */
   readonly open = new Set<number>();
   readonly byId = new Map<number, Step>();
+  /** By switch: its steps in the order of sending, and its longest time from barrier to seen. */
+  readonly sent = new Map<string, number[]>();
+  readonly gaps = new Map<string, number>();
+  private readonly timed = new Set<number>();
   firstAt = Number.POSITIVE_INFINITY;
   lastAt = 0;
 
@@ -46,12 +53,13 @@ export class Tally {
       if (!this.bySwitch.has(step[3])) this.bySwitch.set(step[3], {});
       if (!this.byGroup.has(step[5])) this.byGroup.set(step[5], {});
       this.count(step, this.stateOf(step[0]), 1);
+      this.time(step);
     }
   }
 
   addAcks(acks: Ack[]): void {
     for (const ack of acks) {
-      const [id, state, technique, seconds, , at] = ack;
+      const [id, state, technique, , , at] = ack;
       if (technique === "none") continue;
       const was = this.stateOf(id);
       const step = this.byId.get(id);
@@ -61,13 +69,26 @@ export class Tally {
       if (step) {
         this.count(step, was, -1);
         this.count(step, state, 1);
+        this.time(step);
       }
       if (state === "sent") this.open.add(id);
       else this.open.delete(id);
-      if (at !== null) {
-        this.firstAt = Math.min(this.firstAt, at - (seconds ?? 0));
+      if (at !== null && state !== "waiting") {
+        this.firstAt = Math.min(this.firstAt, sentAt(ack));
         this.lastAt = Math.max(this.lastAt, at);
       }
+    }
+  }
+
+  private time([id, , , name]: Step): void {
+    const [, state = "waiting", , , , at = null, barrier = null, seen = null] =
+      this.acks.get(id) ?? [];
+    if (state === "waiting" || at === null) return;
+    if (!this.sent.has(name)) this.sent.set(name, []);
+    if (!this.timed.has(id)) this.sent.get(name)?.push(id);
+    this.timed.add(id);
+    if (barrier !== null && seen !== null) {
+      this.gaps.set(name, Math.max(this.gaps.get(name) ?? 0, seen - barrier));
     }
   }
 

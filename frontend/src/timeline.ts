@@ -1,61 +1,120 @@
-import { colour, duration } from "./dom";
-import type { Step, Tally } from "./tally";
+/**
+ * A band for each switch, and in it a line for each rule: sent, barrier reply, seen. The stretch
+ * between the last two is the time in which a controller that trusts barriers would have been wrong.
+ * Only the bands in view are drawn, so any number of switches scrolls.
+ */
 
-export const MOST_SWITCHES = 10;
-const HEIGHT = 250;
-const AXIS = 18;
-const LABELS = 72;
+import { colour, duration, find } from "./dom";
+import { sentAt, type Tally } from "./tally";
 
-/** A band for each switch, and in it a line for each rule, the first sent at the top. */
-export function drawTimeline(canvas: HTMLCanvasElement, tally: Tally, steps: Step[]): void {
-  const bands = new Map<string, [sent: number, barrier: number, end: number, state: string][]>();
-  for (const [id, , , name] of steps) {
-    if (!bands.has(name) && bands.size < MOST_SWITCHES) bands.set(name, []);
-    const band = bands.get(name);
-    const ack = band && tally.acks.get(id);
-    if (!ack || ack[5] === null || ack[1] === "waiting") continue;
-    const sent = ack[5] - (ack[3] ?? 0);
-    const end = ack[1] === "sent" ? tally.lastAt : ack[5];
-    band.push([sent, ack[1] === "sent" ? end : Math.min(end, sent + (ack[6] ?? 0)), end, ack[1]]);
+const AXIS = 24;
+const TALLEST = 400;
+const MOST_LINES = 60;
+/** A probe's own round trip can be this long, so a shorter gap shows nothing. */
+export const NOTABLE_GAP = 0.05;
+
+type Pen = CanvasRenderingContext2D;
+type Scale = (at: number) => number;
+
+/** Ticks at 1, 2 or 5 times a power of ten, with room for their labels. */
+function tickSeconds(span: number, pixels: number): number {
+  const least = (span * 70) / pixels;
+  const power = 10 ** Math.floor(Math.log10(least));
+  return power * ([1, 2, 5].find((step) => step * power >= least) ?? 10);
+}
+
+export class Timeline {
+  private readonly canvas: HTMLCanvasElement;
+  private tones: Record<string, string> = {};
+
+  constructor(
+    private readonly box: HTMLElement,
+    private readonly tally: Tally,
+  ) {
+    this.canvas = find(box, "canvas");
+    box.addEventListener("scroll", () => this.draw());
   }
-  const width = canvas.clientWidth;
-  [canvas.width, canvas.height] = [width * devicePixelRatio, HEIGHT * devicePixelRatio];
-  const pen = canvas.getContext("2d");
-  if (!pen) return;
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.font = "12px system-ui, sans-serif";
-  pen.textBaseline = "middle";
-  const span = Math.max(tally.lastAt - tally.firstAt, 0.01);
-  const x = (at: number) => LABELS + ((at - tally.firstAt) / span) * (width - LABELS - 2);
-  const tall = (HEIGHT - AXIS) / Math.max(bands.size, 1);
-  const [text, rule, asked] = [colour("--muted"), colour("--line"), colour("--edge")];
-  const tones: Record<string, string> = { confirmed: colour("--good"), sent: asked };
-  const [assumed, failed] = [colour("--warn"), colour("--bad")];
-  const paint = (fill: string, left: number, top: number, wide: number, high: number) => {
-    pen.fillStyle = fill;
-    pen.fillRect(left, top, wide, high);
-  };
-  [...bands].forEach(([name, lines], row) => {
-    paint(rule, 0, (row + 1) * tall - 1, width, 1);
-    pen.fillStyle = text;
-    pen.fillText(name, 0, (row + 0.5) * tall, LABELS - 6);
-    lines.sort((a, b) => a[0] - b[0]);
-    const count = Math.min(lines.length, Math.floor(tall - 6));
-    const pitch = Math.min(8, (tall - 6) / count);
-    for (let n = 0; n < count; n++) {
-      const [sent = 0, barrier = 0, end = 0, state = ""] =
-        lines[Math.round((n * (lines.length - 1)) / Math.max(count - 1, 1))] ?? [];
-      const top = row * tall + 3 + n * pitch;
-      paint(asked, x(sent), top, x(barrier) - x(sent), pitch);
-      const length = Math.max(x(end) - x(barrier), 1);
-      if (state !== "assumed") paint(tones[state] ?? failed, x(barrier), top, length, pitch);
-      for (let at = 0; state === "assumed" && at < length; at += 6) {
-        paint(assumed, x(barrier) + at, top, 3, pitch);
-      }
+
+  /** The switches that lied longest come first, then those that have begun. */
+  private order(): string[] {
+    const rank = (name: string) => {
+      const gap = this.tally.gaps.get(name) ?? 0;
+      return gap > NOTABLE_GAP ? Math.ceil(gap * 10) : this.tally.sent.has(name) ? 0 : -1;
+    };
+    return [...this.tally.bySwitch.keys()].sort((a, b) => rank(b) - rank(a));
+  }
+
+  draw(): void {
+    const names = this.order();
+    const band =
+      names.length > 12 ? 30 : Math.min(90, (TALLEST - AXIS) / Math.max(names.length, 1));
+    const whole = Math.floor(AXIS + names.length * band);
+    const [width, height] = [this.box.clientWidth, Math.min(whole, TALLEST)];
+    this.box.style.height = this.canvas.style.height = `${height}px`;
+    find(this.box, "div").style.height = `${whole - height}px`;
+    [this.canvas.width, this.canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+    const pen = this.canvas.getContext("2d");
+    if (!pen) return;
+    const tones = ["panel", "text", "muted", "line", "edge", "good", "warn", "bad", "accent"];
+    this.tones = Object.fromEntries(tones.map((tone) => [tone, colour(`--${tone}`)]));
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.font = "12px system-ui, sans-serif";
+    pen.textBaseline = "middle";
+    const left = Math.min(110, width / 4);
+    const span = Math.max(this.tally.lastAt - this.tally.firstAt, 0.01);
+    const x = (seconds: number) => left + (seconds / span) * (width - left - 24);
+    const step = tickSeconds(span, width - left);
+    for (let at = 0; at <= span; at += step) this.paint(pen, "line", x(at), AXIS, 1, height);
+    const first = Math.floor(this.box.scrollTop / band);
+    for (const [row, name] of names.slice(first, first + height / band + 2).entries()) {
+      const top = AXIS + (first + row) * band - this.box.scrollTop;
+      this.paint(pen, "line", 0, top + band - 1, width, 1);
+      this.label(pen, name, top + band / 2, left - 8);
+      this.lines(pen, name, top + 3, band - 7, (at) => x(at - this.tally.firstAt));
     }
-  });
-  pen.fillStyle = text;
-  pen.fillText("0", LABELS, HEIGHT - AXIS / 2);
-  pen.textAlign = "right";
-  pen.fillText(duration(span), width, HEIGHT - AXIS / 2);
+    this.paint(pen, "panel", 0, 0, width, AXIS);
+    this.paint(pen, "muted", left, AXIS - 1, width, 1);
+    pen.textAlign = "center";
+    for (let n = 0; n * step <= span; n++) {
+      const label = span < 1 ? `${Math.round(n * step * 1000)} ms` : `${+(n * step).toFixed(2)} s`;
+      pen.fillRect(x(n * step), AXIS - 5, 1, 5);
+      pen.fillText(label, x(n * step), 9);
+    }
+  }
+
+  private paint(pen: Pen, tone: string, left: number, top: number, wide: number, high: number) {
+    pen.fillStyle = this.tones[tone] ?? "";
+    pen.fillRect(left, top, wide, high);
+  }
+
+  private label(pen: Pen, name: string, middle: number, room: number): void {
+    const gap = this.tally.gaps.get(name) ?? 0;
+    pen.fillStyle = this.tones.text ?? "";
+    pen.fillText(name, 0, middle - (gap > NOTABLE_GAP ? 7 : 0), room);
+    pen.fillStyle = this.tones.bad ?? "";
+    if (gap > NOTABLE_GAP) pen.fillText(`gap ${duration(gap)}`, 0, middle + 7, room);
+  }
+
+  private lines(pen: Pen, name: string, top: number, tall: number, x: Scale): void {
+    const ids = this.tally.sent.get(name) ?? [];
+    const count = Math.min(ids.length, Math.floor(tall), MOST_LINES);
+    const pitch = Math.min(10, tall / count);
+    for (let n = 0; n < count; n++) {
+      const id = ids[Math.round((n * (ids.length - 1)) / Math.max(count - 1, 1))] ?? 0;
+      const ack = this.tally.acks.get(id);
+      if (!ack || ack[1] === "waiting") continue;
+      const [, state, , seconds, , , barrierSeconds, seenSeconds] = ack;
+      const [sent, y] = [sentAt(ack), top + (tall - count * pitch) / 2 + n * pitch];
+      const end = x(state === "sent" ? this.tally.lastAt : sent + (seenSeconds ?? seconds ?? 0));
+      const barrier = barrierSeconds === null ? end : Math.min(end, x(sent + barrierSeconds));
+      this.paint(pen, "edge", x(sent), y, Math.max(barrier - x(sent), 1), pitch);
+      if (seenSeconds !== null) {
+        this.paint(pen, "bad", barrier, y, end - barrier, pitch);
+        this.paint(pen, "good", end, y, 4, pitch);
+      } else if (state === "assumed") {
+        for (let at = barrier; at <= end; at += 6) this.paint(pen, "warn", at, y, 3, pitch);
+      } else if (state === "confirmed") this.paint(pen, "accent", barrier, y, 4, pitch);
+      else if (state !== "sent") this.paint(pen, "text", end - 4, y, 8, pitch);
+    }
+  }
 }

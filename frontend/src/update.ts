@@ -20,9 +20,9 @@ function showCounts(header: HTMLElement, counts: Counts): void {
 }
 
 /** In parts, so that the first rows of a large plan show at once. */
-async function loadSteps(base: string, take: (steps: Step[]) => void): Promise<void> {
+async function loadSteps(url: string, take: (steps: Step[]) => void): Promise<void> {
   for (let after = 0, count = FIRST_STEPS; ; count = MORE_STEPS) {
-    const text = await fetchPatiently(`${base}steps/?groups&after=${after}&count=${count}`);
+    const text = await fetchPatiently(`${url}?groups&after=${after}&count=${count}`);
     const steps: Step[] = JSON.parse(text).steps;
     take(steps);
     if (steps.length < count) return;
@@ -53,25 +53,29 @@ export function followUpdate(page: HTMLElement): void {
     page.querySelector<HTMLElement>(each),
   );
   const list = steps && new StepList(steps, tally);
-  const showProgress = list && progress && progressPanel(progress, tally, list);
+  const showProgress = progress && progressPanel(progress, tally);
   const showMigration = migration && migrationRefresher(migration);
   let showing = page.dataset.state;
   let reason = page.dataset.reason;
   let headerShown = Promise.resolve();
 
   const showHeader = async () => {
-    replaceKeepingInput(header, await fetchPatiently(`${base}header/`));
-    // The page was drawn before there was a plan, or before it began to run.
-    const lacks = (mark: string, part: string) =>
-      header.querySelector(mark) && !page.querySelector(part);
-    if (lacks("[data-has-plan]", "#plan") || lacks("[data-has-begun]", "#progress")) {
+    replaceKeepingInput(header, await fetchPatiently(page.dataset.header ?? ""));
+    // The page was drawn before there was a plan, before its decision, or before it began to run.
+    const differs = (mark: string, part: string) =>
+      Boolean(header.querySelector(mark)) !== Boolean(page.querySelector(part));
+    if (
+      differs("[data-has-plan]", "#plan") ||
+      differs("[data-is-open]", "#decision") ||
+      differs("[data-has-begun]", "#progress")
+    ) {
       location.reload();
     }
     showCounts(header, tally.counts);
   };
 
   if (list) {
-    loadSteps(base, (part) => {
+    loadSteps(page.dataset.steps ?? "", (part) => {
       tally.addSteps(part);
       list.search();
       showProgress?.();

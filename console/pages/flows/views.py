@@ -7,6 +7,7 @@ from django.views.decorators.cache import never_cache
 from console.access.models import Role
 from console.access.roles import requires
 from console.flows import actions
+from console.flows.picture import held_spaces
 from console.flows.preview import SUSTAINED_PACKETS_PER_SECOND, previews
 from console.pages.flows.forms import FlowForm
 from console.pages.updates.views import update_action
@@ -42,7 +43,9 @@ def preview(request: HttpRequest, pk: int) -> HttpResponse:
 @never_cache
 def progress(request: HttpRequest, pk: int) -> HttpResponse:
     update = get_object_or_404(Update, pk=pk)
-    edges = edges_of(update)
+    # The edges of older releases have no countdowns.
+    untimed = {"round_seconds_left": None, "seconds_left": None}
+    edges = [untimed | edge | {"spaces": held_spaces(edge)} for edge in edges_of(update)]
     context = {
         "update": update,
         "edges": edges,

@@ -1,10 +1,16 @@
 from django.urls import path
 
-from console.pages.network import views
+from console.pages.network import asking, draining, editing, views
 
 urlpatterns = [
     path("", views.home, name="home"),
     path("adopt/", views.adopt, name="adopt"),
+    path("map/", asking.condition, name="map-condition"),
+    path("find/", asking.find, name="find"),
+    path("trace/", asking.trace, name="live-trace"),
+    path("drain/", draining.drain, name="drain"),
+    path("edits/", editing.edits, name="edits"),
+    path("edits/rule/", editing.rule, name="edit-rule"),
     path("drift/", views.drift, name="drift"),
     path("drift/check/", views.check_drift, name="check-drift"),
     path("drift/cabling/", views.check_cabling, name="check-cabling"),

@@ -1,3 +1,5 @@
+"""The network as it is and as it was: the map, drift, rule tables and history."""
+
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -5,6 +7,7 @@ from typing import Any
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse
+from django.http.request import split_domain_port
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
@@ -15,12 +18,14 @@ from console.network import actions
 from console.network.history import configuration_of, difference, ofctl_archive
 from console.network.overview import network_overview
 from console.network.surveys import survey
+from console.pages.network.drawing import condition_of, drawing_of
+from console.pages.network.editing import collected
 from console.pages.updates.upload_page import upload_page
 from console.refusals import RefusedError
+from console.runtime import bus
 from console.updates import actions as update_actions
 from console.updates.models import BUSY_STATES, State, Update
 from updater.formats.config.export import format_yaml
-from updater.formats.config.topology_file import topology_document
 from updater.formats.errors import BadValueError, InputError
 
 _View = Callable[..., HttpResponse]
@@ -43,6 +48,13 @@ def _or_back_to(page: str) -> Callable[[_View], _View]:
     return decorate
 
 
+def _openflow_addresses(request: HttpRequest) -> list[str]:
+    """A controller that listens everywhere is named as the browser names this machine."""
+    host = split_domain_port(request.get_host())[0]
+    listed = (each.address for each in bus.controllers())
+    return [x.replace(":0.0.0.0:", f":{host}:").replace(":[::]:", f":{host}:") for x in listed if x]
+
+
 @never_cache
 def home(request: HttpRequest) -> HttpResponse:
     network, updates, me = network_overview(), Update.objects.brief().order_by("-pk"), request.user
@@ -52,8 +64,9 @@ def home(request: HttpRequest) -> HttpResponse:
         "current": network.current,
         "under_way": updates.filter(state__in=(*BUSY_STATES, State.SCHEDULED))[:10],
         "waiting": [(x, update_actions.why_not_approve(x, me.get_username())) for x in waiting],
-        "page": Paginator(updates, 20).get_page(request.GET.get("page")),
-        "drawing": {"topology": topology_document(network.topology), "absent": network.absent},
+        "page": Paginator(updates, 8).get_page(request.GET.get("page")),
+        "drawing": drawing_of(network.topology, condition=condition_of(network)),
+        "addresses": [] if network.current else _openflow_addresses(request),
     }
     return render(request, "network/home.html", context)
 
@@ -108,7 +121,11 @@ def table(request: HttpRequest, switch: str) -> HttpResponse:
         rules = [
             x for x in live["rules"] if all(w in f"{x['rule']} {x['kind']}".lower() for w in words)
         ]
-        context["page"] = Paginator(rules, 100).get_page(request.GET.get("page"))
+        edits = [edit for edit in collected(request) if edit.switch == switch]
+        by_rule = {edit.old: edit for edit in edits}
+        page = context["page"] = Paginator(rules, 100).get_page(request.GET.get("page"))
+        context["rows"] = [row | {"edit": by_rule.get(row["rule"])} for row in page]
+        context["added"] = [edit for edit in edits if not edit.old]
         context["drifted"] = len(live["missing"]) + sum(
             x["kind"] in ("foreign", "changed") for x in live["rules"]
         )

@@ -1,3 +1,6 @@
+"""The switches side by side, and each one's profile."""
+
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,21 +12,34 @@ from django.views.decorators.http import require_POST
 
 from console.access.models import Role
 from console.access.roles import requires
-from console.pages.updates.forms import TECHNIQUE_LABELS
+from console.pages.profiles import comparison
 from console.profiles import actions
-from console.profiles.models import Profile, Profiling, dpid_text, latest_profiles, overrides
+from console.profiles.automatic import is_on
+from console.profiles.models import (
+    Profile,
+    Profiling,
+    dpid_text,
+    installation,
+    latest_profiles,
+    overrides,
+)
 from console.profiles.verdicts import WORST_KIND, describe
 from console.runtime import bus
 from console.updates.actions import RefusedError
 from updater.acks.states import Technique
+from updater.acks.techniques import TECHNIQUES
 from updater.formats.errors import BadValueError
 from updater.network.topology import Topology
 
 _HISTORY = 50
+_CHARTED = 7
+_SHORTEST_AXIS_SECONDS = 0.1
 
 
 def _shown(profile: Profile, connected: Mapping[int, str]) -> dict[str, Any]:
-    shown = describe(profile.value())
+    value = profile.value()
+    shown = describe(value) | {"probes_per_second": value.probes_per_second}
+    shown["capabilities"] = comparison.capabilities(shown)
     stale = profile.why_stale(connected)
     auto = WORST_KIND if stale else shown["auto"]
     return shown | {"id": profile.pk, "at": profile.created_at, "stale": stale, "auto": auto}
@@ -51,6 +67,16 @@ def _progress_context() -> dict[str, Any]:
     return {"profiling": Profiling.objects.order_by("pk").last()}
 
 
+def _kind(row: Mapping[str, Any]) -> str:
+    return str(row["profile"]["barriers"]) if row["profile"] else "unprofiled"
+
+
+def _fits(row: Mapping[str, Any], words: str) -> bool:
+    profile = row["profile"] or {"description": "", "capabilities": ()}
+    text = " ".join([row["name"], _kind(row), profile["description"], *profile["capabilities"]])
+    return all(word in text.lower() for word in words.lower().split())
+
+
 @never_cache
 def overview(request: HttpRequest) -> HttpResponse:
     try:
@@ -62,17 +88,32 @@ def overview(request: HttpRequest) -> HttpResponse:
     profiles = {
         name: _shown(latest[name], connected) for name in topology.switches if name in latest
     }
-    rows = [
+    longest = max([_SHORTEST_AXIS_SECONDS, *(x["max_lag_ms"] / 1000 for x in profiles.values())])
+    rows: list[dict[str, Any]] = [
         {
             "name": name,
             "connected": switch.dpid in connected,
             "profile": profiles.get(name),
             "override": chosen.get(name),
+            "bars": name in profiles and comparison.histogram(profiles[name]["lags"], longest),
         }
         for name, switch in topology.switches.items()
     ]
-    context = {"rows": rows, "charts": profiles and _charts(profiles), **_progress_context()}
-    return render(request, "profiles/overview.html", context)
+    order, words = request.GET.get("sort") or comparison.DEFAULT_ORDER, request.GET.get("q", "")
+    shown = comparison.ordered((row for row in rows if _fits(row, words)), order)
+    charted = {row["name"]: row["profile"] for row in shown[:_CHARTED] if row["profile"]}
+    context = {
+        "rows": shown,
+        "kinds": dict(sorted(Counter(map(_kind, rows)).items())),
+        "columns": comparison.headings(order),
+        "order": order,
+        "q": words,
+        "longest_ms": longest * 1000,
+        "charts": charted and _charts(charted),
+        "is_automatic": is_on(),
+        "is_wanted": installation().profiles_automatically,
+    }
+    return render(request, "profiles/overview.html", context | _progress_context())
 
 
 @never_cache
@@ -92,7 +133,7 @@ def detail(request: HttpRequest, switch: str) -> HttpResponse:
         "auto": history[0]["auto"] if history else WORST_KIND,
         "charts": profile and _charts({switch: profile}),
         "override": overrides(topology).get(switch, Technique.AUTO),
-        "techniques": TECHNIQUE_LABELS,
+        "techniques": TECHNIQUES,
         **_progress_context(),
     }
     return render(request, "profiles/detail.html", context)
@@ -119,6 +160,14 @@ def start(request: HttpRequest) -> HttpResponse:
 @require_POST
 def stop(request: HttpRequest) -> HttpResponse:
     actions.stop(request.user.get_username())
+    return redirect("switches")
+
+
+@requires(Role.APPROVER)
+@require_POST
+def automatic(request: HttpRequest) -> HttpResponse:
+    """Turn automatic profiling on or off."""
+    actions.profile_automatically(bool(request.POST.get("on")), request.user.get_username())
     return redirect("switches")
 
 

@@ -21,7 +21,8 @@ _BATCH_SECONDS = 0.04
 _POLL_SECONDS = 0.5
 _RECHECK_SECONDS = 30.0
 _MAX_QUEUED = 500
-_COLUMNS = ("number", "state", "technique", "seconds", "note", "at", "barrier_seconds")
+_TIMES = ("at", "barrier_seconds", "seen_seconds", "sent_at")
+_COLUMNS = ("number", "state", "technique", "seconds", "note", *_TIMES)
 
 
 class _News(NamedTuple):

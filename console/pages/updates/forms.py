@@ -1,3 +1,6 @@
+"""The forms for asking for an update, and for approving one."""
+
+from collections.abc import Sequence
 from typing import Any
 
 from django import forms
@@ -6,8 +9,10 @@ from django.utils.text import capfirst
 from console.pages.flows.forms import FlowForm
 from console.refusals import RefusedError
 from console.updates.actions import Conditions
-from console.updates.models import OnFailure
+from console.updates.models import Intent, OnFailure, State, Update
 from updater.acks.states import Technique
+from updater.acks.techniques import TECHNIQUES
+from updater.formats.importers.assembly import suggests_patch
 from updater.formats.importers.sources import Source
 from updater.formats.text import MAX_FILE_BYTES, decode
 from updater.planning.levels import Consistency, Mechanism
@@ -15,27 +20,36 @@ from updater.planning.plan import PlanningError
 from updater.planning.planner import check_mechanism
 
 CONSISTENCY_LABELS = {
-    Consistency.PER_FLOW: "Per-flow: each connection stays on its old path until it ends",
-    Consistency.PER_PACKET: "Per-packet: each packet takes its whole old or its whole new path",
+    Consistency.PER_PACKET: "Packets: each takes its whole old or its whole new path (per-packet)",
+    Consistency.PER_FLOW: "Connections too: each stays on its old path until it ends (per-flow)",
     Consistency.LOOP_FREE: "Loop-free: no packet loops or is dropped, but paths may mix",
     Consistency.DROP_FREE: "Drop-free: a switch always has a rule, but packets may loop",
     Consistency.EVENTUAL: "Eventual: no guarantee while the switches change",
 }
-MECHANISM_CHOICES = [
+MECHANISM_CHOICES: list[tuple[str, Any]] = [
     (Mechanism.AUTO, "Automatic: the cheapest that keeps the guarantee"),
     *(
         (level, [(m, m) for m in Mechanism if m.level is level and m is not Mechanism.AUTO])
         for level in CONSISTENCY_LABELS
     ),
 ]
-TECHNIQUE_LABELS = {
-    Technique.AUTO: "Automatic: for each rule, the fastest that is sound for its switch",
-    Technique.GENERAL: "General probing: a probe for each rule",
-    Technique.SEQUENTIAL: "Sequential probing: one probe per batch (unsafe if the switch reorders)",
-    Technique.ADAPTIVE: "Adaptive: a timer from the switch's measured rate and lag",
-    Technique.TIMEOUT: "Timeout: wait out the longest lag after each barrier",
-    Technique.BARRIER: "Plain barriers: believe the switch (unsafe if it answers early)",
+TECHNIQUE_LABELS = {technique: entry.label for technique, entry in TECHNIQUES.items()}
+_MODE_LABELS = {
+    "auto": "By its kind: commands patch, and all else replaces",
+    Intent.PATCH: "Patch: change only the rules that it names",
+    Intent.REPLACE: "Replace: delete the other rules of the switches that it covers",
 }
+
+
+class LevelField(forms.TypedChoiceField):
+    """What must be kept. The first two choices are the ones that most people want."""
+
+    widget = forms.RadioSelect
+
+    def __init__(self) -> None:
+        super().__init__(
+            choices=CONSISTENCY_LABELS, coerce=Consistency, initial=Consistency.PER_PACKET
+        )
 
 
 class _Files(forms.FileInput):
@@ -72,18 +86,48 @@ class ApprovalForm(forms.Form):
         return Conditions(**self.cleaned_data)
 
 
-class UploadForm(FlowForm):
+class ResumeForm(forms.Form):
+    """The end of a new window, in UTC."""
+
+    until = forms.DateTimeField(required=False)
+
+
+class SourcesForm(forms.Form):
+    """Files or pasted text, and whether they patch or replace."""
+
     file = _FilesField(required=False, allow_empty_file=True)
     switch = forms.CharField(
         required=False, max_length=64, widget=forms.TextInput({"list": "switches"})
     )
-    properties = forms.CharField(required=False, widget=forms.Textarea({"class": "short"}))
-    note = forms.CharField(required=False, max_length=2000)
     text = forms.CharField(required=False, strip=False, widget=forms.Textarea)
     name = forms.CharField(required=False, max_length=255, widget=forms.HiddenInput)
-    consistency = forms.TypedChoiceField(
-        choices=CONSISTENCY_LABELS, coerce=Consistency, initial=Consistency.PER_PACKET
+    mode = forms.ChoiceField(choices=_MODE_LABELS, required=False, initial="auto")
+
+    def sources(self) -> list[Source]:
+        """Files come before what was pasted. Raises InputError."""
+        data = self.cleaned_data
+        files = [(file.name, file.read(MAX_FILE_BYTES + 1)) for file in data["file"]]
+        pasted = [(data["name"] or "pasted", data["text"].encode())]
+        return [
+            Source(name, decode(content, name), data["switch"]) for name, content in files or pasted
+        ]
+
+    def is_patch(self, sources: Sequence[Source]) -> bool:
+        """A script that posts no mode replaces, as the command line and the API do."""
+        if self.cleaned_data["mode"] == "auto":
+            return Update.objects.current() is not None and suggests_patch(sources)
+        return bool(self.cleaned_data["mode"] == Intent.PATCH)
+
+
+class UploadForm(SourcesForm, FlowForm):
+    """All that is asked on the page for a new update."""
+
+    edited_from = forms.ModelChoiceField(
+        Update.objects.filter(state=State.DONE), required=False, widget=forms.HiddenInput
     )
+    properties = forms.CharField(required=False, widget=forms.Textarea({"class": "short"}))
+    note = forms.CharField(required=False, max_length=2000)
+    consistency = LevelField()
     mechanism = forms.TypedChoiceField(
         choices=MECHANISM_CHOICES, coerce=Mechanism, required=False, empty_value=Mechanism.AUTO
     )
@@ -103,15 +147,6 @@ class UploadForm(FlowForm):
             if data["mechanism"] is Mechanism.FEEDBACK and data["flows"] is None:
                 raise forms.ValidationError("End-host feedback needs a list of live flows.")
         return data
-
-    def sources(self) -> list[Source]:
-        """Files come before what was pasted. Raises InputError."""
-        data = self.cleaned_data
-        files = [(file.name, file.read(MAX_FILE_BYTES + 1)) for file in data["file"]]
-        pasted = [(data["name"] or "pasted", data["text"].encode())]
-        return [
-            Source(name, decode(content, name), data["switch"]) for name, content in files or pasted
-        ]
 
     def source(self) -> tuple[str, str]:
         """The text and the name of the first."""

@@ -1,4 +1,5 @@
-from collections import defaultdict
+"""An update's page, its parts and its buttons."""
+
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -11,26 +12,26 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from console.access.models import Role
-from console.access.roles import requires
+from console.access.roles import requires, role_of
 from console.audit.models import Event
 from console.demo.examples import demo_examples
-from console.pages.flows.forms import FlowForm
-from console.pages.updates.diagram import diagram
-from console.pages.updates.forms import ApprovalForm
-from console.pages.updates.upload_page import LONGEST_EDITABLE, take_upload, upload_page
+from console.pages.updates.conflicts import conflicts_in
+from console.pages.updates.forms import ApprovalForm, ResumeForm
+from console.pages.updates.preview import plan_context
+from console.pages.updates.upload_page import (
+    LONGEST_EDITABLE,
+    as_editable,
+    take_upload,
+    upload_page,
+)
 from console.spreadsheet import csv_response
-from console.updates import actions
-from console.updates.models import Difference, Plan, State, Step, Update, choices_of
+from console.updates import actions, undoing
+from console.updates.models import RESUMABLE_STATES, Difference, State, Step, Update
 from console.updates.report import STEP_COLUMNS, by_switch, report_document, step_rows
-from console.verification.traces import as_path
-from updater.formats.config.export import format_yaml
-from updater.formats.config.topology_file import topology_document
+from console.updates.staleness import is_late
 from updater.formats.errors import InputError
-from updater.planning.levels import Consistency, Mechanism
-from updater.planning.plan import Kind
+from updater.planning.levels import Consistency
 
-_DIFF_LINES_INLINE = 25
-_MAX_DIFF_LINES = 1000
 _BAR_ORDER = ("confirmed", "assumed", "refused", "unknown", "sent", "waiting")
 
 
@@ -48,10 +49,9 @@ def new(request: HttpRequest) -> HttpResponse:
     if request.method == "POST":
         return take_upload(request)
     if edited := _number(request, "edit"):
-        stored = _update(edited).configuration
-        text = format_yaml(stored.value()) if stored.is_resolved else stored.source
-        if len(text) < LONGEST_EDITABLE:
-            return upload_page(request, {"text": text, "name": f"update {edited}, edited.yaml"})
+        values = as_editable(_update(edited))
+        if len(values["text"]) < LONGEST_EDITABLE:
+            return upload_page(request, values, seen=values.get("edited_from"))
         messages.error(request, "It is too large to edit here. Export it, and upload the file.")
     chosen = next((e for e in demo_examples() if e.name == request.GET.get("example")), None)
     initial = {**request.GET.dict(), "text": chosen.text, "name": chosen.name} if chosen else None
@@ -65,7 +65,13 @@ def _header_context(request: HttpRequest, update: Update) -> dict[str, Any]:
     if update.state == State.PLANNED:
         context["approval"] = ApprovalForm()
         context["obstacle"] = actions.why_not_approve(update, request.user.get_username())
-    return context | {"back_out": update.back_out()}
+    context["back_out"] = back_out = update.back_out()
+    is_resting = update.state in RESUMABLE_STATES and context["plan"] is not None
+    context["can_resume"] = is_resting and (back_out is None or back_out.state == State.FAILED)
+    context["is_late"] = is_late(update)
+    context["conflicts"], context["more_conflicts"] = conflicts_in(update.reason)
+    context["undone_by"] = update.undone_by.filter(state=State.DONE).last()
+    return context
 
 
 @never_cache
@@ -73,47 +79,13 @@ def header(request: HttpRequest, pk: int) -> HttpResponse:
     return render(request, "updates/header.html", _header_context(request, _update(pk)))
 
 
-def _switch_rows(plan: Plan, sizes: dict[str, int | None]) -> list[dict[str, Any]]:
-    lines: dict[str, list[Difference]] = defaultdict(list)
-    each = min(_DIFF_LINES_INLINE, max(1, _MAX_DIFF_LINES // len(sizes)))
-    for line in plan.differences.filter(position__lt=each).order_by("position"):
-        lines[line.switch].append(line)
-    return [
-        {
-            **counts,
-            "name": name,
-            "table_size": sizes[name],
-            "lines": lines[name],
-            "more": sum(counts[k] for k in ("added", "modified", "deleted")) - len(lines[name]),
-        }
-        for name in sizes
-        if (counts := plan.summary["switches"].get(name))
-    ]
-
-
 @never_cache
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
-    context = _header_context(request, _update(pk))
-    if plan := context["plan"]:
-        topology = plan.network_value().topology
-        context["switches"] = _switch_rows(
-            plan, {n: s.table_size for n, s in topology.switches.items()}
-        )
-        context["diagram"] = diagram(plan.picture)
-        is_per_flow = Mechanism(plan.summary["mechanism"]).level is Consistency.PER_FLOW
-        context["has_lanes"] = is_per_flow and plan.steps.filter(kind=Kind.MIGRATE).exists()
-        if context["has_lanes"]:
-            chosen = choices_of(context["update"])
-            initial = {"heartbeat": f"{chosen.heartbeat_seconds:g}", **chosen._asdict()}
-            context["flow_form"] = FlowForm(initial=initial)
-        drawn = topology_document(topology)
-        context["drawing"] = {"topology": drawn, "moves": plan.summary["moves"]}
-        examples = (x["counterexample"] for x in plan.verification.get("properties", ()))
-        moves = [x and {"switch": x["hops"][0]["switch"], "new": as_path(x)} for x in examples]
-        if any(moves):
-            standings = [x["standing"] == "broken" for x in plan.verification["properties"]]
-            shown = max(range(len(moves)), key=lambda n: (standings[n], bool(moves[n])))
-            context["failures"] = {"topology": drawn, "moves": moves, "shown": shown}
+    """The verdict, the evidence and the decision; or, once it runs, its progress first."""
+    update = _update(pk)
+    context = _header_context(request, update)
+    if context["plan"]:
+        context |= plan_context(update, context["plan"])
     return render(request, "updates/detail.html", context)
 
 
@@ -205,7 +177,13 @@ def stop(request: HttpRequest, update: Update) -> None:
 
 @update_action
 def resume(request: HttpRequest, update: Update) -> None:
-    actions.resume(update, *_who_and_why(request))
+    """A new window is an approver's decision."""
+    form, role = ResumeForm(request.POST), role_of(request.user)
+    if not form.is_valid():
+        raise actions.RefusedError("The end of the window is not a date and time.")
+    if (until := form.cleaned_data["until"]) and not (role and role.includes(Role.APPROVER)):
+        raise actions.RefusedError("Only an approver can open a new window.")
+    actions.resume(update, *_who_and_why(request), until=until)
 
 
 @update_action
@@ -216,6 +194,12 @@ def abort(request: HttpRequest, update: Update) -> None:
 @update_action
 def roll_back(request: HttpRequest, update: Update) -> Update:
     return actions.roll_back(update, request.user.get_username())
+
+
+@update_action
+def undo(request: HttpRequest, update: Update) -> Update:
+    """Plan taking this update's changes back. `roll_back` goes to the state after an update."""
+    return undoing.undo(update, request.user.get_username())
 
 
 @update_action

@@ -1,11 +1,11 @@
-from typing import Any
+"""A packet's path before and after an update."""
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 
+from console.pages.network.drawing import drawing_of
 from console.updates.models import Plan
 from console.verification.traces import as_path, trace_both
-from updater.formats.config.topology_file import topology_document
 from updater.formats.errors import BadValueError
 
 
@@ -13,7 +13,7 @@ def trace(request: HttpRequest, pk: int) -> HttpResponse:
     plan = get_object_or_404(Plan.objects.defer("start"), pk=pk)
     topology = plan.network_value().topology
     entry, packet = (request.GET.get(key, "") for key in ("at", "packet"))
-    drawing: dict[str, Any] = {"topology": topology_document(topology)}
+    drawing = drawing_of(topology)
     context = {
         "update": plan.update,
         "at": entry,

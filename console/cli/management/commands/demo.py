@@ -7,6 +7,8 @@ from console.cli.management.commands import serve
 from console.command import BAD_INPUT, ExitError
 from console.demo.counter import PacketCounter
 from console.demo.examples import Example, demo_examples, is_demo
+from console.demo.pacing import PunctualClock, YieldingTraffic
+from console.profiles.actions import profile_automatically
 from console.runtime.data_folder import new_login
 from console.runtime.listening import Address
 from console.runtime.supervisor import Supervisor
@@ -20,7 +22,7 @@ from updater.lab.connections import Connections, any_client, power_law
 from updater.lab.emulator import EmulatedNetwork
 from updater.lab.faults import Behaviour
 from updater.lab.realtime import RealTime
-from updater.lab.traffic import Flow, Traffic
+from updater.lab.traffic import Flow
 from updater.lab.wire import connect_switches
 from updater.planning.levels import Consistency
 
@@ -44,6 +46,9 @@ class Command(serve.Command):
             raise ExitError(
                 f"{paths.DATA} holds a real network; set CUTOVER_DATA to another folder", BAD_INPUT
             )
+        if not is_demo():
+            # The demo starts sooner so, and finding the switch that lies is left to its user.
+            profile_automatically(False, SYSTEM)
         paths.DEMO_MARK.touch()
         Update.objects.filter(state__in=(*BUSY_STATES, State.SCHEDULED)).change(
             state=State.FAILED, reason="The demo was stopped, and its switches forgot their rules."
@@ -58,10 +63,11 @@ class Command(serve.Command):
             for address in _DESTINATIONS
         ]
         with closing(RealTime()) as lab:
+            lab.clock = PunctualClock(lab.clock.now)
             network = EmulatedNetwork(topology, lab.clock, {_LIAR: _LIE}, _LINK_SECONDS)
             connect_switches(lab, network, openflow.reachable)
             counter = PacketCounter(self._install(start, supervisor))
-            traffic = lab.call(lambda: Traffic(network, flows, _PACKETS_PER_SECOND))
+            traffic = lab.call(lambda: YieldingTraffic(network, flows, _PACKETS_PER_SECOND))
             web = lab.call(lambda: Connections(network, _CONNECTION_GAP_SECONDS))
             clients = any_client(topology.hosts["clients"].at, _WEB)
             lab.call(

@@ -1,0 +1,91 @@
+import type cytoscape from "cytoscape";
+import { colour } from "./dom";
+
+/**
+ * Each state differs in shape or dash as well as in colour. What must be seen in a network of any
+ * size is drawn `far` times larger, which undoes the zoom.
+ */
+export function mapStyle(far: number): cytoscape.StylesheetJson {
+  const label = {
+    color: colour("--text"),
+    "font-size": 13,
+    "min-zoomed-font-size": 7,
+    "text-background-color": colour("--panel"),
+    "text-background-opacity": 0.85,
+  };
+  const fill = (tone: string) => ({ "background-color": colour(`--${tone}`) });
+  const line = (tone: string, width: number) => ({
+    "line-color": colour(`--${tone}`),
+    width: width * far,
+    "z-index": 2,
+  });
+  const rules: Record<string, object> = {
+    node: {
+      ...label,
+      ...fill("muted"),
+      label: "data(label)",
+      "text-valign": "bottom",
+      "text-wrap": "wrap",
+      "text-margin-y": 4,
+      shape: "round-rectangle",
+      width: 34,
+      height: 24,
+    },
+    ".host": { ...fill("edge"), shape: "ellipse", width: 16, height: 16 },
+    ".host.minor": { width: 9, height: 9, "font-size": 6 },
+    "node.changed, node.sent": fill("accent"),
+    "node.confirmed": fill("good"),
+    "node.assumed": fill("warn"),
+    "node.drifted": { ...fill("warn"), shape: "diamond", height: 34 },
+    "node.drained": {
+      ...fill("panel"),
+      "border-width": 2 * far,
+      "border-style": "dashed",
+      "border-color": colour("--warn"),
+    },
+    "node.absent, node.end, node.refused": { ...fill("bad"), shape: "octagon", height: 34 },
+    "node.entry": { "border-width": 3 * far, "border-color": colour("--text") },
+    "node.absent, node.drifted, node.drained, node.entry, node.end, node.passed, node:selected": {
+      "font-size": 13 * far,
+      "z-index": 3,
+    },
+    edge: {
+      width: Math.max(1.5, 0.6 * far),
+      "curve-style": "bezier",
+      "line-color": colour("--edge"),
+    },
+    "edge[to]": {
+      ...label,
+      color: colour("--muted"),
+      "font-size": 10,
+      "min-zoomed-font-size": 8,
+      "source-label": "data(from)",
+      "target-label": "data(to)",
+      "source-text-offset": 12,
+      "target-text-offset": 12,
+    },
+    "edge.load1": line("new", 2),
+    "edge.load2": line("new", 3.5),
+    "edge.load3": line("new", 5),
+    "edge.full": line("old", 7),
+    "edge.drained": { ...line("warn", 3), "line-style": "dotted" },
+    "edge.down": { ...line("bad", 3), "line-style": "dashed" },
+    "edge[note]": { label: "data(note)", "font-size": 11 * far },
+    ":selected": {
+      "overlay-color": colour("--accent"),
+      "overlay-opacity": 0.25,
+      "overlay-padding": 7 * far,
+    },
+  };
+  for (const side of ["old", "new"]) {
+    rules[`edge.${side}`] = {
+      ...line(side, 3),
+      "curve-style": "unbundled-bezier",
+      "control-point-distances": side === "old" ? 22 : -22,
+      "line-style": side === "old" ? "dashed" : "solid",
+      "target-arrow-color": colour(`--${side}`),
+      "target-arrow-shape": "triangle",
+    };
+  }
+  return Object.entries(rules).map(([selector, style]) => ({ selector, style }));
+}
