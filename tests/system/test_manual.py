@@ -17,7 +17,7 @@ from tests.support.networks import EXAMPLES, ROOT, configuration, example_docume
 from tests.support.stack import ANY_PORTS
 from updater.formats.properties.sentences import read_properties
 
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")], key=lambda x: x.stem != "tutorial")
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")], key=lambda x: x.stem != "tutorial")
 BUILT_FROM = ["console", "updater", "frontend", "templates", "examples"]
 
 
