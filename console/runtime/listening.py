@@ -83,23 +83,28 @@ _TLS_OPTIONS = {
 def add_tls_options(parser: argparse.ArgumentParser) -> None:
     for option, purpose in _TLS_OPTIONS.items():
         parser.add_argument(option, type=Path, metavar="FILE", help=purpose)
+    parser.add_argument(
+        "--tls-require-dpid", action="store_true", help="refuse a certificate that names no dpid"
+    )
 
 
 def tls_arguments(options: Mapping[str, Any]) -> list[str]:
     files = {option: options.get(option[2:].replace("-", "_")) for option in _TLS_OPTIONS}
-    return [word for option, file in files.items() if file for word in (option, str(file))]
+    words = [word for option, file in files.items() if file for word in (option, str(file))]
+    return words + ["--tls-require-dpid"] * bool(options.get("tls_require_dpid"))
 
 
 def tls_from(options: Mapping[str, Any]) -> ssl.SSLContext | None:
     files = list(map(Path, tls_arguments(options)[1::2]))
-    if not files:
+    requires_dpid = bool(options.get("tls_require_dpid"))
+    if not (files or requires_dpid):
         return None
     if len(files) < len(_TLS_OPTIONS):
         raise ExitError(f"TLS needs all of {', '.join(_TLS_OPTIONS)}", BAD_INPUT)
     if missing := next((file for file in files if not file.is_file()), None):
         raise ExitError(f"{missing}: there is no such file", BAD_INPUT)
     try:
-        return server_context(*files)
+        return server_context(*files, requires_dpid=requires_dpid)
     except OSError as error:
         names = ", ".join(map(str, files))
         raise ExitError(

@@ -1,5 +1,6 @@
 """Starting and stopping the processes."""
 
+import argparse
 import os
 import socket
 from contextlib import closing
@@ -7,7 +8,10 @@ from contextlib import closing
 import psutil
 import pytest
 
+from console.runtime.listening import add_tls_options, tls_arguments, tls_from
 from tests.support.stack import ANY_PORTS, Stack, cutover, eventually
+from tests.system.test_networks_in_use import certificate
+from updater.openflow.tls import may_speak_for
 
 
 def is_alive(process):
@@ -49,3 +53,14 @@ def test_a_taken_port_gets_a_clear_message(tmp_path, option):
 def test_a_second_serve_on_one_folder_is_refused(stack):
     assert "already running" in stack.run("serve", *ANY_PORTS).stderr
     assert stack.status() == {"state": "none"}
+
+
+def test_requiring_a_dpid_reaches_the_controller_and_needs_tls(tmp_path):
+    key, authority = certificate(tmp_path, "authority")
+    options = {"tls_cert": authority, "tls_key": key, "tls_ca": authority}
+    for is_required in (False, True):
+        parser = argparse.ArgumentParser()
+        add_tls_options(parser)
+        handed_down = parser.parse_args(tls_arguments(options | {"tls_require_dpid": is_required}))
+        assert may_speak_for({}, 1, tls_from(vars(handed_down))) != is_required
+    assert "TLS needs all of" in cutover(tmp_path, "serve", *ANY_PORTS, "--tls-require-dpid").stderr
