@@ -50,7 +50,8 @@ def _needed() -> set[int]:
     # An open plan is judged against, and takes in, what has been done since its base.
     bases = Plan.objects.filter(pk__in=needed).values_list("base__finished_at", flat=True)
     if moments := list(bases):
-        needed.update(done if None in moments else done.filter(finished_at__gt=min(moments)))
+        since = min(filter(None, moments)) if all(moments) else None
+        needed.update(done.filter(finished_at__gt=since) if since else done)
     # Only the first plan knows what the switches held before any configuration.
     return needed | {number for number in (done.first(), done.last()) if number}
 

@@ -48,6 +48,8 @@ def test_a_released_database_is_whole_and_its_waiting_plan_runs(tmp_path, lab, d
         token = stack.json("token", "operator", "test")["token"]
         listed = call(f"{stack.url}/api/updates", token=token)[1]["items"]
         assert [each["state"] for each in listed] == STATES[dump.stem]
+        status = stack.status()
+        assert done.items() <= status.items()
         stack.json("backup", tmp_path / "backup")
     assert "holds a real network" in stack.run("demo", *ANY_PORTS).stderr
 
@@ -55,12 +57,13 @@ def test_a_released_database_is_whole_and_its_waiting_plan_runs(tmp_path, lab, d
     cut_short.write_bytes((tmp_path / "backup").read_bytes()[:-200])
     assert "cannot be read as a backup" in restored.run("restore", cut_short).stderr
     assert restored.run("restore", tmp_path / "backup").returncode == 0
-    assert restored.status() == done
+    assert restored.status() == status
     for table in (
         "updates_step",
         "updates_ack",
         "updates_plan",
         "profiles_profile",
+        "profiles_installation",
         "access_token",
     ):
         assert restored.query(f"SELECT * FROM {table}") == stack.query(f"SELECT * FROM {table}")
