@@ -49,7 +49,7 @@ Administer
 'cutover COMMAND --help' has the options. 'cutover help' also lists Django's commands."""
 
 
-_OFFLINE = ("cover", "rules", "trace", "verify")
+_OFFLINE = ("cover", "plan", "rules", "trace", "verify")
 
 
 def _run(arguments: list[str]) -> None:

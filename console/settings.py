@@ -8,7 +8,13 @@ from typing import Any
 import dj_database_url
 
 from console import paths
-from console.runtime.deployment import MAX_REQUEST_BYTES, path_prefix, words_of
+from console.runtime.deployment import (
+    LOG_LEVELS,
+    MAX_REQUEST_BYTES,
+    drift_seconds,
+    path_prefix,
+    words_of,
+)
 
 try:
     SECRET_KEY = os.environ.get("CUTOVER_SECRET_KEY") or paths.SECRET_KEY.read_text()
@@ -123,7 +129,7 @@ OIDC_GROUPS_CLAIM = os.environ.get("CUTOVER_OIDC_GROUPS_CLAIM") or "groups"
 OIDC_SCOPES = words_of("CUTOVER_OIDC_SCOPES") or ["profile", "email"]
 NINJA_PAGINATION_CLASS = "console.api.paging.Paging"
 RETENTION_DAYS = os.environ.get("CUTOVER_RETENTION_DAYS", "").strip()
-DRIFT_SECONDS = float(os.environ.get("CUTOVER_DRIFT_SECONDS") or 300)
+DRIFT_SECONDS = drift_seconds() or 0.0
 
 STATIC_URL = f"{PATH_PREFIX}/static/"
 STATICFILES_DIRS = [paths.STATIC]
@@ -154,6 +160,8 @@ CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
 CELERY_WORKER_HIJACK_ROOT_LOGGER = CELERY_WORKER_REDIRECT_STDOUTS = False
 
 _LOG_FORMAT = "json" if os.environ.get("CUTOVER_LOG_FORMAT") == "json" else "plain"
+_LOG_LEVEL = os.environ.get("CUTOVER_LOG_LEVEL", "").upper()
+_LOG_LEVEL = _LOG_LEVEL if _LOG_LEVEL in LOG_LEVELS else "WARNING"
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
@@ -168,7 +176,9 @@ LOGGING = {
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         "django.request": {"level": "ERROR"},
-        "console.audit": {"level": "INFO" if _LOG_FORMAT == "json" else "WARNING"},
+        "console": {"level": _LOG_LEVEL},
+        "updater": {"level": _LOG_LEVEL},
+        "console.audit": {"level": "INFO" if _LOG_FORMAT == "json" else _LOG_LEVEL},
         # It would print a traceback for each try while Redis is away.
         "celery.worker.consumer": {"level": "CRITICAL"},
     },

@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import msgspec
 from django.conf import settings
@@ -17,10 +17,12 @@ from redis import Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from console.runtime.envelopes import pack, unpack_answer, unpack_command
-from updater.execution.commands import Answer, Command
-from updater.execution.sharing import Shares
 from updater.network.messages import PortState
+
+# Most commands only ask who is running, so the message types are loaded when one is first sent.
+if TYPE_CHECKING:
+    from updater.execution.commands import Answer, Command
+    from updater.execution.sharing import Shares
 
 PRESENCE_SECONDS = 4
 CONTROLLERS, WORKERS = "cutover:controllers", "cutover:workers"
@@ -155,12 +157,18 @@ def inbox(controller: str) -> str:
     return f"cutover:commands:{controller}"
 
 
-def commands() -> Iterator[Command]:
+def commands() -> Iterator["Command"]:
+    """Yield the commands for the controller that `announce_switches` announced."""
+    from console.runtime.envelopes import unpack_command
+
     while True:
         yield from (unpack_command(entry[b"json"]) for entry in take(inbox(_SOLE), 5))
 
 
-def answer(channel: str, message: Answer) -> None:
+def answer(channel: str, message: "Answer") -> None:
+    """Send an answer to the conversation with this channel."""
+    from console.runtime.envelopes import pack
+
     put(_ANSWERS + channel, {"json": pack(message)})
 
 
@@ -177,8 +185,11 @@ class Conversation:
         self._shares: Shares | None = None
         self._others: set[str] = set()
 
-    def send(self, command: Command, controller: str = "") -> None:
+    def send(self, command: "Command", controller: str = "") -> None:
         """Raises ControllerGoneError if there is none to send it to."""
+        from console.runtime.envelopes import pack
+        from updater.execution.sharing import Shares
+
         if self._shares is None:
             if not (running := controllers()):
                 raise ControllerGoneError
@@ -193,8 +204,10 @@ class Conversation:
         except RedisError:
             raise ControllerGoneError from None
 
-    def receive(self, seconds: float) -> list[Answer]:
+    def receive(self, seconds: float) -> list["Answer"]:
         """What arrives within that time. The controller sets the deadlines, so long as it lives."""
+        from console.runtime.envelopes import unpack_answer
+
         keys = [f"{CONTROLLERS}:{name}" for name in self._others]
         try:
             entries = take(_ANSWERS + self.channel, seconds)

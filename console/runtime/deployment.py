@@ -15,6 +15,7 @@ MAX_MESSAGE_BYTES = 4096
 MAX_SILENCE_SECONDS = 60
 """Within a request's body."""
 MAX_RETENTION_DAYS = 99_999
+LOG_LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR")
 
 
 def words_of(variable: str) -> list[str]:
@@ -28,6 +29,12 @@ def path_prefix() -> str:
     return f"/{path}" if path else ""
 
 
+def drift_seconds() -> float | None:
+    """Return the time between drift checks, or None if the variable is no such time."""
+    text = os.environ.get("CUTOVER_DRIFT_SECONDS", "").strip() or "300"
+    return float(text) if re.fullmatch(r"\d{1,9}\.?\d*|\.\d+", text, re.ASCII) else None
+
+
 def check_variables() -> None:
     """Raise ImproperlyConfigured for a value that would silently do nothing."""
     if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path_prefix(), re.ASCII):
@@ -35,6 +42,10 @@ def check_variables() -> None:
     days = os.environ.get("CUTOVER_RETENTION_DAYS", "").strip()
     if days and not (days.isdecimal() and 0 < int(days) <= MAX_RETENTION_DAYS):
         raise ImproperlyConfigured(f"CUTOVER_RETENTION_DAYS must be 1 to {MAX_RETENTION_DAYS}")
+    if drift_seconds() is None:
+        raise ImproperlyConfigured("CUTOVER_DRIFT_SECONDS must be a number of seconds, or 0")
+    if os.environ.get("CUTOVER_LOG_LEVEL", "").upper() not in ("", *LOG_LEVELS):
+        raise ImproperlyConfigured(f"CUTOVER_LOG_LEVEL must be one of {', '.join(LOG_LEVELS)}")
     for proxy in words_of("CUTOVER_TRUSTED_PROXIES"):
         try:
             ipaddress.ip_network(proxy)
