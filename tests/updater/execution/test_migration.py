@@ -304,3 +304,16 @@ def test_a_flow_cache_that_keeps_copying_after_the_redirect_breaks_nothing(stale
     migration.clock.call_later(0.5, go_stale)
     migration.clock.call_later(1.2, lambda: delattr(control, "after_changes"))
     assert migration.run().harm() == (0, 0)
+
+
+def test_the_status_counts_down_to_the_handover_and_gives_no_end_for_flows_that_linger():
+    def status_after(seconds):
+        migration = Migration(heartbeat_seconds=5)
+        migration.connections.open(client("100.96.0.1"), 30)
+        return migration.run(seconds).status
+
+    early, later, lingering, done = map(status_after, (2, 4, 25, 100))
+    assert early.watch_seconds_left - later.watch_seconds_left == 2
+    assert early.seconds_left > later.seconds_left > later.watch_seconds_left > 0
+    assert (lingering.watch_seconds_left, lingering.seconds_left) == (None, None)
+    assert done.seconds_left == 0

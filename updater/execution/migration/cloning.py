@@ -62,6 +62,7 @@ class Cloning(Round):
             yield from learner.put()
         started_at = whole_since = edge_switch.now
         while edge_switch.now < whole_since + heartbeat:
+            self.watches_until = whole_since + heartbeat
             self.check_halt()
             yield from edge_switch.sleep(_CHECK_SECONDS)
             if self._may_have_filled((yield from edge_switch.read())):

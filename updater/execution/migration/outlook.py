@@ -58,10 +58,23 @@ def outlook(
         parts = parts_to_hold(match, found, options.split, budget) if found else []
         outlooks.append(IngressOutlook(match, found, parts))
 
+    all_parts = [part for ingress in outlooks for part in ingress.parts]
+    seconds = seconds_to_finish(all_parts, len(ingresses), options, lag_seconds)
+    if not total:
+        seconds -= idle_seconds(options.heartbeat_seconds, lag_seconds)
+    return Outlook(outlooks, _round_seconds(options, lag_seconds), seconds)
+
+
+def _round_seconds(options: FlowOptions, lag_seconds: float) -> float:
+    return options.heartbeat_seconds + 5 * lag_seconds
+
+
+def seconds_to_finish(
+    parts: Collection[Part], first_rounds: int, options: FlowOptions, lag_seconds: float
+) -> float:
+    """Estimate the time for so many first rounds and these sub-rules, if the flows end soon."""
     # A part that is too busy to idle out is split again, as budget comes free.
-    busy = sum(part.flows for ingress in outlooks for part in ingress.parts if part.is_busy)
-    waves = math.ceil(2 * busy / options.budget) + math.ceil(3 * len(ingresses) / options.budget)
-    heartbeat = options.heartbeat_seconds
-    watch = heartbeat + 5 * lag_seconds
-    idle = idle_seconds(heartbeat, lag_seconds)
-    return Outlook(outlooks, watch, waves * (watch + idle) + bool(total) * idle)
+    busy = sum(part.flows for part in parts if part.is_busy)
+    waves = math.ceil(2 * busy / options.budget) + math.ceil(3 * first_rounds / options.budget)
+    idle = idle_seconds(options.heartbeat_seconds, lag_seconds)
+    return waves * (_round_seconds(options, lag_seconds) + idle) + idle

@@ -56,6 +56,7 @@ class Round(ABC):
         """The sub-rules that it is promised, and has not made yet."""
         self.redirects = self.LATER_REDIRECTS if parent else self.FIRST_REDIRECTS
         self.is_redirecting = False
+        self.watches_until = 0.0
         self.edge_switch = ingress.edge_switch
         self.options = ingress.terms.options
         self.region = parent.rule.match if parent else ingress.new.match

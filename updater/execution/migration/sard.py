@@ -145,7 +145,7 @@ class Sard(Round):
     def _watch(self, excused: int) -> Task[None]:
         live_flows, edge_switch = self._live_flows, self.edge_switch
         started_at, counted = edge_switch.now, live_flows.counted
-        ends_at = started_at + self.options.heartbeat_seconds
+        ends_at = self.watches_until = started_at + self.options.heartbeat_seconds
         while edge_switch.now < ends_at:
             self.check_halt()
             yield from edge_switch.sleep(min(_CHECK_SECONDS, ends_at - edge_switch.now + 1e-6))

@@ -1,9 +1,11 @@
 """Where one edge switch's migration stands, for the operator."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from updater.execution.migration.edge_switch import Listing
+from updater.execution.migration.outlook import seconds_to_finish
 from updater.execution.migration.rounds import Budget
 from updater.execution.migration.sub_rules import IngressRun
 from updater.formats.ofctl.matches import format_match
@@ -39,6 +41,10 @@ class EdgeStatus:
     """Whether all that is left is to wait for flows that have outlasted several heartbeats."""
     holds: tuple[tuple[str, str, int, bool], ...]
     """The ingress rule, the sub-rule's match, its flows, and whether it is exactly one flow."""
+    watch_seconds_left: int | None = None
+    """Until the next handover, while a round is watching for flows."""
+    seconds_left: int | None = None
+    """Until the end, if the flows that are live end soon. None while it only waits for them."""
 
 
 class TrafficMeter:
@@ -83,6 +89,8 @@ def edge_status(ingresses: Sequence[IngressRun], budget: Budget, meter: TrafficM
         if not ingress.is_over
     )
     is_done = all(ingress.turned_at is not None for ingress in ingresses) and not sub_rules
+    ends = (each.watches_until - edge_switch.now for each in budget.rounds)
+    watches = [math.ceil(seconds) for seconds in ends if seconds > 0]
     sub_rules.sort(key=lambda item: (item[1].since, item[1].rule.key))
     return EdgeStatus(
         edge_switch.switch,
@@ -116,4 +124,15 @@ def edge_status(ingresses: Sequence[IngressRun], budget: Budget, meter: TrafficM
             )
             for ingress, sub_rule in sub_rules[:_HOLDS_SHOWN]
         ),
+        min(watches, default=None),
+        0 if is_done else None if is_lingering else _seconds_left(ingresses, budget, watches),
     )
+
+
+def _seconds_left(ingresses: Sequence[IngressRun], budget: Budget, watches: list[int]) -> int:
+    edge_switch, options = ingresses[0].edge_switch, ingresses[0].terms.options
+    watched = {each.parent or each.ingress for each in budget.rounds}
+    parts = [x.part for each in ingresses for x in each.sub_rules.values() if x not in watched]
+    unwatched = [each for each in ingresses if each.turned_at is None and each not in watched]
+    rest = seconds_to_finish(parts, len(unwatched), options, edge_switch.lag_seconds)
+    return math.ceil(max(watches, default=0) + rest)
