@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import pairwise
 from statistics import median
 from typing import Any
@@ -10,25 +11,33 @@ from typing import Any
 from benchmarks.harness import serve_on_ovs
 from benchmarks.report import against, table
 from tests.support.chaos import Chaos
+from tests.support.chaos_per_flow import PerFlowChaos
+from tests.support.chaos_side_by_side import SideBySideChaos
 from tests.support.stack import eventually
 from updater.acks.profile import Barriers
 from updater.lab.faults import Behaviour
 from updater.lab.workloads import triangle
 
-_SEEDS, _NAIVE_SEEDS = 10_000, 200
+_RUNS = (
+    ("Per-packet", Chaos, False, 1500),
+    ("The same, believing barriers", Chaos, True, 60),
+    ("Per-flow", PerFlowChaos, False, 500),
+    ("The same, per-packet", PerFlowChaos, True, 60),
+    ("Two side by side", SideBySideChaos, False, 500),
+)
 _ACKS = """SELECT at FROM updates_ack WHERE state IN ('confirmed', 'assumed')
     AND technique != 'none' AND update_id = (SELECT max(id) FROM updates_update)
     AND update_id > ? ORDER BY at"""
 
 
-def _run(seed: int, is_naive: bool) -> Counter[str]:
+def _run(kind: Any, is_naive: bool, seed: int) -> Counter[str]:
     try:
-        chaos = Chaos(seed, is_naive)
+        chaos = kind(seed, is_naive)
         breaches = chaos.run()
     except Exception as error:
-        raise RuntimeError(f"seed {seed}") from error
+        raise RuntimeError(f"{kind.__name__}, seed {seed}") from error
     if breaches and not is_naive:
-        print(f"seed {seed}: {breaches[0]}")
+        print(f"{kind.__name__}, seed {seed}: {breaches[0]}")
     faults = len(chaos.happened - {"back_out"})
     return Counter(broken=bool(breaches), faults=faults, back_outs="back_out" in chaos.happened)
 
@@ -36,11 +45,11 @@ def _run(seed: int, is_naive: bool) -> Counter[str]:
 def simulation() -> None:
     rows = []
     with ProcessPoolExecutor() as pool:
-        for name, seeds in (("Cutover", _SEEDS), ("Believing barriers", _NAIVE_SEEDS)):
-            runs = pool.map(_run, range(seeds), [name != "Cutover"] * seeds, chunksize=20)
+        for name, kind, is_naive, seeds in _RUNS:
+            runs = pool.map(partial(_run, kind, is_naive), range(seeds), chunksize=20)
             total = sum(runs, Counter[str]())
             rows.append((name, seeds, total["faults"], total["back_outs"], total["broken"]))
-    head = "Acks", "Seeds", "Faults", "Backed out", "Seeds that broke a promise"
+    head = "Updates", "Seeds", "Faults", "Backed out", "Seeds that broke a promise"
     table("Random faults in virtual time", head, rows)
 
 

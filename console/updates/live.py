@@ -1,12 +1,12 @@
 """Telling open pages that an update has changed."""
 
+import asyncio
 import contextlib
 import threading
 import time
 from functools import cache
 from queue import SimpleQueue
 
-from asgiref.sync import async_to_sync
 from channels.layers import get_channel_layer
 from redis import RedisError
 
@@ -30,14 +30,15 @@ def _outbox() -> SimpleQueue[int]:
 
 
 def _deliver(outbox: SimpleQueue[int]) -> None:
+    # One loop for good, since the layer connects to Redis anew for each that it meets.
+    loop = asyncio.new_event_loop()
     while True:
         changed = {outbox.get()}
         while not outbox.empty():
             changed.add(outbox.get())
         for update_id in changed:
-            # At exit, asgiref can no longer start its threads and raises RuntimeError.
+            sending = get_channel_layer().group_send(group_name(update_id), {"type": "nudge"})
+            # At exit, asyncio can no longer start its threads and raises RuntimeError.
             with contextlib.suppress(RedisError, OSError, RuntimeError):
-                async_to_sync(get_channel_layer().group_send)(
-                    group_name(update_id), {"type": "nudge"}
-                )
+                loop.run_until_complete(sending)
         time.sleep(_GAP_SECONDS)

@@ -1,7 +1,8 @@
 """One worker's right to run an update, and its record of the run."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any, Self
 
@@ -62,6 +63,7 @@ class Ledger:
         self._row = Update.objects.filter(pk=update.pk, fence=update.fence, state=State.RUNNING)
         self._written_at = time.monotonic()
         self._asked_at = -_ASK_SECONDS
+        self._batch: dict[int, _Row] | None = None
 
     @classmethod
     def claim(cls, update_id: int) -> Self | None:
@@ -131,7 +133,21 @@ class Ledger:
         }
         self._store(list(latest.values()))
 
+    @contextmanager
+    def batch(self) -> Iterator[None]:
+        """What is recorded and released in here is written as one, at the end."""
+        rows: dict[int, _Row] = {}
+        self._batch = rows
+        try:
+            yield
+        finally:
+            self._batch = None
+        self._store(list(rows.values()))
+
     def _store(self, acks: Sequence[_Row]) -> None:
+        if self._batch is not None:
+            self._batch.update((row[0], row) for row in acks)
+            return
         if not acks:
             self.renew()
             return

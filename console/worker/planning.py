@@ -102,6 +102,7 @@ class _Planner:
             "flow_options": choices_of(update).value(),
             "unmanaged": ends.unmanaged,
             "bundles": bundling(self._setup.profiles),
+            "first_tables": self._setup.first_tables,
         }
 
     def expect(self, steps: Sequence[plans.Step]) -> Forecast:

@@ -18,7 +18,15 @@ from console.worker.following_flows import Follower
 from console.worker.ledger import Ledger
 from console.worker.scheduling import why_not_start
 from updater.acks.states import Report
-from updater.execution.commands import Close, Migrating, Open, ReadTables, Reports, TablesRead
+from updater.execution.commands import (
+    Answer,
+    Close,
+    Migrating,
+    Open,
+    ReadTables,
+    Reports,
+    TablesRead,
+)
 from updater.execution.worker.drift import as_differences, find_drift
 from updater.execution.worker.run import PassingFaultError, StopRequestedError, carry_out
 from updater.execution.worker.walk import Ending, Route, Walk, links_needed
@@ -27,6 +35,8 @@ from updater.network.rule import RuleKey
 from updater.planning.plan import Path, steps_digest
 
 _POLL_SECONDS = 0.5
+_MANY_STEPS, _GATHER_SECONDS = 5000, 0.025
+"""A large update lets its acks gather, since a transaction costs as much as 200 of them."""
 
 
 def run_plan(ledger: Ledger) -> tuple[State, str]:
@@ -110,13 +120,19 @@ class _Site:
         walk = Walk(conversation.channel, route, self.ledger)
         dpids = {name: switch.dpid for name, switch in self.network.topology.switches.items()}
         reading = MirroredReading(dpids, self.start)
+        answers: list[Answer] = []
         try:
             while True:
-                if self.ledger.should_stop():
-                    walk.stop()
-                if follower.take_cut_request():
-                    walk.cut_over()
-                walk.advance(time.monotonic())
+                began = time.monotonic()
+                with self.ledger.batch():
+                    walk.hear(
+                        reading.completed(x) if isinstance(x, TablesRead) else x for x in answers
+                    )
+                    if self.ledger.should_stop():
+                        walk.stop()
+                    if follower.take_cut_request():
+                        walk.cut_over()
+                    walk.advance(time.monotonic())
                 commands, walk.outbox = walk.outbox, []
                 for controller, command in commands:
                     if isinstance(command, Open):
@@ -124,13 +140,14 @@ class _Site:
                     conversation.send(command, controller)
                 if walk.ending:
                     return walk.ending
+                if len(self.steps) > _MANY_STEPS:
+                    time.sleep(max(0.0, began + _GATHER_SECONDS - time.monotonic()))
                 wake_at = walk.wake_at or math.inf
                 answers = conversation.receive(min(wake_at - time.monotonic(), _POLL_SECONDS))
                 for report in (r for x in answers if isinstance(x, Reports) for r in x.reports):
                     if report.contradiction:
                         self._contradicted(report)
                 follower.record(e for x in answers if isinstance(x, Migrating) for e in x.edges)
-                walk.hear(reading.completed(x) if isinstance(x, TablesRead) else x for x in answers)
         except BaseException:
             with suppress(bus.ControllerGoneError):
                 conversation.send(Close(conversation.channel))
