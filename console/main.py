@@ -25,7 +25,7 @@ Change the network
 Follow an update
   status            show the latest update
   approve, reject   decide on a plan that waits
-  pause, resume     let it rest where it is, and carry on
+  pause, resume     let it rest where it is, and carry on ('stop' is 'pause')
   abort             back out to where it started
   finish            cut over the flows that a per-flow update waits for
 

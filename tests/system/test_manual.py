@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from itertools import filterfalse
 from pathlib import Path
 from urllib.parse import urlencode
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
@@ -13,12 +14,16 @@ from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 import pytest
 import yaml
 
+import updater
+from tests.support import command_reference
 from tests.support.networks import EXAMPLES, ROOT, configuration, example_document
-from tests.support.stack import ANY_PORTS
+from tests.support.stack import ANY_PORTS, cutover
 from updater.formats.properties.sentences import read_properties
 
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")], key=lambda x: x.stem != "tutorial")
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
+PAGES.sort(key=lambda page: (page.stem != "tutorial", page))
 BUILT_FROM = ["console", "updater", "frontend", "templates", "examples"]
+MODULE = re.compile(r"# (updater/\S+\.py)\n")
 
 
 def blocks(language):
@@ -44,6 +49,55 @@ def test_each_link_leads_somewhere():
             assert anchor in ["", *anchors], (page.name, file, anchor)
 
 
+def test_the_command_reference_is_current():
+    advice = "run: python -m tests.support.command_reference"
+    assert command_reference.PAGE.read_text() == command_reference.reference(), advice
+
+
+def test_help_names_each_command_and_explains_each_option(tmp_path):
+    named = set(re.findall(r"\w+", cutover(tmp_path, "--help").stdout))
+    parsers = command_reference.parsers()
+    assert set(parsers) <= named
+    assert [
+        (name, *each.option_strings)
+        for name, parser in parsers.items()
+        for each in command_reference.arguments_of(parser)
+        if each.option_strings and not (each.help or each.choices or each.required)
+    ] == []
+
+
+def test_each_message_that_troubleshooting_quotes_is_one_of_ours():
+    sources = (file for name in ("console", "updater") for file in (ROOT / name).rglob("*.py"))
+    # A message may be written as several strings in a row.
+    code = re.sub(r'"\s+f?"', "", "\n".join(file.read_text() for file in sources))
+    quoted = re.findall(r'"([^"\n]+)"', (ROOT / "docs/troubleshooting.md").read_text())
+    assert quoted
+    assert [message for message in quoted if message not in code] == []
+
+
+def test_each_name_of_the_front_door_is_documented():
+    page = (ROOT / "docs/python.md").read_text()
+    assert [name for name in updater.__all__ if not re.search(rf"`{name}[(`]", page)] == []
+
+
+def test_each_path_that_a_page_names_exists():
+    pattern = r"`((?:updater|console|tests|benchmarks|frontend|examples)/[\w/.-]*)`"
+    named = {path for page in PAGES for path in re.findall(pattern, page.read_text())}
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def extend(packages):
+    """Makes the manual's additions: a Python block that begins with its path, and each diff."""
+    for block in blocks("python"):
+        if path := MODULE.match(block):
+            (packages / path[1]).write_text(block)
+    for hunk in re.split(r"^--- ", "".join(blocks("diff")), flags=re.MULTILINE)[1:]:
+        path, *lines = hunk.splitlines(keepends=True)
+        file, context = packages / path.strip(), lines[0][1:]
+        assert file.read_text().count(context) == 1, path
+        file.write_text(file.read_text().replace(context, "".join(x[1:] for x in lines)))
+
+
 def installed_wheel(folder):
     """Returns the `bin` of an environment that borrows only the dependencies from this one."""
     source, pip = folder / "source", [sys.executable, "-m", "pip", "--disable-pip-version-check"]
@@ -59,6 +113,8 @@ def installed_wheel(folder):
     subprocess.run([*pip, *install, *folder.glob("*.whl")], check=True)
     (site,) = folder.glob("env/lib/*/site-packages")
     (site / "dependencies.pth").write_text(str(Path(yaml.__file__).parents[1]))
+    assert (site / "updater/py.typed").exists()
+    extend(site)
     return folder / "env/bin"
 
 
@@ -89,7 +145,7 @@ def test_a_wheel_serves_its_pages_and_runs_every_example(tmp_path):
                 assert result.returncode == ("BROKEN" in session), (command, result.stdout)
             made = run("cutover", "token", "admin", "ci", "--role", "operator")
             env["CUTOVER_TOKEN"] = made.stdout.strip()
-            for block in blocks("python"):
+            for block in filterfalse(MODULE.match, blocks("python")):
                 result = run("python", "-c", block)
                 assert (result.returncode, bool(result.stdout)) == (0, True), result.stdout
         finally:
