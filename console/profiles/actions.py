@@ -46,11 +46,13 @@ def profile_automatically(is_on: bool, person: str = "") -> None:
 
 
 def stop(person: str = "") -> None:
+    """Ask the profiling that is under way to clear up and end."""
     if Profiling.objects.filter(finished_at=None).update(stop_requested=True):
         record(person, "stopped profiling")
 
 
 def override(switch: str, technique: Technique, person: str = "") -> None:
+    """Choose the technique that stands in for `auto` on one switch."""
     dpid = dpid_text(current_topology([switch]).switches[switch].dpid)
     if technique is Technique.AUTO:
         Override.objects.filter(dpid=dpid).delete()

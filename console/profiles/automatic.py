@@ -60,7 +60,7 @@ def profile_if_due(
 ) -> None:
     """Before planning: measure the switches that are new, have new software or were found out.
 
-    A switch that cannot be measured counts as the worst kind, and holds nothing up.
+    A switch that cannot be measured counts as the worst kind, and delays nothing.
     """
     give_up_at = time.monotonic() + _PATIENCE_SECONDS
     while is_on() and not Update.objects.active() and (due := _due(network, connected)):

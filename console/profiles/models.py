@@ -14,6 +14,7 @@ from updater.network.topology import Topology
 
 
 def dpid_text(dpid: int) -> str:
+    """Write a dpid as it is stored."""
     return f"{dpid:016x}"
 
 
@@ -38,6 +39,8 @@ class Profiling(models.Model):
 
 
 class Profile(models.Model):
+    """What one profiling measured of one switch."""
+
     profiling = models.ForeignKey(Profiling, models.PROTECT, related_name="profiles")
     dpid = models.CharField(max_length=16, db_index=True)
     switch = models.CharField(max_length=64, help_text="Its name at the time.")
@@ -49,10 +52,11 @@ class Profile(models.Model):
         return f"profile of {self.switch}"
 
     def value(self) -> values.Profile:
+        """Return the profile as the acks use it."""
         return values.Profile.from_json(self.data)
 
     def why_stale(self, connected: Mapping[int, str]) -> str:
-        """Why the profile no longer holds, or nothing if it does."""
+        """Why the profile is stale, or nothing if it is not."""
         was, now = self.data["description"], connected.get(int(self.dpid, 16))
         if now and now != was:
             return f'The switch now describes itself as "{now}", not "{was}".'
@@ -70,7 +74,7 @@ class Override(models.Model):
 
 
 class Installation(models.Model):
-    """The one row of what holds for all switches."""
+    """The one row of what applies to all switches."""
 
     probe_address = models.BigIntegerField(
         default=draw_probe_address, help_text="The first of the source addresses that mark probes."
@@ -91,22 +95,26 @@ def _names(topology: Topology) -> dict[str, str]:
 
 
 def latest_profiles(topology: Topology) -> dict[str, Profile]:
+    """Return the newest profile of each switch that has one, stale or not."""
     names = _names(topology)
     newest = Profile.objects.values("dpid").annotate(newest=Max("pk")).values("newest")
     return {names[p.dpid]: p for p in Profile.objects.filter(pk__in=newest) if p.dpid in names}
 
 
 def usable_profiles(topology: Topology, connected: Mapping[int, str]) -> dict[str, values.Profile]:
+    """Return the newest profiles, less those that are stale."""
     latest = latest_profiles(topology).items()
     return {name: profile.value() for name, profile in latest if not profile.why_stale(connected)}
 
 
 def overrides(topology: Topology) -> dict[str, str]:
+    """Return the technique that an operator chose, for each switch that has one."""
     names = _names(topology)
     return {names[o.dpid]: o.technique for o in Override.objects.all() if o.dpid in names}
 
 
 def contradict(dpid: int, how: str) -> None:
+    """Mark the switch's newest profile as stale, because a probe showed it wrong."""
     if profile := Profile.objects.filter(dpid=dpid_text(dpid)).order_by("pk").last():
         profile.contradiction = how
         profile.save(update_fields=["contradiction"])

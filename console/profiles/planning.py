@@ -50,7 +50,7 @@ def with_miss_rules(profiles: Mapping[str, Profile], tables: Tables) -> Tables:
 
 
 def require_fit(profiles: Mapping[str, Profile], steps: Iterable[Step]) -> None:
-    """Raise PlanningError if a switch is known to be unable to hold a rule that it would get."""
+    """Raise PlanningError if a switch is known to be unable to take a rule that it would get."""
     problems: list[str] = []
     for step in steps:
         if step.switch and (rule := step.rule) and step.kind is not Kind.DELETE:

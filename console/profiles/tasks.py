@@ -48,6 +48,7 @@ def _abandon(profiling: Profiling, reason: str) -> None:
 
 @app.task(name="measure")
 def measure(profiling_id: int) -> None:
+    """Carry out a profiling that no other worker has begun."""
     row = Profiling.objects.filter(pk=profiling_id)
     current = Update.objects.current()
     if current and row.filter(started_at=None).update(started_at=timezone.now()):

@@ -13,6 +13,7 @@ WORST_KIND = "a probe for each rule, and the longest timeout for the rest"
 
 
 def verdict(profile: Profile) -> str:
+    """Say in one sentence how the switch treats barriers."""
     lag = f"{max(profile.lags, default=0) * 1000:.0f} ms"
     match profile.barriers:
         case Barriers.HONEST if not profile.conclusive:

@@ -27,4 +27,5 @@ def ack_setup(plan: Plan, steps: Iterable[Step], connected: Mapping[int, str]) -
         frozenset(
             s.switch for s in steps if s.switch and s.rule and s.rule.priority == MAX_PRIORITY
         ),
+        update=str(plan.update),
     )

@@ -28,6 +28,7 @@ class Batch:
     def __init__(
         self,
         switch: str,
+        subject: str,
         clock: Clock,
         inference: Inference,
         report: Callable[[Report], None],
@@ -37,7 +38,7 @@ class Batch:
         self.is_answered = False
         self.changes: dict[int, Change] = {}
         """By xid, less those that were refused."""
-        self._switch = switch
+        self._switch, self._subject = switch, subject
         self._clock = clock
         self._inference = inference
         self._report = report
@@ -55,6 +56,7 @@ class Batch:
             for change, replaces in changes
         ]
         self.changes = {x.xid: change for x, (change, _) in zip(messages, changes, strict=True)}
+        log.debug("%s: a batch of %d is sent", self._subject, len(messages))
         dispatcher.post_many(self._switch, messages, self._refused)
         dispatcher.after_barrier(self._switch, Receipt(self._answered, self.fail, self.fail))
         dispatcher.send_barrier(self._switch)
@@ -91,7 +93,7 @@ class Batch:
         if self._is_over:
             return
         self._is_over = True
-        log.debug("%s: a batch of %d is %s %s", self._switch, len(self.changes), state, note)
+        log.debug("%s: a batch of %d is %s %s", self._subject, len(self.changes), state, note)
         seconds = round(self._clock.now - self._sent_at, 6)
         rest = state, technique, seconds, note, "", self._barrier_seconds, None, self._sent_at
         for change in self.changes.values():

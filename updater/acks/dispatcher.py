@@ -92,6 +92,7 @@ class Dispatcher:
     def flow_mod(
         self, switch: str, rule: Rule, delete: bool, receipt: Receipt, replaces: bool = False
     ) -> int:
+        """Send one change with a barrier behind it, and return its xid."""
         return self.send(
             switch, partial(FlowMod, rule=rule, delete=delete, replaces=replaces), receipt
         )
@@ -168,6 +169,7 @@ class Dispatcher:
             self._end_request(switch, xid)
 
     def expect_no_refusal(self, switch: str, xid: int) -> None:
+        """Forget a change that is known to have been taken."""
         self._refusable.pop((switch, xid), None)
 
     def probe(
@@ -201,12 +203,14 @@ class Dispatcher:
         return frame[start : start + _PAYLOAD_BYTES] in self._tokens
 
     def take_messages(self) -> list[tuple[str, ToSwitch]]:
+        """Hand out what is to be sent, with the barriers that are owed."""
         for switch in list(self._before_barrier):
             self.send_barrier(switch)
         messages, self._outbox = self._outbox, []
         return messages
 
     def receive(self, switch: str, message: FromSwitch) -> None:
+        """Give a switch's message to whoever waits for it, if anyone does."""
         match message:
             case BarrierReply(xid) | BundleReply(xid):
                 self._heard_at[switch] = self._clock.now

@@ -29,7 +29,7 @@ class AckEngine:
     """Events and the time go in; `advance` hands out the messages and reports that follow.
 
     Each submitted change ends in one report: an ack, a failure, or `WAITING` if another's failure
-    kept it from being sent. `tables` must be all that the switches hold, probe rules included.
+    kept it from being sent. `tables` must be all that the switches have, probe rules included.
 
     An engine that runs `beside` another shares its tables, standing rules and interlock, so that
     neither's probes are misled by the other's changes. Either may hand out the other's messages.
@@ -118,7 +118,7 @@ class AckEngine:
         self._failed = True
 
     def leave(self) -> None:
-        """The update is over. What it left open must not hold up those that run beside it."""
+        """The update is over. What it left open must not delay those that run beside it."""
         for switch in self._switches.values():
             switch.leave()
 

@@ -25,6 +25,8 @@ _HEARTBEATS_PER_MIGRATION, _WAITS_PER_MIGRATION = 2, 7
 
 @dataclass(frozen=True)
 class Forecast:
+    """How many changes should be confirmed and assumed, and how long they should take."""
+
     confirmed: dict[str, int]
     """By technique."""
     assumed: dict[str, int]

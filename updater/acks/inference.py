@@ -30,13 +30,14 @@ class Inference:
 
     @property
     def settle_seconds(self) -> float:
+        """How long a flow cache may go on with the old rule."""
         return (self.profile or self._settings).settle_seconds
 
-    def expect(self, held: int) -> float:
+    def expect(self, occupancy: int) -> float:
         """By the rate model, when a change that is sent now will be in effect."""
         if self.profile is None:
             return math.inf
-        cost = self.profile.seconds_per_change(held)
+        cost = self.profile.seconds_per_change(occupancy)
         self._busy_until = max(self._busy_until, self._clock.now) + cost
         return self._busy_until + self.profile.lag_bound
 
@@ -47,7 +48,7 @@ class Inference:
     def due_at(self, expected_at: float) -> float:
         """When a change whose barrier has just been answered must be in effect.
 
-        The model covers a switch that answers at once; the barrier, one that was held up.
+        The model covers a switch that answers at once; the barrier, one that was delayed.
         """
         if self.profile is None:
             return math.inf
@@ -56,6 +57,7 @@ class Inference:
         return max(expected_at, self._clock.now + self.profile.lag_bound)
 
     def in_effect_up_to(self, position: int) -> None:
+        """Note that on an orderly switch the changes before this one must now work."""
         for watch, earlier in self._watches.items():
             if earlier < position:
                 watch.promised_at = min(watch.promised_at, self._clock.now + self.settle_seconds)
@@ -75,6 +77,7 @@ class Inference:
         self._inferred.append(then)
 
     def pump(self) -> None:
+        """Decide the inferred acks, unless an overdue probe may yet contradict the profile."""
         if not self._inferred:
             return
         if self.profile and any(watch.promised_at <= self._clock.now for watch in self._watches):

@@ -30,6 +30,7 @@ class Pending:
     sent_at: float | None = None
     answered_at: float | None = None
     seen_at: float | None = None
+    missed_at: float | None = None
     expected_at: float = 0.0
     is_acked: bool = False
     is_new: bool = False
@@ -64,4 +65,5 @@ class Pending:
             None if answered is None else answered - sent,
             None if seen is None else seen - sent,
             sent,
+            None if self.missed_at is None else self.missed_at - sent,
         )

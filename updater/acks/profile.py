@@ -18,6 +18,8 @@ _FAST_CHANGES_PER_SECOND = 500
 
 
 class Barriers(StrEnum):
+    """What a switch's barrier reply is worth."""
+
     HONEST = "honest"
     EARLY = "early"
     """Answered before the rules work. These take effect in order."""
@@ -27,9 +29,11 @@ class Barriers(StrEnum):
 
 @dataclass(frozen=True)
 class Profile:
+    """What was measured of one switch with one firmware."""
+
     barriers: Barriers
     description: str
-    """The maker, hardware and firmware. The profile holds only while the switch gives the same."""
+    """The maker, hardware and firmware. The profile counts only while the switch gives the same."""
     lags: tuple[float, ...]
     """Seconds from a barrier reply until the rule before it worked."""
     settle_seconds: float
@@ -53,6 +57,8 @@ class Profile:
     """Whether the rules of a bundle were seen to take effect together."""
     drops_on_miss: bool | None = None
     """Whether a table miss drops a packet that has an action set. None if it could not be tried."""
+    limits_packets: bool = True
+    """Whether the switch itself set the two packet rates. If not, they show only a busy moment."""
 
     @cached_property
     def lag_bound(self) -> float:
@@ -63,6 +69,7 @@ class Profile:
 
     @property
     def probes_per_second(self) -> float:
+        """How many probes the switch can both send and catch."""
         return min(self.packet_outs_per_second, self.packet_ins_per_second)
 
     @property
@@ -74,25 +81,30 @@ class Profile:
     @cached_property
     def _cost(self) -> tuple[float, float]:
         """A line through the seconds that a change took, raised until none took longer."""
-        points = [(held, 1 / (rate * _RATE_MARGIN)) for held, rate in self.rates]
+        points = [(occupancy, 1 / (rate * _RATE_MARGIN)) for occupancy, rate in self.rates]
         slope = 0.0
         # On a fast switch a few short bursts differ by chance more than by occupancy.
         is_telling = len(points) > 3 or all(
             rate < _FAST_CHANGES_PER_SECOND for _, rate in self.rates
         )
-        if is_telling and len({held for held, _ in points}) > 1:
+        if is_telling and len({occupancy for occupancy, _ in points}) > 1:
             slope = max(0.0, linear_regression(*zip(*points, strict=True)).slope)
-        return slope, max((seconds - slope * held for held, seconds in points), default=0.0)
+        return slope, max(
+            (seconds - slope * occupancy for occupancy, seconds in points), default=0.0
+        )
 
-    def seconds_per_change(self, held: int) -> float:
+    def seconds_per_change(self, occupancy: int) -> float:
+        """Return what a change costs when the table has so many rules."""
         slope, base = self._cost
-        return max(0.0, base + slope * held)
+        return max(0.0, base + slope * occupancy)
 
     def to_json(self) -> dict[str, Any]:
+        """Return the form in which it is stored."""
         return asdict(self)
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> "Profile":
+        """Read a stored profile, of this release or an earlier one."""
         converted: dict[str, Any] = {
             "barriers": Barriers(document["barriers"]),
             "lags": tuple(document["lags"]),

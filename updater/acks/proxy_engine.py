@@ -47,6 +47,7 @@ class StandingAcks:
 
     @property
     def wake_at(self) -> float | None:
+        """When `advance` must be called even if nothing has happened."""
         return self._clock.next_due
 
     def _retry_links(self) -> None:
@@ -54,7 +55,7 @@ class StandingAcks:
         self._clock.call_later(_RETRY_SECONDS, self._retry_links)
 
     def attach(self, switch: str, rules: Iterable[Rule], now: float) -> None:
-        """`rules` are all that it holds. Its probe rules are put in place.
+        """`rules` are all that it has. Its probe rules are put in place.
 
         The first switch may have the probe address of an earlier proxy, or of a standby's master.
         That one is then kept.
@@ -84,6 +85,7 @@ class StandingAcks:
         self._catch_rules.forget(switch)
 
     def detach(self, switch: str) -> None:
+        """Void all that waits for a switch that has disconnected."""
         self.stop_catching(switch)
         self._dispatcher.give_up(switch, f"{switch} disconnected")
         if acks := self._switches.pop(switch, None):
@@ -104,6 +106,7 @@ class StandingAcks:
             self._tables[switch].put(rule)
 
     def submit(self, change: Change) -> None:
+        """Queue a change behind the switch's earlier ones."""
         rule, switch = change.rule, change.switch
         if rule.priority == MAX_PRIORITY and not (rule.table or change.delete or is_standing(rule)):
             # It could take the probes that carry the version, here or next door.
@@ -117,13 +120,16 @@ class StandingAcks:
         self._switches[switch].submit(change)
 
     def has_sent(self, frame: bytes) -> bool:
+        """Whether the frame is one of its recent probes."""
         return self._dispatcher.has_sent(frame)
 
     def receive(self, switch: str, message: FromSwitch, now: float) -> None:
+        """Take a message from a switch."""
         self._clock.now = max(self._clock.now, now)
         self._dispatcher.receive(switch, message)
 
     def advance(self, now: float) -> tuple[list[tuple[str, ToSwitch]], list[Report]]:
+        """Return the messages to send, and the news of the changes."""
         self._clock.catch_up(now)
         for switch in self._switches.values():
             switch.pump()

@@ -18,6 +18,8 @@ _LEAST_WINDOW = 64
 
 @dataclass(frozen=True)
 class AckSetup:
+    """The network, its profiles and the operator's choices, for one update."""
+
     topology: Topology
     settings: Settings
     marks: Mapping[str, int]
@@ -32,14 +34,23 @@ class AckSetup:
     """Below 256. Two that probe one switch in sequence need different ones."""
     own: frozenset[str] | None = None
     """The switches whose changes this controller acknowledges. With None, all."""
+    update: str = ""
+    """Its name, for the log."""
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    """What each connected switch says of its maker and software."""
+
+    def subject(self, switch: str) -> str:
+        """Return the words with which a log line about the switch begins."""
+        return f"{self.update}: {switch}" if self.update else switch
 
     @property
     def marking(self) -> Marking:
+        """How probes are marked."""
         return MARKINGS[self.settings.probe_field]
 
     @cached_property
     def first_tables(self) -> Mapping[str, int]:
-        """The table that holds the standing rules, for each switch where that is not table 0."""
+        """The table that has the standing rules, for each switch where that is not table 0."""
         return {name: x.first_table for name, x in self.profiles.items() if x.first_table}
 
     def owns(self, switch: str) -> bool:
@@ -47,6 +58,7 @@ class AckSetup:
         return self.own is None or switch in self.own
 
     def technique_of(self, switch: str) -> Technique:
+        """Return the update's technique, or under `auto` the switch's own."""
         chosen = self.techniques.get(switch) if self.technique is Technique.AUTO else None
         return chosen or self.technique
 
@@ -63,6 +75,7 @@ class AckSetup:
         return windows
 
     def profile_of(self, switch: str) -> Profile | None:
+        """Return the switch's profile, if it can be relied on."""
         profile = self.profiles.get(switch)
         return profile if profile and profile.conclusive else None
 

@@ -8,6 +8,8 @@ from updater.planning.flow_options import Terms
 
 
 class Technique(StrEnum):
+    """The names of the entries of `techniques.TECHNIQUES`."""
+
     AUTO = "auto"
     GENERAL = "general"
     SEQUENTIAL = "sequential"
@@ -18,10 +20,13 @@ class Technique(StrEnum):
 
     @property
     def probes(self) -> bool:
-        return self in (Technique.AUTO, Technique.GENERAL, Technique.SEQUENTIAL, Technique.COUNTER)
+        """Whether it may send probes, for which the switch's links are tried first."""
+        return self not in (Technique.ADAPTIVE, Technique.TIMEOUT, Technique.BARRIER)
 
 
 class AckState(StrEnum):
+    """How far a change is known to have got."""
+
     WAITING = "waiting"
     SENT = "sent"
     CONFIRMED = "confirmed"
@@ -34,15 +39,19 @@ class AckState(StrEnum):
 
     @property
     def is_ack(self) -> bool:
+        """Whether the steps that wait for the change may start."""
         return self in (AckState.CONFIRMED, AckState.ASSUMED)
 
     @property
     def is_failure(self) -> bool:
+        """Whether the update must stop."""
         return self in (AckState.REFUSED, AckState.UNKNOWN)
 
 
 @dataclass(frozen=True, slots=True)
 class Change:
+    """One rule to write or delete on one switch."""
+
     id: int
     switch: str
     rule: Rule
@@ -78,3 +87,5 @@ class Report:
     """Until a probe or a counter showed it in the data plane, if one did."""
     sent_at: float | None = field(default=None, compare=False)
     """By the engine's clock, which in a controller counts from the epoch."""
+    missed_seconds: float | None = field(default=None, compare=False)
+    """Until the last probe was sent that did not show it. Beyond the barrier's, the switch lied."""

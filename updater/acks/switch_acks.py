@@ -71,6 +71,7 @@ class SwitchAcks:
         neighbours = (setup.profile_of(far.switch) for far in setup.topology.peers[switch].values())
         pace = Pace.of(profile, neighbours)
         self._switch = switch
+        self._subject = setup.subject(switch)
         self._table = table
         self._shared = shared
         self._clock = clock
@@ -106,9 +107,13 @@ class SwitchAcks:
         self._positions = count(1)
         self._gone = ""
         self._is_blocked = False
+        kind = profile.barriers if profile else "not profiled"
+        rest = self._chooser.technique, pace.probes_per_second
+        log.debug("%s: %s, acks by %s, %.0f probes a second", self._subject, kind, *rest)
 
     @property
     def profile(self) -> Profile | None:
+        """The switch's profile, until a probe contradicts it."""
         return self._inference.profile
 
     @property
@@ -133,6 +138,7 @@ class SwitchAcks:
             self._shared.report(Report(self._queue.popleft().id, state, note=note))
 
     def fail(self, reason: str) -> None:
+        """End every change as unknown, and all that come later."""
         self._gone = reason
         for pending in list(self._open):
             self._finish(pending, AckState.UNKNOWN, reason)
@@ -194,6 +200,7 @@ class SwitchAcks:
         self._control_probes.depart()
 
     def stop_sequencing(self) -> None:
+        """Use the version rule no more, since another rule could take its probes."""
         if self._sequencer:
             self._sequencer.works = False
 
@@ -214,12 +221,12 @@ class SwitchAcks:
             taken.append((change := queue.popleft(), table.get(rule.key) is not None))
             if change.delete:
                 table.discard(rule.key)
+                self._deleted.add(rule.key)
             else:
                 table.put(rule)
         if taken:
-            batch = Batch(
-                self._switch, self._clock, self._inference, self._shared.report, self._end
-            )
+            parts = self._clock, self._inference, self._shared.report, self._end
+            batch = Batch(self._switch, self._subject, *parts)
             batch.claim = interlock.claim_batch(self._switch, [change.rule for change, _ in taken])
             self._batches[batch] = None
             batch.send(taken, self._shared.dispatcher)
@@ -254,6 +261,7 @@ class SwitchAcks:
         retry = partial(self._retry, pending)
         pending.claim = self._shared.interlock.claim(self._switch, rule, method.probe, retry)
         if pending.claim is None:
+            log.debug("%s: change %d waits for another's probe", self._subject, pending.change.id)
             self._is_blocked = self._shared.is_standing
             return
         if after:
@@ -314,6 +322,8 @@ class SwitchAcks:
     def _follow(self, pending: Pending) -> None:
         """The switch has been told to make the change."""
         method = pending.method
+        how = pending.change.id, method.technique, method.note
+        log.debug("%s: change %d is sent, for an ack by %s %s", self._subject, *how)
         pending.position = next(self._positions)
         pending.expected_at = self._inference.expect(len(self._table))
         if pending.watch:
@@ -335,6 +345,7 @@ class SwitchAcks:
                 self._send_bundle(members, method)
 
     def _send_bundle(self, members: list[Pending], method: Method) -> None:
+        log.debug("%s: filling a bundle of %d changes", self._subject, len(members))
         changes = [pending.flow_mod() for pending in members]
         sequencer = self._sequencer if method.in_bundle else None
         if sequencer:
@@ -402,10 +413,14 @@ class SwitchAcks:
     def _found(self, pending: Pending, finding: Finding) -> None:
         if finding is Finding.ACTIVE:
             pending.seen_at = self._clock.now
+            prober = None if pending.counter else pending.watch or self._sequencer
+            pending.missed_at = prober.missed_at if prober else None
         if pending.watch:
             failed = finding in (Finding.STILL_OLD, Finding.NO_ANSWER)
             pending.contradiction = self._inference.concluded(pending.watch, failed)
             self._chooser.profile = self._inference.profile
+            if pending.contradiction:
+                log.debug("%s: %s", self._subject, pending.contradiction)
         if finding is Finding.ACTIVE and pending.watch:
             self._clock.call_later(self._inference.settle_seconds, self._ack, pending)
         elif finding is Finding.ACTIVE and pending.counter:
@@ -466,7 +481,7 @@ class SwitchAcks:
         self._unanswered.discard(pending)
         pending.is_acked = state.is_ack
         how = pending.method.technique
-        log.debug("%s: change %d is %s (%s) %s", self._switch, pending.change.id, state, how, note)
+        log.debug("%s: change %d is %s (%s) %s", self._subject, pending.change.id, state, how, note)
         self._shared.report(pending.report(state, note, self._clock.now))
         self._stop_watching(pending)
         if self._shared.is_standing and state is AckState.CONFIRMED:

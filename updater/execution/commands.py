@@ -26,7 +26,7 @@ class ReadTables:
     channel: str
     dpids: Mapping[str, int]
     at_rest: bool = False
-    """Whether it is a problem that a switch still holds flows for a per-flow update."""
+    """Whether it is a problem that a switch still pins flows for a per-flow update."""
     settings: Settings = field(default_factory=Settings)
     """They say which rules have another owner, and so need not be readable."""
     counts: bool = False
@@ -132,6 +132,8 @@ class Discover:
 
 @dataclass(frozen=True)
 class Discovered:
+    """What a search for links found."""
+
     arrivals: Sequence[tuple[Port, Port]]
     """Each port whose frame arrived, and where."""
     problems: Mapping[str, str]
@@ -146,6 +148,8 @@ class Lost:
 
 @dataclass(frozen=True)
 class PortDown:
+    """A port of the open update's switches has gone down."""
+
     port: Port
 
 
@@ -176,7 +180,7 @@ class Halt:
 
 @dataclass(frozen=True)
 class CutOver:
-    """Move the flows that are still held."""
+    """Move the flows that are still on their old paths."""
 
     channel: str
 
@@ -195,6 +199,8 @@ class Observe:
 
 @dataclass(frozen=True)
 class Observed:
+    """The traffic that a per-flow update would move."""
+
     rates: Mapping[str, float]
     """By switch, packets a second. A counter includes other traffic that meets the same rule."""
     flows: Mapping[str, Sequence[tuple[Match, float]]]
@@ -204,11 +210,15 @@ class Observed:
 
 @dataclass(frozen=True)
 class Migrating:
+    """News of the edge switches that are moving flows."""
+
     edges: tuple[EdgeStatus, ...]
 
 
 @dataclass(frozen=True)
 class Close:
+    """End the channel's job, once it has cleared up."""
+
     channel: str
 
 
@@ -222,12 +232,16 @@ class Measure:
 
 @dataclass(frozen=True)
 class Measuring:
+    """How far a profiling has got."""
+
     progress: Mapping[str, tuple[float, str]]
     """By switch, the share that is done and what is being done."""
 
 
 @dataclass(frozen=True)
 class Measured:
+    """Each switch's profile, or why it has none."""
+
     profiles: Mapping[str, Profile]
     problems: Mapping[str, str]
 
@@ -250,9 +264,9 @@ class TablesRead:
     absent: Sequence[str] = field(default=(), compare=False)
     """Those of `problems` that are not connected, and may be soon."""
     holding: Sequence[str] = field(default=(), compare=False)
-    """Those that hold live flows for a per-flow update."""
+    """Those that pin live flows for a per-flow update."""
     versions: Mapping[str, str] = field(default_factory=dict, compare=False)
-    """By switch, a name for exactly the rules that it holds now."""
+    """By switch, a name for exactly the rules that it has now."""
     changes: Mapping[str, TableChanges] = field(default_factory=dict, compare=False)
     """Since the version that was `known`, whoever made them. Standing rules are left out."""
     remarks: Sequence[str] = field(default=(), compare=False)
@@ -263,6 +277,8 @@ class TablesRead:
 
 @dataclass(frozen=True)
 class Reports:
+    """News of the open update's changes."""
+
     reports: tuple[Report, ...]
 
 

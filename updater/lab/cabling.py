@@ -9,6 +9,8 @@ from updater.network.topology import Port, Topology
 
 
 class Cabling(ABC):
+    """Carries what leaves one switch to the next."""
+
     def __init__(self, topology: Topology, clock: Clock, delay_seconds: float) -> None:
         self.topology = topology
         self.clock = clock

@@ -24,6 +24,8 @@ _Way = list[tuple[Port, int | None]]
 
 @dataclass(slots=True)
 class Connection:
+    """One flow, from its first packet to its last."""
+
     flow: Flow
     ends_at: float
     way: _Way | None = None
@@ -32,6 +34,7 @@ class Connection:
 
 
 def power_law(shortest: float, shape: float, longest: float) -> Callable[[Random], float]:
+    """Return a way to draw lifetimes of which a few are very long."""
     return lambda random: min(longest, shortest * random.paretovariate(shape))
 
 
@@ -56,6 +59,7 @@ class Connections:
         cabling.taps.append(self._see)
 
     def open(self, flow: Flow, seconds: float) -> Connection:
+        """Begin a connection that lasts so long."""
         connection = Connection(flow, self._cabling.clock.now + seconds)
         self._send(connection)
         return connection
@@ -71,6 +75,7 @@ class Connections:
             self._cabling.clock.call_later(pause, self.keep_opening, per_second, flow, seconds)
 
     def stop(self) -> None:
+        """Send no more packets."""
         self._running = False
 
     def judge(self) -> None:

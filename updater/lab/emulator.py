@@ -1,4 +1,4 @@
-"""Emulated switches that hold rules, forward packets and may lie."""
+"""Emulated switches that keep rules, forward packets and may lie."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -122,6 +122,7 @@ def _leaving(packet: Packet, copies: list[tuple[int, Rewrite]]) -> list[tuple[in
 def forward(
     table: FlowTable, in_port: int, packet: Packet, flooded: Sequence[int] = ()
 ) -> list[tuple[int, Packet]]:
+    """Return the copies of a packet that leave a switch, each with its port."""
     return _pass_through(table, in_port, packet, flooded)[1]
 
 
@@ -136,6 +137,8 @@ class _Use:
 
 
 class EmulatedSwitch:
+    """A switch whose `control` decides when changes take effect."""
+
     def __init__(self, name: str, cabling: Cabling, control: ControlPlane) -> None:
         self.name = name
         self.identity = Identity("Cutover lab: emulated switch", ("1.3",), 254)
@@ -167,6 +170,7 @@ class EmulatedSwitch:
         self._bundles.clear()
 
     def obey(self, message: ToSwitch) -> None:
+        """Take a message from the controller."""
         reply = self.to_controller
         match message:
             case FlowMod(_, rule):
@@ -268,6 +272,7 @@ class EmulatedSwitch:
         return ""
 
     def handle(self, in_port: int, packet: Packet) -> None:
+        """Take a packet from a port."""
         self._received[in_port, "packets"] += 1
         self._received[in_port, "bytes"] += _HEADER_BYTES + len(packet.payload)
         self._pass(self.table, in_port, packet)
@@ -293,6 +298,7 @@ class EmulatedSwitch:
         self.control.forget()
 
     def tell_port(self, number: int) -> None:
+        """Tell the controller the state of a port."""
         self.to_controller(PortChange(self._port(number)))
 
     def _port(self, number: int) -> PortState:
@@ -441,6 +447,8 @@ class EmulatedSwitch:
 
 
 class EmulatedNetwork(Cabling):
+    """An emulated switch for each of a topology's, honest unless told otherwise."""
+
     def __init__(
         self,
         topology: Topology,
@@ -462,6 +470,7 @@ class EmulatedNetwork(Cabling):
         self.switches[port.switch].handle(port.number, packet)
 
     def set_link(self, port: Port, is_up: bool) -> None:
+        """Take a link down or up, and have both ends say so."""
         for end in (port, self.topology.peers[port.switch][port.number]):
             (self.cut.discard if is_up else self.cut.add)(end)
             self.switches[end.switch].tell_port(end.number)

@@ -11,6 +11,8 @@ from updater.network.clock import Clock
 
 @dataclass(frozen=True, slots=True)
 class Behaviour:
+    """How slow a switch is, how it lies, and which habits it has."""
+
     barriers: Barriers = Barriers.HONEST
     changes_per_second: float = math.inf
     min_lag_seconds: float = 0.0
@@ -64,16 +66,16 @@ class ControlPlane:
         """No change that is on its way takes effect."""
         self._life += 1
 
-    def change(self, key: Hashable, apply: Callable[[], object], held: int = 0) -> None:
+    def change(self, key: Hashable, apply: Callable[[], object], occupancy: int = 0) -> None:
         """Changes with one key keep their order, so that the table ends up right."""
-        self.change_together([key], apply, held)
+        self.change_together([key], apply, occupancy)
 
     def change_together(
-        self, keys: Sequence[Hashable], apply: Callable[[], object], held: int = 0
+        self, keys: Sequence[Hashable], apply: Callable[[], object], occupancy: int = 0
     ) -> None:
         """Make several changes take effect at one moment."""
         behaviour = self.behaviour
-        each = 1 / behaviour.changes_per_second + held * behaviour.seconds_per_rule_held
+        each = 1 / behaviour.changes_per_second + occupancy * behaviour.seconds_per_rule_held
         self._busy_until = max(self._busy_until, self._clock.now) + len(keys) * each
         active_at = self._busy_until + behaviour.min_lag_seconds
         spread = behaviour.max_lag_seconds - behaviour.min_lag_seconds
@@ -88,6 +90,7 @@ class ControlPlane:
         self._clock.call_at(active_at, lambda: life == self._life and apply())
 
     def barrier(self, answer: Callable[[], object]) -> None:
+        """Call `answer` when the switch would answer a barrier that came now."""
         if self.behaviour.barriers is Barriers.HONEST:
             self.after_changes(answer)
         elif self.behaviour.answers_at_once:
@@ -96,17 +99,21 @@ class ControlPlane:
             self._clock.call_at(max(self._busy_until, self._clock.now), answer)
 
     def packet_out(self, send: Callable[[], object]) -> None:
+        """Call `send` when the packet-out's turn has come."""
         gap = 1 / self.behaviour.packet_outs_per_second
         self._out_until = max(self._out_until, self._clock.now) + gap
         self._clock.call_at(self._out_until, send)
 
     def packet_in(self, send: Callable[[], object]) -> None:
+        """Call `send` when the packet-in's turn has come."""
         gap = 1 / self.behaviour.packet_ins_per_second
         self._in_until = max(self._in_until, self._clock.now) + gap
         self._clock.call_at(self._in_until, send)
 
     def after_packet_ins(self, send: Callable[[], object]) -> None:
+        """Call `send` behind the packet-ins that are queued."""
         self._clock.call_at(max(self._in_until, self._clock.now), send)
 
     def after_changes(self, call: Callable[[], object]) -> None:
+        """Make the call once every change so far is in effect."""
         self._clock.call_at(max(self._all_active_at, self._clock.now), call)

@@ -23,6 +23,7 @@ _PATH = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sb
 
 
 def ovs_is_installed() -> bool:
+    """Whether Open vSwitch's daemon can be found."""
     return shutil.which("ovs-vswitchd", path=_PATH) is not None
 
 
@@ -60,9 +61,11 @@ class OvsSandbox:
         return result.stdout
 
     def vsctl(self, *commands: Iterable[str]) -> None:
+        """Run these `ovs-vsctl` commands in one transaction."""
         self.run("ovs-vsctl", "--timeout=60", *(w for each in commands for w in ("--", *each)))
 
     def close(self) -> None:
+        """Stop the daemons, and delete their files."""
         for daemon in reversed(self._daemons):
             daemon.terminate()
             daemon.wait()
@@ -107,6 +110,7 @@ class OvsNetwork(Cabling):
             lab.spawn(self._listen(port, reader))
 
     def bridge(self, switch: str) -> str:
+        """Return the name of the switch's bridge."""
         return f"br{list(self.topology.switches).index(switch)}"
 
     def connect(
@@ -126,6 +130,7 @@ class OvsNetwork(Cabling):
         self._sandbox.vsctl(*commands)
 
     def ofctl(self, command: str, switch: str, *arguments: str, stdin: str = "") -> str:
+        """Run an `ovs-ofctl` command on the switch, and return its output."""
         words = ("ovs-ofctl", "-O", "OpenFlow13", command, self.bridge(switch), *arguments)
         return self._sandbox.run(*words, stdin=stdin)
 

@@ -23,16 +23,20 @@ class RealTime:
         self._thread.start()
 
     def call(self, function: Callable[[], T]) -> T:
+        """Call a function on the lab's thread, and return its result."""
+
         async def call_here() -> T:
             return self.step(function)
 
         return self.wait(call_here())
 
     def wait(self, coroutine: Coroutine[Any, Any, T]) -> T:
+        """Run a coroutine on the lab's thread, and return its result."""
         return asyncio.run_coroutine_threadsafe(coroutine, self.loop).result()
 
     def spawn(self, coroutine: Coroutine[Any, Any, object]) -> None:
-        # The loop holds its tasks only weakly.
+        """Run a coroutine on the lab's thread until the lab is closed."""
+        # The loop refers to its tasks only weakly.
         self._spawned.append(asyncio.run_coroutine_threadsafe(coroutine, self.loop))
 
     def step(self, function: Callable[[], T]) -> T:
@@ -48,6 +52,8 @@ class RealTime:
                 self._alarm = self.loop.call_at(due, self.step, lambda: None)
 
     def close(self) -> None:
+        """Cancel what runs, and end the thread."""
+
         async def cancel_tasks() -> None:
             tasks = asyncio.all_tasks() - {asyncio.current_task()}
             for task in tasks:

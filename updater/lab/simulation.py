@@ -64,6 +64,8 @@ def _tables(network: EmulatedNetwork) -> Tables:
 
 
 class Simulation:
+    """One update, with the executor and the acks joined without Redis."""
+
     def __init__(
         self, network: EmulatedNetwork, setup: AckSetup, channel: Channel = _prompt
     ) -> None:

@@ -28,6 +28,8 @@ _FILLING = bytes(range(256)) * 6
 
 
 class Flow(NamedTuple):
+    """The packets that enter at one port with one header."""
+
     port: Port
     header: int
 
@@ -89,6 +91,7 @@ class Traffic:
         self._tick()
 
     def stop(self) -> None:
+        """Send no more packets."""
         self._running = False
 
     def collect(self, older_than_seconds: float = 0.0) -> Counter[Journey]:
@@ -133,6 +136,8 @@ class Traffic:
 
 
 class Verdict(StrEnum):
+    """What became of a packet."""
+
     FINE = "fine"
     LOST = "lost"
     """It was dropped where no configuration drops it."""
@@ -150,6 +155,7 @@ class Expectation:
         self._journeys: dict[Flow, Journey] = {}
 
     def journey(self, flow: Flow) -> Journey:
+        """Return the way that the configuration sends the flow's packets."""
         if flow not in self._journeys:
             hops, exits = set(), set()
             pending = [(flow.port, Packet(flow.header))]

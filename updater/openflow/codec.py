@@ -214,7 +214,7 @@ def encode(message: ToSwitch) -> bytes:
 def twin_deletion(message: ToSwitch) -> bytes:
     """What must follow the message on Open vSwitch, for it to change the entry that was read.
 
-    It may hold twins, which it lists alike and yet keeps apart, so those are deleted.
+    It may have twins, which it lists alike and yet keeps apart, so those are deleted.
     """
     change = message.change if isinstance(message, BundleAdd) else message
     if not (isinstance(change, FlowMod) and (change.replaces or change.delete)):

@@ -38,7 +38,7 @@ _READ_BYTES = 16384
 
 
 class Connection:
-    """One switch's connection. Sending never blocks, so a stalled switch holds up no other."""
+    """One switch's connection. Sending never blocks, so a stalled switch delays no other."""
 
     def __init__(self, datapath: Any) -> None:
         self.dpid: int = datapath.id
@@ -50,9 +50,11 @@ class Connection:
         threading.Thread(target=self._write, daemon=True).start()
 
     def send(self, data: bytes) -> None:
+        """Queue bytes for the switch."""
         self._outgoing.put(data)
 
     def close(self) -> None:
+        """End the connection."""
         self._outgoing.put(None)
         with contextlib.suppress(OSError):
             self._datapath.socket.shutdown(socket.SHUT_RDWR)
@@ -64,16 +66,22 @@ class Connection:
 
 @dataclass(frozen=True, slots=True)
 class Connected:
+    """A switch has completed its handshake."""
+
     connection: Connection
 
 
 @dataclass(frozen=True, slots=True)
 class Disconnected:
+    """A connection has ended."""
+
     connection: Connection
 
 
 @dataclass(frozen=True, slots=True)
 class Received:
+    """A switch has sent a message."""
+
     connection: Connection
     message: FromSwitch
     data: bytes = b""
@@ -84,6 +92,8 @@ ConnectionEvent = Connected | Disconnected | Received
 
 
 class CutoverApp(OSKenApp):
+    """The os-ken application, which only turns its events into ours."""
+
     OFP_VERSIONS = (ofproto_v1_3.OFP_VERSION,)
 
     def __init__(self, post: Callable[[ConnectionEvent], None]) -> None:
@@ -93,6 +103,7 @@ class CutoverApp(OSKenApp):
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
     def on_state(self, event: Any) -> None:
+        """Report a connection that has begun or ended."""
         datapath = event.datapath
         if event.state != MAIN_DISPATCHER:
             self._drop(datapath)
@@ -103,10 +114,12 @@ class CutoverApp(OSKenApp):
 
     @set_ev_cls(ofp_event.EventOFPHello, HANDSHAKE_DISPATCHER)
     def on_hello(self, event: Any) -> None:
+        """Keep the hello, which lists the switch's versions."""
         event.msg.datapath.hello = event.msg
 
     @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
     def on_features(self, event: Any) -> None:
+        """Check the dpid against the certificate, and spot an auxiliary connection."""
         datapath, features = event.msg.datapath, event.msg
         datapath.features, datapath.id = features, features.datapath_id
         datapath.is_admitted = datapath.may_be(datapath.id)
@@ -123,6 +136,7 @@ class CutoverApp(OSKenApp):
 
     @set_ev_cls(ofp_event.EventOFPDescStatsReply, MAIN_DISPATCHER)
     def on_description(self, event: Any) -> None:
+        """Report what the switch says it is."""
         datapath = event.msg.datapath
         if connection := self._connections.get(datapath):
             ports = (datapath.ports or {}).values()

@@ -50,6 +50,8 @@ def _now() -> float:
 
 @dataclass(frozen=True)
 class Leases:
+    """The switches that this controller may be master of, each with a role generation."""
+
     generations: Mapping[int, int]
     claims: Mapping[int, tuple[int, str]] = field(default_factory=dict)
     """Those of the other controllers."""
@@ -74,9 +76,11 @@ class Cluster(Protocol):
 
     uses_roles: bool
 
-    def show(self, presence: Presence) -> None: ...
+    def show(self, presence: Presence) -> None:
+        """Tell the others which switches this controller has."""
 
-    def send(self, receiver: str, peer_message: PeerMessage) -> None: ...
+    def send(self, receiver: str, peer_message: PeerMessage) -> None:
+        """Send a message to one of the others."""
 
     def rename(self) -> None:
         """Messages were lost, so everyone must start afresh with this controller."""
@@ -111,9 +115,11 @@ class Controller:
         self.post(command)
 
     def post(self, event: Event) -> None:
+        """Queue an event, from any thread."""
         self._events.put(event)
 
     def run(self, listener: socket.socket, tls: SSLContext | None = None) -> NoReturn:
+        """Serve switches and commands for ever."""
         accept_switches(listener, self.post, tls)
         while True:
             self._take_events()
@@ -123,8 +129,8 @@ class Controller:
             for dpid, message in messages:
                 outgoing[dpid].append(self._encoded(dpid, message))
             for dpid, parts in outgoing.items():
-                if switch_role := self._own(dpid):
-                    switch_role.connection.send(b"".join(parts))
+                if role := self._own(dpid):
+                    role.connection.send(b"".join(parts))
                 else:
                     self._peers.to_switch(dpid, b"".join(parts))
             for receiver, peer_message in self._peers.peer_messages():
@@ -147,8 +153,8 @@ class Controller:
             return b""
 
     def _own(self, dpid: int) -> SwitchRole | None:
-        switch_role = self._roles.switch_roles.get(dpid)
-        return switch_role if switch_role and switch_role.is_master else None
+        role = self._roles.switch_roles.get(dpid)
+        return role if role and role.is_master else None
 
     def _tell_presence(self) -> None:
         self._has_news = False
@@ -157,15 +163,9 @@ class Controller:
         self._open_vswitches = {d for d, text in descriptions.items() if "Open vSwitch" in text}
         if self._cluster:
             switch_roles, remotes = self._roles.switch_roles, self._peers.remotes
-            own = {
-                dpid: switch_role
-                for dpid, switch_role in switch_roles.items()
-                if switch_role.is_master
-            }
+            own = {dpid: role for dpid, role in switch_roles.items() if role.is_master}
             sessions = {dpid: f"{each.controller}.{each.token}" for dpid, each in remotes.items()}
-            sessions |= {
-                d: f"{self._peers.roster.me}.{switch_role.token}" for d, switch_role in own.items()
-            }
+            sessions |= {d: f"{self._peers.roster.me}.{role.token}" for d, role in own.items()}
             known: dict[int, SwitchRole | Remote] = {**remotes, **own}
             identities = {dpid: each.identity for dpid, each in known.items()}
             rest = frozenset(switch_roles), frozenset(own), self._roles.conflicts()
@@ -212,18 +212,16 @@ class Controller:
         conflicts = (
             len(self._roles.conflicts()) if type(message) in (BarrierReply, RoleReply) else None
         )
-        switch_role = self._roles.receive(event.connection, message, now)
+        role = self._roles.receive(event.connection, message, now)
         self._has_news |= conflicts is not None and conflicts != len(self._roles.conflicts())
-        if switch_role is None:
+        if role is None:
             return
         self._agent.receive(dpid, message, now)
         if isinstance(message, Identity | PortChange):
             self._has_news = True
-            self._peers.tell(switch_role)
+            self._peers.tell(role)
         if len(self._peers.roster.everyone) > 1 and event.data and not self._stays_here(message):
-            self._peers.pass_on(
-                Item(Kind.FROM_SWITCH, dpid, switch_role.token, event.data), message
-            )
+            self._peers.pass_on(Item(Kind.FROM_SWITCH, dpid, role.token, event.data), message)
 
     def _stays_here(self, message: FromSwitch) -> bool:
         """Redirected packets stay with the switch's own controller, as do its own probes."""
@@ -231,13 +229,13 @@ class Controller:
             return is_transient(message.cookie) or self._agent.has_sent(message.frame)
         return isinstance(message, RulesChanged)
 
-    def _role_changed(self, switch_role: SwitchRole) -> None:
-        dpid = switch_role.connection.dpid
+    def _role_changed(self, role: SwitchRole) -> None:
+        dpid = role.connection.dpid
         self._agent.disconnect(dpid)
-        self._peers.tell(switch_role)
-        if switch_role.is_master:
+        self._peers.tell(role)
+        if role.is_master:
             self._peers.remotes.pop(dpid, None)
-        self._attach(dpid, switch_role if switch_role.is_master else self._peers.remotes.get(dpid))
+        self._attach(dpid, role if role.is_master else self._peers.remotes.get(dpid))
 
     def _attach(self, dpid: int, way: SwitchRole | Remote | None) -> None:
         self._has_news = True
@@ -257,9 +255,9 @@ class Controller:
             self._agent.abandon("Redis or another controller was restarted")
         told = before.everyone if roster.me == before.me else ()
         if newcomers := [name for name in self._peers.others if name not in told]:
-            for switch_role in self._roles.switch_roles.values():
-                if switch_role.is_master:
-                    self._peers.tell(switch_role, newcomers)
+            for role in self._roles.switch_roles.values():
+                if role.is_master:
+                    self._peers.tell(role, newcomers)
 
     def _take_peer_message(self, peer_message: PeerMessage, now: float) -> None:
         if not self._peers.is_next(peer_message):
@@ -267,25 +265,25 @@ class Controller:
                 self._cluster.rename()
             return
         for item in peer_message.items:
-            switch_role, remote = self._own(item.dpid), self._peers.remotes.get(item.dpid)
+            role, remote = self._own(item.dpid), self._peers.remotes.get(item.dpid)
             is_theirs = remote is not None and remote.controller == peer_message.sender
             is_current = is_theirs and remote is not None and remote.token == item.token
             match item.kind:
-                case Kind.TO_SWITCH if switch_role and switch_role.token == item.token:
+                case Kind.TO_SWITCH if role and role.token == item.token:
                     if peer_message.sender in self._peers.roster.everyone:
                         self._peers.note_sender(peer_message.sender, item)
-                        switch_role.connection.send(item.body)
-                case Kind.FROM_SWITCH if is_current and not switch_role:
+                        role.connection.send(item.body)
+                case Kind.FROM_SWITCH if is_current and not role:
                     if message := decode_bytes(item.body):
                         self._agent.receive(item.dpid, message, now)
                 case Kind.UP:
                     remote = Remote(peer_message.sender, item.token, identity_of(item))
                     self._peers.remotes[item.dpid] = remote
-                    if not (switch_role or is_current):
+                    if not (role or is_current):
                         self._agent.disconnect(item.dpid)
-                    self._attach(item.dpid, None if switch_role else remote)
+                    self._attach(item.dpid, None if role else remote)
                 case Kind.DOWN if is_theirs:
                     del self._peers.remotes[item.dpid]
                     self._has_news = True
-                    if not switch_role:
+                    if not role:
                         self._agent.disconnect(item.dpid)

@@ -40,7 +40,7 @@ def bundle_add(bundle: int, message: bytes) -> bytes:
 
 
 def read_bundle_control(xid: int, body: bytes) -> BundleControl | None:
-    """The request, if that is what the body holds."""
+    """The request, if that is what the body is."""
     if not body.startswith(_CONTROL):
         return None
     bundle, kind, _ = _BUNDLE.unpack_from(body, 8)
@@ -48,7 +48,7 @@ def read_bundle_control(xid: int, body: bytes) -> BundleControl | None:
 
 
 def read_bundle_add(body: bytes) -> tuple[int, bytes] | None:
-    """The bundle and the message that is added to it, if that is what the body holds."""
+    """The bundle and the message that is added to it, if that is what the body is."""
     if not body.startswith(_ADD):
         return None
     return int.from_bytes(body[8:12]), body[16 : 16 + int.from_bytes(body[18:20])]

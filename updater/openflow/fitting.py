@@ -28,7 +28,7 @@ _FIELDS, _ACTIONS, _INSTRUCTIONS = map(_names, ("OFPXMT_OFB_", "OFPAT_", "OFPIT_
 
 
 def misfit(rule: Rule, features: Sequence[TableFeatures]) -> str:
-    """Why the switch's table cannot hold the rule, or nothing if it may."""
+    """Why the switch's table cannot take the rule, or nothing if it may."""
     if not (features and rule.is_flow):
         return ""
     table = next((each for each in features if rule.table in each.tables), None)

@@ -23,6 +23,8 @@ _REMEMBERED_XIDS = 100_000
 
 
 class Kind(IntEnum):
+    """What an item is about."""
+
     UP = 0
     DOWN = 1
     FROM_SWITCH = 2
@@ -30,6 +32,8 @@ class Kind(IntEnum):
 
 
 class Item(NamedTuple):
+    """One piece of news about a switch. `token` names the connection that it belongs to."""
+
     kind: int
     dpid: int
     token: int
@@ -38,6 +42,8 @@ class Item(NamedTuple):
 
 @dataclass(frozen=True)
 class PeerMessage:
+    """The items that one controller sends another at a time."""
+
     sender: str
     number: int
     """Counts those from the sender to this receiver."""
@@ -55,6 +61,8 @@ class Roster:
 
 @dataclass
 class Remote:
+    """A switch whose master is another controller."""
+
     controller: str
     token: int
     identity: Identity | None = None
@@ -66,6 +74,8 @@ def identity_of(item: Item) -> Identity | None:
 
 
 class Peers:
+    """What this controller knows of the others, and has to tell them."""
+
     def __init__(self) -> None:
         self.roster = Roster("", "", ())
         self.remotes: dict[int, Remote] = {}
@@ -78,6 +88,7 @@ class Peers:
 
     @property
     def is_lead(self) -> bool:
+        """Whether this is the oldest controller."""
         return self.roster.me == self.roster.lead
 
     def take_roster(self, roster: Roster) -> list[int]:
@@ -132,10 +143,12 @@ class Peers:
             self.to_lead(item)
 
     def to_lead(self, item: Item) -> None:
+        """Pass an item to the lead, unless this is it."""
         if not self.is_lead:
             self._outgoing[self.roster.lead].append(item)
 
     def to_switch(self, dpid: int, data: bytes) -> None:
+        """Send bytes to a switch by way of its master."""
         if remote := self.remotes.get(dpid):
             self._outgoing[remote.controller].append(Item(Kind.TO_SWITCH, dpid, remote.token, data))
 
@@ -146,6 +159,7 @@ class Peers:
         return is_next
 
     def peer_messages(self) -> Iterator[tuple[str, PeerMessage]]:
+        """Hand out what is to be sent, with each receiver."""
         outgoing, self._outgoing = self._outgoing, defaultdict(list)
         for receiver, items in outgoing.items():
             self._sent[receiver] += 1

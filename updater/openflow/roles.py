@@ -30,13 +30,15 @@ _CONFLICT_SECONDS = 15.0
 
 @dataclass(eq=False)
 class SwitchRole:
+    """A switch's main connection, and this controller's role on it."""
+
     connection: Connection
     token: int
     """Another for each time that it becomes master."""
     identity: Identity | None = None
     is_master: bool = False
     claim: int | None = None
-    """The generation with which mastery was last asked for."""
+    """The generation with which the master role was last asked for."""
     compared: tuple[int, str] | None = None
     """Another controller's claim to this dpid, as last put to the switch."""
     agrees: bool = False
@@ -60,6 +62,7 @@ class Roles:
 
     @property
     def wake_at(self) -> float | None:
+        """When `advance` must be called even if nothing has happened."""
         times = (at for _, at in (*self._rivals.values(), *self._conflicts.values()))
         return min(times, default=None)
 
@@ -68,37 +71,39 @@ class Roles:
         return {dpid: addresses for dpid, (addresses, _) in self._conflicts.items()}
 
     def connected(self, connection: Connection, now: float) -> None:
-        switch_role = SwitchRole(connection, 0)
+        """Take a new connection, or challenge the one that its dpid already has."""
+        role = SwitchRole(connection, 0)
         if first := self.switch_roles.get(connection.dpid):
             if earlier := self._rivals.get(connection.dpid):
                 earlier[0].connection.close()
             self._rivals[connection.dpid] = (
-                switch_role,
+                role,
                 earlier[1] if earlier else now + _CHALLENGE_SECONDS,
             )
             first.connection.send(encode(Barrier(_CHALLENGE_XID)))
         else:
-            self._switch_role(switch_role)
+            self._admit(role)
 
-    def _switch_role(self, switch_role: SwitchRole) -> None:
-        self.switch_roles[switch_role.connection.dpid] = switch_role
+    def _admit(self, role: SwitchRole) -> None:
+        self.switch_roles[role.connection.dpid] = role
         if self._uses_roles:
-            switch_role.connection.send(encode(RoleRequest(_ROLE_XID)))
-        self._become(switch_role, not self._uses_roles)
+            role.connection.send(encode(RoleRequest(_ROLE_XID)))
+        self._become(role, not self._uses_roles)
 
-    def _become(self, switch_role: SwitchRole, is_master: bool) -> None:
-        if is_master != switch_role.is_master:
-            switch_role.is_master, switch_role.token = is_master, next(self._tokens)
-            self._changed(switch_role)
+    def _become(self, role: SwitchRole, is_master: bool) -> None:
+        if is_master != role.is_master:
+            role.is_master, role.token = is_master, next(self._tokens)
+            self._changed(role)
 
     def disconnected(self, connection: Connection) -> None:
+        """Forget a connection, and let its rival take over."""
         dpid = connection.dpid
-        if (switch_role := self.switch_roles.get(dpid)) and switch_role.connection is connection:
+        if (role := self.switch_roles.get(dpid)) and role.connection is connection:
             del self.switch_roles[dpid]
             self._conflicts.pop(dpid, None)
-            self._become(switch_role, False)
+            self._become(role, False)
             if rival := self._rivals.pop(dpid, None):
-                self._switch_role(rival[0])
+                self._admit(rival[0])
         elif dpid in self._rivals and self._rivals[dpid][0].connection is connection:
             del self._rivals[dpid]
 
@@ -116,14 +121,12 @@ class Roles:
     def lease(self, leases: Mapping[int, int]) -> None:
         """These are all the switches that this controller may have, each with a generation."""
         before, self._leases = self._leases, leases
-        for dpid, switch_role in self.switch_roles.items():
+        for dpid, role in self.switch_roles.items():
             if dpid not in leases:
-                self._become(switch_role, False)
-            if (dpid in leases and not switch_role.is_master) or (
-                dpid in before and dpid not in leases
-            ):
-                switch_role.connection.send(encode(RoleRequest(_ROLE_XID)))
-                switch_role.claim = None
+                self._become(role, False)
+            if (dpid in leases and not role.is_master) or (dpid in before and dpid not in leases):
+                role.connection.send(encode(RoleRequest(_ROLE_XID)))
+                role.claim = None
 
     def claims(self) -> dict[int, tuple[int, str]]:
         """For each switch that has made this controller its master: the generation and address."""
@@ -131,27 +134,27 @@ class Roles:
         return {dpid: (each.claim or 0, each.connection.address) for dpid, each in masters}
 
     def compare(self, claims: Mapping[int, tuple[int, str]]) -> None:
-        """Hold the other controllers' `claims` against the switches that stand by here.
+        """Compare the other controllers' `claims` with the switches that stand by here.
 
         One switch that connects to both has seen the master's generation. If it has not, there
         are two switches with one dpid.
         """
-        for dpid, switch_role in self.switch_roles.items():
-            claim = None if switch_role.is_master else claims.get(dpid)
-            if claim and claim[0] and not (switch_role.agrees and claim == switch_role.compared):
-                switch_role.compared, switch_role.agrees = claim, False
-                switch_role.connection.send(encode(RoleRequest(_COMPARISON_XID)))
+        for dpid, role in self.switch_roles.items():
+            claim = None if role.is_master else claims.get(dpid)
+            if claim and claim[0] and not (role.agrees and claim == role.compared):
+                role.compared, role.agrees = claim, False
+                role.connection.send(encode(RoleRequest(_COMPARISON_XID)))
 
-    def _compared(self, switch_role: SwitchRole, answer: RoleReply | Refusal, now: float) -> None:
-        generation, address = switch_role.compared or (0, "")
-        switch_role.agrees = isinstance(answer, Refusal) or (
+    def _compared(self, role: SwitchRole, answer: RoleReply | Refusal, now: float) -> None:
+        generation, address = role.compared or (0, "")
+        role.agrees = isinstance(answer, Refusal) or (
             generation <= answer.generation < _NO_GENERATION
         )
-        if not switch_role.agrees:
-            self._conflict(switch_role, f"{address} and {switch_role.connection.address}", now)
+        if not role.agrees:
+            self._conflict(role, f"{address} and {role.connection.address}", now)
 
-    def _conflict(self, switch_role: SwitchRole, addresses: str, now: float) -> None:
-        dpid = switch_role.connection.dpid
+    def _conflict(self, role: SwitchRole, addresses: str, now: float) -> None:
+        dpid = role.connection.dpid
         if dpid not in self._conflicts:
             log.warning("two switches claim dpid %#x, at %s; the first is kept", dpid, addresses)
         self._conflicts[dpid] = addresses, now + _CONFLICT_SECONDS
@@ -159,48 +162,46 @@ class Roles:
     def receive(self, connection: Connection, message: FromSwitch, now: float) -> SwitchRole | None:
         """The switch's role, if the message is one for the jobs."""
         dpid = connection.dpid
-        switch_role, rival = self.switch_roles.get(dpid), self._rivals.get(dpid, (None,))[0]
+        role, rival = self.switch_roles.get(dpid), self._rivals.get(dpid, (None,))[0]
         if rival and rival.connection is connection and isinstance(message, Identity):
             rival.identity = message
         is_auxiliary = isinstance(message, PacketIn) and connection.is_auxiliary
-        if switch_role is None or not (switch_role.connection is connection or is_auxiliary):
+        if role is None or not (role.connection is connection or is_auxiliary):
             return None
         match message:
             case Identity():
-                switch_role.identity = message
-            case PortChange(port) if switch_role.identity:
-                others = (each for each in switch_role.identity.ports if each.number != port.number)
-                switch_role.identity = replace(switch_role.identity, ports=(*others, port))
+                role.identity = message
+            case PortChange(port) if role.identity:
+                others = (each for each in role.identity.ports if each.number != port.number)
+                role.identity = replace(role.identity, ports=(*others, port))
             case BarrierReply(xid) if xid == _CHALLENGE_XID and rival:
-                self._refuse(switch_role, rival, now)
+                self._refuse(role, rival, now)
             case RoleReply() | Refusal() if message.xid == _ROLE_XID:
-                self._negotiate(switch_role, message)
+                self._negotiate(role, message)
                 return None
             case RoleReply() | Refusal() if message.xid == _COMPARISON_XID:
-                self._compared(switch_role, message, now)
+                self._compared(role, message, now)
                 return None
             case Refusal(_, reason) if reason == NOT_MASTER and self._uses_roles:
-                self._become(switch_role, False)
-        return switch_role if switch_role.is_master else None
+                self._become(role, False)
+        return role if role.is_master else None
 
-    def _refuse(self, switch_role: SwitchRole, rival: SwitchRole, now: float) -> None:
-        dpid = switch_role.connection.dpid
-        addresses = f"{switch_role.connection.address} and {rival.connection.address}"
-        self._conflict(switch_role, addresses, now)
+    def _refuse(self, role: SwitchRole, rival: SwitchRole, now: float) -> None:
+        dpid = role.connection.dpid
+        addresses = f"{role.connection.address} and {rival.connection.address}"
+        self._conflict(role, addresses, now)
         del self._rivals[dpid]
         rival.connection.close()
 
-    def _negotiate(self, switch_role: SwitchRole, answer: RoleReply | Refusal) -> None:
+    def _negotiate(self, role: SwitchRole, answer: RoleReply | Refusal) -> None:
         """The switch's generation is read first, so that a claim is never older than the last."""
-        lease = self._leases.get(switch_role.connection.dpid)
+        lease = self._leases.get(role.connection.dpid)
         if isinstance(answer, Refusal):
             # A switch that knows no roles is left to the lease alone.
-            self._become(switch_role, lease is not None and "STALE" not in answer.reason)
-        elif switch_role.claim is not None:
-            self._become(switch_role, answer.is_master and lease is not None)
+            self._become(role, lease is not None and "STALE" not in answer.reason)
+        elif role.claim is not None:
+            self._become(role, answer.is_master and lease is not None)
         else:
             known = 0 if answer.generation == _NO_GENERATION else answer.generation
-            switch_role.claim = known if lease is None else max(lease, known + 1)
-            switch_role.connection.send(
-                encode(RoleRequest(_ROLE_XID, lease is not None, switch_role.claim))
-            )
+            role.claim = known if lease is None else max(lease, known + 1)
+            role.connection.send(encode(RoleRequest(_ROLE_XID, lease is not None, role.claim)))

@@ -183,6 +183,7 @@ def _flow_statistics(flow_stats: FlowStats, instructions: bytes = b"", octets: i
 
 
 def encode_reply(message: FromSwitch) -> bytes:
+    """Pack a message from a switch."""
     match message:
         case Identity():
             return b""  # It is sent in parts, as each is asked for.
@@ -272,12 +273,14 @@ def unknown_extension(request: bytes) -> bytes:
 
 
 def barrier_xid(data: bytes) -> int | None:
+    """Return the xid of a barrier request, and None for any other message."""
     version, kind, _, xid = HEADER.unpack_from(data)
     numbers = ofp if version == ofp.OFP_VERSION else ofproto_v1_0
     return int(xid) if kind == numbers.OFPT_BARRIER_REQUEST else None
 
 
 def is_read(data: bytes) -> bool:
+    """Whether the message asks for statistics."""
     is_new = data[0] == ofp.OFP_VERSION
     return bool(
         data[1] == (ofp.OFPT_MULTIPART_REQUEST if is_new else ofproto_v1_0.OFPT_STATS_REQUEST)

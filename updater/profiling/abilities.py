@@ -1,6 +1,6 @@
 """Trying what else a switch offers as evidence, and how its tables treat a miss.
 
-Each kind of evidence is held against test packets from the link. It is trusted only if no such
+Each kind of evidence is compared with test packets from the link. It is trusted only if no such
 packet still missed a rule, once the evidence had claimed it and the settling time had passed.
 """
 
@@ -64,16 +64,16 @@ class Abilities:
         last = Trial(counted[0].header)
         bed.probe(last)
         yield (lambda: last.new_sent is not None), 0.5
-        self.counts_truly = all(self._holds(x, self._counted_at.get(x, math.inf)) for x in counted)
+        self.counts_truly = all(self._agrees(x, self._counted_at.get(x, math.inf)) for x in counted)
         pairs = zip(injected, shadows, strict=True)
         self.injects_truly = own_port.copies == 1 and last.new_sent is not None
-        self.injects_truly &= all(self._holds(x, shadow.new_seen_at) for x, shadow in pairs)
+        self.injects_truly &= all(self._agrees(x, shadow.new_seen_at) for x, shadow in pairs)
         self.bundles_atomically = bool(bundled) and all(
-            self._holds(one, other.new_seen_at) for one, other in permutations(bundled, 2)
+            self._agrees(one, other.new_seen_at) for one, other in permutations(bundled, 2)
         )
         self.drops_on_miss = miss.copies == 1 if miss.copies and last.new_sent else None
 
-    def _holds(self, trial: Trial, claimed_at: float) -> bool:
+    def _agrees(self, trial: Trial, claimed_at: float) -> bool:
         missed_at = trial.old_sent[0] if trial.old_sent else -math.inf
         return bool(trial.new_sent) and missed_at <= claimed_at + self.settle_seconds < math.inf
 

@@ -1,4 +1,10 @@
-"""Measuring one switch, as a generator that yields whenever it has to wait."""
+"""Measuring one switch, as a generator that yields whenever it has to wait.
+
+A rule is added, its barrier is awaited, and test packets are sent until one meets it. One that
+left after the reply and still missed the rule proves a lag, and one that missed a rule after an
+earlier packet met a later rule proves reordering. Both go by when packets were sent, so a slow
+controller cannot make up a lie. It can hide one, and the profile is then inconclusive.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,7 +15,8 @@ from typing import Any
 from updater.acks.profile import Barriers, Profile
 from updater.network.messages import TABLE_FULL, Identity, Topic
 from updater.profiling.abilities import RULES_NEEDED, Abilities
-from updater.profiling.testbed import MAX_TEST_RULES, Role, T, Task, Testbed, Trial, Wait, pause
+from updater.profiling.packet_rates import measure_packet_rates
+from updater.profiling.testbed import MAX_TEST_RULES, T, Task, Testbed, Trial, Wait, pause, together
 
 __all__ = ["HONEST_SECONDS", "Measurement", "MeasurementError", "T", "Task", "Wait", "pause"]
 
@@ -20,7 +27,8 @@ _SHORTEST_SETTLE_SECONDS = 0.002
 _CACHE_SETTLE_SECONDS = 0.02
 _ROUNDS, _RULES_A_ROUND = 5, 8
 _CACHE_ROUNDS = 3
-_RATE_ROUNDS = 3
+_RATE_ROUNDS, _BURST_SECONDS = 3, 0.25
+_RETRY_SECONDS = 0.05
 _PATIENCE_SECONDS = 5.0
 
 
@@ -52,11 +60,11 @@ class Measurement:
     """`room` is how many more rules the table may take."""
 
     def __init__(
-        self, testbed: Testbed, held: int, room: int, tell: Callable[[float, str], None]
+        self, testbed: Testbed, occupancy: int, room: int, tell: Callable[[float, str], None]
     ) -> None:
         self._testbed = testbed
         self._clock = testbed.clock
-        self._held = held
+        self._occupancy = occupancy
         self._room = min(room, MAX_TEST_RULES)
         self._tell = tell
         self._features: dict[str, Trial] = {}
@@ -67,7 +75,7 @@ class Measurement:
     def prepare(self, lag_seconds: float, is_harmless: bool = False) -> Task[bool]:
         """Place the test rules, and return whether test packets come back.
 
-        `is_harmless` says that no rule would forward a test packet, so none need be held back.
+        `is_harmless` says that no rule would forward a test packet, so none need be occupancy back.
         """
         self._tell(0.05, "Placing the test rules")
         essential = self._testbed.set_up()
@@ -81,33 +89,27 @@ class Measurement:
         if trouble := next((t for t in essential if t.refusal or not t.is_over), None):
             raise MeasurementError(f"a test rule failed: {trouble.refusal or 'no barrier reply'}")
         trial = Trial(self._testbed.next_header())
-        for _ in range(4 + math.ceil(is_harmless * lag_seconds / 0.25)):
+        for _ in range(math.ceil((1 + is_harmless * lag_seconds) / _RETRY_SECONDS)):
             self._testbed.probe(trial)
-            yield (lambda: trial.old_sent is not None), 0.25
+            yield (lambda: trial.old_sent is not None), _RETRY_SECONDS
             if trial.old_sent:
                 return True
         return False
 
     def run(self, identity: Identity, fill: bool, empty_table: int | None = None) -> Task[Profile]:
         """Measure the switch. `empty_table` is as for `Abilities.run`."""
-        rounds: list[list[Trial]] = []
-        for number in range(_ROUNDS):
-            self._tell(0.2 + 0.07 * number, "Timing rules against their barriers")
-            # A round ends with one of the switch's bursts. Starting at once would hit the same
-            # moment of its cycle each time, and miss the longest lag.
-            longest = max((_missed_for(t) or 0 for each in rounds for t in each), default=0)
-            yield pause(longest * number / _ROUNDS)
-            rounds.append((yield from self._round()))
+        self._tell(0.2, "Timing rules against their barriers")
+        rounds = [(yield from self._round(0))]
+        longest = max(_missed_for(trial) or 0 for trial in rounds[0])
+        rounds += yield from self._spread(self._round, _ROUNDS - 1, longest)
         trials = [trial for each in rounds for trial in each]
         lags = [t.new_sent[0] - t.answered_at if t.old_sent and t.new_sent else 0.0 for t in trials]
         self._tell(0.55, "Looking for a flow cache")
-        stale = 0.0
-        for _ in range(_CACHE_ROUNDS):
-            stale = max(stale, (yield from self._cache_round()))
+        stale = max((yield from self._spread(self._cache_round, _CACHE_ROUNDS, longest, 0.1)))
         self._tell(0.7, "Measuring the update rate")
         rates, loaded = yield from self._rates(rounds[-1], lags)
         self._tell(0.85, "Measuring packet-outs and packet-ins")
-        outs, ins = yield from self._packet_rates()
+        packet_rates = yield from measure_packet_rates(self._testbed)
 
         is_honest = all((_missed_for(trial) or 0) <= HONEST_SECONDS for trial in trials + loaded)
         stale = max(stale, *lags) if is_honest else stale
@@ -132,8 +134,8 @@ class Measurement:
             tuple(sorted(round(lag, 4) for lag in lags)),
             round(settle, 4),
             tuple(rates),
-            round(outs),
-            round(ins),
+            round(packet_rates.outs),
+            round(packet_rates.ins),
             conclusive,
             self._support(identity),
             self._table_size,
@@ -142,6 +144,7 @@ class Measurement:
             injects_truly=abilities.injects_truly or _is_software(identity),
             bundles_atomically=abilities.bundles_atomically,
             drops_on_miss=abilities.drops_on_miss,
+            limits_packets=packet_rates.is_limit,
         )
 
     def _is_conclusive(
@@ -187,13 +190,29 @@ class Measurement:
         while waiting := [t for t in reversed(trials) if not t.new_sent and not t.refusal]:
             if self._clock.now > give_up_at:
                 raise MeasurementError(f"a rule did not take effect in {_PATIENCE_SECONDS:g} s")
-            yield from self._probe(gap_seconds, *((trial, False) for trial in waiting))
+            # Once a rule is known to be late, more entries would only fill a flow cache.
+            probes = ((t, (_missed_for(t) or 0) > HONEST_SECONDS) for t in waiting)
+            yield from self._probe(gap_seconds, *probes)
+
+    def _spread(
+        self, task: Callable[[float], Task[T]], times: int, lag_seconds: float, share: float = 1
+    ) -> Task[list[T]]:
+        """Run a task several times. Where there is a lag the runs overlap, and start over that
+        `share` of it: a switch that works in bursts has its longest lag at one moment only."""
+        if lag_seconds > HONEST_SECONDS:
+            step = share * lag_seconds / (times + 1)
+            return (yield from together(self._clock, [task(n * step) for n in range(times)]))
+        results = []
+        for _ in range(times):
+            results.append((yield from task(0)))
+        return results
 
     def _probe(self, gap_seconds: float, *probes: tuple[Trial, bool]) -> Task[None]:
-        started, self._testbed.in_flight = self._clock.now, 0
+        started = self._clock.now
         for trial, cached in probes:
+            trial.in_flight = 0
             self._testbed.probe(trial, cached)
-        yield (lambda: self._testbed.in_flight <= 0), 0.5
+        yield (lambda: all(trial.in_flight <= 0 for trial, _ in probes)), 0.5
         if not all(trial.new_sent for trial, _ in probes):
             yield pause(started + gap_seconds - self._clock.now)
 
@@ -202,7 +221,8 @@ class Measurement:
         if refusal or self._testbed.rules_added > self._room:
             raise MeasurementError(f"a test rule failed: {refusal or 'table_size leaves no room'}")
 
-    def _round(self) -> Task[list[Trial]]:
+    def _round(self, delay_seconds: float) -> Task[list[Trial]]:
+        yield pause(delay_seconds)
         trials = []
         for _ in range(_RULES_A_ROUND):
             trials.append(self._testbed.add_test_rule())
@@ -212,11 +232,13 @@ class Measurement:
         self._need_room(trials)
         return trials
 
-    def _cache_round(self) -> Task[float]:
+    def _cache_round(self, delay_seconds: float) -> Task[float]:
         """For how long a packet that the switch has seen before trails one that it has not."""
-        warm = Trial(self._testbed.next_header())
+        yield pause(delay_seconds)
+        cold, add_rule = self._testbed.reserve_test_rule()
+        warm = Trial(cold.header)
         yield from self._probe(0, (warm, True))
-        cold = self._testbed.add_test_rule()
+        add_rule()
         yield from self._answered([cold])
         give_up_at = self._clock.now + _PATIENCE_SECONDS
         while not (warm.new_sent or cold.refusal) and self._clock.now < give_up_at:
@@ -229,26 +251,26 @@ class Measurement:
 
     def _burst(self, size: int, lags: list[float]) -> Task[tuple[tuple[int, float], Trial] | None]:
         """The rate with the table's size, and the last rule. None if the table is full."""
-        started, held = self._clock.now, self._held + self._testbed.rules_added
+        started, occupancy = self._clock.now, self._occupancy + self._testbed.rules_added
         trials = [self._testbed.add_test_rule() for _ in range(size)]
         last = trials[-1]
         yield from self._answered(trials)
         yield from self._until_active([last], 0.015)
         if any(trial.refusal for trial in trials):
             yield pause(max(lags))
-            self._table_size = held + sum(not trial.refusal for trial in trials)
+            self._table_size = occupancy + sum(not trial.refusal for trial in trials)
             return None
         done_at = last.answered_at
         if last.new_sent and (_missed_for(last) or 0) > max(lags) + HONEST_SECONDS:
             # It answered before it had worked through its queue, so the data plane sets the pace.
             done_at = last.new_sent[0] - min(lags)
-        return (held + size // 2, round(size / max(done_at - started, 1e-4), 1)), last
+        return (occupancy + size // 2, round(size / max(done_at - started, 1e-4), 1)), last
 
     def _rates(
         self, sample: list[Trial], lags: list[float]
     ) -> Task[tuple[list[tuple[int, float]], list[Trial]]]:
         gap = (sample[-1].answered_at - sample[0].answered_at) / (len(sample) - 1)
-        size = int(min(max(0.4 / max(gap, 1e-6), 10), 100))
+        size = int(min(max(_BURST_SECONDS / max(gap, 1e-6), 10), 100))
         room = self._room - self._testbed.rules_added - RULES_NEEDED
         size = min(size, room // _RATE_ROUNDS)
         rates: list[tuple[int, float]] = []
@@ -258,7 +280,7 @@ class Measurement:
                 break
             rates.append(result[0])
             lasts.append(result[1])
-        return rates or [(self._held, round(1 / max(gap, 1e-3), 1))], lasts
+        return rates or [(self._occupancy, round(1 / max(gap, 1e-3), 1))], lasts
 
     def _fill(self, rates: list[tuple[int, float]], lags: list[float]) -> Task[None]:
         stop_at = self._clock.now + self._testbed.lifetime_seconds * 0.6
@@ -269,19 +291,7 @@ class Measurement:
             if result := (yield from self._burst(size, lags)):
                 rates.append(result[0])
         if self._table_size is None:
-            held = self._held + self._testbed.rules_added
-            self._notes.append(f"The table was not full at {held:,} rules, where filling stopped.")
-
-    def _packet_rates(self) -> Task[tuple[float, float]]:
-        """Both are lower bounds: the links and the controller take part."""
-        testbed, last, arrivals = self._testbed, list[float](), list[float]()
-        started = self._clock.now
-        testbed.flood(testbed.far, Role.DROPPED, 99, [])
-        testbed.flood(testbed.far, Role.TEST, 1, last)
-        yield (lambda: bool(last)), _PATIENCE_SECONDS
-        outs = 100 / max(self._clock.now - started, 1e-4)
-        started = self._clock.now
-        testbed.flood(testbed.entry, Role.CAUGHT, 80, arrivals)
-        yield (lambda: len(arrivals) >= 80), 1.0
-        ins = len(arrivals) / max(max(arrivals, default=self._clock.now) - started, 1e-4)
-        return outs, max(ins, 1.0)
+            occupancy = self._occupancy + self._testbed.rules_added
+            self._notes.append(
+                f"The table was not full at {occupancy:,} rules, where filling stopped."
+            )

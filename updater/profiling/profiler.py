@@ -1,5 +1,6 @@
 """Profiling switches side by side, and clearing up afterwards."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -27,6 +28,8 @@ from updater.profiling.features import empty_table, first_table, merged
 from updater.profiling.measurement import Measurement, MeasurementError, Task, pause
 from updater.profiling.testbed import MAX_TEST_RULES, Testbed
 
+log = logging.getLogger(__name__)
+
 _AT_ONCE = 8
 _LINKS_TRIED = 2
 _FEATURES_SECONDS = 5
@@ -37,6 +40,8 @@ _SAFETY_SECONDS = 5
 
 @dataclass(frozen=True)
 class ProfileRequest:
+    """Which switches of a network to measure."""
+
     topology: Topology
     settings: Settings
     switches: Sequence[str]
@@ -86,9 +91,11 @@ class Profiler:
 
     @property
     def wake_at(self) -> float | None:
+        """When `advance` must be called even if nothing has happened."""
         return self._clock.next_due
 
     def receive(self, switch: str, message: FromSwitch, now: float) -> None:
+        """Take a message from a switch."""
         self._clock.now = max(self._clock.now, now)
         self._dispatcher.receive(switch, message)
 
@@ -100,6 +107,7 @@ class Profiler:
             self.interrupt(f"{switch} disconnected")
 
     def interrupt(self, reason: str) -> None:
+        """Stop measuring, and go on to clear up."""
         for switch in [*self._queue, *(each.switch for each in self._running)]:
             if switch is not None:
                 self._fail(switch, reason)
@@ -107,6 +115,7 @@ class Profiler:
         self._running = [each for each in self._running if each.switch is None]
 
     def advance(self, now: float) -> list[tuple[str, ToSwitch]]:
+        """Return the messages to send."""
         self._clock.catch_up(now)
         while self._start_next() or any(self._step(each) for each in list(self._running)):
             pass
@@ -143,6 +152,7 @@ class Profiler:
         return True
 
     def _fail(self, switch: str, reason: str) -> None:
+        log.debug("%s is not measured: %s", switch, reason)
         self.problems[switch] = reason
         self.progress[switch] = (1.0, f"Not measured: {reason}")
 
@@ -172,20 +182,20 @@ class Profiler:
             raise MeasurementError("it disconnected")
         features, first = self._features[switch] or (), self.first_tables.get(switch, 0)
         spare = empty_table(features, self._tables[switch], first)
-        held = len(self._tables[switch])
+        occupancy = len(self._tables[switch])
         size = self._request.topology.switches[switch].table_size
         identity = self._identities.get(switch) or Identity("", ("1.3",), 0)
         for testbed in self._testbeds(switch):
             self._touched |= {switch, testbed.far.switch}
-            room = MAX_TEST_RULES if size is None else size - held
-            measurement = Measurement(testbed, held, room, partial(self._tell, switch))
+            room = MAX_TEST_RULES if size is None else size - occupancy
+            measurement = Measurement(testbed, occupancy, room, partial(self._tell, switch))
             lag, is_harmless = self._request.settings.lag_seconds, testbed.is_harmless(self._tables)
             if (yield from measurement.prepare(lag, is_harmless)):
                 profile = yield from measurement.run(identity, self._request.fill, spare)
                 self.profiles[switch] = replace(profile, features=features, first_table=first)
                 self._tell(switch, 1.0, "Measured")
                 return
-            held += testbed.rules_added
+            occupancy += testbed.rules_added
         raise MeasurementError("no test packet came back")
 
     def _read_features(self, switches: set[str]) -> Task[None]:
@@ -201,6 +211,7 @@ class Profiler:
         yield (lambda: all(self._features[x] is not None for x in switches)), _FEATURES_SECONDS
 
     def _tell(self, switch: str, share: float, doing: str) -> None:
+        log.debug("profiling %s: %s", switch, doing)
         self.progress[switch] = (share, doing)
 
     def _sweep(self) -> Task[None]:

@@ -5,7 +5,7 @@ by themselves. A test packet always comes back, saying whether its rule or the f
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import partial
@@ -27,7 +27,7 @@ from updater.network.topology import Port
 
 T = TypeVar("T")
 Wait = tuple[Callable[[], bool], float]
-"""Until the condition holds, or at most so many seconds."""
+"""Until the condition is true, or at most so many seconds."""
 Task = Generator[Wait, None, T]
 
 MAX_TEST_RULES = 2**15
@@ -36,6 +36,7 @@ _PACKETS = parse_match(
     "dl_src=02:c0:7e:80:00:00/ff:ff:ff:80:00:00"
 )
 _BY_NEW_RULE = f.DL_SRC.get(_PACKETS.value)
+_BY_FALLBACK, _CACHED, _FIRST_NEW_SOURCE = (_BY_NEW_RULE + n for n in (1, 2, 3))
 
 
 def pause(seconds: float) -> Wait:
@@ -43,7 +44,30 @@ def pause(seconds: float) -> Wait:
     return (lambda: False), seconds
 
 
+def together(clock: Clock, tasks: Sequence[Task[T]]) -> Task[list[T]]:
+    """Run the tasks side by side, and return what each returns."""
+    results: dict[int, T] = {}
+    waits: dict[int, Wait] = dict.fromkeys(range(len(tasks)), pause(-math.inf))
+
+    def due() -> list[int]:
+        return [n for n, (is_over, until) in waits.items() if clock.now >= until or is_over()]
+
+    while True:
+        for number in due():
+            try:
+                is_over, seconds = next(tasks[number])
+                waits[number] = is_over, clock.now + seconds
+            except StopIteration as end:
+                results[number] = end.value
+                del waits[number]
+        if not waits:
+            return [results[number] for number in range(len(tasks))]
+        yield (lambda: bool(due())), min(until for _, until in waits.values()) - clock.now
+
+
 class Role(IntEnum):
+    """What a test packet is for. It is a part of its destination address."""
+
     TEST = 0x10
     CAUGHT = 0x11
     DROPPED = 0x12
@@ -65,14 +89,19 @@ class Trial:
     copies: int = 0
     """How many times the first that met it came back."""
     key: RuleKey | None = None
+    in_flight: int = 0
+    """How many of its test packets are not back."""
 
     @property
     def is_over(self) -> bool:
+        """Whether the switch has answered or refused."""
         return bool(self.refusal) or self.answered_at < math.inf
 
 
 @dataclass
 class Testbed:
+    """The rules and packets of one measurement, over one link."""
+
     entry: Port
     """Where test packets enter the switch: a link port, or `CONTROLLER` if it has none."""
     far: Port
@@ -129,9 +158,12 @@ class Testbed:
         )
 
     def set_up(self) -> list[Trial]:
+        """Place the rules that send test packets back, catch them and drop them."""
         here, there = self.entry.switch, self.far.switch
+        # Rewriting the source makes a flow cache keep an entry for each, so a new one misses it.
+        fallback = SetField(f.DL_SRC, _BY_FALLBACK), self.back
         trials = [
-            self._add(here, self._to(Role.TEST), MAX_PRIORITY - 1, self.back),
+            self._add(here, self._to(Role.TEST), MAX_PRIORITY - 1, *fallback),
             self._add(here, self._to(Role.CAUGHT), MAX_PRIORITY, TO_CONTROLLER),
             self._add(there, self._to(Role.DROPPED), MAX_PRIORITY),
         ]
@@ -140,6 +172,7 @@ class Testbed:
         return trials
 
     def try_fields(self) -> dict[str, Trial]:
+        """Send a rule for each match field, to see which are refused."""
         trials: dict[str, Trial] = {}
         for each in f.FIELDS.values():
             match = self._to(Role.NEVER_SENT)
@@ -153,6 +186,7 @@ class Testbed:
         return trials
 
     def try_topics(self) -> dict[str, Trial]:
+        """Ask for groups, bundles and `learn`, to see which are refused."""
         rule = Rule(
             self._to(Role.NEVER_SENT), (), 0, PROFILE_COOKIE, self._table(self.entry.switch)
         )
@@ -177,6 +211,11 @@ class Testbed:
         trial, add = self._next_rule(*actions)
         return self._send(self.entry.switch, add, trial)
 
+    def reserve_test_rule(self) -> tuple[Trial, Callable[[], object]]:
+        """As `add_test_rule`, but the rule is sent only when the function is called."""
+        trial, add = self._next_rule()
+        return trial, partial(self._send, self.entry.switch, add, trial)
+
     def add_bundle(self, size: int) -> list[Trial]:
         """So many test rules, in one bundle."""
         rules = [self._next_rule() for _ in range(size)]
@@ -192,10 +231,11 @@ class Testbed:
     def probe(self, trial: Trial, cached: bool = False, is_injected: bool = False) -> None:
         """Unless `cached`, the packet has a new source address, which no flow cache has seen."""
         sent = (self.clock.now, next(self._serials))
-        source = _BY_NEW_RULE + 1 + (0 if cached else 1 + sent[1] % 2**22)
+        source = _CACHED if cached else _FIRST_NEW_SOURCE + sent[1] % 2**22
 
         def seen(sighting: Sighting) -> None:
             self.in_flight -= 1
+            trial.in_flight -= 1
             if f.DL_SRC.get(sighting.header) != _BY_NEW_RULE:
                 trial.old_sent = max(sent, trial.old_sent or sent)
             elif trial.new_sent is None:
@@ -203,10 +243,12 @@ class Testbed:
             trial.copies += trial.new_sent == sent
 
         self.in_flight += 1
+        trial.in_flight += 1
         entry = Sighting(self.entry, f.DL_SRC.put(trial.header, source))
         self.dispatcher.probe(entry, seen, is_injected)
 
     def flood(self, port: Port, role: Role, packets: int, arrivals: list[float]) -> None:
-        entry = Sighting(port, _PACKETS.narrowed(self._to(role)).value)
+        """Send so many packets into the port, and note when each comes back."""
+        entry = Sighting(port, f.DL_SRC.put(_PACKETS.narrowed(self._to(role)).value, _CACHED))
         for _ in range(packets):
             self.dispatcher.probe(entry, lambda _: arrivals.append(self.clock.now))

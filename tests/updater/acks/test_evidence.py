@@ -245,3 +245,17 @@ def test_on_random_networks_with_random_habits_no_ack_is_early_and_no_probe_esca
         seen += Counter(report.technique for report in update.last.values())
     assert min(seen[Technique.COUNTER], seen[Technique.SEQUENTIAL], seen[Technique.GENERAL]) > 5
     assert not measured(REORDERING).bundles_atomically
+
+
+@pytest.mark.parametrize("technique", [Technique.GENERAL, Technique.SEQUENTIAL])
+@pytest.mark.parametrize("behaviour", [HONEST, EARLY], ids=lambda b: b.barriers)
+def test_only_a_switch_that_lied_is_shown_to_have_missed_a_probe(behaviour, technique):
+    bench = Bench(behaviour)
+    bench.network.delay_seconds = 0.02
+    submitted = changes("s1", "ip,actions=output:2")
+    (report,) = bench.update(submitted, technique=technique)
+    active = bench.active[submitted[0].rule, False] - report.sent_at
+    if behaviour is HONEST:
+        assert report.missed_seconds is None
+    else:
+        assert report.barrier_seconds < report.missed_seconds < active

@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.networks import configuration
 from tests.support.virtual import measured
+from updater.acks.probing.pacer import Pace
 from updater.acks.profile import Barriers, Profile
 from updater.acks.setup import AckSetup
 from updater.formats.ofctl.rules import parse_rule
@@ -131,3 +132,30 @@ def test_the_rules_expire_if_the_controller_dies():
     assert not is_as_before(network)
     network.clock.run_until(50)
     assert is_as_before(network)
+
+
+def test_a_lying_switch_is_measured_in_a_few_of_its_lags():
+    network = EmulatedNetwork(TRIANGLE, Clock(), dict.fromkeys(TRIANGLE.switches, EARLY))
+    assert len(profile(network).profiles) == 3
+    assert network.clock.now < 4
+
+
+@pytest.mark.parametrize("is_slow", [False, True])
+def test_a_busy_controller_is_not_taken_for_a_switch_that_limits_its_packets(is_slow):
+    behaviour = replace(EARLY, packet_outs_per_second=150) if is_slow else EARLY
+    network = network_of({"s2": behaviour})
+    switch = network.switches["s2"]
+    obey = switch.obey
+
+    def pause_before_each_burst(message):
+        is_in_burst = b"\x02\xc0\x7e\x12" in getattr(message, "frame", b"")
+        if is_in_burst and not is_slow and network.clock.now > pauses[-1] + 0.5:
+            pauses.append(network.clock.now)
+        network.clock.call_at(max(network.clock.now, pauses[-1] + 0.4), obey, message)
+
+    pauses = [-1.0]
+    switch.obey = pause_before_each_burst
+    found = profile(network, "s2").profiles["s2"]
+
+    assert found.packet_outs_per_second < 300
+    assert Pace.of(None, [found]).probes_per_second == pytest.approx(75 if is_slow else 1000, 0.1)

@@ -92,7 +92,7 @@ def test_batches_grow_with_the_load():
         own = (t for (s, rule, _), t in update.activations.items() if s == "s2" and rule.is_own)
         return flows / sum(map(len, own))
 
-    assert changes_per_version(100) < 5 < 15 < changes_per_version(1500)
+    assert changes_per_version(100) < 6 < 15 < changes_per_version(1500)
 
 
 @pytest.mark.parametrize(

@@ -49,9 +49,10 @@ def test_a_table_is_reported_only_when_its_last_part_is_in(agent):
     xid = ask(agent, ReadTables("c", {"s1": 1, "s2": 2}))
     agent.receive(1, TableReply(xid, (RULE,), more=True), 0)
     assert answers(agent) == []
-    agent.receive(1, TableReply(xid, (RULE,)), 0)
+    other = parse_rule("arp,actions=drop")
+    agent.receive(1, TableReply(xid, (other,)), 0)
     assert answers(agent) == [
-        TablesRead({"s1": [RULE] * 2}, {"s2": "s2 (dpid 0x2) is not connected"})
+        TablesRead({"s1": [RULE, other]}, {"s2": "s2 (dpid 0x2) is not connected"})
     ]
 
 

@@ -60,6 +60,7 @@ class CatchRules:
 
     @property
     def settled(self) -> bool:
+        """Whether every switch's standing rules are as they will stay."""
         return not any(self._unsettled.values())
 
     def install(self, version_rules: Mapping[str, Rule]) -> None:
@@ -126,6 +127,7 @@ class CatchRules:
                 self._dispatcher.probe(entry, partial(conclude, check, entry))
 
     def catches(self, port: Port, kind: Match) -> bool:
+        """Whether a probe of this kind was seen to be caught at the port."""
         return bool(self._tried.get((port, kind)))
 
     def in_place(self, switch: str) -> bool:
@@ -170,7 +172,7 @@ class CatchRules:
             settle()
 
         def refused(reason: str) -> None:
-            log.debug("%s refused a standing rule: %s", switch, reason)
+            log.debug("%s refused a standing rule: %s", self._setup.subject(switch), reason)
             fail(reason)
             was_masked = self._marking.free_bits and switch not in self._exact
             if was_masked and not delete and rule in self._wanted(switch):
@@ -178,7 +180,9 @@ class CatchRules:
                 self._add(switch, self._tables[switch], self._wanted(switch))
 
         def answered() -> None:
-            self._clock.call_later(self._lag(switch), settle)
+            lag = self._lag(switch)
+            log.debug("%s: a standing rule gets %g s to work", self._setup.subject(switch), lag)
+            self._clock.call_later(lag, settle)
 
         self._written.add(switch)
         self._unsettled[switch].add(rule)
@@ -218,7 +222,8 @@ class CatchRules:
 
         def conclude(works: bool) -> None:
             if self._tried.get(check, False) is None:
-                log.debug("probes %s at %s", "arrive" if works else "do not arrive", entry.port)
+                who, how = self._setup.subject(entry.port.switch), "" if works else "do not "
+                log.debug("%s: probes %sarrive at port %d", who, how, entry.port.number)
                 self._tried[check] = works
 
         if not tries:

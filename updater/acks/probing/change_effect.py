@@ -61,7 +61,7 @@ class TriedChange:
         self._targets = [self._rule] if self._rule and is_flow else users_of(table, [key])[:1]
 
     @contextmanager
-    def _holding(self, rule: Rule | None) -> Iterator[None]:
+    def _with_rule(self, rule: Rule | None) -> Iterator[None]:
         installed = self._table.get(self._key)
         self._put(rule)
         try:
@@ -83,7 +83,7 @@ class TriedChange:
             loose = (LOCAL_BITS & ~IN_PORT.bits | VLAN_BITS) if target.table else 0
             wanted = target.match.without(loose)
             earlier: list[Match] = []
-            with self._holding(self._rule), suppress(TooDeepError):
+            with self._with_rule(self._rule), suppress(TooDeepError):
                 if wanted.overlaps(headers):
                     tried = ways(self._table.overlapping, headers.narrowed(wanted), self._flooded)
                     for way in islice(tried, _MAX_WAYS):
@@ -96,7 +96,7 @@ class TriedChange:
         """Before and after. There are none unless both are certain."""
         passages = []
         for rule in self._versions:
-            with self._holding(rule):
+            with self._with_rule(rule):
                 passage = run_pipeline(
                     self._table, in_port, Packet(header).as_rewrite(), self._flooded
                 )

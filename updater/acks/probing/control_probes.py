@@ -37,33 +37,30 @@ class ControlProbes:
         self._forming.setdefault(controls, _ProbeGroup(controls)).listeners.append(then)
 
     def depart(self) -> None:
-        for probe_group in self._forming.values():
-            self._send(probe_group)
+        """Send the controls for the probes that have just left."""
+        for group in self._forming.values():
+            self._send(group)
         self._forming.clear()
 
-    def _send(self, probe_group: _ProbeGroup) -> None:
-        self._dispatcher.probe(
-            probe_group.controls[probe_group.leg], partial(self._seen, probe_group, probe_group.leg)
-        )
-        self._clock.call_later(
-            4 * self._dispatcher.flight_seconds, self._check, probe_group, probe_group.leg
-        )
+    def _send(self, group: _ProbeGroup) -> None:
+        self._dispatcher.probe(group.controls[group.leg], partial(self._seen, group, group.leg))
+        self._clock.call_later(4 * self._dispatcher.flight_seconds, self._check, group, group.leg)
 
-    def _seen(self, probe_group: _ProbeGroup, leg: int, seen: Sighting) -> None:
-        if probe_group.leg == leg and seen == probe_group.controls[leg]:
-            probe_group.leg += 1
-            if probe_group.leg < len(probe_group.controls):
-                self._send(probe_group)
+    def _seen(self, group: _ProbeGroup, leg: int, seen: Sighting) -> None:
+        if group.leg == leg and seen == group.controls[leg]:
+            group.leg += 1
+            if group.leg < len(group.controls):
+                self._send(group)
             else:
-                self._tell(probe_group, True)
+                self._tell(group, True)
 
-    def _check(self, probe_group: _ProbeGroup, leg: int) -> None:
-        if probe_group.leg == leg:
+    def _check(self, group: _ProbeGroup, leg: int) -> None:
+        if group.leg == leg:
             self.has_lost_one = True
-            self._tell(probe_group, False)
+            self._tell(group, False)
 
     @staticmethod
-    def _tell(probe_group: _ProbeGroup, arrived: bool) -> None:
-        listeners, probe_group.listeners = probe_group.listeners, []
+    def _tell(group: _ProbeGroup, arrived: bool) -> None:
+        listeners, group.listeners = group.listeners, []
         for listener in listeners:
             listener(arrived)

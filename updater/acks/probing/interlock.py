@@ -15,6 +15,8 @@ _Place = tuple[str, int]
 
 @dataclass(eq=False, slots=True)
 class Claim:
+    """What one change, with its probe, needs to be left alone."""
+
     switch: str
     rule: Rule
     packets: list[tuple[_Place, Match, int]]

@@ -26,6 +26,8 @@ _MARKS_A_POOL = 256
 
 @dataclass(frozen=True)
 class Marking:
+    """A header field that marks probes, and the values that it may take."""
+
     field: f.Field
     kinds: tuple[Match, ...]
     """The packets that have the field. Each kind needs its own catch rule."""

@@ -11,6 +11,7 @@ from updater.acks.probing.watch import Finding, Watch
 from updater.acks.profile import Barriers, Profile
 from updater.network.clock import Clock
 
+_PROBES_PER_SECOND = 1000.0
 _SAVED_SECONDS = 0.08
 _PATIENCE_SECONDS = 4.0
 _REST_SECONDS = 12.0
@@ -22,7 +23,7 @@ _REST_SECONDS = 12.0
 class Pace:
     """The default suits a switch of which nothing is known."""
 
-    probes_per_second: float = 1000
+    probes_per_second: float = _PROBES_PER_SECOND
     at_once: int = 16
     retries_per_ack: int = 2
     interval_seconds: float = 0.01
@@ -30,8 +31,7 @@ class Pace:
     @classmethod
     def of(cls, own: Profile | None, neighbours: Iterable[Profile | None]) -> "Pace":
         """Probes take at most half of what the switches that send and catch them can do."""
-        rates = [p.probes_per_second / 2 if p else cls().probes_per_second for p in neighbours]
-        rate = min(rates, default=cls().probes_per_second)
+        rate = min(map(_probes_allowed, neighbours), default=_PROBES_PER_SECOND)
         if own and own.barriers is Barriers.EARLY:
             # Changes take effect in order and in bursts, so one ack means that many are due.
             return cls(rate, at_once=64, retries_per_ack=32, interval_seconds=0.004)
@@ -43,11 +43,18 @@ class Pace:
         return max(self.interval_seconds, slowest)
 
 
+def _probes_allowed(profile: Profile | None) -> float:
+    half = profile.probes_per_second / 2 if profile else 0
+    return half if profile and profile.limits_packets else max(half, _PROBES_PER_SECOND)
+
+
 def deadline_seconds(lag_seconds: float) -> float:
+    """Return how long a change is probed before it is given up."""
     return lag_seconds + 2 * _PATIENCE_SECONDS + _REST_SECONDS
 
 
 def is_resting(waited_seconds: float, lag_seconds: float) -> bool:
+    """Whether probes pause now, to let a stale cache entry expire."""
     return 0 < waited_seconds - lag_seconds - _PATIENCE_SECONDS < _REST_SECONDS
 
 
@@ -69,14 +76,17 @@ class Pacer:
         self._budget_used_until = -math.inf
 
     def add(self, watch: Watch, on_finding: Callable[[Finding], None]) -> None:
+        """Begin to probe a change whose barrier has been answered."""
         self._since[watch] = None
         watch.on_finding = partial(self._found, watch, on_finding)
 
     def discard(self, watch: Watch) -> None:
+        """Stop probing a change."""
         self._since.pop(watch, None)
         watch.stop()
 
     def pump(self) -> None:
+        """Send the probes that are due and within the budget."""
         if not self._since:
             return
         window = list(islice(self._since, self._pace.at_once))

@@ -38,6 +38,7 @@ _PLAIN = sum(
 
 
 def is_short_lived(rule: Rule) -> bool:
+    """Whether the rule may expire before a probe has shown it."""
     return any(
         0 < seconds < _LEAST_LIFE_SECONDS for seconds in (rule.idle_seconds, rule.hard_seconds)
     )
@@ -57,6 +58,8 @@ class Sighting(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Probe:
+    """A packet whose fate tells the old rule from the new."""
+
     entry: Sighting
     before: frozenset[Sighting]
     """Where neighbours catch it until the change takes effect."""

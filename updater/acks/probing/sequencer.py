@@ -1,9 +1,10 @@
 """Sequential probing: one versioned rule that, once seen, vouches for every change before it.
 
-This is section 3.2.1 of Kuźniar et al. It holds on a switch that keeps changes in order. On one
+This is section 3.2.1 of Kuźniar et al. It is sound on a switch that keeps changes in order. On one
 that does not, the version rule vouches for the changes that were in one atomic bundle with it.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -29,7 +30,8 @@ VERSIONS = 4096
 _UNVERSIONED = OWN_MAC + 3
 _VERSION_ZERO = OWN_MAC + 0x1000
 _SMALLEST_BATCH, _LARGEST_BATCH = 4, 64
-_BATCHES_PER_BACKLOG = 25
+_BATCHES_PER_BACKLOG = 20
+"""Each version rule takes a change's time from the switch, and each longer batch delays an ack."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,7 +109,7 @@ class Sequencer:
     def __init__(
         self,
         path: SequencePath,
-        held: Rule,
+        installed: Rule,
         settings: Settings,
         pace: Pace,
         clock: Clock,
@@ -115,12 +117,15 @@ class Sequencer:
     ) -> None:
         self.path = path
         self.works = True
+        self.missed_at: float | None = None
+        """For the batch that has just been seen: when the last probe was sent that missed it."""
+        self._probed_at = -math.inf
         self._switch = path.entry.port.switch
         self._settings = settings
         self._pace = pace
         self._clock = clock
         self._dispatcher = dispatcher
-        version = held.actions[0]
+        version = installed.actions[0]
         self._version = version.value - _VERSION_ZERO if isinstance(version, SetField) else 0
         self._forming: list[Callable[[Finding], None]] = []
         self._out: deque[_Batch] = deque()
@@ -195,17 +200,21 @@ class Sequencer:
         if waited > deadline_seconds(lag):
             self._give_up(Finding.NO_ANSWER)
         elif not is_resting(waited, lag):
-            self._dispatcher.probe(self.path.entry, partial(self._seen, self._clock.now))
+            previous, self._probed_at = self._probed_at, self._clock.now
+            self._dispatcher.probe(self.path.entry, partial(self._seen, previous, self._clock.now))
         self._clock.call_later(self._pace.interval(self._dispatcher), self._tick)
 
-    def _seen(self, sent_at: float, seen: Sighting) -> None:
+    def _seen(self, previous_at: float, sent_at: float, seen: Sighting) -> None:
         version = DL_DST.get(seen.header) - _VERSION_ZERO
         shown = next(
             (b for b in self._out if b.version == version and b.issued_at <= sent_at), None
         )
         while shown in self._out and seen.port == self.path.caught_at:
             self._progress_at = self._clock.now
-            for then in self._out.popleft().members:
+            batch = self._out.popleft()
+            was_due = batch.answered_at is not None and batch.answered_at <= previous_at
+            self.missed_at = previous_at if was_due else None
+            for then in batch.members:
                 then(Finding.ACTIVE)
 
     def _give_up(self, finding: Finding, _reason: str = "") -> None:

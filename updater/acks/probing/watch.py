@@ -16,6 +16,8 @@ _MISSES_THAT_CONTRADICT = 3
 
 
 class Finding(Enum):
+    """What came of watching a change."""
+
     ACTIVE = auto()
     NO_PROOF = auto()
     """Probes are being lost, so their silence means nothing."""
@@ -35,6 +37,9 @@ class Watch:
         """After this, no probe is on its way to the switch."""
         self.promised_at = math.inf
         """When the change is in effect, if the switch's profile is right."""
+        self.missed_at: float | None = None
+        """When the last probe was sent that did not show the change."""
+        self._attempts: list[float] = []
         self._late_misses = 0
         self._first_late: int | None = None
         self._clock = clock
@@ -48,21 +53,26 @@ class Watch:
         return self._late_misses >= _MISSES_THAT_CONTRADICT
 
     def stop(self) -> None:
+        """Ignore whatever still arrives."""
         self._over = True
 
     def attempt(self) -> None:
+        """Send one probe."""
         self.attempted_at = self._clock.now
-        self._send(self._judge)
+        self._send(partial(self._judge, len(self._attempts)))
+        self._attempts.append(self._clock.now)
 
     def conclude(self, finding: Finding) -> None:
+        """Report the finding, unless there already is one."""
         if not self._over:
             self._over = True
             self.on_finding(finding)
 
-    def _judge(self, seen: Sighting) -> None:
+    def _judge(self, attempt: int, seen: Sighting) -> None:
         if seen in self.probe.before:
             self.saw_old_rule |= seen not in self.probe.after
-        elif seen in self.probe.after:
+        elif seen in self.probe.after and not self._over:
+            self.missed_at = self._attempts[attempt - 1] if attempt else None
             self.conclude(Finding.ACTIVE)
 
     def _send(self, then: Callable[[Sighting], None]) -> None:
@@ -129,9 +139,9 @@ class SilenceWatch(Watch):
             super().attempt()
             self._control_probes.follow(self._controls, self._round_over)
 
-    def _judge(self, seen: Sighting) -> None:
+    def _judge(self, attempt: int, seen: Sighting) -> None:
         if seen == self._target:
-            self.saw_old_rule = True
+            self.saw_old_rule, self.missed_at = True, self._attempts[attempt]
             self._silent_rounds = 0
 
     def _round_over(self, controls_arrived: bool) -> None:

@@ -47,7 +47,7 @@ class Agent:
     """
 
     def __init__(self, first_xid: int = 1) -> None:
-        self._board = ConnectedSwitches({}, (number % 2**32 for number in count(first_xid)))
+        self._switches = ConnectedSwitches({}, (number % 2**32 for number in count(first_xid)))
         self._next: list[Open | Discover] = []
         self._messages: list[tuple[int, ToSwitch]] = []
         self._jobs: dict[str, ReadJob] = {}
@@ -55,6 +55,7 @@ class Agent:
 
     @property
     def wake_at(self) -> float | None:
+        """When `advance` must be called even if nothing has happened."""
         return min(
             (at for job in self._jobs.values() if (at := job.wake_at) is not None), default=None
         )
@@ -62,20 +63,21 @@ class Agent:
     def descriptions(self) -> dict[int, str]:
         """Of the connected switches. It is empty until a switch has given it."""
         return {
-            dpid: told.description if told else "" for dpid, told in self._board.connected.items()
+            dpid: told.description if told else ""
+            for dpid, told in self._switches.connected.items()
         }
 
     def connect(self, dpid: int, is_remote: bool = False) -> None:
         """A remote switch is reached through another controller, which keeps its monitor."""
-        self._board.connected[dpid] = None
-        copy = self._board.copies.setdefault(dpid, TableCopy())
+        self._switches.connected[dpid] = None
+        copy = self._switches.copies.setdefault(dpid, TableCopy())
         if is_remote:
             copy.monitor, copy.has_monitor = None, False
 
     def disconnect(self, dpid: int) -> None:
         """Void all that waits for the switch."""
-        self._board.connected.pop(dpid, None)
-        if copy := self._board.copies.get(dpid):
+        self._switches.connected.pop(dpid, None)
+        if copy := self._switches.copies.get(dpid):
             copy.reconnected()
         for channel, job in list(self._jobs.items()):
             self._guarded(channel, job.disconnected, dpid)
@@ -83,11 +85,11 @@ class Agent:
     def receive(self, dpid: int, message: FromSwitch, now: float) -> None:
         """Take a message from a switch."""
         if isinstance(message, RulesChanged):
-            if (copy := self._board.copies.get(dpid)) and copy.take_news(message.keys):
-                self._messages.append((dpid, Monitor(next(self._board.xids), False)))
+            if (copy := self._switches.copies.get(dpid)) and copy.take_news(message.keys):
+                self._messages.append((dpid, Monitor(next(self._switches.xids), False)))
             return
         if isinstance(message, Identity):
-            self._board.connected[dpid] = message
+            self._switches.connected[dpid] = message
         for channel, job in list(self._jobs.items()):
             self._guarded(channel, job.receive, dpid, message, now)
 
@@ -109,30 +111,33 @@ class Agent:
             self._answers.append((channel, Closed()))
 
     def _obey(self, command: Command, now: float) -> None:
-        job, board = self._jobs.get(command.channel), self._board
+        job, switches = self._jobs.get(command.channel), self._switches
+        log.debug("channel %s: %s", command.channel, type(command).__name__)
         match command:
             case ReadTables(channel, dpids, at_rest, settings, counts, known):
-                self._jobs[channel] = ReadJob(dpids, board, now, at_rest, settings, counts, known)
+                self._jobs[channel] = ReadJob(
+                    dpids, switches, now, at_rest, settings, counts, known
+                )
             case Open() | Discover(for_update=True):
                 self.abandon("an update started", _share(command))
                 self._next.append(command)
                 self._start_next(now)
             case Discover(channel):
-                self._start_if_idle(channel, DiscoverJob(command, board, now))
+                self._start_if_idle(channel, DiscoverJob(command, switches, now))
             case Note(_, switch, rule) if isinstance(job, UpdateJob):
                 job.take_note(switch, rule)
             case Measure(channel, request):
-                self._start_if_idle(channel, ProfileJob(request, board, now))
+                self._start_if_idle(channel, ProfileJob(request, switches, now))
             case Observe(channel, samples=True):
-                self._start_if_idle(channel, SampleJob(command, board, now))
+                self._start_if_idle(channel, SampleJob(command, switches, now))
             case Observe(channel):
-                self._jobs[channel] = CountJob(command, board, now)
+                self._jobs[channel] = CountJob(command, switches, now)
             case Inspect(channel):
-                self._jobs[channel] = InspectJob(command, board, now)
+                self._jobs[channel] = InspectJob(command, switches, now)
             case TryTag(channel):
-                self._jobs[channel] = TagTrialJob(command, board, now)
+                self._jobs[channel] = TagTrialJob(command, switches, now)
             case DropDscpCatchRules(channel, dpids) if not self._updates():
-                self._jobs[channel] = DscpSweepJob(dpids, board, now)
+                self._jobs[channel] = DscpSweepJob(dpids, switches, now)
             case Halt() if isinstance(job, UpdateJob):
                 job.halt()
             case CutOver() if isinstance(job, UpdateJob):
@@ -179,10 +184,10 @@ class Agent:
 
     def _start(self, command: Open | Discover, now: float) -> None:
         if isinstance(command, Discover):
-            self._jobs[command.channel] = DiscoverJob(command, self._board, now)
+            self._jobs[command.channel] = DiscoverJob(command, self._switches, now)
         else:
             rest = command.edges_only, command.known, command.share
-            self._jobs[command.channel] = UpdateJob(command.setup, self._board, now, *rest)
+            self._jobs[command.channel] = UpdateJob(command.setup, self._switches, now, *rest)
 
     def _start_if_idle(self, channel: str, job: ReadJob) -> None:
         if any(other.changes_rules for other in self._jobs.values()):

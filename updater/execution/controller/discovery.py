@@ -47,15 +47,15 @@ class DiscoverJob(ReadJob):
 
     changes_rules = True
 
-    def __init__(self, request: Discover, board: ConnectedSwitches, now: float) -> None:
-        super().__init__({}, board, now)
+    def __init__(self, request: Discover, switches: ConnectedSwitches, now: float) -> None:
+        super().__init__({}, switches, now)
         self._request = request
         self._dpids = request.dpids
         self._names = {dpid: name for name, dpid in request.dpids.items()}
         self._problems = {
             name: f"{name} is not connected"
             for name, dpid in request.dpids.items()
-            if dpid not in board.connected
+            if dpid not in switches.connected
         }
         token = secrets.token_hex(8).encode()
         self._frames = {
@@ -105,12 +105,12 @@ class DiscoverJob(ReadJob):
             self._ends_at = now + lag + _PATIENCE_SECONDS
 
     def _catch_rule(self, name: str) -> Rule:
-        return replace(_CATCH, table=self._board.first_tables.get(self._dpids[name], 0))
+        return replace(_CATCH, table=self._switches.first_tables.get(self._dpids[name], 0))
 
     def _begin(self, now: float) -> None:
         lifetime = math.ceil(_ANSWER_SECONDS + 2 * self._request.lag_seconds) + 1
         for name in self._dpids.keys() - self._problems.keys():
-            change, barrier = next(self._board.xids), next(self._board.xids)
+            change, barrier = next(self._switches.xids), next(self._switches.xids)
             self._asked[change] = self._unanswered[barrier] = name
             catch = FlowMod(change, self._catch_rule(name), False, lifetime)
             self._send([(name, catch), (name, Barrier(barrier))])
@@ -125,7 +125,7 @@ class DiscoverJob(ReadJob):
             self._problems |= {n: f"{n} answered no barrier" for n in self._unanswered.values()}
             # By its key, so that even a switch that reorders deletes it after adding it.
             self._send(
-                (name, FlowMod(next(self._board.xids), self._catch_rule(name), True))
+                (name, FlowMod(next(self._switches.xids), self._catch_rule(name), True))
                 for name in self._asked.values()
             )
             self._is_swept, self._ends_at = True, now + self._request.lag_seconds

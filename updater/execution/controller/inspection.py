@@ -20,14 +20,14 @@ class InspectJob(ReadJob):
     """OpenFlow lists only the rules that a match covers, so those that it merely overlaps are
     found in the controller's copy of the tables first."""
 
-    def __init__(self, request: Inspect, board: ConnectedSwitches, now: float) -> None:
+    def __init__(self, request: Inspect, switches: ConnectedSwitches, now: float) -> None:
         searched = {name: dpid for name, dpid in request.dpids.items() if request.matches.get(name)}
-        super().__init__(searched, board, now, settings=_ALL_UNMANAGED, known={})
+        super().__init__(searched, switches, now, settings=_ALL_UNMANAGED, known={})
         self._request = request
         self._dpids = request.dpids
         self._names = {dpid: name for name, dpid in request.dpids.items()}
         self._clock = Clock(now)
-        self._dispatcher = Dispatcher(Topology({}), self._clock, board.xids, 0)
+        self._dispatcher = Dispatcher(Topology({}), self._clock, switches.xids, 0)
         self._wanted: dict[str, set[RuleKey]] = {}
         self._replies: dict[str, list[TableReply]] = {}
         self._problems: dict[str, str] = {}
@@ -44,13 +44,13 @@ class InspectJob(ReadJob):
     def _begin(self, now: float) -> None:
         self._problems |= self._reading.problems
         for name, dpid in self._dpids.items():
-            if dpid not in self._board.connected:
+            if dpid not in self._switches.connected:
                 self._problems[name] = f"{name} (dpid {dpid:#x}) is not connected"
             if name in self._problems:
                 continue
             matches, keys = self._request.matches.get(name, ()), self._request.keys.get(name, ())
-            held = self._reading.tables.get(name, ())
-            near = (rule for match in matches for rule in held if rule.match.overlaps(match))
+            rules = self._reading.tables.get(name, ())
+            near = (rule for match in matches for rule in rules if rule.match.overlaps(match))
             met = (rule.key for rule in near if rule.is_flow and not is_standing(rule))
             wanted = self._wanted[name] = {*keys, *met}
             parts = [Part.ENTRIES, *{_NUMBERED[x.table] for x in wanted if x.table > LAST_TABLE}]

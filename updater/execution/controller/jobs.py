@@ -56,7 +56,7 @@ class ReadJob:
     def __init__(
         self,
         dpids: Mapping[str, int],
-        board: ConnectedSwitches,
+        switches: ConnectedSwitches,
         now: float,
         at_rest: bool = False,
         settings: Settings | None = None,
@@ -68,13 +68,13 @@ class ReadJob:
         self.ended = False
         self._at_rest = at_rest
         self.answers: list[Answer] = []
-        self._board = board
+        self._switches = switches
         self._dpids = dpids
         self._names = {dpid: name for name, dpid in dpids.items()}
         # A job that names no known versions, not even none, gets a whole listing with counters.
         is_whole = counts or known is None
         self._reading = Reading(
-            dpids, board.connected, board.xids, now, settings, board.copies, is_whole
+            dpids, switches.connected, switches.xids, now, settings, switches.copies, is_whole
         )
         self.has_read = False
         self._gone: set[str] = set()
@@ -83,11 +83,13 @@ class ReadJob:
 
     @property
     def wake_at(self) -> float | None:
+        """When `advance` must be called even if nothing has happened."""
         if not self.has_read:
             return self._reading.deadline
         return self._machine.wake_at if self._machine else None
 
     def receive(self, dpid: int, message: FromSwitch, now: float) -> None:
+        """Take a message from a switch, which may be for another job."""
         name = self._names.get(dpid)
         if self._machine is None:
             asked = len(self._reading.requests)
@@ -108,6 +110,7 @@ class ReadJob:
         """Reading cannot be cut short, and need not be."""
 
     def advance(self, now: float) -> None:
+        """Do what is due by now."""
         if not self.has_read and self._reading.is_over(now):
             self.has_read = True
             self._begin(now)
@@ -126,7 +129,7 @@ class ReadJob:
         read, changes = self._reading, {}
         for name in () if self._counts else read.tables.keys() & self._known.keys():
             # Another job may have moved the copy on, and then only the whole table is exact.
-            copy = self._board.copies[self._dpids[name]]
+            copy = self._switches.copies[self._dpids[name]]
             since = copy.changes_since(self._known[name])
             if since is not None and copy.version == read.versions[name]:
                 changes[name] = since
@@ -136,7 +139,7 @@ class ReadJob:
         self.answers.append(replace(told, changes=changes, remarks=read.remarks, top=top or {}))
 
     def _identities(self) -> dict[str, Identity]:
-        told = {name: self._board.connected.get(dpid) for name, dpid in self._dpids.items()}
+        told = {name: self._switches.connected.get(dpid) for name, dpid in self._dpids.items()}
         return {name: identity for name, identity in told.items() if identity}
 
     def _start(self, machine: UpdateEngine | Profiler) -> None:
@@ -156,7 +159,7 @@ class UpdateJob(ReadJob):
     def __init__(
         self,
         setup: AckSetup,
-        board: ConnectedSwitches,
+        switches: ConnectedSwitches,
         now: float,
         edges_only: bool = False,
         known: Mapping[str, str] | None = None,
@@ -164,7 +167,7 @@ class UpdateJob(ReadJob):
     ) -> None:
         dpids = _dpids(setup.topology)
         own = {name: dpid for name, dpid in dpids.items() if setup.owns(name)}
-        super().__init__(own, board, now, settings=setup.settings, known=known or {})
+        super().__init__(own, switches, now, settings=setup.settings, known=known or {})
         # Probes leave from, and are caught at, the neighbours that other controllers have.
         near = {far.switch for name in own for far in setup.topology.peers[name].values()}
         self._dpids = own | {name: dpids[name] for name in near}
@@ -185,6 +188,7 @@ class UpdateJob(ReadJob):
 
     @property
     def is_migrating(self) -> bool:
+        """Whether an edge switch is still moving flows."""
         return self._engine is not None and self._engine.is_migrating
 
     def receive(self, dpid: int, message: FromSwitch, now: float) -> None:
@@ -201,6 +205,7 @@ class UpdateJob(ReadJob):
             self._engine.withdraw()
 
     def take_note(self, switch: str, rule: Rule) -> None:
+        """Note a rule that another controller has put on a switch."""
         if self._engine:
             self._engine.take_note(switch, rule)
 
@@ -230,14 +235,14 @@ class UpdateJob(ReadJob):
         firmware = {name: told.description for name, told in self._identities().items()}
         profiles = self._setup.profiles.items()
         fresh = {name: p for name, p in profiles if p.description == firmware.get(name, "")}
-        self._board.first_tables.update(
+        self._switches.first_tables.update(
             (self._dpids[n], x.first_table) for n, x in fresh.items() if n in self._dpids
         )
         tables: dict[str, Iterable[Rule]] = dict(top)
         for name in () if self._edges_only else self._reading.tables:
-            tables[name] = self._board.copies[self._dpids[name]].known_table(beside is not None)
-        setup = replace(self._setup, profiles=fresh)
-        return UpdateEngine(setup, tables, now, self._board.xids, beside)
+            tables[name] = self._switches.copies[self._dpids[name]].known_table(beside is not None)
+        setup = replace(self._setup, profiles=fresh, descriptions=firmware)
+        return UpdateEngine(setup, tables, now, self._switches.xids, beside)
 
     def drop(self) -> None:
         """End at once, without a word to the switches."""
@@ -245,10 +250,12 @@ class UpdateJob(ReadJob):
             self._engine.leave()
 
     def halt(self) -> None:
+        """Bring the migrations to rest."""
         if self._engine:
             self._engine.halt()
 
     def cut_over(self) -> None:
+        """Move the flows that are still on their old paths."""
         if self._engine:
             self._engine.cut_over()
 
@@ -276,15 +283,17 @@ class UpdateJob(ReadJob):
 
 
 class ProfileJob(ReadJob):
+    """Measures switches, and tells of its progress."""
+
     changes_rules = True
 
-    def __init__(self, request: ProfileRequest, board: ConnectedSwitches, now: float) -> None:
+    def __init__(self, request: ProfileRequest, switches: ConnectedSwitches, now: float) -> None:
         peers = request.topology.peers
         near = {far.switch for name in request.switches for far in peers[name].values()}
         dpids = _dpids(request.topology)
         super().__init__(
             {name: dpids[name] for name in near.union(request.switches)},
-            board,
+            switches,
             now,
             settings=request.settings,
             known={},
@@ -298,7 +307,7 @@ class ProfileJob(ReadJob):
         self._interruption = reason
 
     def _begin(self, now: float) -> None:
-        tables, xids = self._reading.tables, self._board.xids
+        tables, xids = self._reading.tables, self._switches.xids
         self._profiler = Profiler(self._request, tables, self._identities(), now, xids)
         self._start(self._profiler)
 
@@ -317,7 +326,7 @@ class ProfileJob(ReadJob):
                 n: self._reading.problems.get(n, why) for n, why in profiler.problems.items()
             }
             firsts = profiler.first_tables.items()
-            self._board.first_tables.update((self._dpids[name], table) for name, table in firsts)
+            self._switches.first_tables.update((self._dpids[name], table) for name, table in firsts)
             self.answers.append(Measured(profiler.profiles, problems))
             self.ended = True
 
@@ -325,12 +334,12 @@ class ProfileJob(ReadJob):
 class DscpSweepJob(ReadJob):
     """Catch rules by source address name no Ethernet type, so these deletions leave them alone."""
 
-    def __init__(self, dpids: Mapping[str, int], board: ConnectedSwitches, now: float) -> None:
-        super().__init__({}, board, now)
+    def __init__(self, dpids: Mapping[str, int], switches: ConnectedSwitches, now: float) -> None:
+        super().__init__({}, switches, now)
         self.messages += (
-            (dpid, Sweep(next(board.xids), PROBE_COOKIE, kind))
+            (dpid, Sweep(next(switches.xids), PROBE_COOKIE, kind))
             for dpid in dpids.values()
-            if dpid in board.connected
+            if dpid in switches.connected
             for kind in MARKINGS[ProbeField.DSCP].kinds
         )
 

@@ -45,8 +45,8 @@ def _counts(reading: Reading, switch: str) -> dict[RuleKey, int]:
 class CountJob(ReadJob):
     """Reads the counters twice."""
 
-    def __init__(self, request: Observe, board: ConnectedSwitches, now: float) -> None:
-        super().__init__(request.dpids, board, now)
+    def __init__(self, request: Observe, switches: ConnectedSwitches, now: float) -> None:
+        super().__init__(request.dpids, switches, now)
         self._request = request
         self._first: Reading | None = None
         self._began_at = now
@@ -58,7 +58,7 @@ class CountJob(ReadJob):
     def advance(self, now: float) -> None:
         if self.has_read and not self._first and now >= self._began_at + self._request.seconds:
             self._first, self.has_read = self._reading, False
-            self._reading = Reading(self._dpids, self._board.connected, self._board.xids, now)
+            self._reading = Reading(self._dpids, self._switches.connected, self._switches.xids, now)
             self.messages += self._reading.requests
         super().advance(now)
 
@@ -88,8 +88,8 @@ class SampleJob(ReadJob):
 
     changes_rules = True
 
-    def __init__(self, request: Observe, board: ConnectedSwitches, now: float) -> None:
-        super().__init__(request.dpids, board, now)
+    def __init__(self, request: Observe, switches: ConnectedSwitches, now: float) -> None:
+        super().__init__(request.dpids, switches, now)
         self._request = request
         self._problems: dict[str, None] = {}
         self._xids: set[int] = set()
@@ -130,7 +130,7 @@ class SampleJob(ReadJob):
         super().advance(now)
         if self.has_read and self._swept_at is None and (self._is_closed or now >= self._ends_at):
             self._swept_at = now
-            self._send((n, Sweep(next(self._board.xids), PROFILE_COOKIE)) for n in self._flows)
+            self._send((n, Sweep(next(self._switches.xids), PROFILE_COOKIE)) for n in self._flows)
         if self._swept_at is not None and now >= self._swept_at + self._request.lag_seconds:
             rates = {
                 name: self._packets[name] / max(self._swept_at - self._first_at.get(name, 0), 0.1)
@@ -154,7 +154,7 @@ class SampleJob(ReadJob):
                 self._problems[
                     f"{name}: {len(copying)} of {len(ingresses)} classes were sampled"
                 ] = None
-            changes = [FlowMod(next(self._board.xids), r, False, lifetime) for r in copying]
+            changes = [FlowMod(next(self._switches.xids), r, False, lifetime) for r in copying]
             self._xids.update(change.xid for change in changes)
             self._send((name, change) for change in changes)
             self._flows[name] = {}

@@ -52,15 +52,15 @@ class _Leg(IntEnum):
 class TagTrialJob(ReadJob):
     """It may run beside an update. Its rules expire by themselves, should the controller die."""
 
-    def __init__(self, request: TryTag, board: ConnectedSwitches, now: float) -> None:
+    def __init__(self, request: TryTag, switches: ConnectedSwitches, now: float) -> None:
         topology = request.setup.topology
         self._far = {port: topology.peers[port.switch][port.number] for port in request.ports}
         names = {end.switch for link in self._far.items() for end in link}
         dpids = {name: topology.switches[name].dpid for name in names}
-        super().__init__(dpids, board, now, settings=request.setup.settings, known={})
+        super().__init__(dpids, switches, now, settings=request.setup.settings, known={})
         self._request = request
         self._clock = Clock(now)
-        self._dispatcher = Dispatcher(topology, self._clock, board.xids, 0)
+        self._dispatcher = Dispatcher(topology, self._clock, switches.xids, 0)
         self._address = OWN_MAC + 0x200000 + secrets.randbelow(2**18) * len(_Leg)
         self._failed: dict[Port, str] = {}
         self._untried: dict[Port, str] = {}
@@ -209,7 +209,7 @@ class TagTrialJob(ReadJob):
                 self._untried.setdefault(port, f"no test frame crossed {link}")
         log.debug("tag trial: failed %s, untried %s", self._failed, self._untried)
         # By key, so that even a switch that reorders deletes each after adding it.
-        self._send((x, FlowMod(next(self._board.xids), rule, True)) for x, rule in self._placed)
+        self._send((x, FlowMod(next(self._switches.xids), rule, True)) for x, rule in self._placed)
         untried = [(port, why) for port, why in self._untried.items() if port not in self._failed]
         self.answers.append(TagTried(sorted(self._failed.items()), sorted(untried)))
         self._is_sending, self.ended, self._placed = False, True, []

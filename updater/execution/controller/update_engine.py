@@ -40,18 +40,22 @@ class UpdateEngine:
 
     @property
     def wake_at(self) -> float | None:
+        """When `advance` must be called even if nothing has happened."""
         times = (self._acks.wake_at, self._clock.next_due)
         return min((time for time in times if time is not None), default=None)
 
     @property
     def is_migrating(self) -> bool:
+        """Whether an edge switch is still moving flows."""
         return not all(edge.is_idle for edge in self._edges.values())
 
     @property
     def settled(self) -> bool:
+        """Whether it can be dropped without leaving a rule half placed."""
         return self._acks.settled and not self.is_migrating
 
     def submit(self, changes: Iterable[Change], now: float) -> None:
+        """Queue changes whose predecessors in the plan are done."""
         self._clock.now = max(self._clock.now, now)
         plain = []
         for change in changes:
@@ -62,26 +66,33 @@ class UpdateEngine:
         self._acks.submit(plain)
 
     def withdraw(self) -> None:
+        """Send no more changes."""
         self._acks.withdraw()
 
     def leave(self) -> None:
+        """Give up what is open, since the update is over."""
         self._acks.leave()
 
     def has_sent(self, frame: bytes) -> bool:
+        """Whether the frame is one of its recent probes."""
         return self._acks.has_sent(frame)
 
     def take_note(self, switch: str, rule: Rule) -> None:
+        """Note a rule that something else has put on the switch."""
         self._acks.take_note(switch, rule)
 
     def halt(self) -> None:
+        """Bring the migrations to rest."""
         for edge in self._edges.values():
             edge.halt()
 
     def cut_over(self) -> None:
+        """Move the flows that are still on their old paths."""
         for edge in self._edges.values():
             edge.cut_over()
 
     def receive(self, switch: str, message: FromSwitch, now: float) -> None:
+        """Take a message from a switch."""
         is_packet = isinstance(message, PacketIn)
         if not (isinstance(message, PacketIn) and is_transient(message.cookie)):
             self._acks.receive(switch, message, now)
@@ -92,10 +103,12 @@ class UpdateEngine:
                 self._dispatcher.receive(switch, message)
 
     def disconnected(self, switch: str) -> None:
+        """Void all that waits for the switch."""
         self._acks.disconnected(switch)
         self._edge(switch).edge_switch.give_up(f"{switch} disconnected")
 
     def advance(self, now: float) -> tuple[list[tuple[str, ToSwitch]], list[Report]]:
+        """Return the messages to send, and the news of the changes."""
         messages, reports = self._acks.advance(now)
         if not self._edges:
             return messages, reports
