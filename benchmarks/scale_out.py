@@ -1,12 +1,14 @@
-"""100,000 steps on 200 emulated switches, over one controller and over two."""
+"""100,000 steps on 200 emulated switches, over one, two and four controllers.
+
+Switches are dealt out in turn, so every link joins two controllers' switches: the worst case.
+"""
 
 import re
 import tempfile
-import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -18,6 +20,13 @@ from updater.lab.wire import connect_switches
 from updater.lab.workloads import ring
 
 
+class _Run(NamedTuple):
+    confirmed: int
+    seconds: float
+    cpu_seconds: list[float]
+    gigabytes: float
+
+
 def _peak_gigabytes(pid: int) -> float:
     found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
     return int(found[1]) / 2**20 if found else 0
@@ -27,8 +36,8 @@ def _cpu_seconds(processes: list[Any]) -> list[float]:
     return [sum(psutil.Process(process.pid).cpu_times()[:2]) for process in processes]
 
 
-def _run(controllers: int) -> tuple[object, ...]:
-    target = ring(200, 500)
+def _run(controllers: int, rules_each: int = 500) -> _Run:
+    target = ring(200, rules_each)
     with (
         tempfile.TemporaryDirectory() as folder,
         Cluster(Path(folder)) as cluster,
@@ -40,20 +49,21 @@ def _run(controllers: int) -> tuple[object, ...]:
             names = list(network.switches)[number::controllers]
             connect_switches(lab, network, process.address, names)
         cluster.apply(replace(target, rules={}))
-        started, before = time.monotonic(), _cpu_seconds(processes[:controllers])
+        before = _cpu_seconds(processes[:controllers])
         result = cluster.apply(target)
-        whole, seconds = time.monotonic() - started, result["seconds"]
         spent = [b - a for a, b in zip(before, _cpu_seconds(processes[:controllers]), strict=True)]
-        assert sum(len(each.table) for each in network.switches.values()) >= 100_000
+        assert sum(len(each.table) for each in network.switches.values()) >= 200 * rules_each
         peak = max(_peak_gigabytes(process.pid) for process in processes)
-    targets = f"seconds {against(seconds, 60)}; GB {against(peak, 1)}" * (controllers == 2)
-    return controllers, result["acks"]["confirmed"], seconds, whole, max(spent), peak, targets
+    return _Run(result["acks"]["confirmed"], result["seconds"], spent, peak)
 
 
 def main() -> None:
-    head = "Controllers", "Confirmed", "Seconds, approval to done", "With planning"
-    table(
-        "200 switches, 100,000 steps",
-        (*head, "CPU seconds, busiest controller", "Largest process, GB", "Targets"),
-        map(_run, (2, 1)),
-    )
+    runs = {controllers: _run(controllers) for controllers in (1, 2, 4)}
+    rows = []
+    for controllers, run in runs.items():
+        share = max(run.cpu_seconds) / runs[1].cpu_seconds[0]
+        each = ", ".join(f"{seconds:.1f}" for seconds in run.cpu_seconds)
+        target = against(share, round(1.2 / controllers, 2)) * (controllers > 1)
+        rows.append((controllers, run.confirmed, run.seconds, each, share, run.gigabytes, target))
+    head = "Controllers", "Confirmed", "Seconds, approval to done", "CPU seconds of each"
+    table("200 switches, 100,000 rules", (*head, "Share", "Largest process, GB", "Target"), rows)

@@ -57,7 +57,7 @@ def test_nothing_is_sent_without_approval_or_for_a_stale_plan(stack, network):
 
 def test_a_refused_rule_fails_the_update_until_it_is_resumed(ovs, stack, network):
     stack.apply(DIRECT)
-    limit = ["--id=@t", "create", "Flow_Table", "flow_limit=3", "overflow_policy=refuse"]
+    limit = ["--id=@t", "create", "Flow_Table", "flow_limit=2", "overflow_policy=refuse"]
     ovs.vsctl(limit, ["set", "bridge", network.bridge("s2"), "flow_tables=0=@t"])
     result = stack.run("apply", DETOUR, "--yes", "--json", "--on-failure", "hold")
 
@@ -73,7 +73,7 @@ def test_a_refused_rule_fails_the_update_until_it_is_resumed(ovs, stack, network
 
 def test_by_default_a_refused_rule_backs_the_update_out(ovs, stack, network):
     stack.apply(DIRECT)
-    limit = ["--id=@t", "create", "Flow_Table", "flow_limit=3", "overflow_policy=refuse"]
+    limit = ["--id=@t", "create", "Flow_Table", "flow_limit=2", "overflow_policy=refuse"]
     ovs.vsctl(limit, ["set", "bridge", network.bridge("s2"), "flow_tables=0=@t"])
     result = stack.run("apply", DETOUR, "--yes")
     assert result.returncode == 1

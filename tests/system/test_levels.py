@@ -103,11 +103,15 @@ def test_a_tagged_update_is_stopped_and_taken_back_without_loss(ovs, lab, stack)
     flows = [Flow.of(OFFICE, "udp,nw_dst=10.1.0.1")]
     traffic = lab.call(lambda: Traffic(network, flows, 200))
     slow = replace(new, settings=replace(QUICK, drain_seconds=4))
+
+    def is_stamping():
+        return "01:00:00:00:00:00->eth_src" in network.ofctl("dump-flows", "west")
+
     with stack.start("apply", stack.file(slow), "--yes") as apply:
-        eventually(lambda: "push_vlan" in network.ofctl("dump-flows", "west"))
+        eventually(lambda: is_stamping())
         assert json.loads(stack.run("stop", "--json").stdout)["state"] == "stopped"
         assert "stopped on request" in apply.communicate()[1]
-    assert "push_vlan" in network.ofctl("dump-flows", "west")
+    assert is_stamping()
 
     assert stack.apply(old)["state"] == "done"
     journeys = lab.call(lambda: traffic.collect(0.3))

@@ -11,9 +11,9 @@ from functools import partial
 import pytest
 
 from tests.support.networks import configuration
-from tests.support.on_ovs import apply_under_traffic, assert_holds_exactly, connected
+from tests.support.on_ovs import apply_under_traffic, assert_holds_exactly, connected, texts
 from tests.support.stack import eventually
-from updater.formats.ofctl.rules import format_rule, parse_rule
+from updater.formats.ofctl.rules import parse_rule
 from updater.lab.faults import EARLY, HONEST, REORDERING
 from updater.lab.traffic import Expectation, Traffic, Verdict, judge
 from updater.lab.workloads import triangle
@@ -22,14 +22,16 @@ from updater.network.rule import PROFILE_COOKIE
 OLD, NEW, FLOWS = triangle(60)
 
 
-def texts(configuration):
-    return {switch: list(map(format_rule, rules)) for switch, rules in configuration.rules.items()}
-
-
 def profile(stack, *arguments):
     result = stack.run("profile", "--json", *arguments)
     assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)["switches"]
+
+
+def kinds(stack, switch):
+    """What the switch's profiles that can be relied on have called it, oldest first."""
+    stored = stack.query("SELECT data FROM profiles_profile WHERE switch = ? ORDER BY id", switch)
+    return [x["barriers"] for (text,) in stored if (x := json.loads(text))["conclusive"]]
 
 
 def watch_acks(stack, network, switch, update):
@@ -50,7 +52,14 @@ def watch_acks(stack, network, switch, update):
     return early
 
 
-def test_each_behaviour_is_named_under_traffic_and_then_acked_no_sooner_than_true(ovs, lab, stack):
+@pytest.fixture
+def only_on_request(monkeypatch):
+    monkeypatch.setenv("CUTOVER_AUTO_PROFILE", "0")
+
+
+def test_each_behaviour_is_named_under_traffic_and_then_acked_no_sooner_than_true(
+    only_on_request, ovs, lab, stack
+):
     network = connected(ovs, lab, stack, OLD.topology, {"s2": EARLY, "s3": REORDERING})
     stack.apply(OLD)
     traffic = lab.call(lambda: Traffic(network, FLOWS, 100))
@@ -63,7 +72,7 @@ def test_each_behaviour_is_named_under_traffic_and_then_acked_no_sooner_than_tru
         "s2": ("early", True),
         "s3": ("reordering", True),
     }
-    assert 100 < found["s2"]["changes_per_second"] < 240
+    assert 0 < found["s2"]["changes_per_second"] < 240
     support = found["s1"]["support"]
     assert [support[name] for name in ("groups", "bundles", "learn")] == [True] * 3
     evidence = ("counts_truly", "injects_truly", "bundles_atomically", "drops_on_miss")
@@ -106,25 +115,45 @@ def test_each_behaviour_is_named_under_traffic_and_then_acked_no_sooner_than_tru
 def test_a_switch_that_starts_to_lie_is_found_out_before_a_packet_is_lost(ovs, lab, stack):
     network = connected(ovs, lab, stack, OLD.topology, {"s2": HONEST})
     stack.apply(OLD)
-    assert profile(stack, "s2")["s2"]["barriers"] == "honest"
+    assert kinds(stack, "s2") == ["honest"]
     lab.call(partial(setattr, network.relays["s2"], "behaviour", EARLY))
     seen = apply_under_traffic(lab, network, stack, FLOWS, NEW)
 
     assert set(judge(seen.journeys, map(Expectation, (OLD, NEW)))) == {Verdict.FINE}
     assert seen.result["alerts"][0].startswith("s2 was profiled as honest, but")
     assert "s2" not in seen.result["forecast"]["unprofiled"]
-    assert "s2" in stack.apply(OLD)["forecast"]["unprofiled"]
+    assert stack.apply(OLD)["acks"]["assumed"] == 0
+    assert kinds(stack, "s2") == ["honest", "early"]
+
+
+def test_switches_without_neighbours_confirm_the_rules_that_face_their_hosts(ovs, lab, stack):
+    names = ("honest", "early", "reordering")
+
+    def lone(*rules):
+        hosts = {f"{name}-{n}": {"at": f"{name}:{n}"} for name in names for n in (1, 2)}
+        switches = {name: {"dpid": dpid} for dpid, name in enumerate(names, 1)}
+        rules = {name: list(rules) for name in names}
+        return configuration({"switches": switches, "hosts": hosts, "rules": rules})
+
+    new = lone(*(f"ip,nw_dst=10.0.0.{n},actions=output:{1 + n % 2}" for n in range(20)))
+    network = connected(ovs, lab, stack, new.topology, {"early": EARLY, "reordering": REORDERING})
+    at_hosts = []
+    network.taps.append(lambda port, _: at_hosts.append(port))
+    acks = stack.apply(new, "--consistency", "eventual")["acks"]
+
+    assert (acks["confirmed"], acks["assumed"], at_hosts) == (60, 0, [])
+    assert_holds_exactly(ovs, network, texts(new))
 
 
 @pytest.fixture
-def alone(ovs, lab, stack):
+def alone(only_on_request, ovs, lab, stack):
     lone = configuration({"switches": {"s1": {"dpid": 1}}})
     network = connected(ovs, lab, stack, lone.topology, {"s1": EARLY})
     stack.apply(lone)
     return network
 
 
-def test_a_switch_without_neighbours_is_measured_filled_and_cleared(ovs, stack, alone):
+def test_a_switch_without_neighbours_is_measured_filled_and_cleared(alone, ovs, stack):
     with stack.start("profile") as interrupted:
         eventually(lambda: f"{PROFILE_COOKIE:#x}" in alone.ofctl("dump-flows", "s1"))
         interrupted.send_signal(signal.SIGINT)

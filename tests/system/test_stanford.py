@@ -20,6 +20,7 @@ def test_it_is_installed_and_then_rerouted(ovs, lab, stack):
 
     installed = stack.apply(path, "--override", "the real backbone has these loops")
     assert installed["counts"]["added"] == 3876
+    assert installed["acks"]["assumed"] == 0
     assert_holds_exactly(ovs, network, document["rules"])
 
     rules = reroute(document, Random(1))
@@ -27,6 +28,7 @@ def test_it_is_installed_and_then_rerouted(ovs, lab, stack):
     changes.write_text(json.dumps({"rules": rules}))
     rerouted = stack.apply(changes, "--override", "random routes")
     assert rerouted["counts"]["modified"] > 30
+    assert rerouted["acks"]["assumed"] == 0
     assert_holds_exactly(ovs, network, rules)
     assert stack.apply(changes)["counts"]["changes"] == 0
     assert at_hosts == []

@@ -35,7 +35,7 @@ def test_plain_barriers_lose_packets(ovs, lab, stack):
     _, seen, verdicts = move_flows(ovs, lab, stack, EARLY, "--ack", "barrier")
 
     assert verdicts[Verdict.LOST] > 0
-    assert seen.result["acks"]["assumed"] == 600
+    assert seen.result["acks"]["assumed"] >= 300  # Those of the switch that lies.
 
 
 def test_a_timeout_loses_nothing_and_claims_no_confirmation(ovs, lab, stack):

@@ -18,7 +18,7 @@ from updater.network.rule import Rule, RuleKey
 
 _PROBES_A_ROUND = 64
 _ROUND_SECONDS = 0.02
-_IDLE_ROUND_SECONDS = 0.1
+_IDLE_ROUND_SECONDS = 0.05
 
 
 @dataclass(eq=False, slots=True)
