@@ -23,8 +23,9 @@ from updater.lab.faults import EARLY
 from updater.lab.traffic import Expectation, Verdict, judge
 from updater.lab.workloads import triangle
 
-_RUNS = 3
-_PLOT = Path(__file__).parents[1] / "docs" / "techniques.png"
+_RUNS, _RUNS_WITH_TARGET = 2, 7
+"""The switch syncs every 0.2 s, which moves the time of a single run by up to 13%."""
+_PLOT = Path(__file__).parents[1] / "docs" / "benchmarks" / "techniques.png"
 _BASELINE = "all at once"
 _WAYS = {
     _BASELINE: ("--consistency", "eventual", "--ack", "barrier"),
@@ -69,7 +70,8 @@ def _over_tcp() -> dict[str, Result]:
         stack.apply(OLD)
         timeline = lab.call(lambda: Timeline(network))
         acked = _follow_acks(stack.data / "run" / "redis.sock")
-        for name in [*_WAYS] * _RUNS:
+        more = [_BASELINE, *_DELAY_TARGETS_MS] * (_RUNS_WITH_TARGET - _RUNS)
+        for name in [*_WAYS] * _RUNS + more:
             lab.call(partial(timeline.start_from, OLD))
             seen = apply_under_traffic(lab, network, stack, FLOWS, NEW, *_WAYS[name], rate=1000)
             result = results[name]
@@ -119,5 +121,5 @@ def main() -> None:
         full_rate = "" if name == _BASELINE else _lost_at_full_rate(Technique(name))
         rows.append((name, result.lost, full_rate, round(delay), ratio, "; ".join(targets)))
     head = ("Acks", "Lost over TCP", "Lost at 75,000/s", "90% acked within (ms)", "Time", "Targets")
-    table(f"Techniques, 300 flows, {_RUNS} runs each", head, rows)
+    table("Techniques, 300 flows", head, rows)
     _plot(results)

@@ -27,6 +27,7 @@ class Pace:
     at_once: int = 16
     retries_per_ack: int = 2
     interval_seconds: float = 0.01
+    is_in_order: bool = False
 
     @classmethod
     def of(cls, own: Profile | None, neighbours: Iterable[Profile | None]) -> "Pace":
@@ -34,7 +35,9 @@ class Pace:
         rate = min(map(_probes_allowed, neighbours), default=_PROBES_PER_SECOND)
         if own and own.barriers is Barriers.EARLY:
             # Changes take effect in order and in bursts, so one ack means that many are due.
-            return cls(rate, at_once=64, retries_per_ack=32, interval_seconds=0.004)
+            return cls(
+                rate, at_once=64, retries_per_ack=64, interval_seconds=0.002, is_in_order=True
+            )
         return cls(rate)
 
     def interval(self, dispatcher: Dispatcher) -> float:
@@ -92,7 +95,8 @@ class Pacer:
         window = list(islice(self._since, self._pace.at_once))
         due = list(filter(self._is_overdue, window)) if self._retries else []
         # The oldest change is the likeliest to be in effect; the others take turns.
-        due[1:] = sorted(due[1:], key=lambda watch: watch.attempted_at or 0)
+        if not (self._pace.is_in_order and self._retries >= len(due)):
+            due[1:] = sorted(due[1:], key=lambda watch: watch.attempted_at or 0)
         for watch in due[: self._retries] + [w for w in window if self._since[w] is None]:
             if not self._spend():
                 break
