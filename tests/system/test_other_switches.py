@@ -57,6 +57,10 @@ def test_they_are_profiled_unasked_and_nothing_is_assumed_or_lost(lab, stack):
     refused = stack.run("apply", stack.file(routed(2, "arp,actions=output:2")), "--yes")
     assert refused.returncode == 2
     assert "its table 0 is read-only" in refused.stderr
+    bucket = ",bucket=actions=mod_dl_dst:02:00:00:00:00:01,mod_dl_src:02:00:00:00:00:02,2,3"
+    huge = "group_id=2,type=all" + bucket * 900
+    refused = stack.run("apply", stack.file(routed(2, huge)), "--yes")
+    assert (refused.returncode, "group_id=2" in refused.stderr) == (2, True), refused.stderr
     assert "two switches claim" not in stack.log.read_text()
 
     stack.json("profile", "--automatic", "off")
@@ -89,6 +93,7 @@ def test_a_certificate_that_names_a_dpid_serves_no_other_and_bad_messages_end_no
     client.check_hostname, client.verify_flags = False, ssl.VERIFY_DEFAULT
     client.load_cert_chain(*certificate("dpid-0000000000000001", *signed))
     tls = "--tls-cert", ours[0], "--tls-key", ours[1], "--tls-ca", authority[0]
+    tls += ("--tls-require-dpid",)
 
     def is_asked_to_describe_itself(dpid, then=b""):
         with client.wrap_socket(socket.create_connection(stack.openflow, 20)) as switch:
@@ -112,4 +117,6 @@ def test_a_certificate_that_names_a_dpid_serves_no_other_and_bad_messages_end_no
         for kind in (1, 4, 10, 11, 12, 19, 25, 99):
             cut_short = struct.pack("!BBHI3B", 4, kind, 11, 1, 0, 1, 0)
             assert is_asked_to_describe_itself(1, cut_short)
+        client.load_cert_chain(*certificate("any-switch", *signed))
+        assert not is_asked_to_describe_itself(1)
         assert processes <= {process.pid for process in stack.processes()}

@@ -226,16 +226,18 @@ def twin_deletion(message: ToSwitch) -> bytes:
     return b"".join(deletions)
 
 
+def _c_string(data: bytes) -> str:
+    """What follows the first NUL may be anything, and another thing each time."""
+    return data.partition(b"\0")[0].decode(errors="replace")
+
+
 def identity(hello: Any, features: Any, description: Any, ports: Iterable[Any] = ()) -> Identity:
     """A hello without a list of versions stands for its own and, as a rule, all before it."""
     listed = [version for element in getattr(hello, "elements", ()) for version in element.versions]
     versions = listed or range(1, hello.version + 1)
     parts = (description.mfr_desc, description.hw_desc, description.sw_desc)
-    text = ", ".join(part.decode(errors="replace") for part in parts if part)
-    states = (
-        PortState(x.port_no, x.name.decode(errors="replace"), not (x.config | x.state) & 1)
-        for x in ports
-    )
+    text = ", ".join(filter(None, map(_c_string, parts)))
+    states = (PortState(x.port_no, _c_string(x.name), not (x.config | x.state) & 1) for x in ports)
     names = tuple(f"1.{version - 1}" for version in versions)
     return Identity(text, names, features.n_tables, tuple(states))
 

@@ -60,8 +60,10 @@ class Connection:
             self._datapath.socket.shutdown(socket.SHUT_RDWR)
 
     def _write(self) -> None:
-        while (data := self._outgoing.get()) is not None:
-            self._datapath.send(data)
+        # os-ken drops its queue, without a lock, when the connection ends.
+        with contextlib.suppress(AttributeError):
+            while (data := self._outgoing.get()) is not None:
+                self._datapath.send(data)
 
 
 @dataclass(frozen=True, slots=True)
