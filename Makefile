@@ -60,6 +60,7 @@ bench: .venv/installed-dev
 
 .venv/installed: requirements.txt pyproject.toml $(FRONTEND) | .venv/bin/pip
 	@echo "Installing Cutover into .venv"
+	@! .venv/bin/pip show --quiet cutover 2>/dev/null || .venv/bin/pip uninstall --quiet --yes cutover
 	@.venv/bin/pip install --quiet --disable-pip-version-check -r requirements.txt -e .
 	@touch $@
 

@@ -2,12 +2,12 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from django.conf import settings
 from django.core.management.base import CommandParser
-from tqdm import tqdm
 
 from console import paths
 from console.access.terminal import person as person
@@ -84,6 +84,32 @@ def running_update(number: int | None = None) -> Update:
     return running[0]
 
 
+@contextmanager
+def _progress_bar(update: Update) -> Iterator[Callable[[], None]]:
+    """Gives the function that brings it up to date."""
+    from tqdm import tqdm
+
+    total, counted_at = sum(update.ack_counts().values()), 0.0
+    layout = "{percentage:3.0f}%|{bar}| {n}/{total} rules [{elapsed}{postfix}]"
+
+    def tick() -> None:
+        nonlocal counted_at
+        is_due = time.monotonic() - counted_at > max(0.25, total / 50_000)
+        if update.state in ACTIVE_STATES and not is_due:
+            return
+        counted_at = time.monotonic()
+        counts = update.ack_counts()
+        confirmed, assumed = counts[AckState.CONFIRMED], counts[AckState.ASSUMED]
+        news = f"{confirmed} confirmed, {assumed} assumed"
+        if sub_rules := sum(edge["sub_rules"] for edge in edges_of(update)):
+            news += f", {sub_rules} sub-rules"
+        bar.set_postfix_str(news, refresh=False)
+        bar.update(confirmed + assumed - bar.n)
+
+    with tqdm(total=total, bar_format=layout, miniters=0, disable=not total) as bar:
+        yield tick
+
+
 class UpdateCommand(CutoverCommand):
     """A command that follows an update through the database, as the pages do."""
 
@@ -117,27 +143,7 @@ class UpdateCommand(CutoverCommand):
 
     def follow(self, update: Update) -> None:
         """Show a progress bar until the update has ended."""
-        total = sum(update.ack_counts().values())
-        layout = "{percentage:3.0f}%|{bar}| {n}/{total} rules [{elapsed}{postfix}]"
-        counted_at = 0.0
-        with tqdm(
-            total=total, bar_format=layout, miniters=0, disable=not total or self.as_json
-        ) as bar:
-
-            def tick() -> None:
-                nonlocal counted_at
-                is_due = time.monotonic() - counted_at > max(0.25, total / 50_000)
-                if self.as_json or (update.state in ACTIVE_STATES and not is_due):
-                    return
-                counted_at = time.monotonic()
-                counts = update.ack_counts()
-                confirmed, assumed = counts[AckState.CONFIRMED], counts[AckState.ASSUMED]
-                news = f"{confirmed} confirmed, {assumed} assumed"
-                if held := sum(edge["sub_rules"] for edge in edges_of(update)):
-                    news += f", {held} sub-rules"
-                bar.set_postfix_str(news, refresh=False)
-                bar.update(confirmed + assumed - bar.n)
-
+        with nullcontext(lambda: None) if self.as_json else _progress_bar(update) as tick:
             try:
                 self.wait(update, ACTIVE_STATES, tick)
             except KeyboardInterrupt:

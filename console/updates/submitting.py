@@ -7,9 +7,8 @@ from typing import Any, Self
 from django.db import transaction
 
 from console.audit.trail import record
-from console.celery import app
 from console.refusals import RefusedError
-from console.runtime.background import queue
+from console.runtime.background import queue_by_name
 from console.updates.flow_choices import FlowChoices
 from console.updates.models import Configuration, Intent, Migration, Update, choices_of
 from console.updates.models.configurations import LARGE
@@ -40,12 +39,12 @@ class Choices:
 
 def queue_plan(update_id: int) -> None:
     """Have it planned. The worker builds on this app, so its tasks are known here by name."""
-    queue(app.tasks.get("plan") or app.signature("plan"), update_id)
+    queue_by_name("plan", update_id)
 
 
 def queue_run(update_id: int) -> None:
     """Have it run."""
-    queue(app.tasks.get("run") or app.signature("run"), update_id)
+    queue_by_name("run", update_id)
 
 
 def check_upload(sources: Sequence[Source], properties: Sequence[str], patch: bool) -> None:

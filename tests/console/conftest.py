@@ -9,8 +9,11 @@ from console.updates.models import State
 from console.worker import endpoints, planning, tasks
 from console.worker.ledger import Ledger
 from tests.support.networks import EXAMPLES
+from tests.support.updates import fresh, start
 from updater.acks.states import Technique
 from updater.execution.commands import Observed, TablesRead
+from updater.execution.worker.drift import as_differences
+from updater.network.differences import applied
 from updater.planning.levels import Consistency
 
 
@@ -62,6 +65,39 @@ def ended(planned):
         return update
 
     return ended
+
+
+@pytest.fixture
+def finish(switches):
+    def finish(update, ledger=None):
+        assert ledger or update.state == State.PLANNED, update.reason
+        ledger = ledger or start(update)
+        switches.update(applied(switches, as_differences(update.plan.step_values())))
+        ledger.end(State.DONE)
+        return fresh(update)
+
+    return finish
+
+
+@pytest.fixture
+def installed(planned, finish):
+    return finish(planned((EXAMPLES / "triangle/direct.yaml").read_text()))
+
+
+@pytest.fixture
+def patch(planned, installed):
+    def patch(rule, command="add-flow", switch="s1", **options):
+        return planned(f"ovs-ofctl {command} {switch} '{rule}'", "line.sh", patch=True, **options)
+
+    return patch
+
+
+@pytest.fixture(params=["small", "large"])
+def _either_size(request, monkeypatch):
+    """A large network's small changes are stored as changes."""
+    if request.param == "large":
+        for module in ("console.updates.models.configurations", "console.worker.storing"):
+            monkeypatch.setattr(f"{module}.is_small_change", lambda *_: True)
 
 
 def pytest_itemcollected(item):

@@ -16,11 +16,11 @@ from console.updates.draining import request_drain
 from console.updates.flow_choices import FlowChoices
 from console.updates.models import Configuration, State, Update, choices_of, configurations
 from console.updates.submitting import Choices
-from console.worker import planning, tasks
+from console.worker import planning
 from console.worker.cautions import faulty_cache_version
-from console.worker.ledger import Ledger
 from console.worker.scheduling import start_if_due, why_not_start
 from tests.support.networks import EXAMPLES, example
+from tests.support.updates import fresh, plan, start
 from updater.execution.worker.drift import as_differences
 from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.network.differences import applied
@@ -36,20 +36,6 @@ def blocking(address):
     return f"priority=200,ip,nw_dst={address},actions=drop"
 
 
-def fresh(update):
-    return Update.objects.get(pk=update.pk)
-
-
-def plan(update):
-    tasks.plan(update.pk)
-    return fresh(update)
-
-
-def start(update, **conditions):
-    actions.approve(update, update.plan.digest, "admin", actions.Conditions(**conditions))
-    return Ledger.claim(update.pk)
-
-
 def current_rules(switch="s1"):
     """As another process would read them."""
     configurations._parsed.clear()
@@ -59,39 +45,6 @@ def current_rules(switch="s1"):
 
 def counts(update):
     return [update.plan.summary["counts"][kind] for kind in ("added", "modified", "deleted")]
-
-
-@pytest.fixture
-def finish(switches):
-    def finish(update, ledger=None):
-        assert ledger or update.state == State.PLANNED, update.reason
-        ledger = ledger or start(update)
-        switches.update(applied(switches, as_differences(update.plan.step_values())))
-        ledger.end(State.DONE)
-        return fresh(update)
-
-    return finish
-
-
-@pytest.fixture
-def installed(planned, finish):
-    return finish(planned(DIRECT))
-
-
-@pytest.fixture
-def patch(planned, installed):
-    def patch(rule, command="add-flow", switch="s1", **options):
-        return planned(f"ovs-ofctl {command} {switch} '{rule}'", "line.sh", patch=True, **options)
-
-    return patch
-
-
-@pytest.fixture(params=["small", "large"])
-def _either_size(request, monkeypatch):
-    """A large network's small changes are stored as changes."""
-    if request.param == "large":
-        for module in ("console.updates.models.configurations", "console.worker.storing"):
-            monkeypatch.setattr(f"{module}.is_small_change", lambda *_: True)
 
 
 def test_one_pasted_line_adds_one_rule_and_as_a_file_it_warns_of_the_rest(planned, patch):

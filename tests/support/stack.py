@@ -96,9 +96,9 @@ class Commands:
         assert result.returncode == 0, result.stderr + self.log.read_text()
         return json.loads(result.stdout)
 
-    def apply(self, configuration, *options):
-        """A file, or a Configuration."""
-        return self.json("apply", self.file(configuration), "--yes", *options)
+    def apply(self, configuration, *more):
+        """A file or a Configuration, then any more files, then options."""
+        return self.json("apply", self.file(configuration), *more, "--yes")
 
     def query(self, sql, *parameters):
         with closing(sqlite3.connect(self.data / "cutover.sqlite3", timeout=30)) as database:

@@ -182,6 +182,9 @@ class Ack(models.Model):
     at = models.FloatField(null=True, help_text="When it last changed, in seconds since 1970.")
     barrier_seconds = models.FloatField(null=True)
     seen_seconds = models.FloatField(null=True, help_text="Until the data plane showed it.")
+    missed_seconds = models.FloatField(
+        null=True, help_text="Until the last probe that did not show it was sent."
+    )
     sent_at = models.FloatField(null=True, help_text="The other seconds count from this.")
 
     class Meta:

@@ -15,7 +15,7 @@ from console.network.surveys import survey_if_due
 from console.profiles import tasks as profiling
 from console.profiles.automatic import drop_dscp_catch_rules
 from console.runtime import bus
-from console.runtime.background import keep_doing
+from console.runtime.background import keep_doing, queue_requested_tasks
 from console.runtime.data_folder import require_setup
 from console.worker.pruning import prune_if_due
 from console.worker.tasks import attend, requeue_unfinished
@@ -48,6 +48,7 @@ class Command(CutoverCommand):
     def _on_ready(self, **_: object) -> None:
         if settings.HAS_OWN_REDIS:
             profiling.abandon_unfinished()
+        queue_requested_tasks()
         requeue_unfinished()
         chores = (
             attend,
