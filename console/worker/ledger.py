@@ -31,14 +31,16 @@ _FIELDS = (
     "note",
     "barrier_seconds",
     "seen_seconds",
+    "missed_seconds",
     "sent_at",
     "at",
 )
 _OVERWRITE = "ON CONFLICT (update_id, number) DO UPDATE SET " + ", ".join(
     f"{name} = excluded.{name}" for name in _FIELDS
 )
-_Row = tuple[int, str, str, float | None, str, float | None, float | None, float | None]
-_UNTIMED = (None, "", None, None, None)
+_Seconds = float | None
+_Row = tuple[int, str, str, _Seconds, str, _Seconds, _Seconds, _Seconds, _Seconds]
+_UNTIMED = (None, "", None, None, None, None)
 
 
 class LeaseLostError(Exception):
@@ -127,6 +129,7 @@ class Ledger:
                 r.note,
                 r.barrier_seconds,
                 r.seen_seconds,
+                r.missed_seconds,
                 r.sent_at,
             )
             for r in reports

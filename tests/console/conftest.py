@@ -40,6 +40,7 @@ def planned(queued, switches, monkeypatch):
         return TablesRead({name: switches.get(name, ()) for name in command.dpids}, {})
 
     monkeypatch.setattr(planning, "await_switches", lambda switches, say: {})
+    monkeypatch.setattr(planning, "profile_if_due", lambda *_: None)
     monkeypatch.setattr(endpoints, "read_mirrored", read)
     monkeypatch.setattr(planning, "observe", lambda *_: Observed({"balancer": 6000}, {}, []))
 
