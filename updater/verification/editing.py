@@ -87,8 +87,6 @@ def after(
         case a.PopVlan() | a.PopMpls():
             flight = flight.having(_popped(action, packet, headers, context, site))
         case a.Ttl(value=None):
-            if packet.constant(action.field) in (0, 1):
-                return
             flight = flight.having(_decremented(action.field, packet, headers, context, site))
         case nx.CheckPktLarger(length, target):
             topic = (context.switch, length)

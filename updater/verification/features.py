@@ -12,6 +12,7 @@ from updater.network.rule import Rule
 from updater.verification.liveness import read_by
 from updater.verification.scanning import one_of_each
 
+_SHORT_LIFE = 8
 _EDITS = (a.SetField, a.PushVlan, a.PopVlan, a.Ttl, a.SetQueue, a.Meter, a.Bands)
 
 
@@ -84,6 +85,8 @@ def features_of(rules: Sequence[Rule]) -> Features:
                 values[a.written_bits(action)].add(action)
             elif isinstance(action, a.Ttl) and action.value is not None:
                 values[action.field.bits].add(action)
+                # One that is set so low may run out.
+                read |= action.field.bits * (action.value <= _SHORT_LIFE)
             elif isinstance(action, nx.Learn):
                 learns.setdefault(action, rule)
             elif isinstance(action, nx.Ct) and (action.table is not None or action.nat):

@@ -29,6 +29,8 @@ class Flight(NamedTuple):
     """Whether the tracker has answered for it before."""
     is_rough: bool = False
     """Whether it stands for copies that may exist. Those take every rule that they may fit."""
+    is_copy: bool = False
+    """Whether it is a clone or in a bucket, and so ends without carrying out the action set."""
 
     def having(self, packet: Symbolic, written: int = 0) -> "Flight":
         """With another header, in which these bits were set."""
@@ -63,6 +65,13 @@ class Batch(dict[Flight, Headers]):
         if headers.satisfiable():
             known = self.get(flight)
             self[flight] = headers if known is None else known | headers
+
+    def joined(self, other: "Batch") -> "Batch":
+        """Both together."""
+        both = Batch(self)
+        for each in other.items():
+            both.add(*each)
+        return both
 
 
 @dataclass(slots=True)

@@ -1,22 +1,29 @@
 """Which fields may still be read at each point of a pipeline.
 
 Packets that differ only in a register that nothing will read again go on as one set. Without this,
-the number of sets would be the product of all tables that write one.
+the number of sets would be the product of all tables that write one. OVN and others keep several
+logical pipelines in the same tables, told apart by `metadata`, and use the registers otherwise in
+each. So the question is asked for each value of `metadata` that is known.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import or_
+from typing import NamedTuple
 
 from updater.network import actions as a
 from updater.network import extensions as nx
 from updater.network import fields as f
+from updater.network.action_set import as_set
 from updater.network.actions import Action
 from updater.network.fields import Subfield
 from updater.network.match import Match
-from updater.network.rule import GROUP_TABLE
+from updater.network.rule import GROUP_TABLE, Rule
+from updater.verification.editing import constant_write
+from updater.verification.tables import Learned, Table
 
-Actions = tuple[Action, ...]
+_ACTION_SET = -1
 
 
 def read_by(action: Action) -> int:
@@ -33,69 +40,155 @@ def read_by(action: Action) -> int:
     return 0
 
 
+class _Point(NamedTuple):
+    """A table, a group or the action set, as it is entered with this `metadata`."""
+
+    table: int
+    group: int = 0
+    metadata: int | None = None
+
+
+@dataclass
+class _Uses:
+    """What some actions read before they write it."""
+
+    read: int = 0
+    calls: dict[_Point, int] = field(default_factory=dict)
+    """Each with the bits that have not been written by then."""
+
+
 class Liveness:
-    """`tables` has, for each table, the bits that it matches on and its lists of actions."""
+    """Of one switch."""
 
-    def __init__(
-        self, tables: Mapping[int, tuple[int, Sequence[Actions]]], groups: Mapping[int, Actions]
-    ) -> None:
-        self._at: dict[tuple[int, int], int] = {}
-        self._anywhere = 0
-        """What an action set reads, which is carried out wherever the pipeline ends."""
-        work = {(table, 0): tables[table] for table in sorted(tables, reverse=True)}
-        work |= {(GROUP_TABLE, number): (0, [actions]) for number, actions in groups.items()}
-        before = None
-        while before != (self._at, self._anywhere):
-            before = (dict(self._at), self._anywhere)
-            for place, (bits, lists) in work.items():
-                for actions in lists:
-                    bits |= self.before(actions, 0)
-                self._at[place] = bits
+    def __init__(self, tables: Mapping[int, Table], groups: Mapping[int, Rule]) -> None:
+        self._tables, self._groups = tables, groups
+        self._live: dict[_Point, int] = {}
+        lists = [(n, each) for n, table in tables.items() for each in table.action_lists]
+        self.in_action_sets = [
+            each for _, x in lists for y in x if type(y) is a.WriteActions for each in y.actions
+        ]
+        bodies = (x for rule in groups.values() for x in rule.actions if isinstance(x, a.Buckets))
+        buckets = (bucket.actions for body in bodies for bucket in body.buckets)
+        self.is_stack_local = all(map(_pops_its_own, (*(x for _, x in lists), *buckets)))
+        """Whether no list of actions pops more than it pushed, so that a copy needs no stack."""
+        self._goes_by_metadata = any(x.read_bits & f.METADATA.bits for x in tables.values())
+        self._writers = {n for n, x in lists if any(map(_sets_metadata, x))}
+        while self._writers and (
+            more := {n for n, x in lists if self._calls_writer(x, n)} - self._writers
+        ):
+            self._writers |= more
+        self._anywhere = self._at(_Point(_ACTION_SET))
 
-    def at(self, table: int) -> int:
+    def _calls_writer(self, actions: Sequence[Action], table: int) -> bool:
+        return any(_called(action, table) in self._writers for action in actions)
+
+    def at(self, table: int, metadata: int | None) -> int:
         """The bits that may be read from a look-up in this table until it returns."""
-        return self._at.get((table, 0), 0) | self._anywhere
+        point = _Point(table, 0, metadata if self._goes_by_metadata else None)
+        return self._at(point) | self._anywhere
 
-    def before(self, actions: Sequence[Action | Match], live: int) -> int:
+    def keeps_metadata(self, table: int) -> bool:
+        """Whether a look-up in this table returns with the `metadata` that it began with."""
+        return self._goes_by_metadata and table not in self._writers
+
+    def before(
+        self, actions: Sequence[Action | Match], table: int, metadata: int | None, live: int
+    ) -> int:
         """The bits that may be read from these actions on, if `live` are read after them."""
-        for action in reversed(actions):
-            match action:
-                case Match(_, written):
-                    live &= ~written
-                case a.Output():
-                    live |= self.at(0) * (action.port == a.TO_TABLE)
-                case a.Goto(table) | a.Resubmit(table):
-                    live |= self.at(table)
-                case a.SetField() | nx.Load() | nx.CtClear():
-                    live &= ~a.written_bits(action)
-                case nx.Move(source, target):
-                    live = live & ~target.bits | source.bits
-                case nx.Ct(table=table):
-                    later = live | (0 if table is None else self.at(table))
-                    live = (later | self.before(action.actions, 0)) & ~f.CT_BITS | read_by(action)
-                case nx.Clone(inner):
-                    live |= self.before(inner, 0)
-                case a.Group(number):
-                    live |= self._at.get((GROUP_TABLE, number), 0)
-                case a.Buckets(_, buckets):
-                    for bucket in buckets:
-                        live |= self._in_any_order(bucket.actions)
-                case a.WriteActions(inner):
-                    self._anywhere |= self._in_any_order(inner)
-                case nx.ResubmitAs(table):
-                    live |= read_by(action) | (
-                        self._in_any_table if table is None else self.at(table)
-                    )
-                case _:
-                    live |= read_by(action)
-        return live | self._anywhere
+        uses = _Uses()
+        unwritten = self._scan(actions, _Point(table, 0, metadata), -1, uses)
+        calls = (self._at(point) & bits for point, bits in uses.calls.items())
+        return reduce(or_, calls, uses.read | live & unwritten | self._anywhere)
 
-    @property
-    def _in_any_table(self) -> int:
-        return reduce(or_, self._at.values(), 0)
+    def _at(self, start: _Point) -> int:
+        if start not in self._live:
+            found, pending = {}, [start]
+            while pending:
+                if (point := pending.pop()) not in self._live:
+                    found[point] = uses = self._uses(point)
+                    self._live[point] = uses.read
+                    pending += uses.calls
+            is_growing = True
+            while is_growing:
+                is_growing = False
+                for point, uses in reversed(found.items()):
+                    calls = (self._live[then] & bits for then, bits in uses.calls.items())
+                    live = reduce(or_, calls, self._live[point])
+                    is_growing |= live != self._live[point]
+                    self._live[point] = live
+        return self._live[start]
 
-    def _in_any_order(self, actions: Actions) -> int:
-        live = 0
+    def _uses(self, point: _Point) -> _Uses:
+        uses, lists = _Uses(), list[Sequence[Action]]()
+        if point.table == _ACTION_SET:
+            lists += ((action,) for action in self.in_action_sets)
+        elif point.table == GROUP_TABLE and point.group in self._groups:
+            bodies = (x for x in self._groups[point.group].actions if isinstance(x, a.Buckets))
+            lists += (as_set(bucket.actions) for body in bodies for bucket in body.buckets)
+        elif point.table in self._tables:
+            uses.read, lists = self._tables[point.table].under(point.metadata)
+        for actions in lists:
+            self._scan(actions, point, -1, uses)
+        return uses
+
+    def _scan(self, actions: Sequence[Action | Match], at: _Point, fresh: int, uses: _Uses) -> int:
+        """Add to `uses`, and return those of the `fresh` bits that are not written."""
+        metadata = at.metadata
         for action in actions:
-            live |= self.before((action,), 0)
-        return live
+            if write := action if isinstance(action, Match) else constant_write(action):
+                fresh &= ~write.mask
+                metadata = _after(write, metadata) if self._goes_by_metadata else None
+                continue
+            assert not isinstance(action, Match)
+            uses.read |= read_by(action) & fresh
+            if isinstance(action, nx.Clone | nx.Ct):
+                self._scan(action.actions, at._replace(metadata=metadata), fresh, uses)
+            if isinstance(action, nx.Ct | nx.Move):
+                fresh &= ~(f.CT_BITS if isinstance(action, nx.Ct) else action.target.bits)
+            table = action.table if isinstance(action, nx.Ct) else _called(action, at.table)
+            if table is not None or isinstance(action, a.Group):
+                then = (
+                    _Point(GROUP_TABLE, action.id)
+                    if isinstance(action, a.Group)
+                    else _Point(table or 0)
+                )
+                then = then._replace(metadata=metadata)
+                uses.calls[then] = uses.calls.get(then, 0) | fresh
+            if _sets_metadata(action) or table in self._writers:
+                metadata = None
+        return fresh
+
+
+def _called(action: Action, table: int) -> int | None:
+    """The table that an action looks up, and comes back from."""
+    if isinstance(action, a.Goto | a.Resubmit | nx.ResubmitAs):
+        return max(table, 0) if action.table is None else action.table
+    return 0 if action == a.Output(a.TO_TABLE) else None
+
+
+def _sets_metadata(action: Action) -> bool:
+    if isinstance(action, nx.Clone | a.WriteActions):
+        return False
+    if isinstance(action, Learned):
+        return any(
+            x.target and x.target.bits & f.METADATA.bits
+            for x in action.template.specs
+            if x.kind is nx.SpecKind.LOAD
+        )
+    return bool(a.written_bits(action) & f.METADATA.bits)
+
+
+def _pops_its_own(actions: Sequence[Action]) -> bool:
+    depth = 0
+    for action in actions:
+        depth += isinstance(action, nx.Push) - isinstance(action, nx.Pop)
+        if depth < 0 or (isinstance(action, nx.Clone) and not _pops_its_own(action.actions)):
+            return False
+    return True
+
+
+def _after(write: Match, metadata: int | None) -> int | None:
+    value, mask = f.METADATA.get(write.value), f.METADATA.get(write.mask)
+    if mask == f.METADATA.ones:
+        return value
+    return None if metadata is None else metadata & ~mask | value

@@ -12,6 +12,8 @@ exactly the copies that Open vSwitch would have at that point.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
 
 from updater.network import actions as a
 from updater.network import extensions as nx
@@ -26,7 +28,7 @@ from updater.verification.flights import Batch, Context, Flight, Site
 from updater.verification.header_sets import Headers
 from updater.verification.liveness import Liveness, read_by
 from updater.verification.outputs import ALWAYS_KEPT, CARRIED_BITS, Effect, Outputs
-from updater.verification.symbolic import Symbolic
+from updater.verification.symbolic import ENTERING, Symbolic
 from updater.verification.tables import Actions, Learned, Table
 
 _DEEPEST = 64
@@ -51,9 +53,7 @@ class Pipeline:
     steps: dict[int, tuple[Actions, list[_Step]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        lists = {number: (x.read_bits, x.action_lists) for number, x in self.tables.items()}
-        bodies = {number: rule.actions for number, rule in self.groups.items()}
-        self.liveness = Liveness(lists, bodies)
+        self.liveness = Liveness(self.tables, self.groups)
 
     def steps_of(self, actions: Actions) -> list[_Step]:
         """The actions, with constant writes joined."""
@@ -111,11 +111,13 @@ class Run:
         self._serve(self._outermost)
 
     def _wait(self, queue: _Queue, table: int, batch: Batch) -> None:
-        live = self._pipeline.liveness.at(table) | queue.live | self._kept
+        at, after = self._pipeline.liveness.at, queue.live | self._kept
         waiting = (queue.ahead if table > queue.table else queue.behind).setdefault(table, Batch())
         for flight, headers in batch.items():
             if flight.is_rough and self._pipeline.is_large:
-                flight = Flight(flight.packet.blurring(CARRIED_BITS), *flight[1:3], is_rough=True)
+                blurred = flight.packet.blurring(CARRIED_BITS)
+                flight = flight._replace(packet=blurred, translated=ENTERING, hidden=0)
+            live = at(table, flight.packet.constant(f.METADATA)) | after
             flight = flight.having(flight.packet.keeping(live))
             if flight.is_rough and queue is self._outermost:
                 # Where a copy only may go, it need not go twice.
@@ -187,11 +189,18 @@ class Run:
         for flight, headers in batch.items():
             if queue is not self._outermost:
                 queue.returned.add(flight, headers)
-            elif flight.action_set:
-                emptied = Batch({flight._replace(action_set=()): headers})
+            elif flight.action_set and not flight.is_copy:
+                emptied = Batch({flight._replace(action_set=(), is_copy=True): headers})
                 self._fork(
                     flight.action_set, emptied, self._writers.get(flight.action_set[-1], site)
                 )
+
+    def _copies(self, batch: Batch) -> Batch:
+        liveness, copies = self._pipeline.liveness, Batch()
+        for flight, headers in batch.items():
+            stack = () if liveness.is_stack_local else flight.stack
+            copies.add(flight._replace(stack=stack, is_copy=bool(liveness.in_action_sets)), headers)
+        return copies
 
     def _fork(self, actions: Actions, batch: Batch, site: Site) -> None:
         """Carry out actions on copies that do not come back."""
@@ -205,7 +214,7 @@ class Run:
 
     def _carry_out(self, actions: Actions, batch: Batch, queue: _Queue, site: Site) -> Batch:
         """Returns the packets that get to the end of the actions without joining the queue."""
-        steps = self._pipeline.steps_of(actions)
+        steps, ended = self._pipeline.steps_of(actions), Batch()
         for place, step in enumerate(steps, 1):
             if not batch:
                 break
@@ -213,12 +222,17 @@ class Run:
                 batch = self._write(step, batch)
             elif isinstance(step, a.Goto | a.Resubmit) and place == len(steps):
                 self._wait(queue, step.table, batch)
-                return Batch()
+                batch = Batch()
+            elif isinstance(step, a.Ttl):
+                # A time to live that runs out ends this list of actions, and no more.
+                for flight in [x for x in batch if x.packet.constant(step.field) in (0, 1)]:
+                    ended.add(flight, batch[flight])
+                batch = self._act(step, Batch({x: batch[x] for x in batch if x not in ended}), site)
             elif isinstance(step, a.Goto | a.Resubmit | nx.ResubmitAs) or step == _TO_TABLE:
                 batch = self._call(step, batch, queue, steps[place:], site)
             else:
                 batch = self._act(step, batch, site)
-        return batch
+        return batch.joined(ended) if ended else batch
 
     def _write(self, write: Match, batch: Batch) -> Batch:
         written = Batch()
@@ -232,14 +246,22 @@ class Run:
         if self._depth >= _DEEPEST:
             self._circle([batch])
             return Batch()
-        live = self._pipeline.liveness.before(rest, caller.live)
+        liveness, table = self._pipeline.liveness, getattr(action, "table", 0)
+        table = site.number if table is None else table
+        known = (
+            {x.packet.constant(f.METADATA) for x in batch}
+            if liveness.keeps_metadata(table)
+            else {None}
+        )
+        live = reduce(
+            or_, (liveness.before(rest, site.number, each, caller.live) for each in known)
+        )
         queue = _Queue(live, caller.is_last and not any(isinstance(x, _LOOKUPS) for x in rest))
-        table = getattr(action, "table", 0)
         self._depth += 1
         if isinstance(action, nx.ResubmitAs):
             if action.ct:
                 batch, queue.returned = conntrack.by_validity(batch, self._sets)
-            self._look_up(site.number if table is None else table, batch, queue, _seeing(action))
+            self._look_up(table, batch, queue, _seeing(action))
         else:
             self._wait(queue, table, batch)
         self._serve(queue)
@@ -261,7 +283,7 @@ class Run:
             case nx.OutputField(source):
                 outputs.send_by(source, batch, site)
             case nx.Clone(inner):
-                self._fork(inner, batch, site)
+                self._fork(inner, self._copies(batch), site)
             case a.Group(number):
                 self._group(number, batch)
             case nx.Exit():
@@ -334,7 +356,11 @@ class Run:
             yield conntrack.going_on(flight, flight.frame), headers
             return
         context = self._context
-        live = 0 if action.table is None else self._pipeline.liveness.at(action.table)
+        live = (
+            0
+            if action.table is None
+            else self._pipeline.liveness.at(action.table, flight.packet.constant(f.METADATA))
+        )
         for each, frame, is_rough in conntrack.tracked(
             action, flight, headers, live, context, site
         ):
@@ -346,7 +372,8 @@ class Run:
                     continue
             if action.table is not None:
                 self.has_recirculated = True
-                back = Flight(frame, *flight[1:3], is_tracked=True, is_rough=is_rough)
+                stack = () if self._pipeline.liveness.is_stack_local else flight.stack
+                back = Flight(frame, stack, flight.action_set, is_tracked=True, is_rough=is_rough)
                 self._wait(self._outermost, action.table, editing.parsed(back, each, context))
             yield conntrack.going_on(flight, frame, is_rough), each
 
@@ -404,8 +431,8 @@ class Run:
         for bucket, pick in zip(buckets, picks, strict=True):
             picked = Batch()
             for flight, headers in batch.items():
-                picked.add(flight._replace(action_set=()), headers & pick)
-            self._fork(as_set(bucket.actions), picked, site)
+                picked.add(flight, headers & pick)
+            self._fork(as_set(bucket.actions), self._copies(picked), site)
 
 
 _TO_TABLE = a.Output(a.TO_TABLE)

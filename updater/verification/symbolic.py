@@ -14,7 +14,7 @@ _LABEL_BITS = f.MPLS_BITS | f.DL_TYPE.bits
 
 
 def _among(moved: Moved, bits: int) -> Moved:
-    return tuple((word, shift, kept) for word, shift, own in moved if (kept := own & bits))
+    return tuple([(word, shift, kept) for word, shift, own in moved if (kept := own & bits)])
 
 
 def _shifted(number: int, by: int) -> int:
@@ -104,7 +104,7 @@ class Symbolic(NamedTuple):
 
     def constant(self, field: Field | Subfield) -> int | None:
         """The field's value, if all packets in this state have the same."""
-        return None if field.bits & ~self.mask else field.get(self.value)
+        return field.get(self.value) if self.mask & field.bits == field.bits else None
 
     def fitting(self, match: Match, sets: HeaderSets) -> Headers:
         """The entering headers of the packets that fit the match now, or with wild bits may."""

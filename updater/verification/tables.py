@@ -89,6 +89,15 @@ class Table:
         """Each list of actions that a rule here has, or may come to have."""
         return [x.actions for x in (*one_of_each(self.rules), *(x for x, _ in self._doubtful))]
 
+    def under(self, metadata: int | None) -> tuple[int, list[Sequence[Action]]]:
+        """The bits that it matches on, and its lists of actions, for packets with this metadata."""
+        own = f.METADATA.bits if self.read_bits & f.METADATA.bits else 0
+        if metadata is None or not own or self._doubtful:
+            return self.read_bits | own, list(self.action_lists)
+        seen = Symbolic(f.METADATA.put(0, metadata), own)
+        rules = [rule for each in self._candidates(seen) for rule in each]
+        return reduce(or_, masks_of(rules), own), [rule.actions for rule in one_of_each(rules)]
+
     def split(self, packet: Symbolic) -> list[Part]:
         """Sets that hold every header, for packets in this state. Without wild bits, disjoint."""
         seen = packet.part(self.read_bits)

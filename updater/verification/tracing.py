@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from updater.formats.ofctl.actions import format_port
 from updater.formats.ofctl.matches import format_match
@@ -13,7 +13,11 @@ from updater.formats.properties.packets import USUAL_TTL
 from updater.network import fields as f
 from updater.network.actions import Output, ReservedPort, Rewrite, every_action
 from updater.network.configuration import Configuration
-from updater.network.match import Match
+from updater.network.conntrack import Tracked, Tracker, new_connection
+from updater.network.extensions import Ct
+from updater.network.fields import CtState
+from updater.network.formula import CONNECTION_BITS
+from updater.network.match import ANY, Match
 from updater.network.pipeline import NOWHERE, UNKNOWN, Passage, run_pipeline
 from updater.network.rule import GROUP_TABLE, FlowTable, Rule
 from updater.network.topology import Port
@@ -54,6 +58,8 @@ class Hop:
     """Why some copy goes no further, in words."""
     exit_packets: list[str] = field(default_factory=list)
     """What leaves by each of `exits`."""
+    tracked: list[str] = field(default_factory=list)
+    """What the connection tracker was taken to answer."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,11 @@ def format_packet(header: int) -> str:
     mask = sum(x.bits for x in shown if f.applies(x, *kind) and x is not f.IN_PORT)
     mask &= ~f.NW_PROTO.bits if not kind[1] else -1
     mask &= ~f.NW_TTL.bits if f.NW_TTL.get(header) == USUAL_TTL else -1
+    mask &= (
+        ~(f.ND_SLL.bits | f.ND_TLL.bits | f.ND_TARGET.bits)
+        if f.ICMP_TYPE.get(header) not in (135, 136)
+        else -1
+    )
     mask &= header | ~f.CT_STATE.bits
     return format_match(Match(header & mask, mask))
 
@@ -105,6 +116,13 @@ def _why_dropped(passage: Passage, in_port: int) -> str:
     return "dropped by the table-miss rule" if is_default_drop(last) else "dropped"
 
 
+class _Arrival(NamedTuple):
+    port: Port
+    packet: Rewrite
+    parent: int | None
+    before: tuple[tuple[Port, Rewrite], ...]
+
+
 class Tracer:
     """A select group is shown taking every bucket, and a fast-failover group its first."""
 
@@ -121,52 +139,80 @@ class Tracer:
         return self._tables[switch]
 
     def trace(self, entry: Port, header: int, only: Sequence[Port] = ()) -> Trace:
-        """`only` picks among copies: the next ports to arrive at or leave by, as far as it goes."""
-        topology = self.topology
+        """`only` picks among copies: the next ports to arrive at or leave by, as far as it goes.
+
+        The header's `ct_state`, mark and label are the tracker's answer at every look-up. Without
+        them, the packet is the first of its connection.
+        """
+        topology, tracker = self.topology, _answering(header)
         hops: list[Hop] = []
-        start = (entry, Rewrite(header, f.EVERY_BIT))
-        pending: deque[tuple[tuple[Port, Rewrite], int | None, tuple[Any, ...]]] = deque(
-            [(start, None, ())]
-        )
+        start = Rewrite(header & ~CONNECTION_BITS, f.EVERY_BIT)
+        pending = deque([_Arrival(entry, start, None, ())])
         loops = False
         while pending and len(hops) < MAX_HOPS:
-            state, parent, before = pending.popleft()
-            (switch, number), packet = state
-            passage = run_pipeline(self._table(switch), number, packet, topology.flooded[switch])
-            hop = Hop(
-                switch,
-                port_text(state[0]).partition(":")[2],
-                format_packet(packet.value),
-                _met(passage),
-                parent,
+            (switch, number), packet, parent, before = arrival = pending.popleft()
+            table, flooded = self._table(switch), topology.flooded[switch]
+            passage = run_pipeline(table, number, packet, flooded, tracker=tracker)
+            in_port = port_text(arrival.port).partition(":")[2]
+            hops.append(
+                hop := Hop(switch, in_port, format_packet(packet.value), _met(passage), parent)
             )
-            hops.append(hop)
-            places = sorted(
-                successors(Fate(frozenset(passage.outputs), False), switch, topology),
-                key=lambda p: p[:2],
-            )
+            hop.tracked = [
+                _answer(zone, x) for ct, zone, x in passage.tracked if ct.table is not None
+            ]
+            fate = Fate(frozenset(passage.outputs), False)
+            places = sorted(successors(fate, switch, topology), key=lambda place: place[:2])
             hop.ending = "" if places else _why_dropped(passage, number)
             wanted = only[len(before)] if len(before) < len(only) else None
+            way = (*before, _ageless(arrival.port, packet))
             for port, left, end in [p for p in places if p.port == wanted] or places:
                 rewrite = Rewrite(left.value, f.EVERY_BIT, left.beneath)
-                if not end:
-                    hop.links.append((str(topology.peers[port.switch][port.number]), str(port)))
-                    if (port, rewrite) in (*before, state):
-                        hop.ending, loops = f"loops: it has been at {port} before", True
-                    else:
-                        pending.append(((port, rewrite), len(hops) - 1, (*before, state)))
-                elif port.number == NOWHERE:
-                    hop.ending = "may be dropped by a bucket of the select group"
-                elif port.number == UNKNOWN:
-                    hop.ending = "goes where Cutover cannot follow"
+                if end:
+                    _end_at(hop, port, rewrite.value, passage)
+                    continue
+                hop.links.append((str(topology.peers[port.switch][port.number]), str(port)))
+                if _ageless(port, rewrite) in way:
+                    hop.ending, loops = f"loops: it has been at {port} before", True
                 else:
-                    is_back = port.number == ReservedPort.IN_PORT
-                    hop.exits.append(port_text(Port(switch, UNNAMED) if is_back else port))
-                    hop.exit_packets.append(format_packet(rewrite.value))
+                    pending.append(_Arrival(port, rewrite, len(hops) - 1, way))
         if pending:
             hops[-1].ending = f"only the first {MAX_HOPS} hops are shown"
         host = next((name for name, each in topology.hosts.items() if each.at == entry), None)
         return Trace(port_text(entry), host, format_packet(header), hops, loops)
+
+
+def _ageless(port: Port, packet: Rewrite) -> tuple[Port, Rewrite]:
+    """A packet that comes back with less time to live is still in a loop."""
+    return port, packet.writing(0, f.NW_TTL.bits | f.MPLS_TTL.bits)
+
+
+def _answering(header: int) -> Tracker:
+    state, mark, label = (x.get(header) for x in (f.CT_STATE, f.CT_MARK, f.CT_LABEL))
+
+    def tracker(ct: Ct, zone: int, seen: int) -> Tracked:
+        if state and not state & CtState.NEW:
+            return Tracked(state, mark, label)
+        first = new_connection(ct, zone, seen)
+        return first._replace(state=first.state | state, mark=mark, label=label)
+
+    return tracker
+
+
+def _answer(zone: int, answer: Tracked) -> str:
+    said = format_match(ANY.where(f.CT_STATE, answer.state, answer.state))
+    return f"{said} in zone {zone}"
+
+
+def _end_at(hop: Hop, port: Port, header: int, passage: Passage) -> None:
+    if port.number == NOWHERE:
+        hop.ending = "may be dropped by a bucket of the select group"
+    elif port.number == UNKNOWN:
+        names = ", ".join(dict.fromkeys(name for _, name in passage.unknown))
+        hop.ending = f"goes where Cutover cannot follow ({names})"
+    else:
+        is_back = port.number == ReservedPort.IN_PORT
+        hop.exits.append(port_text(Port(port.switch, UNNAMED) if is_back else port))
+        hop.exit_packets.append(format_packet(header))
 
 
 @lru_cache(maxsize=4096)
@@ -208,6 +254,7 @@ def describe_trace(trace: dict[str, Any]) -> list[str]:
             place = f"{met['file']}:{met['line']}: " if met["line"] else ""
             miss = f"no rule in table {met['table']}"
             lines.append(f"    {place}{met['rule'] or miss}{_counters(met)}")
+        lines += (f"    the tracker answers {answer}" for answer in hop.get("tracked", ()))
         ends = [f"leaves at {port}" for port in hop["exits"]] + [hop["ending"]]
         lines += (f"    {end}" for end in ends if end)
     return lines + [f"  Undecided: {cause['text']}" for cause in trace.get("undecided_by", ())]

@@ -86,7 +86,7 @@ def test_a_packet_and_its_entry_are_refused_or_can_be_traced():
             traced.add((parse_entry(texts[0], NETWORK.topology), parse_packet(texts[1])))
         except BadValueError:
             continue
-    assert len([judged_trace(NETWORK, *each).hops[0] for each in sorted(traced)[::3]]) > 20
+    assert len([judged_trace(NETWORK, *each).hops[0] for each in sorted(traced)]) > 20
 
 
 @pytest.mark.parametrize(
