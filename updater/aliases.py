@@ -311,5 +311,10 @@ ALIASES = {
     "updater.profiling.testbed:MOST_TEST_RULES": "MAX_TEST_RULES",
     "updater.profiling.testbed:Testbed.__init__(courier=)": "dispatcher",
     "updater.profiling.testbed:Testbed.courier": "dispatcher",
+    "updater.verification.checking": "updater.verification.ctl.checking",
+    "updater.verification.explaining": "updater.verification.ctl.explaining",
+    "updater.verification.header_sets": "updater.verification.headers.sets",
+    "updater.verification.states": "updater.verification.ctl.states",
+    "updater.verification.switches": "updater.verification.switch.model",
     "updater.verification.tracing:MOST_HOPS": "MAX_HOPS",
 }

@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from updater.verification.reach import TITLES
-from updater.verification.tracing import describe_trace
+from updater.verification.wording import TITLES, describe_trace
 
 REACH = TITLES
 _GROUPS_WITHOUT_HOSTS = 2

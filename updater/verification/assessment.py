@@ -16,11 +16,11 @@ from updater.planning.levels import Consistency
 from updater.planning.plan import Plan
 from updater.verification.budget import Budget
 from updater.verification.causes import Cause
-from updater.verification.changes import straddles_recirculation
-from updater.verification.comparing import Comparison
-from updater.verification.failures import Failures
-from updater.verification.header_sets import HeaderSets
-from updater.verification.known import key_of, to_keep
+from updater.verification.change.comparison import Comparison
+from updater.verification.change.known import key_of, to_keep
+from updater.verification.change.rules import straddles_recirculation
+from updater.verification.ctl.failures import Failures
+from updater.verification.headers.sets import HeaderSets
 from updater.verification.lint import beyond_model, model_limits, naming, rule_warnings
 from updater.verification.reach import unknown_change
 from updater.verification.results import LISTED, OVER_BUDGET, Result, given_up, listed, result_of
@@ -181,6 +181,7 @@ def assess(
             | {"standing": standing, "was_broken": was_broken, "carried": is_carried, "why": why}
             | {"blocks": standing is Standing.BROKEN or is_doubted}
         )
+    start.indexes.keep(new.rules)
     near = replace(new, rules=comparison.new.rules)
     return Assessment(
         documents,

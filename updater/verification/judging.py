@@ -9,8 +9,8 @@ from updater.network.configuration import Configuration
 from updater.network.match import Match
 from updater.network.topology import Port
 from updater.verification.causes import Cause
+from updater.verification.ctl.states import StateGraph
 from updater.verification.results import OVER_BUDGET
-from updater.verification.states import StateGraph
 from updater.verification.tracing import Trace
 from updater.verification.verifier import Verifier
 

@@ -22,7 +22,7 @@ from updater.network.extensions import Conjunction, Learn
 from updater.network.fields import EVERY_BIT
 from updater.network.index import MatchIndex
 from updater.network.rule import Rule
-from updater.verification.scanning import masks_of, one_of_each
+from updater.verification.switch.scanning import masks_of, one_of_each
 
 _SHOWN = 10
 _RIVALS_NAMED = 3

@@ -17,23 +17,21 @@ from updater.network.actions import MAX_PORT
 from updater.network.formula import End, Op, make
 from updater.network.topology import Port, Topology
 from updater.verification.causes import Cause
-from updater.verification.header_sets import Headers, HeaderSets
-from updater.verification.outcomes import outcome_of
-from updater.verification.outputs import CARRIED_BITS
-from updater.verification.parting import Parting, lasting_effects, next_headers, next_ports
-from updater.verification.states import UNNAMED
+from updater.verification.change.divergence import (
+    Divergence,
+    lasting_effects,
+    next_headers,
+    next_ports,
+)
+from updater.verification.change.outcomes import outcome_of
+from updater.verification.ctl.states import UNNAMED
+from updater.verification.headers.sets import Headers, HeaderSets
+from updater.verification.headers.unknowns import MAX_CAUSES
+from updater.verification.switch.outputs import CARRIED_BITS
 from updater.verification.tracing import format_packet, port_text
-from updater.verification.unknowns import MAX_CAUSES
 from updater.verification.verifier import Verifier
+from updater.verification.wording import TITLES as TITLES
 
-TITLES = {
-    "loses": "Loses reach",
-    "gains": "Gains reach",
-    "moves": "Takes another path",
-    "rewrites": "Is rewritten differently",
-    "undecided": "May change (undecided)",
-    "unlisted": "Changes at any edge port that the topology does not list",
-}
 _MAX_GROUPS = 8
 _MATCHES_SHOWN = 4
 _DELIVERED = make(Op.EF, ctl.Ended(End.WORLD))
@@ -107,12 +105,12 @@ class _Sorter:
     ) -> None:
         self._sets, self._compared = old.sets, old.headers
         self.lost = old.failures(_DELIVERED), new.failures(_DELIVERED)
-        self._parting = Parting(old.checker, new.checker)
-        self._moved = self._parting.by(next_ports)
-        self._lasting = self._parting.by(lasting_effects)
-        others = (Parting(was.checker, will.checker) for was, will in watching)
+        self._divergence = Divergence(old.checker, new.checker)
+        self._moved = self._divergence.by(next_ports)
+        self._lasting = self._divergence.by(lasting_effects)
+        others = (Divergence(was.checker, will.checker) for was, will in watching)
         rewrites = (old.written_bits | new.written_bits) & CARRIED_BITS
-        self._rewritten = [x.by(next_headers) for x in (self._parting, *others) if rewrites]
+        self._rewritten = [x.by(next_headers) for x in (self._divergence, *others) if rewrites]
         self._open: list[Headers] = []
         self._certain = cache(self._by_certainty)
 
@@ -143,7 +141,7 @@ class _Sorter:
         among = undecided.exists(self._sets.variables_of(f.CT_STATE.bits))
         found = [
             *self._sets.unknowns.causes(*self._open, is_state_known=True),
-            *self._parting.causes(among, 2),
+            *self._divergence.causes(among, 2),
         ]
         return list(dict.fromkeys(found[: MAX_CAUSES - 2] + found[-2:]))
 

@@ -12,8 +12,8 @@ from updater.network.configuration import Configuration
 from updater.network.memory import collector_paused
 from updater.verification.budget import Budget, TooManyHeadersError
 from updater.verification.causes import Cause
-from updater.verification.failures import Failures, Verdict
-from updater.verification.header_sets import Headers, HeaderSets
+from updater.verification.ctl.failures import Failures, Verdict
+from updater.verification.headers.sets import Headers, HeaderSets
 from updater.verification.verifier import Verifier
 
 log = logging.getLogger(__name__)

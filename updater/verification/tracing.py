@@ -22,8 +22,9 @@ from updater.network.pipeline import NOWHERE, UNKNOWN, Passage, run_pipeline
 from updater.network.rule import GROUP_TABLE, FlowTable, Rule
 from updater.network.topology import Port
 from updater.verification.causes import Cause
-from updater.verification.states import UNNAMED, successors
-from updater.verification.switches import Fate, is_default_drop
+from updater.verification.ctl.states import UNNAMED, successors
+from updater.verification.switch.model import Fate, is_default_drop
+from updater.verification.wording import describe_trace as describe_trace
 
 MAX_HOPS = 200
 _ALWAYS_SHOWN = f.DL_TYPE.bits | f.NW_PROTO.bits | f.NW_SRC.bits | f.NW_DST.bits
@@ -234,27 +235,3 @@ def _met(passage: Passage) -> list[RuleMet]:
         for table, _, rule in passage.lookups
         if rule or table != GROUP_TABLE
     ]
-
-
-def _counters(met: dict[str, Any]) -> str:
-    if met.get("packets") is None:
-        return ""
-    return f"  ({met['packets']:,} packets, {met.get('bytes') or 0:,} bytes)"
-
-
-def describe_trace(trace: dict[str, Any]) -> list[str]:
-    """Lines for a terminal, from `Trace.to_json`."""
-    host = f" (host {trace['host']})" if trace["host"] else ""
-    lines = [f"packet {trace['packet']}, entering at {trace['entry']}{host}"]
-    for hop in trace["hops"]:
-        parent = None if hop["parent"] is None else trace["hops"][hop["parent"]]
-        now = f", now {hop['packet']}" if parent and parent["packet"] != hop["packet"] else ""
-        lines.append(f"  at {hop['switch']}:{hop['in_port']}{now}")
-        for met in hop["rules"]:
-            place = f"{met['file']}:{met['line']}: " if met["line"] else ""
-            miss = f"no rule in table {met['table']}"
-            lines.append(f"    {place}{met['rule'] or miss}{_counters(met)}")
-        lines += (f"    the tracker answers {answer}" for answer in hop.get("tracked", ()))
-        ends = [f"leaves at {port}" for port in hop["exits"]] + [hop["ending"]]
-        lines += (f"    {end}" for end in ends if end)
-    return lines + [f"  Undecided: {cause['text']}" for cause in trace.get("undecided_by", ())]

@@ -16,15 +16,16 @@ from updater.network.match import ANY, Match
 from updater.network.memory import collector_paused
 from updater.network.rule import Rule, Tables
 from updater.network.topology import Port, Topology
-from updater.verification.changes import affected_matches, changed_rules
-from updater.verification.checking import Checker, atoms
-from updater.verification.explaining import Explainer
-from updater.verification.failures import Failures as Failures
-from updater.verification.features import Features, features_of
-from updater.verification.flights import Tracking
-from updater.verification.header_sets import Headers, HeaderSets
-from updater.verification.states import UNNAMED, StateGraph
-from updater.verification.switches import PatchedModel, SwitchModel
+from updater.verification.change.index import Indexes, RuleIndex
+from updater.verification.change.rules import affected_matches, changed_rules
+from updater.verification.ctl.checking import Checker, atoms
+from updater.verification.ctl.explaining import Explainer
+from updater.verification.ctl.failures import Failures as Failures
+from updater.verification.ctl.states import UNNAMED, StateGraph
+from updater.verification.headers.sets import Headers, HeaderSets
+from updater.verification.switch.batches import Tracking
+from updater.verification.switch.features import Features
+from updater.verification.switch.model import PatchedModel, SwitchModel
 from updater.verification.tracing import Trace, Tracer
 
 _FIRST_PACKET = ANY.where(f.CT_STATE, f.CtState.NEW, f.CtState.NEW)
@@ -83,15 +84,15 @@ class Verifier:
         self._watched = 0
         for each in properties:
             self._watched |= ctl.header_bits(each.formula)
-        self._features: dict[int, tuple[Sequence[Rule], Features]] = {}
+        self.indexes = Indexes()
         self._changed: tuple[Configuration, dict[str, list[Rule]]] | None = None
+
+    def _index(self, switch: str) -> RuleIndex:
+        return self.indexes.of(switch, self.configuration.rules.get(switch, ()))
 
     def features(self, switch: str) -> Features:
         """Of all the rules of a switch."""
-        rules = self.configuration.rules.get(switch, ())
-        if id(rules) not in self._features:
-            self._features[id(rules)] = (rules, features_of(rules))
-        found = self._features[id(rules)][1]
+        found = self._index(switch).features
         return found._replace(is_open_vswitch=True) if switch in self._open_vswitch else found
 
     @cached_property
@@ -137,7 +138,7 @@ class Verifier:
         if ANY in within or len(within) > _MAX_SIEVED:
             return rules
         sieve = Sieve(within, self.loose_bits)
-        return {name: sieve.pick(table) for name, table in rules.items()}
+        return {name: self._index(name).near(sieve) for name in rules}
 
     @cached_property
     def rules(self) -> Tables:
@@ -204,7 +205,7 @@ class Verifier:
     def tracer(self, headers: Sequence[int]) -> Tracer:
         """One that is quick to make, for only these of the headers that it looks at."""
         sieve = Sieve([Match(header, f.EVERY_BIT) for header in headers], self.loose_bits)
-        return Tracer(self.configuration, lambda name: sieve.pick(self.models[name].rules))
+        return Tracer(self.configuration, lambda name: self._index(name).near(sieve))
 
     def changed_rules(self, new: Configuration) -> dict[str, list[Rule]]:
         """For each switch that forwards otherwise under `new`, the rules that differ."""
@@ -237,7 +238,7 @@ class Verifier:
     def for_part(self, configuration: Configuration, within: Sequence[Match]) -> "Verifier":
         """A verifier with the same properties and sets."""
         part = Verifier(configuration, self.properties, self.sets, within, self._open_vswitch)
-        part._features = self._features
+        part.indexes = self.indexes
         return part
 
     def share(self, other: "Verifier", changed: Collection[str]) -> None:

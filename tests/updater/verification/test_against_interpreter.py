@@ -22,9 +22,9 @@ from updater.network.interpreter import run_pipeline
 from updater.network.match import ANY, Match
 from updater.network.rule import FlowTable
 from updater.network.topology import Port
-from updater.verification.header_sets import ENTERED, HeaderSets
-from updater.verification.switches import SwitchModel
-from updater.verification.symbolic import ENTERING
+from updater.verification.headers.sets import ENTERED, HeaderSets
+from updater.verification.headers.symbolic import ENTERING
+from updater.verification.switch.model import SwitchModel
 from updater.verification.tracing import Tracer
 
 PACKETS = int(os.environ.get("CUTOVER_TRACED_PACKETS", "600"))

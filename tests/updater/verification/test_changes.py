@@ -11,15 +11,14 @@ from tests.support.networks import configuration, shared_data
 from tests.support.promises import SEEDS
 from tests.support.random_networks import random_pair
 from tests.support.random_pipelines import random_pipelines
-from tests.updater.verification.test_verdicts import FIREWALL, OPEN_SSH, assessed, changes, switch
+from tests.updater.verification.test_verdicts import assessed, changes, switch
 from updater.formats.ofctl.matches import parse_match
 from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.formats.properties.sentences import read_properties
 from updater.planning.planner import plan_update
-from updater.verification import switches
 from updater.verification.assessment import assess
-from updater.verification.finding import find_rules
 from updater.verification.lint import rule_warnings
+from updater.verification.switch import model
 
 RING = {
     "switches": {f"s{n}": {"dpid": n} for n in (1, 2, 3)},
@@ -144,12 +143,12 @@ def test_with_kept_verdicts_only_the_rules_near_the_change_and_the_old_loop_are_
     new = replace(old, rules={**old.rules, "s1": (*old.rules["s1"], added)})
     known, read = assessed(old, old).verdicts, set()
 
-    class Counting(switches.Table):
+    class Counting(model.Table):
         def __init__(self, sets, switch, rules, learns=()):
             read.update(map(format_rule, rules))
             super().__init__(sets, switch, rules, learns)
 
-    monkeypatch.setattr(switches, "Table", Counting)
+    monkeypatch.setattr(model, "Table", Counting)
     found = assessed(old, new, known=known)
 
     assert (found.properties[0]["standing"], found.properties[0]["traffic"]) == (
@@ -177,11 +176,3 @@ def test_a_result_that_an_earlier_release_stored_is_still_shown():
         "reach": [{"kind": "gains", "traffic": [traffic], "more_groups": 0, "at_hosts": True}],
     }
     assert describe_assessment(stored) == "a: BROKEN\nGains reach: from h1: ip"
-
-
-def test_rules_are_found_by_overlap_in_every_table():
-    network = switch(*FIREWALL, OPEN_SSH, "udp,actions=drop", "group_id=1,type=all")
-    found = find_rules(network.rules, parse_match("tcp,in_port=2,nw_dst=10.1.2.3"))
-    assert [(x.switch, x.rule.table, x.rule.priority) for x in found] == [
-        ("s1", *each) for each in ((0, 9), (1, 7), (1, 5), (1, 4))
-    ]

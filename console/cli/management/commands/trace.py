@@ -8,7 +8,7 @@ from console.cli.files import add_offline_options, add_switch_option, read_offli
 from console.command import BAD_INPUT, CutoverCommand, ExitError
 from updater.formats.properties.packets import parse_entry, parse_packet
 from updater.verification.judging import judged_trace
-from updater.verification.tracing import describe_trace
+from updater.verification.wording import describe_trace
 
 
 class Command(CutoverCommand):

@@ -11,7 +11,7 @@ from console.cli.verification import describe_result
 from console.command import CutoverCommand, ExitError
 from updater.formats.properties.sentences import LOOPS, read_properties
 from updater.verification.budget import Budget
-from updater.verification.failures import Verdict
+from updater.verification.ctl.failures import Verdict
 from updater.verification.lint import model_limits, rule_warnings
 from updater.verification.results import LISTED, verify
 

@@ -9,13 +9,13 @@ from updater.network.actions import Action
 from updater.network.fields import Subfield
 from updater.network.rule import Rule
 from updater.verification.causes import Cause
-from updater.verification.header_sets import Headers, HeaderSets
-from updater.verification.symbolic import ENTERING, Symbolic
-from updater.verification.tables import Table
-from updater.verification.unknowns import Blame
+from updater.verification.headers.sets import Headers, HeaderSets
+from updater.verification.headers.symbolic import ENTERING, Symbolic
+from updater.verification.headers.unknowns import Blame
+from updater.verification.switch.tables import Table
 
 
-class Flight(NamedTuple):
+class PipelineState(NamedTuple):
     """All that a switch remembers of a packet between two actions."""
 
     packet: Symbolic
@@ -32,11 +32,11 @@ class Flight(NamedTuple):
     is_copy: bool = False
     """Whether it is a clone or in a bucket, and so ends without carrying out the action set."""
 
-    def having(self, packet: Symbolic, written: int = 0) -> "Flight":
+    def having(self, packet: Symbolic, written: int = 0) -> "PipelineState":
         """With another header, in which these bits were set."""
         if written and self.translated is not ENTERING:
             return self._replace(packet=packet, translated=self.translated.keeping(~written))
-        return tuple.__new__(Flight, (packet, *self[1:]))
+        return tuple.__new__(PipelineState, (packet, *self[1:]))
 
     @property
     def frame(self) -> Symbolic:
@@ -57,14 +57,14 @@ def _written(packet: Symbolic) -> int:
     return packet.mask | packet.moved_bits
 
 
-class Batch(dict[Flight, Headers]):
+class Batch(dict[PipelineState, Headers]):
     """The entering headers of the packets in each state."""
 
-    def add(self, flight: Flight, headers: Headers) -> None:
+    def add(self, state: PipelineState, headers: Headers) -> None:
         """Join these to those that are in the same state."""
         if headers.satisfiable():
-            known = self.get(flight)
-            self[flight] = headers if known is None else known | headers
+            known = self.get(state)
+            self[state] = headers if known is None else known | headers
 
     def joined(self, other: "Batch") -> "Batch":
         """Both together."""
@@ -121,7 +121,7 @@ class Context(NamedTuple):
         for each in fields:
             if each.bits & bits & self.kept:
                 word = self.sets.unknowns.successor(topic, each, packet.words_in(each.bits))
-                packet = packet.holding(word, each, bits)
+                packet = packet.with_word(word, each, bits)
         return packet
 
 

@@ -8,10 +8,10 @@ from updater.network import formula as ctl
 from updater.network.formula import End
 from updater.network.topology import Port
 from updater.verification.causes import Cause
-from updater.verification.checking import Checker
-from updater.verification.header_sets import Headers, HeaderSets
-from updater.verification.outputs import ROUGH
-from updater.verification.states import UNNAMED, Fan, Place, State
+from updater.verification.ctl.checking import Checker
+from updater.verification.ctl.states import UNNAMED, Fan, Place, State
+from updater.verification.headers.sets import Headers, HeaderSets
+from updater.verification.switch.outputs import ROUGH
 
 View = Callable[[Fan, HeaderSets], Mapping[Hashable, Headers]]
 """One side of what a switch does: the headers for which each thing happens."""
@@ -55,7 +55,7 @@ def lasting_effects(fan: Fan, sets: HeaderSets) -> Mapping[Hashable, Headers]:
     return _effects(fan, sets, True)
 
 
-class Parting:
+class Divergence:
     """The graphs must be for the same headers, or `new` for more."""
 
     def __init__(self, old: Checker, new: Checker) -> None:

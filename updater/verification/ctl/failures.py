@@ -9,8 +9,8 @@ from updater.network import fields as f
 from updater.network.fields import CtState
 from updater.network.topology import Port
 from updater.verification.causes import Cause
-from updater.verification.header_sets import Headers, HeaderSets
-from updater.verification.states import UNNAMED
+from updater.verification.ctl.states import UNNAMED
+from updater.verification.headers.sets import Headers, HeaderSets
 
 
 class Verdict(StrEnum):

@@ -14,7 +14,7 @@ from updater.network import fields as f
 from updater.network import formula as ctl
 from updater.network.formula import Formula, Op
 from updater.network.match import ANY, Match
-from updater.verification.failures import Failures
+from updater.verification.ctl.failures import Failures
 from updater.verification.verifier import premise_of
 
 _MODEL = 1

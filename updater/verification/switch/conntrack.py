@@ -14,11 +14,11 @@ from updater.network import fields as f
 from updater.network.fields import CtState, Subfield
 from updater.network.match import ANY
 from updater.verification import causes
-from updater.verification.editing import edited
-from updater.verification.flights import Batch, Context, Flight, Site
-from updater.verification.header_sets import Headers, HeaderSets
-from updater.verification.symbolic import ENTERING, Symbolic
-from updater.verification.unknowns import TRACKER, Answer
+from updater.verification.headers.sets import Headers, HeaderSets
+from updater.verification.headers.symbolic import ENTERING, Symbolic
+from updater.verification.headers.unknowns import TRACKER, Answer
+from updater.verification.switch.batches import Batch, Context, PipelineState, Site
+from updater.verification.switch.editing import edited
 
 ORIGINALS = {
     **{f.NW_PROTO: f.CT_NW_PROTO, f.NW_SRC: f.CT_NW_SRC, f.NW_DST: f.CT_NW_DST},
@@ -65,25 +65,25 @@ def commitment(action: nx.Ct, packet: Symbolic) -> Hashable:
 
 
 def tracked(
-    action: nx.Ct, flight: Flight, headers: Headers, live: int, context: Context, site: Site
+    action: nx.Ct, state: PipelineState, headers: Headers, live: int, context: Context, site: Site
 ) -> Iterator[Tracked]:
     """The ways in which these packets come out. Only `live` parts of the answer are filled in."""
-    unknowns, frame = context.sets.unknowns, _zoned(action, flight.frame)
+    unknowns, frame = context.sets.unknowns, _zoned(action, state.frame)
     rough = frame.blurring(f.CT_BITS & ~f.CT_ZONE.bits | (_TRANSLATED_BITS if action.nat else 0))
-    if flight.is_rough:
+    if state.is_rough:
         yield Tracked(headers, rough, True)
         return
     answer = unknowns.answer(context.has_helpers)
     context.doubt(TRACKER, site, causes.TRACKER, headers)
     is_other = answer.is_translated if action.nat else context.sets.none
-    if flight.is_tracked or context.tracking.is_repeated:
+    if state.is_tracked or context.tracking.is_repeated:
         is_other |= unknowns.disagrees
     yield Tracked(headers & is_other, rough, True)
     headers &= ~is_other
-    frame = frame.holding(answer.state, f.CT_STATE)
+    frame = frame.with_word(answer.state, f.CT_STATE)
     for field in (f.CT_MARK, f.CT_LABEL):
         if live & field.bits:
-            frame = frame.holding(unknowns.mark((context.switch, action.table), field), field)
+            frame = frame.with_word(unknowns.mark((context.switch, action.table), field), field)
     for marking in action.actions if action.commit else ():
         frame = edited(frame, marking)
     for own, known, _ in _with_originals(frame, headers, answer, live, context):
@@ -102,7 +102,9 @@ def _with_originals(
     own = other = frame
     for field, original in ORIGINALS.items():
         own = own.copying(frame, whole(field), whole(original))
-        other = other.holding(context.sets.unknowns.word(TRACKER, field.width, original), original)
+        other = other.with_word(
+            context.sets.unknowns.word(TRACKER, field.width, original), original
+        )
     # For ICMP, the type and the code stand in for the ports.
     icmp = (ANY.where(f.NW_PROTO, number) for number in (f.ICMP, f.ICMPV6))
     is_icmp = context.sets.any_of(frame.fitting(each, context.sets) for each in icmp)
@@ -126,24 +128,24 @@ def _first_packet(nat: nx.Nat, frame: Symbolic, context: Context) -> Symbolic:
     return frame.writing(*ANY.where(f.CT_STATE, flag, flag))
 
 
-def going_on(flight: Flight, frame: Symbolic, is_rough: bool = False) -> Flight:
+def going_on(state: PipelineState, frame: Symbolic, is_rough: bool = False) -> PipelineState:
     """The packet that goes on after the action: untracked, and translated only on the wire."""
     if is_rough:
-        packet = flight.packet.blurring(frame.wild_bits).writing(0, f.CT_BITS)
-        return flight._replace(packet=packet, is_rough=True)
-    changed = sum(x.bits for x in _TRANSLATED if frame.part(x.bits) != flight.packet.part(x.bits))
+        packet = state.packet.blurring(frame.wild_bits).writing(0, f.CT_BITS)
+        return state._replace(packet=packet, is_rough=True)
+    changed = sum(x.bits for x in _TRANSLATED if frame.part(x.bits) != state.packet.part(x.bits))
     translated = frame.part(changed) if changed else ENTERING
-    return flight._replace(packet=flight.packet.writing(0, f.CT_BITS), translated=translated)
+    return state._replace(packet=state.packet.writing(0, f.CT_BITS), translated=translated)
 
 
 def by_validity(batch: Batch, sets: HeaderSets) -> tuple[Batch, Batch]:
     """The packets that belong to a connection, and the others, which `resubmit` with `ct` skips."""
     valid, others = Batch(), Batch()
     test = ANY.where(f.CT_STATE, CtState.TRK, CtState.TRK | CtState.INV)
-    for flight, headers in batch.items():
-        fitting = headers & flight.packet.fitting(test, sets)
-        valid.add(flight, fitting)
-        others.add(flight, headers if flight.packet.wild_bits & test.mask else headers ^ fitting)
+    for state, headers in batch.items():
+        fitting = headers & state.packet.fitting(test, sets)
+        valid.add(state, fitting)
+        others.add(state, headers if state.packet.wild_bits & test.mask else headers ^ fitting)
     return valid, others
 
 

@@ -17,11 +17,11 @@ from updater.network import fields as f
 from updater.network.configuration import Configuration
 from updater.network.index import widest
 from updater.network.match import ANY
-from updater.verification.failures import Failures
-from updater.verification.flights import fields_in
-from updater.verification.known import kept, key_of
-from updater.verification.outputs import CARRIED_BITS
+from updater.verification.change.known import kept, key_of
+from updater.verification.ctl.failures import Failures
 from updater.verification.reach import ReachChange, reach_changes
+from updater.verification.switch.batches import fields_in
+from updater.verification.switch.outputs import CARRIED_BITS
 from updater.verification.verifier import Verifier
 
 log = logging.getLogger(__name__)

@@ -5,9 +5,9 @@ from collections import deque
 from updater.network import formula as ctl
 from updater.network.formula import Formula, Op
 from updater.network.topology import Port
-from updater.verification.checking import Checker, in_basic_terms
-from updater.verification.header_sets import Headers
-from updater.verification.states import State
+from updater.verification.ctl.checking import Checker, in_basic_terms
+from updater.verification.ctl.states import State
+from updater.verification.headers.sets import Headers
 
 
 class Explainer:

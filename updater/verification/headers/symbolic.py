@@ -6,7 +6,7 @@ from updater.network import fields as f
 from updater.network.actions import IS_LABEL, PopMpls, PopVlan, PushMpls, PushVlan, Rewrite
 from updater.network.fields import Field, Subfield
 from updater.network.match import Match
-from updater.verification.header_sets import ENTERED, WILD, Headers, HeaderSets
+from updater.verification.headers.sets import ENTERED, WILD, Headers, HeaderSets
 
 Moved = tuple[tuple[int, int, int], ...]
 """As `(word, shift, bits)`: each bit `n` among `bits` is bit `n - shift` of that word."""
@@ -82,7 +82,7 @@ class Symbolic(NamedTuple):
             moved=tuple(sorted((*key, own) for key, own in moved.items())),
         )
 
-    def holding(self, word: int, field: Field | Subfield, bits: int = -1) -> "Symbolic":
+    def with_word(self, word: int, field: Field | Subfield, bits: int = -1) -> "Symbolic":
         """With a word in a field, or in those of its bits that are among `bits`."""
         return self.taking(Symbolic(moved=((word, field.offset, field.bits),)), field.bits & bits)
 

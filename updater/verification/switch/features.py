@@ -9,8 +9,8 @@ from updater.network import extensions as nx
 from updater.network import fields as f
 from updater.network.actions import Action, ReservedPort
 from updater.network.rule import Rule
-from updater.verification.liveness import read_by
-from updater.verification.scanning import one_of_each
+from updater.verification.switch.liveness import read_by
+from updater.verification.switch.scanning import one_of_each
 
 _SHORT_LIFE = 8
 _EDITS = (a.SetField, a.PushVlan, a.PopVlan, a.Ttl, a.SetQueue, a.Meter, a.Bands)

@@ -10,14 +10,14 @@ from updater.network import extensions as nx
 from updater.network import fields as f
 from updater.network.actions import ReservedPort, Rewrite
 from updater.network.rule import GROUP_TABLE, Rule
-from updater.verification.features import Features, features_of
-from updater.verification.flights import Context, Site, Tracking
-from updater.verification.header_sets import ENTERED, Headers, HeaderSets
-from updater.verification.outputs import Effect, Exit
-from updater.verification.pipelines import Pipeline, Run
-from updater.verification.symbolic import Symbolic
-from updater.verification.tables import Table
-from updater.verification.tables import is_default_drop as is_default_drop
+from updater.verification.headers.sets import ENTERED, Headers, HeaderSets
+from updater.verification.headers.symbolic import Symbolic
+from updater.verification.switch.batches import Context, Site, Tracking
+from updater.verification.switch.features import Features, features_of
+from updater.verification.switch.outputs import Effect, Exit
+from updater.verification.switch.pipelines import Pipeline, Run
+from updater.verification.switch.tables import Table
+from updater.verification.switch.tables import is_default_drop as is_default_drop
 
 Copy = tuple[int, Rewrite]
 _LARGE = 300

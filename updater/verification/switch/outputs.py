@@ -10,10 +10,10 @@ from updater.network.actions import Action, ReservedPort
 from updater.network.fields import Subfield
 from updater.network.match import ANY, Match
 from updater.verification import causes
-from updater.verification.editing import TAGGED
-from updater.verification.flights import Batch, Context, Flight, Site, fields_in
-from updater.verification.header_sets import Headers
-from updater.verification.symbolic import Symbolic
+from updater.verification.headers.sets import Headers
+from updater.verification.headers.symbolic import Symbolic
+from updater.verification.switch.batches import Batch, Context, PipelineState, Site, fields_in
+from updater.verification.switch.editing import TAGGED
 
 CARRIED_BITS = f.EVERY_BIT & ~(f.PIPELINE_BITS | f.IN_PORT.bits | f.PKT_MARK.bits)
 """Those that can get from one switch to the next."""
@@ -65,37 +65,39 @@ class Outputs:
         self._context.doubt(self._rough, site, causes.UNFOLLOWED, headers)
         self.note(ROUGH, headers, site)
         if not self._context.tracking.is_followed:
-            self._leave(ReservedPort.FLOOD, Flight(Symbolic(), is_rough=True), headers, True)
+            self._leave(ReservedPort.FLOOD, PipelineState(Symbolic(), is_rough=True), headers, True)
 
-    def lose(self, flight: Flight, headers: Headers) -> None:
+    def lose(self, state: PipelineState, headers: Headers) -> None:
         """Record a drop that no rule asked for."""
-        is_real = self._sets.unknowns.flag(self._rough) if flight.is_rough else None
+        is_real = self._sets.unknowns.flag(self._rough) if state.is_rough else None
         self.lost.append(headers if is_real is None else headers & is_real)
 
     def send(self, port: int, batch: Batch, site: Site) -> None:
         """Carry out an output."""
-        for flight, headers in batch.items():
+        for state, headers in batch.items():
             if port == ReservedPort.NORMAL:
-                self._normal(flight, headers, site)
+                self._normal(state, headers, site)
             elif port in (ReservedPort.FLOOD, ReservedPort.ALL):
                 for each in self._ports:
-                    self._copy(each, flight, headers, is_meant=False)
+                    self._copy(each, state, headers, is_meant=False)
             elif port == ReservedPort.IN_PORT:
-                self._back(flight, headers)
+                self._back(state, headers)
             elif port == ReservedPort.CONTROLLER:
-                self.to_controller(b"", flight, headers, site)
+                self.to_controller(b"", state, headers, site)
             elif port <= a.MAX_PORT or port == ReservedPort.LOCAL:
-                self._copy(port, flight, headers)
+                self._copy(port, state, headers)
 
-    def to_controller(self, userdata: bytes, flight: Flight, headers: Headers, site: Site) -> None:
+    def to_controller(
+        self, userdata: bytes, state: PipelineState, headers: Headers, site: Site
+    ) -> None:
         """A copy for the controller is no part of a path."""
-        if not flight.is_rough:
+        if not state.is_rough:
             self.exits[Exit(ReservedPort.CONTROLLER, Symbolic(), True)].append(headers)
             self.note(Effect(causes.CONTROLLER, userdata), headers, site)
 
-    def _leave(self, port: int, flight: Flight, headers: Headers, may_return: bool) -> None:
-        packet = flight.frame.keeping(self._kept)
-        if flight.is_rough:
+    def _leave(self, port: int, state: PipelineState, headers: Headers, may_return: bool) -> None:
+        packet = state.frame.keeping(self._kept)
+        if state.is_rough:
             wild = packet.wild_bits
             packet = self._context.unknown_in(
                 packet.keeping(~wild), self._rough, list(fields_in(wild)), wild
@@ -104,24 +106,26 @@ class Outputs:
         if headers.satisfiable():
             self.exits[Exit(port, packet, may_return)].append(headers)
 
-    def _copy(self, port: int, flight: Flight, headers: Headers, is_meant: bool = True) -> None:
-        packet = flight.packet
+    def _copy(
+        self, port: int, state: PipelineState, headers: Headers, is_meant: bool = True
+    ) -> None:
+        packet = state.packet
         is_set = bool((packet.mask | packet.moved_bits) & f.IN_PORT.bits)
         if is_set and not packet.wild_bits & f.IN_PORT.bits:
             back = headers & packet.fitting(ANY.where(f.IN_PORT, port), self._sets)
-            self.lose(flight, back if is_meant else self._sets.none)
+            self.lose(state, back if is_meant else self._sets.none)
             headers ^= back
-        self._leave(port, flight, headers, is_set)
+        self._leave(port, state, headers, is_set)
 
-    def _back(self, flight: Flight, headers: Headers) -> None:
-        packet = flight.packet
+    def _back(self, state: PipelineState, headers: Headers) -> None:
+        packet = state.packet
         if not (packet.mask | packet.moved_bits) & f.IN_PORT.bits:
-            self._leave(ReservedPort.IN_PORT, flight, headers, True)
+            self._leave(ReservedPort.IN_PORT, state, headers, True)
             return
         source = Subfield(f.SHORT_IN_PORT, 0, f.SHORT_IN_PORT.width)
         for port, each in self._ports_in(source, packet, headers):
             if port <= a.MAX_PORT or port in (ReservedPort.LOCAL, ReservedPort.FLOOD):
-                self._leave(port, flight, each, True)
+                self._leave(port, state, each, True)
 
     def _ports_in(
         self, source: Subfield, packet: Symbolic, headers: Headers
@@ -142,32 +146,32 @@ class Outputs:
 
     def send_by(self, source: Subfield, batch: Batch, site: Site) -> None:
         """Carry out an output to the port that a field names."""
-        for flight, headers in batch.items():
-            if (number := flight.packet.constant(source)) is not None:
+        for state, headers in batch.items():
+            if (number := state.packet.constant(source)) is not None:
                 if 0 < number <= 0xFFFF:
-                    self.send(f.long_port(number), Batch({flight: headers}), site)
+                    self.send(f.long_port(number), Batch({state: headers}), site)
                 continue
-            for port, each in self._ports_in(source, flight.packet, headers):
-                self._copy(port, flight, each)
+            for port, each in self._ports_in(source, state.packet, headers):
+                self._copy(port, state, each)
 
-    def _normal(self, flight: Flight, headers: Headers, site: Site) -> None:
+    def _normal(self, state: PipelineState, headers: Headers, site: Site) -> None:
         context = self._context
         topic = (context.switch, ReservedPort.NORMAL)
         context.doubt(topic, site, causes.NORMAL, headers)
-        packet = context.unknown_in(flight.packet, topic, (f.VLAN_VID, f.VLAN_PCP))
+        packet = context.unknown_in(state.packet, topic, (f.VLAN_VID, f.VLAN_PCP))
         taken = [self._sets.unknowns.flag(topic, port) for port in self._ports]
         for port, is_taken in zip(self._ports, taken, strict=True):
-            self._copy(port, flight.having(packet, f.VLAN_BITS), headers & is_taken, is_meant=False)
+            self._copy(port, state.having(packet, f.VLAN_BITS), headers & is_taken, is_meant=False)
 
     def anything(self, action: Action, batch: Batch, site: Site) -> None:
         """An action that is not understood may send any packet to any port, or none."""
         context, topic = self._context, (self._context.switch, action)
         why = causes.not_modelled([a.unknown_action(action)])
-        for flight, headers in batch.items():
+        for state, headers in batch.items():
             context.doubt(topic, site, why, headers)
             self.note(Effect(why, action), headers, site)
             self.lost.append(headers & self._sets.unknowns.flag(topic))
-            packet = context.unknown_in(flight.packet, topic, list(fields_in(self._kept)))
+            packet = context.unknown_in(state.packet, topic, list(fields_in(self._kept)))
             for port in self._ports:
                 is_taken = self._sets.unknowns.flag(topic, port)
                 self.exits[Exit(port, packet.keeping(self._kept), True)].append(headers & is_taken)

@@ -23,13 +23,14 @@ from updater.network.fields import Subfield
 from updater.network.match import Match
 from updater.network.pipeline import as_set, with_links_up
 from updater.network.rule import GROUP_TABLE, Rule
-from updater.verification import causes, conntrack, editing
-from updater.verification.flights import Batch, Context, Flight, Site
-from updater.verification.header_sets import Headers
-from updater.verification.liveness import Liveness, read_by
-from updater.verification.outputs import ALWAYS_KEPT, CARRIED_BITS, Effect, Outputs
-from updater.verification.symbolic import ENTERING, Symbolic
-from updater.verification.tables import Actions, Learned, Table
+from updater.verification import causes
+from updater.verification.headers.sets import Headers
+from updater.verification.headers.symbolic import ENTERING, Symbolic
+from updater.verification.switch import conntrack, editing
+from updater.verification.switch.batches import Batch, Context, PipelineState, Site
+from updater.verification.switch.liveness import Liveness, read_by
+from updater.verification.switch.outputs import ALWAYS_KEPT, CARRIED_BITS, Effect, Outputs
+from updater.verification.switch.tables import Actions, Learned, Table
 
 _DEEPEST = 64
 """Open vSwitch gives up on a packet after this many jumps that do not lead to a later table."""
@@ -94,7 +95,7 @@ class Run:
         self._work = f"following the tables of {context.switch}"
         self._outermost = _Queue()
         self._depth = 0
-        self._rough: dict[tuple[int, Flight], Headers] = {}
+        self._rough: dict[tuple[int, PipelineState], Headers] = {}
         self._writers: dict[Action, Site] = {}
         self._choices: dict[int | Action, int] = {
             number: place for place, number in enumerate(pipeline.groups)
@@ -106,24 +107,24 @@ class Run:
 
     def follow(self, packet: Symbolic) -> None:
         """Fill `outputs`."""
-        arriving = Flight(packet.writing(0, f.PIPELINE_BITS | f.PKT_MARK.bits))
+        arriving = PipelineState(packet.writing(0, f.PIPELINE_BITS | f.PKT_MARK.bits))
         self._wait(self._outermost, 0, editing.parsed(arriving, self._sets.all, self._context))
         self._serve(self._outermost)
 
     def _wait(self, queue: _Queue, table: int, batch: Batch) -> None:
         at, after = self._pipeline.liveness.at, queue.live | self._kept
         waiting = (queue.ahead if table > queue.table else queue.behind).setdefault(table, Batch())
-        for flight, headers in batch.items():
-            if flight.is_rough and self._pipeline.is_large:
-                blurred = flight.packet.blurring(CARRIED_BITS)
-                flight = flight._replace(packet=blurred, translated=ENTERING, hidden=0)
-            live = at(table, flight.packet.constant(f.METADATA)) | after
-            flight = flight.having(flight.packet.keeping(live))
-            if flight.is_rough and queue is self._outermost:
+        for state, headers in batch.items():
+            if state.is_rough and self._pipeline.is_large:
+                blurred = state.packet.blurring(CARRIED_BITS)
+                state = state._replace(packet=blurred, translated=ENTERING, hidden=0)
+            live = at(table, state.packet.constant(f.METADATA)) | after
+            state = state.having(state.packet.keeping(live))
+            if state.is_rough and queue is self._outermost:
                 # Where a copy only may go, it need not go twice.
-                earlier = self._rough.get((table, flight), self._sets.none)
-                self._rough[table, flight], headers = earlier | headers, headers & ~earlier
-            waiting.add(flight, headers)
+                earlier = self._rough.get((table, state), self._sets.none)
+                self._rough[table, state], headers = earlier | headers, headers & ~earlier
+            waiting.add(state, headers)
 
     def _serve(self, queue: _Queue) -> None:
         rounds: list[dict[int, Batch]] = []
@@ -154,8 +155,8 @@ class Run:
         none, everything = self._sets.none, self._sets.all
         taken: dict[int, tuple[Actions, Batch, Site]] = {}
         missed = Batch()
-        for flight, headers in batch.items():
-            seen = seeing(flight.seen) if seeing else flight.seen
+        for state, headers in batch.items():
+            seen = seeing(state.seen) if seeing else state.seen
             parts = table.split(seen)
             for part in parts:
                 if (
@@ -163,14 +164,14 @@ class Run:
                 ) == none:
                     continue
                 if part.is_lost and queue.is_last:
-                    self.outputs.lose(flight, hit)
+                    self.outputs.lose(state, hit)
                 if not part.rules:
-                    missed.add(flight, hit)
+                    missed.add(state, hit)
                     continue
                 if id(part.actions) not in taken:
                     taken[id(part.actions)] = (part.actions, Batch(), Site(table, number))
                 _, hits, site = taken[id(part.actions)]
-                hits.add(flight, hit)
+                hits.add(state, hit)
                 site.met.append((part.rules, seen))
         for actions, hits, site in taken.values():
             self._return(queue, self._carry_out(actions, hits, queue, site), site)
@@ -179,27 +180,25 @@ class Run:
     def _after_miss(self, batch: Batch) -> Batch:
         if self._pipeline.is_open_vswitch:
             return batch
-        for flight, headers in batch.items():
-            if flight.action_set:
-                batch[flight] = headers & self._sets.unknowns.flag((self._context.switch, "miss"))
+        for state, headers in batch.items():
+            if state.action_set:
+                batch[state] = headers & self._sets.unknowns.flag((self._context.switch, "miss"))
         return batch
 
     def _return(self, queue: _Queue, batch: Batch, site: Site) -> None:
         """At the end of the outermost call comes the action set."""
-        for flight, headers in batch.items():
+        for state, headers in batch.items():
             if queue is not self._outermost:
-                queue.returned.add(flight, headers)
-            elif flight.action_set and not flight.is_copy:
-                emptied = Batch({flight._replace(action_set=(), is_copy=True): headers})
-                self._fork(
-                    flight.action_set, emptied, self._writers.get(flight.action_set[-1], site)
-                )
+                queue.returned.add(state, headers)
+            elif state.action_set and not state.is_copy:
+                emptied = Batch({state._replace(action_set=(), is_copy=True): headers})
+                self._fork(state.action_set, emptied, self._writers.get(state.action_set[-1], site))
 
     def _copies(self, batch: Batch) -> Batch:
         liveness, copies = self._pipeline.liveness, Batch()
-        for flight, headers in batch.items():
-            stack = () if liveness.is_stack_local else flight.stack
-            copies.add(flight._replace(stack=stack, is_copy=bool(liveness.in_action_sets)), headers)
+        for state, headers in batch.items():
+            stack = () if liveness.is_stack_local else state.stack
+            copies.add(state._replace(stack=stack, is_copy=bool(liveness.in_action_sets)), headers)
         return copies
 
     def _fork(self, actions: Actions, batch: Batch, site: Site) -> None:
@@ -225,8 +224,8 @@ class Run:
                 batch = Batch()
             elif isinstance(step, a.Ttl):
                 # A time to live that runs out ends this list of actions, and no more.
-                for flight in [x for x in batch if x.packet.constant(step.field) in (0, 1)]:
-                    ended.add(flight, batch[flight])
+                for state in [x for x in batch if x.packet.constant(step.field) in (0, 1)]:
+                    ended.add(state, batch[state])
                 batch = self._act(step, Batch({x: batch[x] for x in batch if x not in ended}), site)
             elif isinstance(step, a.Goto | a.Resubmit | nx.ResubmitAs) or step == _TO_TABLE:
                 batch = self._call(step, batch, queue, steps[place:], site)
@@ -236,8 +235,8 @@ class Run:
 
     def _write(self, write: Match, batch: Batch) -> Batch:
         written = Batch()
-        for flight, headers in batch.items():
-            written.add(flight.having(flight.packet.writing(*write), write.mask), headers)
+        for state, headers in batch.items():
+            written.add(state.having(state.packet.writing(*write), write.mask), headers)
         return written
 
     def _call(
@@ -267,8 +266,8 @@ class Run:
         self._serve(queue)
         self._depth -= 1
         returned, kept, going = Batch(), live | self._kept, ~self.circling
-        for flight, headers in queue.returned.items():
-            returned.add(flight.having(flight.packet.keeping(kept)), headers & going)
+        for state, headers in queue.returned.items():
+            returned.add(state.having(state.packet.keeping(kept)), headers & going)
         return returned
 
     def _act(self, action: Action, batch: Batch, site: Site) -> Batch:
@@ -290,118 +289,116 @@ class Run:
                 return Batch()
             case _:
                 result = Batch()
-                for flight, headers in batch.items():
-                    for each in self._change(action, flight, headers, site):
+                for state, headers in batch.items():
+                    for each in self._change(action, state, headers, site):
                         result.add(*each)
                 return result
         return batch
 
     def _change(
-        self, action: Action, flight: Flight, headers: Headers, site: Site
-    ) -> Iterable[tuple[Flight, Headers]]:
+        self, action: Action, state: PipelineState, headers: Headers, site: Site
+    ) -> Iterable[tuple[PipelineState, Headers]]:
         context, outputs = self._context, self.outputs
         match action:
             case nx.Ct():
-                return self._track(action, flight, headers, site)
+                return self._track(action, state, headers, site)
             case a.WriteActions(more):
                 context.doubt((context.switch, "miss"), site, causes.MISS, headers)
-                flight = flight._replace(action_set=as_set((*flight.action_set, *more)))
+                state = state._replace(action_set=as_set((*state.action_set, *more)))
                 self._writers.update(dict.fromkeys(more, site))
             case a.ClearActions():
-                flight = flight._replace(action_set=())
+                state = state._replace(action_set=())
             case nx.Controller():
-                outputs.to_controller(action.userdata, flight, headers, site)
+                outputs.to_controller(action.userdata, state, headers, site)
                 if action.pause:
                     context.doubt((context.switch, action), site, causes.PAUSE, headers)
                     headers &= self._sets.unknowns.flag((context.switch, action))
             case nx.Learn():
-                taught = (action, flight.packet.part(read_by(action)))
+                taught = (action, state.packet.part(read_by(action)))
                 outputs.note(Effect(causes.TEACH, taught), headers, site)
                 if action.target:
-                    flight = self._unknown(
-                        action.target, flight, headers, action, site, causes.LEARN
-                    )
+                    state = self._unknown(action.target, state, headers, action, site, causes.LEARN)
             case Learned(template):
-                return self._learned(template, flight, headers, site)
+                return self._learned(template, state, headers, site)
             case nx.Multipath() | nx.Bundle():
-                return self._hashed(action, flight, headers, site)
+                return self._hashed(action, state, headers, site)
             case _:
-                if isinstance(action, a.Ttl) and not flight.is_rough:
+                if isinstance(action, a.Ttl) and not state.is_rough:
                     outputs.note(Effect("", action), headers, site)
-                return editing.after(action, flight, headers, context, site)
-        return [(flight, headers)]
+                return editing.after(action, state, headers, context, site)
+        return [(state, headers)]
 
     def _unknown(
         self,
         target: Subfield,
-        flight: Flight,
+        state: PipelineState,
         headers: Headers,
         action: Action,
         site: Site,
         why: str,
-    ) -> Flight:
+    ) -> PipelineState:
         topic = (self._context.switch, action)
         self._context.doubt(topic, site, why, headers)
-        word = self._sets.unknowns.successor(topic, target, flight.packet.words_in(target.bits))
-        packet = flight.packet.holding(word, target)
-        return flight.having(packet.with_long_port() if target.field is f.SHORT_IN_PORT else packet)
+        word = self._sets.unknowns.successor(topic, target, state.packet.words_in(target.bits))
+        packet = state.packet.with_word(word, target)
+        return state.having(packet.with_long_port() if target.field is f.SHORT_IN_PORT else packet)
 
     def _track(
-        self, action: nx.Ct, flight: Flight, headers: Headers, site: Site
-    ) -> Iterable[tuple[Flight, Headers]]:
-        if action.commit and not flight.is_rough:
-            told = conntrack.commitment(action, flight.packet)
+        self, action: nx.Ct, state: PipelineState, headers: Headers, site: Site
+    ) -> Iterable[tuple[PipelineState, Headers]]:
+        if action.commit and not state.is_rough:
+            told = conntrack.commitment(action, state.packet)
             self.outputs.note(Effect(causes.COMMIT, told), headers, site)
         if action.table is None and not action.nat:
-            yield conntrack.going_on(flight, flight.frame), headers
+            yield conntrack.going_on(state, state.frame), headers
             return
         context = self._context
         live = (
             0
             if action.table is None
-            else self._pipeline.liveness.at(action.table, flight.packet.constant(f.METADATA))
+            else self._pipeline.liveness.at(action.table, state.packet.constant(f.METADATA))
         )
-        for each, frame, is_rough in conntrack.tracked(
-            action, flight, headers, live, context, site
-        ):
+        for each, frame, is_rough in conntrack.tracked(action, state, headers, live, context, site):
             if not each.satisfiable():
                 continue
-            if is_rough and not flight.is_rough:
+            if is_rough and not state.is_rough:
                 self.outputs.leave_open(each, site)
                 if not context.tracking.is_followed:
                     continue
             if action.table is not None:
                 self.has_recirculated = True
-                stack = () if self._pipeline.liveness.is_stack_local else flight.stack
-                back = Flight(frame, stack, flight.action_set, is_tracked=True, is_rough=is_rough)
+                stack = () if self._pipeline.liveness.is_stack_local else state.stack
+                back = PipelineState(
+                    frame, stack, state.action_set, is_tracked=True, is_rough=is_rough
+                )
                 self._wait(self._outermost, action.table, editing.parsed(back, each, context))
-            yield conntrack.going_on(flight, frame, is_rough), each
+            yield conntrack.going_on(state, frame, is_rough), each
 
     def _learned(
-        self, template: nx.Learn, flight: Flight, headers: Headers, site: Site
-    ) -> Iterable[tuple[Flight, Headers]]:
+        self, template: nx.Learn, state: PipelineState, headers: Headers, site: Site
+    ) -> Iterable[tuple[PipelineState, Headers]]:
         for kind, source, target in template.specs:
             if kind is nx.SpecKind.LOAD and target and isinstance(source, int):
-                flight = flight.having(editing.edited(flight.packet, nx.Load(target, source)))
+                state = state.having(editing.edited(state.packet, nx.Load(target, source)))
             elif kind is nx.SpecKind.LOAD and target:
-                flight = self._unknown(target, flight, headers, template, site, causes.LEARN)
+                state = self._unknown(target, state, headers, template, site, causes.LEARN)
             elif kind is nx.SpecKind.OUTPUT:
                 port = Subfield(f.CONJ_ID, 0, 16)
-                naming = self._unknown(port, flight, headers, template, site, causes.LEARN)
+                naming = self._unknown(port, state, headers, template, site, causes.LEARN)
                 self.outputs.send_by(port, Batch({naming: headers}), site)
-        return [(flight, headers)]
+        return [(state, headers)]
 
     def _picks(self, number: int, count: int) -> list[Headers]:
         self.has_choices = True
         return self._sets.unknowns.choice(number, count)
 
     def _hashed(
-        self, action: nx.Multipath | nx.Bundle, flight: Flight, headers: Headers, site: Site
-    ) -> Iterable[tuple[Flight, Headers]]:
+        self, action: nx.Multipath | nx.Bundle, state: PipelineState, headers: Headers, site: Site
+    ) -> Iterable[tuple[PipelineState, Headers]]:
         if isinstance(action, nx.Bundle):
             values = action.members[: 1 if action.algorithm == "active_backup" else None]
         elif action.links > _MAX_LINKS:
-            yield self._unknown(action.target, flight, headers, action, site, causes.HASH), headers
+            yield self._unknown(action.target, state, headers, action, site, causes.HASH), headers
             return
         else:
             values = tuple(range(action.links))
@@ -410,16 +407,16 @@ class Run:
         for value, pick in zip(values, self._picks(number, len(values)), strict=True):
             if action.target:
                 load = nx.Load(action.target, value & 0xFFFF)
-                yield flight.having(editing.edited(flight.packet, load)), headers & pick
+                yield state.having(editing.edited(state.packet, load)), headers & pick
             else:
-                self.outputs.send(value, Batch({flight: headers & pick}), site)
-                yield flight, headers & pick
+                self.outputs.send(value, Batch({state: headers & pick}), site)
+                yield state, headers & pick
 
     def _group(self, number: int, batch: Batch) -> None:
         rule = self._pipeline.groups.get(number)
         if not (rule and rule.actions and isinstance(body := rule.actions[0], Buckets)):
-            for flight, headers in batch.items():
-                self.outputs.lose(flight, headers)
+            for state, headers in batch.items():
+                self.outputs.lose(state, headers)
             return
         site = Site(self._pipeline.no_table, GROUP_TABLE, [([rule], Symbolic())])
         if a.unknown_action(body):
@@ -430,8 +427,8 @@ class Run:
             picks = self._picks(self._choices[number], len(buckets))
         for bucket, pick in zip(buckets, picks, strict=True):
             picked = Batch()
-            for flight, headers in batch.items():
-                picked.add(flight, headers & pick)
+            for state, headers in batch.items():
+                picked.add(state, headers & pick)
             self._fork(as_set(bucket.actions), self._copies(picked), site)
 
 

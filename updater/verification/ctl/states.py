@@ -13,10 +13,10 @@ from updater.network.actions import IS_LABEL, ReservedPort
 from updater.network.formula import End
 from updater.network.pipeline import NOWHERE
 from updater.network.topology import Port, Topology
-from updater.verification.header_sets import Headers, HeaderSets
-from updater.verification.outputs import ALWAYS_KEPT, CARRIED_BITS
-from updater.verification.switches import Fate, Passage, SwitchModel
-from updater.verification.symbolic import ENTERING, Symbolic
+from updater.verification.headers.sets import Headers, HeaderSets
+from updater.verification.headers.symbolic import ENTERING, Symbolic
+from updater.verification.switch.model import Fate, Passage, SwitchModel
+from updater.verification.switch.outputs import ALWAYS_KEPT, CARRIED_BITS
 
 UNNAMED = 0
 """The number of an edge port that nothing names."""

@@ -23,7 +23,7 @@ from updater.network.match import ANY
 from updater.verification.causes import Cause
 
 if TYPE_CHECKING:
-    from updater.verification.header_sets import HeaderSets
+    from updater.verification.headers.sets import HeaderSets
 
 Headers = BDDFunction
 Blame = Callable[[Headers], Cause]

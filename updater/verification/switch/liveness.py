@@ -20,8 +20,8 @@ from updater.network.actions import Action
 from updater.network.fields import Subfield
 from updater.network.match import Match
 from updater.network.rule import GROUP_TABLE, Rule
-from updater.verification.editing import constant_write
-from updater.verification.tables import Learned, Table
+from updater.verification.switch.editing import constant_write
+from updater.verification.switch.tables import Learned, Table
 
 _ACTION_SET = -1
 

@@ -15,9 +15,9 @@ from updater.network.match import Match
 from updater.network.rule import Rule
 from updater.verification import causes
 from updater.verification.causes import Cause
-from updater.verification.header_sets import Headers, HeaderSets
-from updater.verification.scanning import masks_of, one_of_each
-from updater.verification.symbolic import Symbolic
+from updater.verification.headers.sets import Headers, HeaderSets
+from updater.verification.headers.symbolic import Symbolic
+from updater.verification.switch.scanning import masks_of, one_of_each
 
 Actions = tuple[Action, ...]
 

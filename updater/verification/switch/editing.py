@@ -8,9 +8,9 @@ from updater.network import fields as f
 from updater.network.actions import IS_LABEL, Action
 from updater.network.match import ANY, Match
 from updater.verification import causes
-from updater.verification.flights import Batch, Context, Flight, Site
-from updater.verification.header_sets import Headers
-from updater.verification.symbolic import ENTERING, Symbolic
+from updater.verification.headers.sets import Headers
+from updater.verification.headers.symbolic import ENTERING, Symbolic
+from updater.verification.switch.batches import Batch, Context, PipelineState, Site
 
 _MPLS = [ANY.where(f.DL_TYPE, kind) for kind in (f.MPLS, f.MPLS_MULTICAST)]
 _SECOND_VLAN = [ANY.where(f.DL_TYPE, kind) for kind in (f.DOT1Q, f.DOT1AD)]
@@ -64,41 +64,41 @@ def edited(packet: Symbolic, action: Action) -> Symbolic:
 
 
 def after(
-    action: Action, flight: Flight, headers: Headers, context: Context, site: Site
-) -> Iterator[tuple[Flight, Headers]]:
+    action: Action, state: PipelineState, headers: Headers, context: Context, site: Site
+) -> Iterator[tuple[PipelineState, Headers]]:
     """The states that these packets are in after an action that only changes them."""
-    packet = flight.packet
+    packet = state.packet
     match action:
         case nx.Push(source):
-            pushed = (*flight.stack, (packet.part(source.bits), source))
-            flight = flight._replace(stack=pushed[-_DEEPEST_STACK:])
-        case nx.Pop(target) if flight.stack:
-            popped = packet.copying(*flight.stack[-1], target)
-            flight = flight.having(popped, target.bits)._replace(stack=flight.stack[:-1])
+            pushed = (*state.stack, (packet.part(source.bits), source))
+            state = state._replace(stack=pushed[-_DEEPEST_STACK:])
+        case nx.Pop(target) if state.stack:
+            popped = packet.copying(*state.stack[-1], target)
+            state = state.having(popped, target.bits)._replace(stack=state.stack[:-1])
         case a.PushMpls() if packet.constant(f.DL_TYPE) is None:
             # A label that goes on top of another is not the bottom one.
             for kind in _MPLS:
                 labelled = headers & packet.fitting(kind, context.sets)
-                yield flight.having(packet.writing(*kind).after(action)), labelled
+                yield state.having(packet.writing(*kind).after(action)), labelled
                 headers ^= labelled
-            flight = flight.having(packet.after(action))
+            state = state.having(packet.after(action))
         case a.PushVlan() | a.PushMpls():
-            flight = flight.having(packet.after(action))
+            state = state.having(packet.after(action))
         case a.PopVlan() | a.PopMpls():
-            flight = flight.having(_popped(action, packet, headers, context, site))
+            state = state.having(_popped(action, packet, headers, context, site))
         case a.Ttl(value=None):
-            flight = flight.having(_decremented(action.field, packet, headers, context, site))
+            state = state.having(_decremented(action.field, packet, headers, context, site))
         case nx.CheckPktLarger(length, target):
             topic = (context.switch, length)
             context.doubt(topic, site, causes.LENGTH, headers)
-            flight = flight.having(packet.holding(context.sets.unknowns.word(topic, 1), target))
+            state = state.having(packet.with_word(context.sets.unknowns.word(topic, 1), target))
         case _:
             if _needs_vlan(action):
                 tagged = headers & packet.fitting(TAGGED, context.sets)
-                yield flight, headers if packet.wild_bits & TAGGED.mask else headers ^ tagged
+                yield state, headers if packet.wild_bits & TAGGED.mask else headers ^ tagged
                 headers = tagged
-            flight = flight.having(edited(packet, action), a.written_bits(action))
-    yield flight, headers
+            state = state.having(edited(packet, action), a.written_bits(action))
+    yield state, headers
 
 
 def _popped(
@@ -135,16 +135,16 @@ def _decremented(
             borrow &= ~bit
         word = sets.word(bits)
     sets.decrements[word] = depth + 1
-    return packet.holding(word, field)
+    return packet.with_word(word, field)
 
 
-def parsed(flight: Flight, headers: Headers, context: Context) -> Batch:
+def parsed(state: PipelineState, headers: Headers, context: Context) -> Batch:
     """The packets as a switch reads them from their frames. It sees one VLAN header at most.
 
     Behind two, it sees nothing. A frame that entered with two shows what it holds once one is off.
     """
-    sets, batch, packet = context.sets, Batch(), flight.frame
-    flight = flight._replace(packet=packet, translated=ENTERING, hidden=0)
+    sets, batch, packet = context.sets, Batch(), state.frame
+    state = state._replace(packet=packet, translated=ENTERING, hidden=0)
     if packet.wild_bits & f.DL_TYPE.bits:
         pass
     elif packet.mask & TAGGED.mask and not packet.value & TAGGED.mask:
@@ -152,12 +152,12 @@ def parsed(flight: Flight, headers: Headers, context: Context) -> Batch:
         if uncovered != sets.none:
             reading = context._replace(kept=context.kept | f.DL_TYPE.bits)
             inner = reading.unknown_in(packet, _INNER, (f.DL_TYPE, f.VLAN_VID, f.VLAN_PCP))
-            batch.add(flight.having(inner.writing(*TAGGED)), uncovered)
+            batch.add(state.having(inner.writing(*TAGGED)), uncovered)
             headers ^= uncovered
     elif (at := packet.layer(0)) is not None:
         double = headers & packet.fitting(TAGGED, sets)
         double &= packet.after(a.PopVlan()).fitting(TAGGED, sets)
-        batch.add(flight._replace(hidden=len(packet.beneath) - at), double)
+        batch.add(state._replace(hidden=len(packet.beneath) - at), double)
         headers ^= double
-    batch.add(flight, headers)
+    batch.add(state, headers)
     return batch

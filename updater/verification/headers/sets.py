@@ -18,7 +18,7 @@ from updater.network.fields import CtState, Field, Notation
 from updater.network.match import ANY, Match
 from updater.verification.budget import Budget, Spending
 from updater.verification.budget import TooManyHeadersError as TooManyHeadersError
-from updater.verification.unknowns import Unknowns
+from updater.verification.headers.unknowns import Unknowns
 
 Headers = BDDFunction
 

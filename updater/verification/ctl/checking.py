@@ -10,8 +10,8 @@ from functools import cached_property
 
 from updater.network import formula as ctl
 from updater.network.formula import End, Formula, Op, make
-from updater.verification.header_sets import Headers
-from updater.verification.states import Fan, Place, State, StateGraph
+from updater.verification.ctl.states import Fan, Place, State, StateGraph
+from updater.verification.headers.sets import Headers
 
 Values = dict[State, Headers]
 """Each is right for the headers that reach its state, and says nothing of others."""

@@ -1,0 +1,1 @@
+"""What differs between two configurations, found at the cost of the difference."""

@@ -1,0 +1,1 @@
+"""Sets of packet headers, what is unknown about them, and packets in terms of them."""

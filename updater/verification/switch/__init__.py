@@ -1,0 +1,1 @@
+"""What one switch does with every packet at once."""
