@@ -37,7 +37,8 @@ def ring(switches: int, rules_each: int) -> Configuration:
     """Each switch has a host, whose packets cross one link and leave at the next switch's."""
     names = [f"s{number + 1}" for number in range(switches)]
     links = tuple(Link((Port(names[n - 1], 2), Port(name, 3))) for n, name in enumerate(names))
-    topology = Topology({name: Switch(n) for n, name in enumerate(names, 1)}, links)
+    hosts = {f"h{n}": Host(Port(name, 1)) for n, name in enumerate(names, 1)}
+    topology = Topology({name: Switch(n) for n, name in enumerate(names, 1)}, links, hosts)
     rules = {
         name: tuple(
             parse_rule(f"priority=100,ip,nw_dst=10.{home}.{n >> 8}.{n & 255},actions=output:{port}")

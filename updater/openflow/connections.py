@@ -1,6 +1,5 @@
 """Switch connections, kept by os-ken and reported as plain events."""
 
-import contextlib
 import logging
 import socket
 import threading
@@ -8,11 +7,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from queue import SimpleQueue
 from ssl import SSLContext
 from typing import Any
 
-from os_ken import cfg
 from os_ken.base.app_manager import AppManager, OSKenApp
 from os_ken.controller import ofp_event
 from os_ken.controller.controller import Datapath
@@ -27,14 +24,13 @@ from os_ken.controller.ofp_handler import OFPHandler
 from os_ken.ofproto import ofproto_parser, ofproto_v1_3, ofproto_v1_3_parser
 
 from updater.network.messages import FromSwitch, PacketIn
-from updater.openflow.codec import decode_bytes, identity
-from updater.openflow.tls import decrypted_with_certificate, may_speak_for
+from updater.openflow.codec import HEADER, decode_bytes, identity
+from updater.openflow.socket_loop import SocketLoop, Stream
+from updater.openflow.tls import may_speak_for
 
 log = logging.getLogger(__name__)
 
-_ECHO_SECONDS = 5
-_MISSED_ECHOES = 3
-_READ_BYTES = 16384
+_TLS_HANDSHAKE_SECONDS = 10
 
 
 class Connection:
@@ -46,24 +42,14 @@ class Connection:
         self.is_auxiliary = bool(datapath.features.auxiliary_id)
         """A switch may open more connections beside its main one, and send packet-ins there."""
         self._datapath = datapath
-        self._outgoing: SimpleQueue[bytes | None] = SimpleQueue()
-        threading.Thread(target=self._write, daemon=True).start()
 
     def send(self, data: bytes) -> None:
         """Queue bytes for the switch."""
-        self._outgoing.put(data)
+        self._datapath.send(data)
 
     def close(self) -> None:
         """End the connection."""
-        self._outgoing.put(None)
-        with contextlib.suppress(OSError):
-            self._datapath.socket.shutdown(socket.SHUT_RDWR)
-
-    def _write(self) -> None:
-        # os-ken drops its queue, without a lock, when the connection ends.
-        with contextlib.suppress(AttributeError):
-            while (data := self._outgoing.get()) is not None:
-                self._datapath.send(data)
+        self._datapath.close()
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,8 +116,7 @@ class CutoverApp(OSKenApp):
             log.warning(
                 "closing the connection from %s: %s %#x", datapath.address, cause, datapath.id
             )
-            with contextlib.suppress(OSError):
-                datapath.socket.shutdown(socket.SHUT_RDWR)
+            datapath.close()
         elif features.auxiliary_id and datapath not in self._connections:
             # It need answer nothing more, so the handshake is not awaited.
             self._connections[datapath] = Connection(datapath)
@@ -148,12 +133,12 @@ class CutoverApp(OSKenApp):
     def parse(
         self, datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes
     ) -> Any:
-        """Stands in for os-ken's parser, on the connection's own thread, and returns what os-ken
+        """Stands in for os-ken's parser, on the socket loop's thread, and returns what os-ken
         still has to handle. os-ken would skip a malformed message, such as a part of a table, and
         its event queue is too slow for redirected packets."""
         connection = self._connections.get(datapath)
         try:
-            if connection and (message := decode_bytes(data := bytes(data))):
+            if connection and (message := decode_bytes(data)):
                 if isinstance(message, PacketIn) or not connection.is_auxiliary:
                     self._post(Received(connection, message, data))
                 return None
@@ -180,14 +165,14 @@ def _accept(
     listener: socket.socket, post: Callable[[ConnectionEvent], None], tls: SSLContext | None
 ) -> None:
     # All of os-ken's threads descend from this one, which makes them daemons too.
-    cfg.CONF.set_override("echo_request_interval", _ECHO_SECONDS)
-    cfg.CONF.set_override("maximum_unreplied_echo_requests", _MISSED_ECHOES)
     manager = AppManager.get_instance()
     # The handler is never started: it would open a listener of its own, on every interface.
     manager.instantiate(OFPHandler)
     app = manager.instantiate(CutoverApp, post)
     ofproto_parser.register_msg_parser(ofproto_v1_3.OFP_VERSION)(app.parse)
     app.start()
+    loop = SocketLoop()
+    threading.Thread(target=loop.run).start()
     while True:
         try:
             peer, address = listener.accept()
@@ -196,39 +181,59 @@ def _accept(
             log.warning("a connection could not be accepted: %s", error)
             time.sleep(0.1)
             continue
-        threading.Thread(target=_serve, args=(peer, address, tls)).start()
-
-
-class _PromptDatapath(Datapath):
-    is_admitted = False
-    may_be: Callable[[int], bool] = staticmethod(lambda _: True)
-
-    def _recv_loop(self) -> None:
-        try:
-            super()._recv_loop()
-        finally:
-            # os-ken would report the loss only once its sleeping sender and echo threads had ended.
-            self.close()
-            self.send(b"", close_socket=True)
-
-
-class _GreedySocket(socket.socket):
-    def recv(self, size: int, flags: int = 0, /) -> bytes:
-        """os-ken would make two system calls for each message."""
-        return super().recv(max(size, _READ_BYTES), flags)
-
-    def setsockopt(self, *arguments: Any) -> None:
-        """os-ken asks for TCP options, which the near end of a TLS connection does not have."""
-        if self.family != socket.AF_UNIX:
-            super().setsockopt(*arguments)
-
-
-def _serve(peer: socket.socket, address: object, tls: SSLContext | None) -> None:
-    try:
-        peer, certificate = decrypted_with_certificate(peer, tls) if tls else (peer, None)
-        datapath = _PromptDatapath(_GreedySocket(fileno=peer.detach()), address)
         if tls:
-            datapath.may_be = partial(may_speak_for, certificate, context=tls)
-        datapath.serve()
-    except Exception as error:
+            # A peer that stalls in the TLS handshake must delay no other.
+            threading.Thread(target=_admit, args=(peer, address, tls, loop)).start()
+        else:
+            _admit(peer, address, tls, loop)
+
+
+class _Datapath(Datapath):
+    """os-ken's handshake and events, on a stream in place of its own threads."""
+
+    is_admitted = False
+
+    def __init__(self, stream: Stream, address: object, may_be: Callable[[int], bool]) -> None:
+        self._stream, self.may_be = stream, may_be
+        super().__init__(stream.socket, address)
+        stream.socket.setblocking(False)
+        stream.on_message, stream.on_silence = self._take, self._send_echo
+        stream.on_end = partial(self.set_state, DEAD_DISPATCHER)
+
+    def send(self, buf: bytes, close_socket: bool = False) -> bool:
+        self._stream.send(buf)
+        if close_socket:
+            self.close()
+        return not self._stream.is_closed
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _send_echo(self) -> None:
+        self.send_msg(self.ofproto_parser.OFPEchoRequest(self))
+
+    def _take(self, data: bytes) -> None:
+        version, kind, _, xid = HEADER.unpack_from(data)
+        if message := ofproto_parser.msg(self, version, kind, len(data), xid, data):
+            event = ofp_event.ofp_msg_to_ev(message)
+            self.ofp_brick.send_event_to_observers(event, self.state)
+            for handler in self.ofp_brick.get_handlers(event, self.state):
+                handler(event)
+
+
+def _admit(peer: socket.socket, address: object, tls: SSLContext | None, loop: SocketLoop) -> None:
+    try:
+        certificate = None
+        if tls:
+            peer.settimeout(_TLS_HANDSHAKE_SECONDS)
+            peer = secure = tls.wrap_socket(peer, server_side=True)
+            certificate = secure.getpeercert()
+        stream = Stream(peer, loop)
+        datapath = _Datapath(
+            stream, address, lambda dpid: not tls or may_speak_for(certificate, dpid, tls)
+        )
+        datapath.send_msg(datapath.ofproto_parser.OFPHello(datapath))
+        loop.attend(stream)
+    except OSError as error:
         log.warning("the connection from %s ended: %s", address, error)
+        peer.close()

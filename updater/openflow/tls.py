@@ -52,22 +52,13 @@ def server_context(
 
 
 def decrypted(peer: socket.socket, context: ssl.SSLContext) -> socket.socket:
-    """A plain socket for the connection: os-ken reads and writes on two threads, which an
-    OpenSSL connection does not allow."""
-    return decrypted_with_certificate(peer, context)[0]
-
-
-def decrypted_with_certificate(
-    peer: socket.socket, context: ssl.SSLContext
-) -> tuple[socket.socket, Mapping[str, Any] | None]:
-    """As `decrypted`, with the certificate that the switch has shown."""
+    """A plain socket for the connection, for a program that reads and writes it on two threads."""
     peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     peer.settimeout(_HANDSHAKE_SECONDS)
     secure = context.wrap_socket(peer, server_side=True)
-    certificate = secure.getpeercert()
     near, far = socket.socketpair()
     threading.Thread(target=_pump, args=(secure, far), daemon=True).start()
-    return near, certificate
+    return near
 
 
 def _pump(secure: ssl.SSLSocket, plain: socket.socket) -> None:

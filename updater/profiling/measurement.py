@@ -9,7 +9,6 @@ controller cannot make up a lie. It can hide one, and the profile is then inconc
 import math
 from collections.abc import Callable, Sequence
 from itertools import combinations
-from statistics import median
 from typing import Any
 
 from updater.acks.profile import Barriers, Profile
@@ -26,6 +25,8 @@ _SLOWEST_HONEST_PROOF_SECONDS = 0.08
 _SHORTEST_SETTLE_SECONDS = 0.002
 _CACHE_SETTLE_SECONDS = 0.02
 _ROUNDS, _RULES_A_ROUND = 5, 8
+_QUICK_ROUNDS, _MAX_ROUNDS = 3, 20
+"""Only a round whose test packets were quick can show that there is no lag."""
 _CACHE_ROUNDS = 3
 _RATE_ROUNDS, _BURST_SECONDS = 3, 0.25
 _RETRY_SECONDS = 0.05
@@ -54,6 +55,11 @@ def _overtaken(trials: Sequence[Trial], by_seconds: float) -> bool:
         and first.old_sent > (later.new_sent[0] + by_seconds, later.new_sent[1])
         for first, later in combinations(trials, 2)
     )
+
+
+def _proof_seconds(rounds: list[list[Trial]]) -> float:
+    """How soon after its barrier reply a rule was seen to work, in each of the quickest rounds."""
+    return sorted(x[-1].new_seen_at - x[-1].answered_at for x in rounds)[_QUICK_ROUNDS - 1]
 
 
 class Measurement:
@@ -102,6 +108,8 @@ class Measurement:
         rounds = [(yield from self._round(0))]
         longest = max(_missed_for(trial) or 0 for trial in rounds[0])
         rounds += yield from self._spread(self._round, _ROUNDS - 1, longest)
+        while self._needs_another(rounds):
+            rounds.append((yield from self._round(_RETRY_SECONDS)))
         trials = [trial for each in rounds for trial in each]
         lags = [t.new_sent[0] - t.answered_at if t.old_sent and t.new_sent else 0.0 for t in trials]
         self._tell(0.55, "Looking for a flow cache")
@@ -147,6 +155,13 @@ class Measurement:
             limits_packets=packet_rates.is_limit,
         )
 
+    def _needs_another(self, rounds: list[list[Trial]]) -> bool:
+        """Whether a busy moment has so far hidden what the switch does."""
+        has_lied = any((_missed_for(t) or 0) > HONEST_SECONDS for each in rounds for t in each)
+        has_room = self._room - self._testbed.rules_added > _ROUNDS * _RULES_A_ROUND
+        is_slow = _proof_seconds(rounds) > _SLOWEST_HONEST_PROOF_SECONDS
+        return is_slow and has_room and not has_lied and len(rounds) < _MAX_ROUNDS
+
     def _is_conclusive(
         self, barriers: Barriers, rounds: list[list[Trial]], identity: Identity
     ) -> bool:
@@ -159,7 +174,7 @@ class Measurement:
                 "lag, but cannot rule one out."
             )
             return False
-        delay = median(each[-1].new_seen_at - each[-1].answered_at for each in rounds)
+        delay = _proof_seconds(rounds)
         if barriers is Barriers.HONEST and delay > _SLOWEST_HONEST_PROOF_SECONDS:
             self._notes.append(
                 f"Test packets took {delay * 1000:.0f} ms, which could hide a lag. "

@@ -18,6 +18,7 @@ from updater.lab.traffic import Traffic
 from updater.lab.workloads import TRIANGLE, triangle
 from updater.network.clock import Clock
 from updater.network.configuration import Settings
+from updater.network.messages import PacketIn
 from updater.profiling.profiler import ProfileRequest
 
 TO_HOST = parse_rule("priority=1,actions=output:9")
@@ -159,3 +160,12 @@ def test_a_busy_controller_is_not_taken_for_a_switch_that_limits_its_packets(is_
 
     assert found.packet_outs_per_second < 300
     assert Pace.of(None, [found]).probes_per_second == pytest.approx(75 if is_slow else 1000, 0.1)
+
+
+def test_a_switch_is_still_proved_honest_after_a_busy_moment():
+    network = network_of({})
+
+    def busy_at_first(message):
+        return (0.1 if isinstance(message, PacketIn) and network.clock.now < 2 else 0.001,)
+
+    assert profile(network, "s2", channel=busy_at_first).profiles["s2"].conclusive

@@ -42,7 +42,7 @@ class Command(CutoverCommand):
         address = f"{'ssl' if tls else 'tcp'}:{address_of(listener)}"
         cluster = RedisCluster(not settings.HAS_OWN_REDIS, address)
         controller = Controller(cluster.answer, lambda _: None, cluster)
-        # A probe crosses three threads, and by default each may wait 5 ms for its turn.
+        # A probe crosses two threads, and by default each may wait 5 ms for its turn.
         sys.setswitchinterval(0.001)
         # The tables are millions of objects without cycles, which each full collection would walk.
         gc.freeze()
