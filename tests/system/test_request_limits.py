@@ -134,6 +134,22 @@ def test_a_million_rules_pass(web):
     assert (status, [each["loc"][-1] for each in answer["detail"]]) == (422, ["consistency"])
 
 
+@pytest.mark.parametrize(
+    "rules",
+    [
+        f"  s1: ['actions={'write_actions(' * 900}drop{')' * 900}']",
+        f"  s1: &a [{'actions=drop,' * 2000}]\n  s2: [{'*a,' * 2000}]",
+    ],
+    ids=["nested actions", "aliases"],
+)
+def test_a_small_file_that_would_grow_is_refused_with_its_line(web, rules):
+    text = f"switches: {{s1: {{dpid: 1}}, s2: {{dpid: 2}}}}\nrules:\n{rules}\n"
+    upload = {"files": [{"name": "grows.yaml", "text": text}]}
+    with capped(web, 100 * MIB):
+        status, answer = call(f"{web.url}/api/updates", upload, web.tokens["operator"])
+    assert (status, answer["problems"][0]["line"]) == (400, text.count("\n")), answer
+
+
 def test_a_websocket_needs_a_login_and_takes_no_large_message(web):
     file = {"name": "direct.yaml", "text": (EXAMPLES / "triangle/direct.yaml").read_text()}
     number = call(f"{web.url}/api/updates", {"files": [file]}, web.tokens["operator"])[1]["id"]

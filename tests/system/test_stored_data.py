@@ -1,10 +1,12 @@
 """What a release stored opens in this one, and so does a backup."""
 
+import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.support.networks import example
 from tests.support.stack import ANY_PORTS, Commands, Stack, call
@@ -15,6 +17,11 @@ from updater.network.rule import FlowTable
 RELEASES = sorted(Path(__file__).with_name("releases").glob("*.sql"))
 # The states of each release's updates, once the last, which waits, has run.
 STATES = {"d963e91": ["done", "rejected", "done"], "f202d39": ["done"] * 4}
+# What each release would store: one never read properties, and one could not read these names back.
+AWKWARD = {
+    "d963e91": {"unchecked": "whatever you like"},
+    "f202d39": {"long" * 300: "no loops", "a\x85b\u2028c\x7f": "no loops"},
+}
 PAGES = """
 from django.test import Client
 client = Client(SERVER_NAME="localhost")
@@ -24,10 +31,11 @@ for path in "/ /history/ /switches/named/s2/ /updates/1/report/ /updates/2/ /upd
 """
 
 
-def as_released(folder, dump):
+def as_released(folder, dump, properties=None):
+    stated = f'"properties": {json.dumps(properties or {}, ensure_ascii=False)}'
     (folder / "data").mkdir(mode=0o700)
     with closing(sqlite3.connect(folder / "data/cutover.sqlite3")) as database:
-        database.executescript(dump.read_text())
+        database.executescript(dump.read_text().replace('"properties": {}', stated))
     return Commands(folder)
 
 
@@ -37,7 +45,7 @@ def test_a_released_database_is_whole_and_its_waiting_plan_runs(tmp_path, lab, d
     network = EmulatedNetwork(direct.topology, lab.clock)
     for name, rules in direct.rules.items():
         network.switches[name].table = FlowTable(rules)
-    as_released(tmp_path, dump)
+    as_released(tmp_path, dump, AWKWARD[dump.stem])
     with closing(Stack(tmp_path)) as stack:
         connect_switches(lab, network, stack.openflow)
         assert not hasattr(stack, "login")
@@ -48,8 +56,11 @@ def test_a_released_database_is_whole_and_its_waiting_plan_runs(tmp_path, lab, d
         token = stack.json("token", "operator", "test")["token"]
         listed = call(f"{stack.url}/api/updates", token=token)[1]["items"]
         assert [each["state"] for each in listed] == STATES[dump.stem]
+        undone = stack.json("rollback", "--yes")
+        assert not set(detour.rules["s2"]) & set(network.switches["s2"].table)
+        assert yaml.safe_load(stack.run("export").stdout)["properties"] == AWKWARD[dump.stem]
         status = stack.status()
-        assert done.items() <= status.items()
+        assert undone.items() <= status.items()
         stack.json("backup", tmp_path / "backup")
     assert "holds a real network" in stack.run("demo", *ANY_PORTS).stderr
 
