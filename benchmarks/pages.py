@@ -13,7 +13,7 @@ from websockets.sync.client import connect
 
 from benchmarks.harness import serve_on_emulator
 from benchmarks.report import against, table
-from tests.support.browser import logged_in
+from tests.support.browser import launched, logged_in
 from updater.lab.workloads import ring
 
 _RATE, _SECONDS, _VIEWERS = 2000, 15, 20
@@ -127,7 +127,8 @@ def main() -> None:
     small, large = ring(20, 4), ring(20, 5000)
     with (
         serve_on_emulator(large.topology, {}) as (stack, _, _),
-        logged_in(shutil.which("chromium"), stack) as page,
+        launched(shutil.which("chromium")) as browser,
+        logged_in(browser, stack) as page,
     ):
         rows = []
         for number, target in enumerate((small, large), 1):

@@ -8,12 +8,14 @@ export async function showCounter(panel: HTMLElement): Promise<void> {
     const all: { total: Counts; updates: Record<string, Counts> } = JSON.parse(
       await fetchPatiently(panel.dataset.counter ?? ""),
     );
-    const counts = panel.dataset.for ? all.updates[panel.dataset.for] : all.total;
-    for (const verdict of ["fine", "lost", "mixed", "broken"] as const) {
-      const count = counts?.[verdict] ?? 0;
-      const cell = find(panel, `[data-verdict=${verdict}]`);
-      cell.textContent = counts ? count.toLocaleString("en") : "–";
-      cell.classList.toggle("bad", verdict !== "fine" && count > 0);
+    for (const row of panel.querySelectorAll<HTMLElement>("[data-for]")) {
+      const counts = row.dataset.for ? all.updates[row.dataset.for] : all.total;
+      for (const verdict of ["fine", "lost", "mixed", "broken"] as const) {
+        const count = counts?.[verdict] ?? 0;
+        const cell = find(row, `[data-verdict=${verdict}]`);
+        cell.textContent = counts ? count.toLocaleString("en") : "–";
+        cell.classList.toggle("bad", verdict !== "fine" && count > 0);
+      }
     }
     await sleep(300);
   }

@@ -3,12 +3,13 @@
 import cytoscape from "cytoscape";
 import { dataOf, find, make, onceVisible, throttled } from "./dom";
 import { mapStyle } from "./map_style";
-import { forget, hasManyHosts, placesOf, remember } from "./places";
+import { forget, hasMinorHosts, placesOf, remember } from "./places";
 import { type Drawing, hostId, linkId, numberOf, switchOf } from "./topology";
 
 const SMALL = 12;
-const MARGIN = 30;
+const MARGIN = 20;
 const CLOSEST_FIT = 1.3;
+const NAME_ROOM = { x: 95, y: 42 };
 
 function elements(drawing: Drawing): cytoscape.ElementDefinition[] {
   const [places, changed] = [placesOf(drawing), new Set(drawing.changed)];
@@ -17,7 +18,7 @@ function elements(drawing: Drawing): cytoscape.ElementDefinition[] {
     position: { x: 0, y: 0, ...places.get(id) },
     classes,
   });
-  const hostKind = hasManyHosts(drawing) ? "host minor" : "host";
+  const hostKind = hasMinorHosts(drawing) ? "host minor" : "host";
   return [
     ...Object.keys(drawing.switches).map((n) => node(n, n, changed.has(n) ? "changed" : "")),
     ...Object.entries(drawing.hosts).flatMap(([name, at]) => [
@@ -52,6 +53,15 @@ export function select(graph: cytoscape.Core, id: string): void {
   if (graph.nodes().length > 2 * SMALL) {
     fit(graph, chosen.union(chosen.connectedNodes()).closedNeighborhood());
   }
+}
+
+/** Fades all else, and numbers the ports of these links. Nothing is faded for an empty part. */
+function stress(graph: cytoscape.Core, part: cytoscape.Collection): void {
+  graph.batch(() => {
+    graph.elements(".faded, .numbered").removeClass("faded numbered");
+    if (part.nonempty()) graph.elements().difference(part).addClass("faded");
+    (graph.edges().length > 2 * SMALL ? part : graph.elements()).edges("[to]").addClass("numbered");
+  });
 }
 
 function addSearch(graph: cytoscape.Core, search: HTMLInputElement): void {
@@ -93,6 +103,22 @@ function addTools(graph: cytoscape.Core, box: HTMLElement, drawing: Drawing): vo
   canvas.addEventListener("mouseleave", () => graph.userZoomingEnabled(false));
 }
 
+/** From afar, only the switches with the most links are named, as many as there is room for. */
+function nameHubs(graph: cytoscape.Core, far: number): void {
+  const named: cytoscape.Position[] = [];
+  const byLinks = graph.nodes().sort((a, b) => b.degree(false) - a.degree(false));
+  graph.batch(() => {
+    for (const node of byLinks) {
+      const { x, y } = node.position();
+      const isInTheWay = (p: cytoscape.Position) =>
+        Math.abs(p.x - x) < NAME_ROOM.x * far && Math.abs(p.y - y) < NAME_ROOM.y * far;
+      const hasRoom = !node.hasClass("host") && !named.some(isInTheWay);
+      if (hasRoom) named.push({ x, y });
+      node.toggleClass("hub", hasRoom);
+    }
+  });
+}
+
 /** It is drawn when it first comes into view. `box` holds what templates/map.html makes. */
 export async function drawTopology(box: HTMLElement): Promise<cytoscape.Core> {
   const [drawing, canvas] = [dataOf<Drawing>("drawing"), find(box, ".canvas")];
@@ -111,8 +137,10 @@ export async function drawTopology(box: HTMLElement): Promise<cytoscape.Core> {
   let far = 1;
   const restyle = throttled(200, () => {
     const wanted = Math.max(1, 1.25 ** Math.round(Math.log(0.9 / graph.zoom()) / Math.log(1.25)));
-    if (wanted !== far) graph.style(mapStyle(wanted));
+    if (wanted === far) return;
     far = wanted;
+    nameHubs(graph, far);
+    graph.style(mapStyle(far));
   });
   fit(graph);
   restyle();
@@ -123,6 +151,13 @@ export async function drawTopology(box: HTMLElement): Promise<cytoscape.Core> {
     width = graph.width();
   });
   addTools(graph, box, drawing);
+  const stressSelected = () => {
+    const chosen = graph.elements(":selected");
+    const around = chosen.nodes().closedNeighborhood().union(chosen).union(chosen.connectedNodes());
+    if (!drawing.moves?.length) stress(graph, around);
+  };
+  graph.on("select unselect", stressSelected);
+  stress(graph, graph.collection());
   const scheme = matchMedia("(prefers-color-scheme: dark)");
   scheme.addEventListener("change", () => graph.style(mapStyle(far)));
   return graph;
@@ -150,7 +185,11 @@ function showMove(graph: cytoscape.Core, drawing: Drawing, index: number): void 
       arrow.connectedNodes().addClass("passed");
     }
   }
-  if (Object.keys(drawing.switches).length > SMALL) fit(graph, graph.elements(".passed, .entry"));
+  if (Object.keys(drawing.switches).length > SMALL) {
+    const path = graph.elements(".passed, .entry, .old, .new");
+    stress(graph, path);
+    fit(graph, path);
+  }
 }
 
 /** The topology, with the path of the traffic that is chosen beside it. */

@@ -51,7 +51,7 @@ function theme(isOneRule: boolean) {
   return EditorView.theme({
     "&": { ...panel, border: "1px solid var(--edge)", borderRadius: "6px", fontSize: "13px" },
     "&.cm-focused": { outline: "2px solid var(--accent)" },
-    ".cm-scroller": { maxHeight: "65vh", fontFamily: "ui-monospace, monospace" },
+    ".cm-scroller": { maxHeight: "min(55vh, 520px)", fontFamily: "ui-monospace, monospace" },
     ".cm-content, .cm-gutter": { minHeight: isOneRule ? "3.5em" : "14em" },
     ".cm-content": { caretColor: "var(--text)" },
     ".cm-gutters": { background: "var(--page)", color: "var(--muted)", border: "0" },

@@ -4,6 +4,8 @@ import type cytoscape from "cytoscape";
 import { make } from "./dom";
 import { type Condition, type Drawing, type Link, linkId, rate, switchOf } from "./topology";
 
+const MAX_TROUBLES = 8;
+
 /** The addresses of other pages, from the template. A viewer gets none for draining. */
 type Urls = DOMStringMap;
 type Go = (id: string) => void;
@@ -20,6 +22,12 @@ function list(items: HTMLElement[]): HTMLElement {
   const all = make("ul", "plain");
   for (const item of items) all.appendChild(make("li", "")).append(item);
   return all;
+}
+
+function goButton(text: string, id: string, go: Go): HTMLElement {
+  const button = make("button", "link", text);
+  button.addEventListener("click", () => go(id));
+  return button;
 }
 
 function drain(urls: Urls, now: Condition, names: string[]): HTMLElement[] {
@@ -57,9 +65,8 @@ function ofSwitch(name: string, drawing: Drawing, now: Condition, urls: Urls, go
   const links = drawing.links.flatMap((link) => {
     const [near, far] = switchOf(link[0]) === name ? link : [link[1], link[0]];
     if (switchOf(near) !== name) return [];
-    const button = make("button", "link", `${near} – ${far}`);
+    const button = goButton(`${near} – ${far}`, linkId(link), go);
     if (now.down.includes(link[0])) button.append(make("b", "bad", " down"));
-    button.addEventListener("click", () => go(linkId(link)));
     return [button];
   });
   const drifted = Object.hasOwn(now.drifted, name) ? now.drifted[name] : 0;
@@ -94,4 +101,25 @@ export function describe(
   if (!chosen.hasClass("host")) return [title, ...ofSwitch(name, drawing, now, urls, go)];
   const trace = anchor("Trace a packet from here", urls.trace, { at: name });
   return [title, make("p", "muted", `A host at ${drawing.hosts[name]}`), list(trace)];
+}
+
+/** While nothing is selected: whatever is not as usual, each with the way to it on the map. */
+export function troubles(drawing: Drawing, now: Condition, go: Go): HTMLElement[] {
+  const ofLinks = (ports: string[], words: string) =>
+    drawing.links
+      .filter(([a, b]) => ports.includes(a) || ports.includes(b))
+      .map((link) => goButton(`${link[0]} – ${link[1]} ${words}`, linkId(link), go));
+  const ofSwitches = (names: string[], words: string) =>
+    names.filter((x) => x in drawing.switches).map((x) => goButton(`${x} ${words}`, x, go));
+  const all = [
+    ...ofLinks(now.down, "is down"),
+    ...ofSwitches(now.absent, "is not connected"),
+    ...ofSwitches(Object.keys(now.drifted), "has drifted"),
+    ...ofSwitches(now.drained, "is drained"),
+    ...ofLinks(now.drained, "is drained"),
+  ];
+  if (!all.length) return [];
+  const more =
+    all.length > MAX_TROUBLES ? [make("span", "", `and ${all.length - MAX_TROUBLES} more`)] : [];
+  return [make("h2", "", "Show on the map"), list([...all.slice(0, MAX_TROUBLES), ...more])];
 }

@@ -12,9 +12,9 @@ type Pair = [a: Point, b: Point, hops: number];
 
 const ROUNDS = 30;
 /** Beyond this, a node is placed against a sample of the far ones. */
-const MOST_PAIRS = 120_000;
-const HOP_PIXELS = 110;
-const ROOM_PIXELS = 62;
+const MAX_PAIRS = 120_000;
+const HOP_PIXELS = 130;
+const ROOM_PIXELS = 84;
 
 function seeded(): () => number {
   let state = 1;
@@ -34,7 +34,7 @@ function hopsFrom(start: Point, neighbours: Map<Point, Point[]>): Map<Point, num
 
 function pairsOf(neighbours: Map<Point, Point[]>, random: () => number): Pair[] {
   const nodes = [...neighbours.keys()];
-  const share = (2 * MOST_PAIRS) / nodes.length ** 2;
+  const share = (2 * MAX_PAIRS) / nodes.length ** 2;
   const apart = Math.sqrt(nodes.length) / 2 + 1;
   const pairs: Pair[] = [];
   for (const [number, a] of nodes.entries()) {
@@ -85,10 +85,10 @@ function spread(nodes: Point[], aspect: number): void {
     Math.max(...nodes.map((p) => p[axis])) - Math.min(...nodes.map((p) => p[axis])) || 1;
   const [wide, high] = [extent("x"), extent("y")];
   const stretch = Math.min(Math.max((aspect * high) / wide, 1), 2);
-  const roomy = Math.sqrt((2.5 * nodes.length * ROOM_PIXELS ** 2) / (wide * stretch * high));
+  const roomy = Math.sqrt((1.25 * nodes.length * ROOM_PIXELS ** 2) / (wide * stretch * high));
   const scale = Math.max(HOP_PIXELS / stretch, Math.min(roomy, 5 * HOP_PIXELS));
   for (const p of nodes) [p.x, p.y] = [p.x * scale * stretch, p.y * scale];
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < 2 * ROUNDS; round++) {
     const byX = [...nodes].sort((a, b) => a.x - b.x);
     for (const [number, a] of byX.entries()) {
       for (let n = number + 1, b = byX[n]; b && b.x - a.x < ROOM_PIXELS; b = byX[++n]) {
@@ -115,6 +115,6 @@ export function layOut(names: string[], links: [string, string][]): Map<string, 
     for (const [a, b, hops] of pairs) space(a, b, hops, Math.min(1, step / hops ** 2));
   }
   turn([...places.values()]);
-  spread([...places.values()], 1.7);
+  spread([...places.values()], names.length > 20 ? 1.6 : 2.4);
   return places;
 }

@@ -1,6 +1,8 @@
 import type cytoscape from "cytoscape";
 import { colour } from "./dom";
 
+const ALL_NAMED_UNTIL = 1.6;
+
 /**
  * Each state differs in shape or dash as well as in colour. What must be seen in a network of any
  * size is drawn `far` times larger, which undoes the zoom.
@@ -8,7 +10,7 @@ import { colour } from "./dom";
 export function mapStyle(far: number): cytoscape.StylesheetJson {
   const label = {
     color: colour("--text"),
-    "font-size": 13,
+    "font-size": 14,
     "min-zoomed-font-size": 7,
     "text-background-color": colour("--panel"),
     "text-background-opacity": 0.85,
@@ -23,7 +25,7 @@ export function mapStyle(far: number): cytoscape.StylesheetJson {
     node: {
       ...label,
       ...fill("muted"),
-      label: "data(label)",
+      label: far > ALL_NAMED_UNTIL ? "" : "data(label)",
       "text-valign": "bottom",
       "text-wrap": "wrap",
       "text-margin-y": 4,
@@ -32,7 +34,8 @@ export function mapStyle(far: number): cytoscape.StylesheetJson {
       height: 24,
     },
     ".host": { ...fill("edge"), shape: "ellipse", width: 16, height: 16 },
-    ".host.minor": { width: 9, height: 9, "font-size": 6 },
+    ".host.minor": { width: 11, height: 11, "font-size": 10, color: colour("--muted") },
+    "node.hub": far > ALL_NAMED_UNTIL ? { label: "data(label)", "font-size": 12 * far } : {},
     "node.changed, node.sent": fill("accent"),
     "node.confirmed": fill("good"),
     "node.assumed": fill("warn"),
@@ -46,15 +49,16 @@ export function mapStyle(far: number): cytoscape.StylesheetJson {
     "node.absent, node.end, node.refused": { ...fill("bad"), shape: "octagon", height: 34 },
     "node.entry": { "border-width": 3 * far, "border-color": colour("--text") },
     "node.absent, node.drifted, node.drained, node.entry, node.end, node.passed, node:selected": {
+      label: "data(label)",
       "font-size": 13 * far,
       "z-index": 3,
     },
     edge: {
-      width: Math.max(1.5, 0.6 * far),
+      width: Math.max(1.5, 0.8 * far),
       "curve-style": "bezier",
       "line-color": colour("--edge"),
     },
-    "edge[to]": {
+    "edge.numbered": {
       ...label,
       color: colour("--muted"),
       "font-size": 10,
@@ -68,9 +72,20 @@ export function mapStyle(far: number): cytoscape.StylesheetJson {
     "edge.load2": line("new", 3.5),
     "edge.load3": line("new", 5),
     "edge.full": line("old", 7),
-    "edge.drained": { ...line("warn", 3), "line-style": "dotted" },
-    "edge.down": { ...line("bad", 3), "line-style": "dashed" },
-    "edge[note]": { label: "data(note)", "font-size": 11 * far },
+    "edge.drained": { ...line("warn", 2), "line-style": "dotted" },
+    "edge[note]": { ...label, label: "data(note)", "font-size": 11 * far },
+    "edge.down": {
+      ...line("bad", 4),
+      "line-style": "dashed",
+      color: colour("--panel"),
+      "font-weight": "bold",
+      "text-background-color": colour("--bad"),
+      "text-background-opacity": 1,
+      "text-background-padding": 2 * far,
+      "z-index": 9,
+      "z-index-compare": "manual",
+    },
+    ".faded": { opacity: 0.25 },
     ":selected": {
       "overlay-color": colour("--accent"),
       "overlay-opacity": 0.25,

@@ -3,11 +3,11 @@
 import type cytoscape from "cytoscape";
 import { dataOf, fetchPatiently, find, sleep } from "./dom";
 import { drawTopology, select } from "./drawing";
-import { describe } from "./inspector";
+import { describe, troubles } from "./inspector";
 import { type Condition, type Drawing, type Link, linkId, rate } from "./topology";
 
 const POLL_MS = 3000;
-const MOST_LABELLED = 24;
+const MAX_LABELLED = 24;
 /** Probes and LLDP alone stay below this. */
 const IDLE_BITS = 1000;
 
@@ -20,8 +20,9 @@ function showSwitches(graph: cytoscape.Core, drawing: Drawing, now: Condition): 
     ].filter(([, , holds]) => holds);
     const label = [name, ...states.map(([, words]) => words)].join("\n");
     const node = graph.getElementById(name);
-    if (node.data("label") !== label)
-      node.data("label", label).classes(states.map(([x]) => `${x}`));
+    if (node.data("label") === label) continue;
+    node.data("label", label).removeClass("absent drifted drained");
+    node.addClass(states.map(([kind]) => kind).join(" "));
   }
 }
 
@@ -38,14 +39,14 @@ function showLinks(graph: cytoscape.Core, links: Link[], now: Condition): void {
     if (load < IDLE_BITS) return ["", ""];
     if (capacity && load > 0.8 * capacity)
       return ["full", `${Math.round((100 * load) / capacity)}%`];
-    const note = links.length <= MOST_LABELLED ? rate(load) : "";
-    return [`load${Math.ceil((3 * load) / (capacity ?? most))}`, note];
+    const note = links.length <= MAX_LABELLED ? rate(load) : "";
+    return [`load${Math.ceil((3 * load) / (capacity || most))}`, note];
   };
   for (const link of links) {
     const [edge, [kind, note]] = [graph.getElementById(linkId(link)), stateOf(link)];
     if (edge.scratch("shown") === kind + note) continue;
     edge.scratch("shown", kind + note);
-    edge.classes(kind).data("note", note);
+    edge.removeClass("down drained full load1 load2 load3").addClass(kind).data("note", note);
   }
 }
 
@@ -60,10 +61,13 @@ export async function watchNetwork(panel: HTMLElement): Promise<void> {
   };
   const inspect = () => {
     const [chosen] = graph.elements(":selected");
-    box.replaceChildren(...(chosen ? describe(chosen, drawing, now, panel.dataset, go) : []));
+    box.replaceChildren(
+      ...(chosen ? describe(chosen, drawing, now, panel.dataset, go) : troubles(drawing, now, go)),
+    );
     find(panel, "[data-nothing-selected]").hidden = Boolean(chosen);
   };
   graph.on("select unselect", inspect);
+  panel.addEventListener("keydown", ({ key }) => key === "Escape" && graph.elements().unselect());
   for (let pause = 0; now.current === drawing.condition.current; pause = POLL_MS) {
     graph.batch(() => {
       showSwitches(graph, drawing, now);

@@ -31,15 +31,16 @@ function longestGap(tally: Tally): string {
   const late = [...tally.gaps].filter(([, gap]) => gap > NOTABLE_GAP).sort((a, b) => b[1] - a[1]);
   const [name, gap = 0] = late[0] ?? [];
   if (name === undefined) {
-    return tally.gaps.size
-      ? `Each rule was seen within ${duration(NOTABLE_GAP)} of its barrier reply, if it was probed.`
+    if (tally.gaps.size) return "No probe caught a switch answering a barrier early.";
+    return tally.counts.assumed
+      ? "No rule was seen in the data plane, so a lie would not show."
       : "";
   }
   const others = late.length - 1;
   const more = others
-    ? ` ${figure(others)} other switch${others > 1 ? "es show" : " shows"} a gap too.`
+    ? ` So did ${figure(others)} other switch${others > 1 ? "es" : ""}, by less.`
     : "";
-  return `${name} answered a barrier ${duration(gap)} before the rule was seen in the data plane. Cutover waited.${more}`;
+  return `${name} answered a barrier at least ${duration(gap)} before its rule worked.${more} Cutover waited for the rules.`;
 }
 
 /** Returns what brings the panel of a running update up to date. */
@@ -55,7 +56,12 @@ export function progressPanel(panel: HTMLElement, tally: Tally): (news?: News) =
         const sign = { refused: "✕", sent: "→", assumed: "≈", confirmed: "✓", "": "○" }[state];
         const node = drawn?.getElementById(name);
         const label = `${name}\n${sign} ${figure(done)}/${figure(all)}`;
-        if (node && node.data("label") !== label) node.data("label", label).classes(state);
+        if (node && node.data("label") !== label) {
+          node
+            .data("label", label)
+            .removeClass("refused sent assumed confirmed changed")
+            .addClass(state);
+        }
       }
     });
   });
@@ -73,7 +79,8 @@ export function progressPanel(panel: HTMLElement, tally: Tally): (news?: News) =
   addEventListener("resize", pictures);
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", pictures);
   return (news) => {
-    if (!news || news.acks.length) {
+    // An empty first picture would use up the turn of the real one.
+    if (tally.sent.size && (!news || news.acks.length)) {
       light();
       pictures();
     }

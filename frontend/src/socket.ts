@@ -8,6 +8,7 @@ export type Ack = [
   barrierSeconds: number | null,
   seenSeconds: number | null,
   sentAt: number | null,
+  missedSeconds: number | null,
 ];
 
 export interface News {

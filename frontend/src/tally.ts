@@ -21,6 +21,14 @@ export const total = (counts?: Counts) => Object.values(counts ?? {}).reduce((a,
 /** Acks of older releases have only the time at which they were stored. */
 export const sentAt = (ack: Ack) => ack[8] ?? (ack[5] ?? 0) - (ack[3] ?? 0);
 
+/**
+ * How long after its barrier reply a rule was proved not to work: a probe sent that late missed it.
+ * The time until it was seen proves nothing, since a slow probe makes that long on any switch.
+ */
+export function provedGap([, , , , , , barrier, , , missed]: Ack): number {
+  return barrier === null || missed === null ? 0 : Math.max(0, missed - barrier);
+}
+
 /** The steps and their acks, which may come in either order. An ack costs the same in any plan. */
 export class Tally {
   readonly steps: Step[] = [];
@@ -31,7 +39,7 @@ export class Tally {
   /** The steps that were sent and have no answer, the oldest first. */
   readonly open = new Set<number>();
   readonly byId = new Map<number, Step>();
-  /** By switch: its steps in the order of sending, and its longest time from barrier to seen. */
+  /** By switch: its steps in the order of sending, and its longest proved gap. */
   readonly sent = new Map<string, number[]>();
   readonly gaps = new Map<string, number>();
   private readonly timed = new Set<number>();
@@ -81,15 +89,12 @@ export class Tally {
   }
 
   private time([id, , , name]: Step): void {
-    const [, state = "waiting", , , , at = null, barrier = null, seen = null] =
-      this.acks.get(id) ?? [];
-    if (state === "waiting" || at === null) return;
+    const ack = this.acks.get(id);
+    if (!ack || ack[1] === "waiting" || ack[5] === null) return;
     if (!this.sent.has(name)) this.sent.set(name, []);
     if (!this.timed.has(id)) this.sent.get(name)?.push(id);
     this.timed.add(id);
-    if (barrier !== null && seen !== null) {
-      this.gaps.set(name, Math.max(this.gaps.get(name) ?? 0, seen - barrier));
-    }
+    if (ack[7] !== null) this.gaps.set(name, Math.max(this.gaps.get(name) ?? 0, provedGap(ack)));
   }
 
   private count(step: Step, state: string, amount: number): void {

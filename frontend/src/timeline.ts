@@ -1,17 +1,17 @@
 /**
- * A band for each switch, and in it a line for each rule: sent, barrier reply, seen. The stretch
- * between the last two is the time in which a controller that trusts barriers would have been wrong.
+ * A band for each switch, and in it a line for each rule: sent, barrier reply, seen. Red is the
+ * part between the last two in which probes still missed the rule, and so the switch had lied.
  * Only the bands in view are drawn, so any number of switches scrolls.
  */
 
 import { colour, duration, find } from "./dom";
-import { sentAt, type Tally } from "./tally";
+import { provedGap, sentAt, type Tally } from "./tally";
 
 const AXIS = 24;
-const TALLEST = 400;
-const MOST_LINES = 60;
-/** A probe's own round trip can be this long, so a shorter gap shows nothing. */
-export const NOTABLE_GAP = 0.05;
+const TALLEST = 444;
+const MAX_LINES = 60;
+/** Even an honest switch's flow cache takes some milliseconds to follow its table. */
+export const NOTABLE_GAP = 0.03;
 
 type Pen = CanvasRenderingContext2D;
 type Scale = (at: number) => number;
@@ -57,6 +57,7 @@ export class Timeline {
     if (!pen) return;
     const tones = ["panel", "text", "muted", "line", "edge", "good", "warn", "bad", "accent"];
     this.tones = Object.fromEntries(tones.map((tone) => [tone, colour(`--${tone}`)]));
+    this.tones.probing = `${this.tones.good}33`;
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "12px system-ui, sans-serif";
     pen.textBaseline = "middle";
@@ -92,12 +93,12 @@ export class Timeline {
     pen.fillStyle = this.tones.text ?? "";
     pen.fillText(name, 0, middle - (gap > NOTABLE_GAP ? 7 : 0), room);
     pen.fillStyle = this.tones.bad ?? "";
-    if (gap > NOTABLE_GAP) pen.fillText(`gap ${duration(gap)}`, 0, middle + 7, room);
+    if (gap > NOTABLE_GAP) pen.fillText(`${duration(gap)} early`, 0, middle + 7, room);
   }
 
   private lines(pen: Pen, name: string, top: number, tall: number, x: Scale): void {
     const ids = this.tally.sent.get(name) ?? [];
-    const count = Math.min(ids.length, Math.floor(tall), MOST_LINES);
+    const count = Math.min(ids.length, Math.floor(tall), MAX_LINES);
     const pitch = Math.min(10, tall / count);
     for (let n = 0; n < count; n++) {
       const id = ids[Math.round((n * (ids.length - 1)) / Math.max(count - 1, 1))] ?? 0;
@@ -109,7 +110,9 @@ export class Timeline {
       const barrier = barrierSeconds === null ? end : Math.min(end, x(sent + barrierSeconds));
       this.paint(pen, "edge", x(sent), y, Math.max(barrier - x(sent), 1), pitch);
       if (seenSeconds !== null) {
-        this.paint(pen, "bad", barrier, y, end - barrier, pitch);
+        const gap = provedGap(ack) > NOTABLE_GAP ? x(sent + provedGap(ack)) - x(sent) : 0;
+        this.paint(pen, "probing", barrier, y, end - barrier, pitch);
+        this.paint(pen, "bad", barrier, y, gap, pitch);
         this.paint(pen, "good", end, y, 4, pitch);
       } else if (state === "assumed") {
         for (let at = barrier; at <= end; at += 6) this.paint(pen, "warn", at, y, 3, pitch);

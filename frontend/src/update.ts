@@ -59,6 +59,15 @@ export function followUpdate(page: HTMLElement): void {
   let reason = page.dataset.reason;
   let headerShown = Promise.resolve();
 
+  // A reload would cancel the way to the page that a pressed button leads to.
+  let isLeaving = false;
+  page.addEventListener("submit", () => {
+    isLeaving = true;
+  });
+  addEventListener("pageshow", () => {
+    isLeaving = false;
+  });
+
   const showHeader = async () => {
     replaceKeepingInput(header, await fetchPatiently(page.dataset.header ?? ""));
     // The page was drawn before there was a plan, before its decision, or before it began to run.
@@ -69,7 +78,8 @@ export function followUpdate(page: HTMLElement): void {
       differs("[data-is-open]", "#decision") ||
       differs("[data-has-begun]", "#progress")
     ) {
-      location.reload();
+      history.scrollRestoration = "manual";
+      if (!isLeaving) location.reload();
     }
     showCounts(header, tally.counts);
   };

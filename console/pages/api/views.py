@@ -81,7 +81,7 @@ def docs(request: HttpRequest) -> HttpResponse:
     prefix = reverse("api-docs").removesuffix("docs/")
     described = api.get_openapi_schema(path_prefix=prefix)
     schemas = described["components"]["schemas"]
-    subjects = defaultdict(list)
+    subjects: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for path, methods in described["paths"].items():
         subject = path.removeprefix(prefix).partition("/")[0]
         subjects[subject] += (_operation(m, path, x, schemas) for m, x in methods.items())

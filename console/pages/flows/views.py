@@ -44,7 +44,7 @@ def preview(request: HttpRequest, pk: int) -> HttpResponse:
 def progress(request: HttpRequest, pk: int) -> HttpResponse:
     update = get_object_or_404(Update, pk=pk)
     # The edges of older releases have no countdowns.
-    untimed = {"round_seconds_left": None, "seconds_left": None}
+    untimed = {"watch_seconds_left": None, "seconds_left": None}
     edges = [untimed | edge | {"spaces": held_spaces(edge)} for edge in edges_of(update)]
     context = {
         "update": update,

@@ -10,6 +10,7 @@ from urllib.parse import parse_qs, urlsplit
 from channels.auth import get_user
 from channels.db import database_sync_to_async
 from channels.generic.websocket import AsyncJsonWebsocketConsumer
+from channels.layers import get_channel_layer
 from redis import RedisError
 
 from console.access.roles import role_of
@@ -20,6 +21,7 @@ HEARTBEAT_SECONDS = 2.0
 _BATCH_SECONDS = 0.04
 _POLL_SECONDS = 0.5
 _RECHECK_SECONDS = 30.0
+_RESUBSCRIBE_SECONDS = 2.0
 _MAX_QUEUED = 500
 _TIMES = ("at", "barrier_seconds", "seen_seconds", "sent_at")
 _COLUMNS = ("number", "state", "technique", "seconds", "note", *_TIMES)
@@ -50,8 +52,24 @@ class _Feed:
         self.nudged = asyncio.Event()
         self.task = asyncio.create_task(self._follow(update_id, since))
 
+    async def _take_nudges(self, group: str) -> None:
+        """Without Redis there are no nudges, and polling is all there is."""
+        layer = get_channel_layer()
+        while True:
+            with contextlib.suppress(RedisError, OSError):
+                channel = await layer.new_channel()
+                try:
+                    await layer.group_add(group, channel)
+                    while await layer.receive(channel):
+                        self.nudged.set()
+                finally:
+                    with contextlib.suppress(RedisError, OSError):
+                        await layer.group_discard(group, channel)
+            await asyncio.sleep(_RESUBSCRIBE_SECONDS)
+
     async def _follow(self, update_id: int, since: int) -> None:
         sent_at = 0.0
+        nudges = asyncio.create_task(self._take_nudges(group_name(update_id)))
         try:
             while news := await _news(update_id, since):
                 if news.revision > since or time.monotonic() > sent_at + HEARTBEAT_SECONDS:
@@ -65,6 +83,7 @@ class _Feed:
                         await self.nudged.wait()
                 self.nudged.clear()
         finally:
+            nudges.cancel()
             for queue in self.queues:
                 queue.put_nowait(None)
 
@@ -78,6 +97,8 @@ class UpdateConsumer(AsyncJsonWebsocketConsumer):
     A message also goes out at each heartbeat, by which the page knows that it is live.
     """
 
+    # No layer has this name. The feed subscribes, so that a handshake does not need Redis.
+    channel_layer_alias = "none"
     _pusher: asyncio.Task[None] | None = None
 
     async def _may_watch(self) -> bool:
@@ -93,23 +114,12 @@ class UpdateConsumer(AsyncJsonWebsocketConsumer):
             await self.close()
             return
         self._update_id = self.scope["url_route"]["kwargs"]["pk"]
-        # Without Redis there are no nudges, and the feed's polling is all there is.
-        with contextlib.suppress(RedisError, OSError):
-            await self.channel_layer.group_add(group_name(self._update_id), self.channel_name)
         await self.accept()
         self._pusher = asyncio.create_task(self._push(int(since[:9])))
 
     async def disconnect(self, code: int) -> None:
         if self._pusher:
             self._pusher.cancel()
-            with contextlib.suppress(RedisError, OSError):
-                await self.channel_layer.group_discard(
-                    group_name(self._update_id), self.channel_name
-                )
-
-    async def nudge(self, _message: object) -> None:
-        if feed := _feeds.get(self._update_id):
-            feed.nudged.set()
 
     async def _push(self, since: int) -> None:
         update_id, queue = self._update_id, asyncio.Queue[_News | None]()

@@ -6,8 +6,8 @@ from typing import Any
 from console.pages.flows.forms import FlowForm
 from console.pages.network.drawing import drawing_of
 from console.pages.updates.diagram import diagram
-from console.pages.updates.verdict import reach_of, verdict_on
-from console.updates.models import Difference, Plan, Update, choices_of
+from console.pages.updates.verdict import reach_of, shadowed_in, verdict_on
+from console.updates.models import Difference, Intent, Plan, Update, choices_of
 from console.verification.traces import as_path
 from updater.acks.states import Technique
 from updater.acks.techniques import TECHNIQUES
@@ -37,8 +37,12 @@ def _switch_rows(plan: Plan, sizes: dict[str, int | None]) -> list[dict[str, Any
 
 
 def _paths(plan: Plan) -> list[dict[str, Any]]:
-    """What can be drawn: first the packets that break a property, then the traffic that moves."""
+    """What can be drawn: first the packets that break a property, then the traffic that moves.
+
+    Where hosts' traffic moves, what might enter at ports without a host is left out.
+    """
     broken = [x for x in plan.verification.get("properties", ()) if x["standing"] == "broken"]
+    moves: list[dict[str, Any]] = plan.summary["moves"]
     return [
         {
             "breaks": checked["name"],
@@ -49,7 +53,26 @@ def _paths(plan: Plan) -> list[dict[str, Any]]:
         }
         for checked in broken
         if (trace := checked["counterexample"])
-    ] + plan.summary["moves"]
+    ] + ([move for move in moves if move.get("at_host")] or moves)
+
+
+def _notes(plan: Plan) -> list[str]:
+    warnings, told = plan.verification.get("warnings", ()), shadowed_in(plan)
+    return [*plan.summary["warnings"], *(x for x in warnings if x not in told)]
+
+
+def _reading(update: Update, plan: Plan) -> dict[str, Any] | None:
+    """How the files were taken, if the update came from files."""
+    stored = update.configuration
+    if stored.intent not in (Intent.PATCH, Intent.REPLACE) or not stored.understood:
+        return None
+    is_merged = plan.base and stored.edited_from_id not in (None, plan.base.configuration_id)
+    return {
+        "is_patch": stored.intent == Intent.PATCH,
+        "files": stored.understood,
+        "passed_over": sum(file["passed_over_count"] for file in stored.understood),
+        "merged_with": plan.base if is_merged else None,
+    }
 
 
 def _costs(update: Update, plan: Plan) -> list[dict[str, Any]]:
@@ -73,7 +96,8 @@ def plan_context(update: Update, plan: Plan) -> dict[str, Any]:
     context = {
         "verdict": verdict_on(plan),
         "reach": reach_of(plan),
-        "notes": [*plan.summary["warnings"], *plan.verification.get("warnings", ())],
+        "notes": _notes(plan),
+        "reading": _reading(update, plan),
         "switches": switches,
         "changed": changed,
         "diagram": diagram(plan.picture),

@@ -4,10 +4,11 @@ A plan is called safe only if nothing at all was found: what is undecided or unv
 too. The gravest finding gives the verdict its words and its tone.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from console.updates.models import Plan
 from updater.planning.levels import Consistency
@@ -27,6 +28,16 @@ _REACH_FINDINGS = {
     "undecided": "what becomes of some traffic is undecided",
     "unlisted": "traffic changes at ports that the topology does not list",
 }
+_CAUTIONS = {
+    "cannot be rolled back": "it cannot be rolled back",
+    "Rolling this update back": "rolling it back would do harm",
+    "no other way": "some traffic has no other way, and is not moved",
+    "still send traffic there": "whether all traffic is moved is undecided",
+    "flow cache": "a fault of the switch may break connections",
+    "since the drain": "some traffic does not get its old path back",
+    "": "something may go wrong although the plan is right",
+}
+"""Cautions are stored as sentences. The first of these phrases that one has gives its clause."""
 _FACTS = {"loses": "Loses reach", "gains": "Gains reach", "moves": "Moves"}
 
 
@@ -52,6 +63,15 @@ class Finding:
     """The part of the page that has the evidence."""
 
 
+class Fact(NamedTuple):
+    """The traffic that changes in one way. Without `packets` there is none."""
+
+    kind: str
+    label: str
+    packets: str = ""
+    origin: str = ""
+
+
 @dataclass(frozen=True)
 class Verdict:
     """What the top of a preview says."""
@@ -59,8 +79,7 @@ class Verdict:
     tone: Tone
     headline: str
     findings: list[Finding]
-    traffic: list[tuple[str, str, str]]
-    """For the traffic that loses reach, gains it and moves: the kind, a label, and which it is."""
+    traffic: list[Fact]
     undecided: str
     to_confirm: list[str]
     """Risks that the server lets pass, and for which the page still asks a tick."""
@@ -78,19 +97,28 @@ def reach_of(plan: Plan) -> list[dict[str, Any]]:
     """The changes for traffic, the gravest kind first. Older plans have no titles of their own."""
     order = ["loses", "undecided", "gains", "rewrites", "moves", "unlisted"]
     changes = [{"title": TITLES.get(x["kind"]), **x} for x in plan.verification.get("reach", ())]
+    for traffic in (each for change in changes for each in change["traffic"]):
+        for outcome in traffic.get("outcomes", ()):
+            outcome["fate"] = outcome["before"], outcome["after"]
     return sorted(changes, key=lambda x: order.index(x["kind"]) if x["kind"] in order else 0)
 
 
-def _which(change: Mapping[str, Any]) -> str:
+def shadowed_in(plan: Plan) -> list[str]:
+    """The warnings of rules that no packet can meet."""
+    return [x for x in plan.verification.get("warnings", ()) if " shadowed" in x]
+
+
+def _which(change: Mapping[str, Any]) -> tuple[str, str]:
+    """The packets of its first group, and where they and the other groups come from."""
     if not change["traffic"]:
-        return "any traffic"
-    first, *others = change["traffic"]
+        return "any traffic", ""
+    first = change["traffic"][0]
     is_more = first["more"] or len(first["matches"]) > 1
     packets = f"part of {first['within']}" if first.get("within") else first["matches"][0]
-    packets += " and more" * (is_more and not first.get("within"))
-    groups = len(others) + change["more_groups"]
-    rest = f"; {groups:,} more group{'s' * (groups > 1)}" * bool(groups)
-    return f"{packets}, from {some(first['entries'])}{rest}"
+    origin = f"from {some(first['entries'])}"
+    if len(change["traffic"]) > 1 or change["more_groups"] or (is_more and not first.get("within")):
+        origin += ", and other traffic"
+    return packets, origin
 
 
 def _quoted(names: Sequence[str]) -> str:
@@ -115,6 +143,19 @@ def _dangers(plan: Plan) -> Iterator[Finding]:
         yield Finding(Tone.DANGER, "it trusts acks that may come too early", [detail], "forecast")
 
 
+def _cautions(plan: Plan) -> Iterator[Finding]:
+    by_clause = defaultdict(list)
+    for caution in plan.cautions:
+        phrase = next(x for x in _CAUTIONS if x.lower() in caution.lower())
+        by_clause[_CAUTIONS[phrase]].append(caution)
+    yield from (Finding(Tone.CARE, *each) for each in by_clause.items())
+
+
+def _changes_exit(move: Mapping[str, Any]) -> bool:
+    old, new = (set(move[side]["exits"]) for side in ("old", "new"))
+    return bool(old and new and old - new)
+
+
 def _doubts(plan: Plan, reach: Sequence[Mapping[str, Any]]) -> Iterator[Finding]:
     if not plan.verification:
         yield Finding(Tone.CARE, "this plan was not verified")
@@ -128,9 +169,13 @@ def _doubts(plan: Plan, reach: Sequence[Mapping[str, Any]]) -> Iterator[Finding]
     if plan.unmodelled_changes:
         clause = "it changes rules that cannot be modelled, and the guarantee ends at them"
         yield Finding(Tone.CARE, clause, plan.unmodelled_changes)
-    if plan.cautions:
-        yield Finding(Tone.CARE, "something may go wrong although the plan is right", plan.cautions)
+    yield from _cautions(plan)
+    if shadowed := shadowed_in(plan):
+        yield Finding(Tone.CARE, "a rule is shadowed, so it has no effect", shadowed)
     level = Consistency(plan.summary["consistency"])
+    if level is not Consistency.PER_FLOW and any(map(_changes_exit, plan.summary["moves"])):
+        detail = "Some traffic is delivered somewhere else. Plan it per-flow to keep them."
+        yield Finding(Tone.CARE, "open connections may break", [detail], "comparison")
     if plan.changes and level in _MIXING:
         yield Finding(Tone.CARE, f"it is only {level}", [_MIXING[level]], "comparison")
     elif plan.changes and (mixed := [x for x in checked if x["holds"] and not x["carried"]]):
@@ -157,9 +202,11 @@ def verdict_on(plan: Plan) -> Verdict:
         tone, headline = findings[0].tone, f"{_OPENINGS[findings[0].tone]}: {findings[0].clause}."
     checked = plan.verification.get("properties", ())
     undecided = [f"“{x['name']}”" for x in checked if x.get("verdict") == "undecided"]
-    undecided += [kinds["undecided"]] if "undecided" in kinds else []
+    undecided += [" ".join(kinds["undecided"])] if "undecided" in kinds else []
     to_confirm = ["the traffic named above loses reach"] * ("loses" in kinds)
     to_confirm += ["packets may be lost to early acks"] * bool(plan.forecast.get("unsound"))
-    traffic = [(kind, label, kinds.get(kind, "")) for kind, label in _FACTS.items()]
+    traffic = [Fact(kind, label, *kinds.get(kind, ())) for kind, label in _FACTS.items()]
     is_open = "undecided" in kinds or "unlisted" in kinds
+    # The headline has said it, and the facts name the traffic.
+    findings = findings[1:] if findings and not findings[0].details else findings
     return Verdict(tone, headline, findings, traffic, some(undecided, "; "), to_confirm, is_open)

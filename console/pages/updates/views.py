@@ -14,7 +14,7 @@ from django.views.decorators.http import require_POST
 from console.access.models import Role
 from console.access.roles import requires, role_of
 from console.audit.models import Event
-from console.demo.examples import demo_examples
+from console.demo.examples import demo_examples, is_demo
 from console.pages.updates.conflicts import conflicts_in
 from console.pages.updates.forms import ApprovalForm, ResumeForm
 from console.pages.updates.preview import plan_context
@@ -29,6 +29,7 @@ from console.updates import actions, undoing
 from console.updates.models import RESUMABLE_STATES, Difference, State, Step, Update
 from console.updates.report import STEP_COLUMNS, by_switch, report_document, step_rows
 from console.updates.staleness import is_late
+from updater.acks.states import Technique
 from updater.formats.errors import InputError
 from updater.planning.levels import Consistency
 
@@ -79,6 +80,15 @@ def header(request: HttpRequest, pk: int) -> HttpResponse:
     return render(request, "updates/header.html", _header_context(request, _update(pk)))
 
 
+def _without_barriers(update: Update) -> Update | None:
+    """For an update on plain barriers, an earlier run of the same file that waited for proof."""
+    if update.technique != Technique.BARRIER:
+        return None
+    earlier = Update.objects.filter(pk__lt=update.pk, state=State.DONE).order_by("pk")
+    same = earlier.filter(configuration__source=update.configuration.source)
+    return same.exclude(technique=Technique.BARRIER).last()
+
+
 @never_cache
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
     """The verdict, the evidence and the decision; or, once it runs, its progress first."""
@@ -86,6 +96,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     context = _header_context(request, update)
     if context["plan"]:
         context |= plan_context(update, context["plan"])
+        context["twin"] = _without_barriers(update) if is_demo() else None
     return render(request, "updates/detail.html", context)
 
 
