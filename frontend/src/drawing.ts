@@ -9,7 +9,7 @@ import { type Drawing, hostId, linkId, numberOf, switchOf } from "./topology";
 const SMALL = 12;
 const MARGIN = 20;
 const CLOSEST_FIT = 1.3;
-const NAME_ROOM = { x: 95, y: 42 };
+const NAME_ROOM = { x: 100, y: 50 };
 
 function elements(drawing: Drawing): cytoscape.ElementDefinition[] {
   const [places, changed] = [placesOf(drawing), new Set(drawing.changed)];
@@ -103,12 +103,16 @@ function addTools(graph: cytoscape.Core, box: HTMLElement, drawing: Drawing): vo
   canvas.addEventListener("mouseleave", () => graph.userZoomingEnabled(false));
 }
 
-/** From afar, only the switches with the most links are named, as many as there is room for. */
+/** From afar, only the best connected switches are named, as many as there is room for. */
 function nameHubs(graph: cytoscape.Core, far: number): void {
   const named: cytoscape.Position[] = [];
-  const byLinks = graph.nodes().sort((a, b) => b.degree(false) - a.degree(false));
+  const ranked = graph.nodes().map((node) => {
+    const near = node.neighborhood().nodes();
+    return { node, links: near.reduce((sum, each) => sum + each.degree(false), 0) };
+  });
+  ranked.sort((a, b) => b.links - a.links);
   graph.batch(() => {
-    for (const node of byLinks) {
+    for (const { node } of ranked) {
       const { x, y } = node.position();
       const isInTheWay = (p: cytoscape.Position) =>
         Math.abs(p.x - x) < NAME_ROOM.x * far && Math.abs(p.y - y) < NAME_ROOM.y * far;

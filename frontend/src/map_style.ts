@@ -35,7 +35,8 @@ export function mapStyle(far: number): cytoscape.StylesheetJson {
     },
     ".host": { ...fill("edge"), shape: "ellipse", width: 16, height: 16 },
     ".host.minor": { width: 11, height: 11, "font-size": 10, color: colour("--muted") },
-    "node.hub": far > ALL_NAMED_UNTIL ? { label: "data(label)", "font-size": 12 * far } : {},
+    "node.hub":
+      far > ALL_NAMED_UNTIL ? { label: "data(label)", "font-size": 12 * far, "z-index": 2 } : {},
     "node.changed, node.sent": fill("accent"),
     "node.confirmed": fill("good"),
     "node.assumed": fill("warn"),
@@ -68,6 +69,7 @@ export function mapStyle(far: number): cytoscape.StylesheetJson {
       "source-text-offset": 12,
       "target-text-offset": 12,
     },
+    "node.end": { label: (node: cytoscape.NodeSingular) => `${node.data("name")}\nends here` },
     "edge.load1": line("new", 2),
     "edge.load2": line("new", 3.5),
     "edge.load3": line("new", 5),

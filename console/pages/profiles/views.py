@@ -33,6 +33,7 @@ from updater.network.topology import Topology
 
 _HISTORY = 50
 _CHARTED = 7
+_MEASURING_SHOWN = 5
 _SHORTEST_AXIS_SECONDS = 0.1
 
 
@@ -64,7 +65,15 @@ def _topology_with(switch: str) -> Topology:
 
 
 def _progress_context() -> dict[str, Any]:
-    return {"profiling": Profiling.objects.order_by("pk").last()}
+    profiling = Profiling.objects.order_by("pk").last()
+    progress = profiling.progress if profiling else {}
+    unfinished = [(name, state) for name, state in progress.items() if state[0] < 1]
+    return {
+        "profiling": profiling,
+        "share": sum(state[0] for state in progress.values()) / max(len(progress), 1),
+        "measured_count": len(progress) - len(unfinished),
+        "measuring": sorted(unfinished, key=lambda each: -each[1][0])[:_MEASURING_SHOWN],
+    }
 
 
 def _kind(row: Mapping[str, Any]) -> str:

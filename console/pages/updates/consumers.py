@@ -23,7 +23,7 @@ _POLL_SECONDS = 0.5
 _RECHECK_SECONDS = 30.0
 _RESUBSCRIBE_SECONDS = 2.0
 _MAX_QUEUED = 500
-_TIMES = ("at", "barrier_seconds", "seen_seconds", "sent_at")
+_TIMES = ("at", "barrier_seconds", "seen_seconds", "sent_at", "missed_seconds")
 _COLUMNS = ("number", "state", "technique", "seconds", "note", *_TIMES)
 
 
