@@ -56,7 +56,8 @@ def test_a_broken_property_makes_reject_the_main_button(admin_client, installed,
     assert re.search(r'class="danger"[^>]*>Approve despite the risk', page)
 
 
-def test_an_undecided_property_names_its_rule_and_needs_an_override(patch, part):
+def test_an_undecided_property_names_its_rule_and_needs_an_override(patch, finish, part):
+    finish(patch("arp,actions=output:1", switch="s3"))
     update = patch("priority=9,arp,actions=NORMAL", properties=["h1 never reaches h2 for arp"])
     assert part(update).startswith("Not safe: it leaves “h1 never reaches h2 for arp” undecided.")
     assert "priority=9,arp,actions=NORMAL on s1" in part(update, "verification")
