@@ -24,6 +24,8 @@ _PROFILE_SECONDS = 30
 
 
 class ConsoleLink:
+    """Reports from a thread of its own, so that a slow console delays no switch."""
+
     def __init__(self, url: str, token: str, name: str) -> None:
         self.profiles: dict[int, Profile] = {}
         self._url, self._token, self._name = url.rstrip("/"), token, name
@@ -41,10 +43,12 @@ class ConsoleLink:
         self.profiles = {int(dpid, 16): Profile.from_json(each) for dpid, each in listed}
 
     def note(self, news: AckNews) -> None:
+        """Count an ack, and keep it if it is among the latest."""
         self._counts[news.switch][news.report.state] += 1
         self._recent.append(news)
 
     def keep_reporting(self, attached: Callable[[], list[str]]) -> None:
+        """Start the thread. `attached` gives the switches that are connected."""
         threading.Thread(target=self._loop, args=(attached,), daemon=True).start()
 
     def _loop(self, attached: Callable[[], list[str]]) -> None:

@@ -12,7 +12,7 @@ from updater.acks.profile import Barriers
 from updater.lab.traffic import Flow
 from updater.network.packet import Packet
 from updater.network.topology import Port
-from updater.openflow.proxy.ordering import Hold
+from updater.openflow.proxy.ordering import WaitFor
 from updater.openflow.proxy.sessions import ProxyOptions, Sessions
 
 NETWORK = line()
@@ -165,8 +165,10 @@ def _mangled(data, random):
 def fuzz(seed, messages=200):
     """Both sides send mangled messages, the switch often under an xid that the proxy awaits."""
     random = Random(seed)
-    barriers, hold = random.choice([None, *Barriers]), random.choice(list(Hold))
-    proxied = Proxied(barriers, hold=hold, sends_acks=seed % 3 == 0, on_ack=lambda news: None)
+    barriers, wait_for = random.choice([None, *Barriers]), random.choice(list(WaitFor))
+    proxied = Proxied(
+        barriers, wait_for=wait_for, sends_acks=seed % 3 == 0, on_ack=lambda news: None
+    )
     bystander, pair = proxied.connect(dpid=2), proxied.connect(random.choice((1, 4, 4)))
     down, up = _samples(pair)
     for _ in range(messages):

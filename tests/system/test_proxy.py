@@ -89,7 +89,7 @@ def test_a_controller_that_trusts_barriers_loses_packets(lab, wired, behaviour):
         (4, REORDERING, 1, ()),
         (1, REORDERING, 1, ()),
         (4, EARLY, 2, ()),
-        (4, REORDERING, 1, ("--hold", "overlapping")),
+        (4, REORDERING, 1, ("--wait-for", "overlapping")),
     ],
     ids=["early", "reordering", "OpenFlow 1.0", "chained", "holding little"],
 )

@@ -5,7 +5,7 @@ import struct
 import pytest
 
 from tests.support.proxied import Proxied, fuzz
-from updater.openflow.proxy.ordering import Hold
+from updater.openflow.proxy.ordering import WaitFor
 
 both_versions = pytest.mark.parametrize("version", [1, 4], ids=["1.0", "1.3"])
 
@@ -76,19 +76,19 @@ def test_a_rule_that_takes_packets_from_one_that_forwards_is_no_mere_answer():
 
 
 @pytest.mark.parametrize(
-    ("hold", "number", "options", "goes"),
+    ("wait_for", "number", "options", "goes"),
     [
-        (Hold.ALL, 2, {}, False),
-        (Hold.OVERLAPPING, 2, {}, True),
-        (Hold.OVERLAPPING, 2, {"command": 3}, True),
-        (Hold.OVERLAPPING, 1, {"command": 4}, False),
-        (Hold.OVERLAPPING, None, {"priority": 5}, False),
-        (Hold.OVERLAPPING, 2, {"table_id": 1}, False),
-        (Hold.OVERLAPPING, 2, {"table_id": 255, "command": 3}, False),
+        (WaitFor.ALL, 2, {}, False),
+        (WaitFor.OVERLAPPING, 2, {}, True),
+        (WaitFor.OVERLAPPING, 2, {"command": 3}, True),
+        (WaitFor.OVERLAPPING, 1, {"command": 4}, False),
+        (WaitFor.OVERLAPPING, None, {"priority": 5}, False),
+        (WaitFor.OVERLAPPING, 2, {"table_id": 1}, False),
+        (WaitFor.OVERLAPPING, 2, {"table_id": 255, "command": 3}, False),
     ],
 )
-def test_what_may_pass_a_barrier_on_a_switch_that_reorders(hold, number, options, goes):
-    proxied, s1 = settled("reordering", hold=hold)
+def test_what_may_pass_a_barrier_on_a_switch_that_reorders(wait_for, number, options, goes):
+    proxied, s1 = settled("reordering", wait_for=wait_for)
     s1.send(s1.change(1, 2), barrier := s1.barrier(), later := s1.change(number, 1, **options))
     assert (s1.has_taken(later), s1.has_answer_to(barrier)) == (goes, False)
     proxied.wait(3)
@@ -97,7 +97,7 @@ def test_what_may_pass_a_barrier_on_a_switch_that_reorders(hold, number, options
 
 
 def test_disjoint_rules_keep_their_order_where_a_packet_may_meet_both():
-    proxied, s1 = settled("reordering", hold=Hold.OVERLAPPING)
+    proxied, s1 = settled("reordering", wait_for=WaitFor.OVERLAPPING)
     parser = s1.ofproto_parser
     again = parser.OFPInstructionActions(4, [parser.NXActionResubmitTable(table_id=0)])
     s1.send(

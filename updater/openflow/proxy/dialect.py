@@ -24,6 +24,8 @@ _ROUTINE_VERBS = (0, 2, 4)
 
 
 class Verb(IntEnum):
+    """The command of a flow-mod, by its number."""
+
     ADD = 0
     MODIFY = 1
     MODIFY_STRICT = 2
@@ -32,6 +34,8 @@ class Verb(IntEnum):
 
 
 class Kind(Enum):
+    """What a controller's message is to the order of changes."""
+
     CHANGE = auto()
     FOREIGN_CHANGE = auto()
     """A vendor's way to change rules, which is not read."""
@@ -60,10 +64,13 @@ class Listed(NamedTuple):
 
 
 def with_xid(data: bytes, xid: int) -> bytes:
+    """The same message under another xid."""
     return data[:4] + xid.to_bytes(4) + data[8:]
 
 
 class Dialect(ABC):
+    """One version's layout of messages."""
+
     version: ClassVar[int]
     barrier: ClassVar[int]
     statistics: ClassVar[int]
@@ -78,9 +85,11 @@ class Dialect(ABC):
     changes: ClassVar[tuple[int, ...]] = (FLOW_MOD,)
 
     def frame(self, kind: int, xid: int, body: bytes = b"") -> bytes:
+        """Put the header on a message."""
         return HEADER.pack(self.version, kind, HEADER.size + len(body), xid) + body
 
     def kind(self, data: bytes) -> Kind:
+        """Tell changes and barriers from the rest."""
         if data[1] in self.changes:
             return Kind.CHANGE
         if data[1] == self.barrier:
@@ -118,10 +127,12 @@ class Dialect(ABC):
         return self.frame(ERROR, HEADER.unpack_from(request)[3], head + request[:64])
 
     def ask(self, xid: int, subject: int, body: bytes = b"") -> bytes:
+        """A statistics request."""
         head = subject.to_bytes(2).ljust(self.statistics_head - HEADER.size, b"\0")
         return self.frame(self.statistics, xid, head + body)
 
     def with_body(self, reply: bytes, body: bytes) -> bytes:
+        """The same statistics reply with another body."""
         return self.frame(
             reply[1], HEADER.unpack_from(reply)[3], reply[8 : self.statistics_head] + body
         )
@@ -143,17 +154,21 @@ class Dialect(ABC):
         """The answer to a message of the proxy's own."""
 
     @abstractmethod
-    def packet_in(self, data: bytes) -> PacketIn: ...
+    def packet_in(self, data: bytes) -> PacketIn:
+        """Read a packet-in."""
 
     @abstractmethod
     def removed(self, data: bytes) -> tuple[int, RuleKey | None]:
         """The cookie, and the key if it can be read."""
 
     @abstractmethod
-    def listed(self, entry: bytes) -> Listed: ...
+    def listed(self, entry: bytes) -> Listed:
+        """Read the cookie and counters of a listed flow entry."""
 
     @abstractmethod
-    def key_of(self, entry: bytes) -> RuleKey | None: ...
+    def key_of(self, entry: bytes) -> RuleKey | None:
+        """The key of a listed flow entry, if it can be read."""
 
     def without_removal_flag(self, entry: bytes) -> bytes:
+        """A listed flow entry without the flag that the proxy has added."""
         return entry

@@ -49,7 +49,7 @@ class FollowedTable:
     def __init__(self, rules: Iterable[Rule], is_whole: bool, now: float) -> None:
         self.table = FlowTable()
         self.is_whole = is_whole
-        """If not, the switch may hold a rule whose match could not be read."""
+        """If not, the switch may have a rule whose match could not be read."""
         self.revisits_tables = False
         """Whether any rule so far could take a packet through one table twice."""
         self._tables: set[int] = set()
@@ -70,6 +70,7 @@ class FollowedTable:
         return [rule for rule in found if rule and selects(command, rule)]
 
     def effects(self, command: TableCommand) -> list[Effect]:
+        """What the command would do to the rules as they are."""
         if command.verb is Verb.ADD:
             return [(command.rule, False)]
         selected = self._selected(command)

@@ -46,6 +46,7 @@ class OwnRuleFilter:
         return any(rule.match.covers(header) for rule in probe_rules)
 
     def hides_removal(self, cookie: int, key: RuleKey | None) -> bool:
+        """Whether a flow-removed message is for the proxy alone."""
         if key in self.watched:
             self.watched.discard(key)
             return True

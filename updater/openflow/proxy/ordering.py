@@ -15,8 +15,8 @@ from updater.network.index import MatchIndex
 from updater.network.rule import Rule
 
 
-class Hold(StrEnum):
-    """What waits behind a barrier."""
+class WaitFor(StrEnum):
+    """Which of the changes before a barrier a later command waits for."""
 
     ALL = "all"
     OVERLAPPING = "overlapping"
@@ -36,8 +36,8 @@ class Footprint:
 class Ordering:
     """The unacknowledged changes of one switch, and which of them are before a barrier."""
 
-    def __init__(self, hold: Hold) -> None:
-        self._hold = hold
+    def __init__(self, wait_for: WaitFor) -> None:
+        self._wait_for = wait_for
         self._since_barrier: dict[int, list[Footprint]] = {}
         self._before_barrier: dict[int, list[Footprint]] = {}
         self._index: MatchIndex[Footprint] = MatchIndex()
@@ -57,7 +57,7 @@ class Ordering:
     @property
     def lets_pass(self) -> bool:
         """Whether a message may go that neither changes rules nor depends on them."""
-        return self._hold is Hold.OVERLAPPING or self.is_reactive
+        return self._wait_for is WaitFor.OVERLAPPING or self.is_reactive
 
     def sent(self, number: int, footprint: Footprint) -> None:
         """A change is under way. Several may share a number."""

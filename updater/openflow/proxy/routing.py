@@ -19,7 +19,7 @@ from updater.network.rule import MAX_PRIORITY, Rule, RuleKey
 from updater.openflow.proxy.backlog import Backlog
 from updater.openflow.proxy.changes import Changes, Commands, Pending
 from updater.openflow.proxy.dialect import TableCommand, Verb
-from updater.openflow.proxy.ordering import Footprint, Hold, Ordering
+from updater.openflow.proxy.ordering import Footprint, Ordering, WaitFor
 from updater.openflow.proxy.reactive import RecentPackets, only_to_controller
 from updater.openflow.proxy.unprobed import Batch, Unprobed
 
@@ -43,7 +43,7 @@ class Trust:
     is_audited: bool = False
     is_known_to_lag: bool = False
     reorders: bool = True
-    hold: Hold = Hold.ALL
+    wait_for: WaitFor = WaitFor.ALL
 
 
 @dataclass(slots=True)
@@ -62,7 +62,11 @@ class Router:
         self, changes: Changes, unprobed: Unprobed, trust: Trust, on_ack: OnAck | None, now: float
     ) -> None:
         self.changes, self.unprobed, self.trust = changes, unprobed, trust
-        self.ordering, self.packets, self.backlog = Ordering(trust.hold), RecentPackets(), Backlog()
+        self.ordering, self.packets, self.backlog = (
+            Ordering(trust.wait_for),
+            RecentPackets(),
+            Backlog(),
+        )
         self.latest = 0
         self._on_ack, self._read_at = on_ack, now
         self._until_audit = 0

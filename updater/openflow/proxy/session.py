@@ -23,13 +23,13 @@ from updater.openflow.proxy.bundles import Bundles, is_commit
 from updater.openflow.proxy.changes import Changes, Pending
 from updater.openflow.proxy.dialect import HEADER, Dialect, Kind
 from updater.openflow.proxy.hiding import OwnRuleFilter
-from updater.openflow.proxy.holding import MAX_HELD_BYTES, HeldReplies
 from updater.openflow.proxy.introduction import Introduction
 from updater.openflow.proxy.requests import Request
 from updater.openflow.proxy.routing import Router, Waiting
 from updater.openflow.proxy.unprobed import Batch
 from updater.openflow.proxy.version_10 import Version10
 from updater.openflow.proxy.version_13 import Version13
+from updater.openflow.proxy.withheld import MAX_WITHHELD_BYTES, WithheldReplies
 from updater.openflow.proxy.xids import Translations, is_reserved
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ ASK_FOR_ACKS = b"cutover rule-acks"
 MAX_QUEUED_BYTES = 4 * 2**20
 _READ_SECONDS = 30
 _DIALECTS: dict[int, Dialect] = {each.version: each for each in (Version10(), Version13())}
-_NEVER_HELD = (d.HELLO, d.ECHO_REQUEST, d.ECHO_REPLY)
+_NEVER_WITHHELD = (d.HELLO, d.ECHO_REQUEST, d.ECHO_REPLY)
 
 
 class Owner(Protocol):
@@ -88,7 +88,7 @@ class Session:
         self._queue: deque[bytes] = deque()
         self._barriers: dict[int, int] = {}
         """By xid, the number of the last change before each barrier that is not answered yet."""
-        self._held = HeldReplies(self._is_over, self.to_controller)
+        self._withheld = WithheldReplies(self._is_over, self.to_controller)
         self._bundles, self._async = Bundles(), AsyncConfig()
 
     @property
@@ -121,7 +121,7 @@ class Session:
     def from_controller(self, data: bytes, now: float) -> None:
         """Take one whole message."""
         kind = data[1]
-        if kind in _NEVER_HELD:
+        if kind in _NEVER_WITHHELD:
             self._waiting.wants_acks |= kind == d.ECHO_REQUEST and data[8:] == ASK_FOR_ACKS
             self.to_switch.append(_within_reach(data) if kind == d.HELLO else data)
             return
@@ -166,7 +166,7 @@ class Session:
                 self._read_rules(now)
         elif self._introduction and now >= self._introduction.deadline:
             self.ended = f"the switch did not list its rules within {_READ_SECONDS} s"
-        self._held.release()
+        self._withheld.release()
         queue, before = self._queue, len(self._queue)
         while queue and not self.ended:
             if self.router and not self.must_read_again:
@@ -310,7 +310,7 @@ class Session:
             return
         if kind == d.FEATURES_REPLY and not self.may_be(dpid := int.from_bytes(data[8:16])):
             self.ended = f"its certificate is not for dpid {dpid:#x}"
-        elif kind in _NEVER_HELD or self._introduction is None:
+        elif kind in _NEVER_WITHHELD or self._introduction is None:
             self.to_controller.append(_within_reach(data) if kind == d.HELLO else data)
         elif kind == d.PORT_STATUS:
             self._lose_link(requests.port_lost_in(data), now)
@@ -319,8 +319,8 @@ class Session:
             self._unasked(data, now)
         else:
             self._reply(data, now)
-        if self._held.bytes > MAX_HELD_BYTES:
-            self.ended = "the switch sent too much while a barrier reply was held"
+        if self._withheld.bytes > MAX_WITHHELD_BYTES:
+            self.ended = "the switch sent too much while a barrier reply was withheld"
 
     def _unasked(self, data: bytes, now: float) -> None:
         is_packet = data[1] == d.PACKET_IN
@@ -329,7 +329,7 @@ class Session:
         except d.MALFORMED:
             is_own = False  # The controller may make more of it.
         if not (is_own or (not self.is_slave and self._async.hides(data))):
-            (self.to_controller.append if is_packet else self._held.pass_on)(data)
+            (self.to_controller.append if is_packet else self._withheld.pass_on)(data)
 
     def _takes_removal(self, data: bytes, now: float) -> bool:
         cookie, key = self.dialect.removed(data)
@@ -372,15 +372,15 @@ class Session:
         if theirs is None:
             return
         if xid in self._barriers:
-            self._held.pass_on(theirs, self._barriers.pop(xid))
+            self._withheld.pass_on(theirs, self._barriers.pop(xid))
         elif kind == d.ERROR:
             self._refusal(theirs, is_ours)
         elif kind == self.dialect.statistics + 1:
             own = [rule for rule in self._probe_rules() if rule.key not in self.own_rules.theirs]
             if shown := self.own_rules.shown(theirs, own):
-                self._held.pass_on(shown)
+                self._withheld.pass_on(shown)
         else:
-            self._held.pass_on(self._async.as_set(theirs), self._bundles.answered(theirs) or 0)
+            self._withheld.pass_on(self._async.as_set(theirs), self._bundles.answered(theirs) or 0)
 
     def _introduce(self, found: Introduction, now: float) -> None:
         if found.dpid is None:
@@ -412,4 +412,4 @@ class Session:
         self.own_rules.refused(error)
         is_of_change = (self.router and self.router.unprobed.refuse(error)) or is_translated
         # A switch that answers early may refuse a change after its barrier. It must come first.
-        (self.to_controller.append if is_of_change else self._held.pass_on)(error)
+        (self.to_controller.append if is_of_change else self._withheld.pass_on)(error)

@@ -19,7 +19,7 @@ from updater.network.topology import Switch, Topology
 from updater.openflow.proxy.changes import Changes
 from updater.openflow.proxy.following import FollowedTable
 from updater.openflow.proxy.introduction import Introduction
-from updater.openflow.proxy.ordering import Hold
+from updater.openflow.proxy.ordering import WaitFor
 from updater.openflow.proxy.routing import Router, Trust
 from updater.openflow.proxy.session import Session
 from updater.openflow.proxy.unprobed import Unprobed
@@ -52,7 +52,7 @@ class ProxyOptions:
     """What was measured, by dpid."""
     sends_acks: bool = False
     on_ack: Callable[[AckNews], None] | None = None
-    hold: Hold = Hold.ALL
+    wait_for: WaitFor = WaitFor.ALL
 
 
 class Sessions:
@@ -120,7 +120,7 @@ class Sessions:
 
     def _trust(self, name: str) -> Trust:
         options, profile = self._options, self._acks.setup.profile_of(name)
-        trust = Trust(options.network.settings.lag_seconds, hold=options.hold)
+        trust = Trust(options.network.settings.lag_seconds, wait_for=options.wait_for)
         if profile:
             is_honest = profile.barriers is Barriers.HONEST
             trust.lag_seconds = max(trust.lag_seconds, profile.lag_bound)

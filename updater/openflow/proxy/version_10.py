@@ -55,6 +55,7 @@ def _prefix(wildcards: int, shift: int) -> int:
 
 
 def unpack_match(data: bytes, start: int) -> Match:
+    """Read the match that begins here."""
     free, port, src, dst, vlan, pcp, kind, tos, protocol, *rest = _MATCH.unpack_from(data, start)
     match = ANY
     if not free & ofp.OFPFW_DL_VLAN:
@@ -140,6 +141,8 @@ def _pack_action(action: Action) -> bytes:
 
 
 class Version10(Dialect):
+    """OpenFlow 1.0, which has one table as far as a controller can tell."""
+
     version = ofp.OFP_VERSION
     barrier = ofp.OFPT_BARRIER_REQUEST
     statistics = ofp.OFPT_STATS_REQUEST

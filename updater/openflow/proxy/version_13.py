@@ -27,6 +27,8 @@ def _key(data: bytes, table: int, priority: int) -> RuleKey | None:
 
 
 class Version13(Dialect):
+    """OpenFlow 1.3, with its groups and meters."""
+
     version = ofp.OFP_VERSION
     barrier = ofp.OFPT_BARRIER_REQUEST
     statistics = ofp.OFPT_MULTIPART_REQUEST

@@ -11,10 +11,12 @@ _REMEMBERED = 2**16
 
 
 def is_reserved(xid: int) -> bool:
+    """Whether the xid is in the proxy's own range."""
     return _FIRST <= xid < _FIRST + _COUNT
 
 
 def own_xids() -> Iterator[int]:
+    """The proxy's range, round and round."""
     while True:
         yield from range(_FIRST, _FIRST + _COUNT)
 

@@ -31,7 +31,7 @@ from updater.formats.importers.sources import read_sources
 from updater.formats.properties.ctl import known_switch
 from updater.formats.text import read_text
 from updater.network.topology import Topology
-from updater.openflow.proxy.ordering import Hold
+from updater.openflow.proxy.ordering import WaitFor
 from updater.openflow.proxy.server import ProxyServer
 from updater.openflow.proxy.sessions import ProxyOptions
 
@@ -157,10 +157,11 @@ class Command(CutoverCommand):
         )
         parser.add_argument("--rule-acks", action="store_true", help="send an ack for each rule")
         parser.add_argument(
-            "--hold",
-            choices=list(map(str, Hold)),
-            default=Hold.ALL.value,
-            help="which commands wait at a barrier on a switch that reorders (default all)",
+            "--wait-for",
+            choices=list(map(str, WaitFor)),
+            default=WaitFor.ALL.value,
+            help="which changes before a barrier a command waits for, on a switch that reorders"
+            " (default all)",
         )
         add_tls_options(parser)
         for option, purpose in _CONTROLLER_TLS.items():
@@ -188,8 +189,8 @@ class Command(CutoverCommand):
                 return saved.get(dpid) or (link.profiles.get(dpid) if link else None)
 
             choices = Technique(options["ack"]), barriers, profiles, options["rule_acks"]
-            hold = Hold(options.get("hold", Hold.ALL))
-            chosen = ProxyOptions(network, *choices, link.note if link else None, hold)
+            wait_for = WaitFor(options.get("wait_for", WaitFor.ALL))
+            chosen = ProxyOptions(network, *choices, link.note if link else None, wait_for)
             server = ProxyServer(chosen, options["controller"], *tls)
             if link:
                 link.keep_reporting(lambda: list(server.board.attached))
