@@ -1,4 +1,9 @@
-"""Which parts of some traffic to hold on the old configuration, so that its live flows are kept."""
+"""Which parts of some traffic stay on the old configuration, so that its live flows are kept.
+
+A part becomes a sub-rule, which also takes any new flow that begins inside it. So the parts must
+cover every live flow, and as little else as the budget allows: the K-prefix cover of the SARD
+paper. A part that new flows enter too often is busy: it never idles out, and must be split again.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -15,6 +20,8 @@ _BUSY = 0.5
 
 
 class Split(StrEnum):
+    """The address by which flows are covered."""
+
     AUTO = "auto"
     """The address that tells more of the flows apart."""
     SOURCE = "source"
@@ -23,6 +30,8 @@ class Split(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Part:
+    """Packets that one sub-rule keeps on the old configuration."""
+
     match: Match
     flows: int = 0
     """How many were seen in it."""
@@ -31,10 +40,12 @@ class Part:
 
     @property
     def is_busy(self) -> bool:
+        """Whether new flows will keep its sub-rule from idling out."""
         return self.expected >= _BUSY
 
 
 def share_of(part: Match, whole: Match) -> float:
+    """How much of the header space of `whole` a part of it takes."""
     return 2.0 ** (whole.mask.bit_count() - part.mask.bit_count())
 
 
@@ -47,19 +58,26 @@ def address_fields(match: Match, split: Split) -> list[Field]:
 
 
 def best_field(region: Match, flows: Collection[Match], split: Split) -> Field | None:
+    """The address that tells most of the flows apart, if any can be split on."""
     known = [x for x in address_fields(region, split) if all(f.mask & x.bits for f in flows)]
     return max(known, key=lambda x: len({flow.value & x.bits for flow in flows}), default=None)
 
 
 def one_each(region: Match, flows: Iterable[Match]) -> list[Part]:
+    """A part for each flow."""
     return [Part(region.narrowed(flow), 1) for flow in sorted(flows)]
 
 
+def _span(addresses: Collection[int]) -> int:
+    return 1 << (min(addresses) ^ max(addresses)).bit_length()
+
+
 def by_prefix(region: Match, flows: Collection[Match], field: Field, budget: int) -> list[Part]:
+    """The smallest cover of the flows by at most `budget` prefixes of this address."""
     addresses = [field.get(flow.value) for flow in flows]
     if not addresses:
         return []
-    span = 1 << (min(addresses) ^ max(addresses)).bit_length()
+    span = _span(addresses)
     seen = MatchIndex((flow, flow) for flow in flows)
     parts = []
     for prefix in smallest_cover(addresses, budget):
@@ -69,7 +87,9 @@ def by_prefix(region: Match, flows: Collection[Match], field: Field, budget: int
     return parts
 
 
-def parts_to_hold(region: Match, flows: Collection[Match], split: Split, budget: int) -> list[Part]:
+def covering_parts(
+    region: Match, flows: Collection[Match], split: Split, budget: int
+) -> list[Part]:
     """At most `budget` parts. Half of it is kept back if most parts would be too busy to expire:
     those can be split again only with budget to spare."""
     field = best_field(region, flows, split)
@@ -80,6 +100,15 @@ def parts_to_hold(region: Match, flows: Collection[Match], split: Split, budget:
     if budget > 2 and 2 * sum(part.is_busy for part in parts) > budget:
         return by_prefix(region, flows, field, (budget + 1) // 2)
     return parts
+
+
+def quiet_parts_needed(region: Match, flows: Collection[Match], split: Split) -> int:
+    """How many parts cover the flows, if near ones share a prefix that is not busy."""
+    if len(flows) < 2 or (field := best_field(region, flows, split)) is None:
+        return len(flows)
+    addresses = [field.get(flow.value) for flow in flows]
+    free_bits = max(0, int(_span(addresses) * _BUSY / len(flows)).bit_length() - 1)
+    return len({address >> free_bits for address in addresses})
 
 
 def equal_parts(region: Match, split: Split, most: int) -> list[Part]:

@@ -8,6 +8,7 @@ import pytest
 from tests.support.migrating import CLIENTS, ONE, SHORT, TWO, Migration, client
 from tests.support.networks import configuration, example
 from updater.acks.states import AckState
+from updater.execution.controller.update_engine import UpdateEngine
 from updater.formats.flow_list import parse_flow_list
 from updater.formats.ofctl.matches import parse_match
 from updater.lab.connections import any_client
@@ -317,3 +318,25 @@ def test_the_status_counts_down_to_the_handover_and_gives_no_end_for_flows_that_
     assert early.seconds_left > later.seconds_left > later.watch_seconds_left > 0
     assert (lingering.watch_seconds_left, lingering.seconds_left) == (None, None)
     assert done.seconds_left == 0
+
+
+def test_a_resumed_run_copies_since_the_load_of_its_redirect_may_have_ended_the_last(monkeypatch):
+    submit = UpdateEngine.submit
+
+    def as_resumed(engine, changes, now):
+        submit(engine, [replace(change, is_resumed=True) for change in changes], now)
+
+    monkeypatch.setattr(UpdateEngine, "submit", as_resumed)
+    migration = Migration(heartbeat_seconds=5).load().run(7, channel=losing(lambda _: True))
+    assert migration.status.rounds == 1
+    assert migration.harm() == (0, 0)
+
+
+@pytest.mark.parametrize(("version", "flushes"), [("3.1.0", 2), ("3.1.3", 0)])
+def test_a_faulty_flow_cache_is_flushed_before_and_after(version, flushes):
+    migration, seen = Migration().load(), set()
+    descriptions = {"balancer": f"Nicira, Inc., Open vSwitch, {version}"}
+    migration.setup = replace(migration.setup, descriptions=descriptions)
+    migration.network.switches["balancer"].on_arrival = lambda change: seen.add(change.rule.match)
+    migration.run().assert_finished_unharmed()
+    assert sum(bool(match.mask & f.PKT_MARK.bits) for match in seen) == flushes

@@ -22,6 +22,8 @@ _CHECK_SECONDS = 0.25
 
 
 class Cloning(Round):
+    """A first round in which rules with a `learn` action stand above the ingress rule."""
+
     FIRST_REDIRECTS = 3
 
     def __init__(
@@ -50,12 +52,15 @@ class Cloning(Round):
 
     @classmethod
     def first_slots(cls, ingress: IngressRun, room: int, waiting: int) -> int:
+        """All the room, since nobody knows how many flows there are."""
         return room
 
-    def scaffolding(self) -> list[Write]:
+    def removals(self) -> list[Write]:
+        """What removes the rules that learn."""
         return [write for learner in self._learners for write in learner.end()]
 
     def narrow(self) -> Task[None]:
+        """Learn for a whole heartbeat within the budget, and then turn the ingress rule."""
         edge_switch, heartbeat = self.edge_switch, self.options.heartbeat_seconds
         edge_switch.listeners[self._cookie] = self._on_news
         for learner in self._learners:
@@ -87,6 +92,7 @@ class Cloning(Round):
                 self.ingress.adopt(flow_stats)
 
     def restore(self, part: object = None) -> Task[None]:
+        """Remove the learned sub-rules too."""
         yield from super().restore()
         yield from self.edge_switch.write(partial(Sweep, cookie=self._cookie))
 

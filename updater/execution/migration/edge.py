@@ -1,5 +1,11 @@
-"""All the ingress rules of one edge switch, from their first round to their report."""
+"""All the ingress rules of one edge switch, from their first round to their report.
 
+One loop reads the switch's counters, starts the rounds that the schedule allows, and reports an
+ingress rule once it has the new actions and no sub-rule is left above it. All that a migration
+needs is on the switch, so after a crash it carries on from the rules that it finds there.
+"""
+
+import logging
 from collections.abc import Callable
 from functools import partial
 
@@ -13,6 +19,7 @@ from updater.execution.migration.edge_switch import (
     Write,
     deletion,
 )
+from updater.execution.migration.flow_cache import faulty_cache_version, flush_cache
 from updater.execution.migration.lease import lease_seconds
 from updater.execution.migration.rounds import Budget, Round
 from updater.execution.migration.schedule import Schedule
@@ -20,13 +27,17 @@ from updater.execution.migration.status import EdgeStatus, TrafficMeter, edge_st
 from updater.execution.migration.sub_rules import IngressRun
 from updater.network.messages import FlowMod
 from updater.network.rule import Rule
-from updater.planning.flow_options import Terms
+from updater.planning.flow_options import INGRESS_PRIORITIES, Terms
+
+log = logging.getLogger(__name__)
 
 _POLL_SECONDS = (0.25, 1.0)
 _POLLS_PER_HEARTBEAT = 8
 
 
 class Edge:
+    """The migration on one switch. `report`, `tell` and `turned` carry its news outwards."""
+
     def __init__(
         self,
         edge_switch: EdgeSwitch,
@@ -41,18 +52,20 @@ class Edge:
         self._budget = Budget(self._ingresses)
         self._schedule = Schedule(self._budget)
         self._meter = TrafficMeter()
-        self._is_ticking = False
+        self._is_ticking = self._is_cache_clean = False
 
     @property
     def is_idle(self) -> bool:
+        """Whether every ingress rule has been reported on."""
         return not self._open
 
     def add(self, change: Change, terms: Terms) -> None:
+        """Begin a `migrate` step."""
         ingress = IngressRun(change.id, change.rule, terms, self.edge_switch, self.edge_switch.now)
         ingress.is_resumed = change.is_resumed
         self._ingresses.append(ingress)
         self._open.append(ingress)
-        self._budget.most = terms.options.budget
+        self._budget.limit = terms.options.budget
         self._report(Report(change.id, AckState.SENT))
         if not self._is_ticking:
             self._is_ticking = True
@@ -69,16 +82,21 @@ class Edge:
             ingress.is_cut |= ingress.turned_at is not None
 
     def pump(self) -> None:
+        """Send what is due, and give up if the switch is in trouble."""
         self.edge_switch.pump()
         for ingress in list(self._open) if self.edge_switch.trouble else ():
             self._end(ingress, AckState.UNKNOWN, self.edge_switch.trouble)
 
     def _tick(self) -> Task[None]:
+        yield from self._flush_cache()
         while self._open:
             listing = yield from self.edge_switch.read()
             self._meter.count(listing, self._ingresses)
             for ingress in self._ingresses:
                 ingress.count(listing)
+            self._is_cache_clean &= not (self._budget.rounds or self._budget.used)
+            if all(ingress.is_finished for ingress in self._open):
+                yield from self._flush_cache()
             heartbeat = self._open[0].terms.options.heartbeat_seconds
             for ingress in list(self._open):
                 self._attend(ingress, listing)
@@ -86,15 +104,29 @@ class Edge:
             for each in self._schedule.due(going):
                 self._budget.rounds.append(each)
                 self._budget.totals["rounds"] += 1
+                self._is_cache_clean = False
                 if each.parent:
                     each.parent.is_taken = True
                 self._start(each.ingress, self._run(each))
             self._tell(edge_status(self._ingresses, self._budget, self._meter))
             shortest, longest = _POLL_SECONDS
             pause = min(max(shortest, heartbeat / _POLLS_PER_HEARTBEAT), longest)
-            is_watching = any(each.redirects for each in self._budget.rounds)
+            # The kinds of round that watch for flows are those that have redirects.
+            is_watching = any(each.FIRST_REDIRECTS for each in self._budget.rounds)
             yield from self.edge_switch.sleep(shortest if is_watching else pause)
         self._is_ticking = False
+
+    def _flush_cache(self) -> Task[None]:
+        """Neither this wave nor the steps after it may meet cache entries that overlap."""
+        if self._is_cache_clean or not faulty_cache_version(self.edge_switch.description):
+            return
+        top = max(ingress.new.priority for ingress in self._open) + INGRESS_PRIORITIES - 1
+        try:
+            yield from flush_cache(self.edge_switch, top)
+        except MigrationError as error:
+            for ingress in self._open:
+                ingress.notes[f"its faulty flow cache was not flushed, as {error}"] = None
+        self._is_cache_clean = True
 
     def _attend(self, ingress: IngressRun, listing: Listing) -> None:
         if ingress.failure:
@@ -103,7 +135,7 @@ class Edge:
             return
         if ingress.failure:
             self._end(ingress, AckState.REFUSED, ingress.failure)
-        elif ingress.turned_at is not None and not ingress.sub_rules:
+        elif ingress.is_finished:
             self._acknowledge(ingress)
         elif ingress.is_cut:
             self._start(ingress, self._cut(ingress))
@@ -146,6 +178,7 @@ class Edge:
                 )
         if has_turned:
             writes.append(partial(FlowMod, rule=ingress.new))
+        log.debug("%s: turned already: %s; %d rules to write", ingress, has_turned, len(writes))
         yield from self.edge_switch.write(*writes)
         for sub_rule in ingress.sub_rules.values():
             sub_rule.works_at = self.edge_switch.now
@@ -178,6 +211,7 @@ class Edge:
         )
 
     def _end(self, ingress: IngressRun, state: AckState, note: str) -> None:
+        log.debug("%s: ends as %s %s", ingress, state, note)
         ingress.is_over = True
         self._open.remove(ingress)
         technique = self.edge_switch.method.technique if state.is_ack else None

@@ -44,6 +44,7 @@ class MigrationError(Exception):
 
 
 def deletion(rule: Rule) -> Write:
+    """What removes this rule."""
     return partial(FlowMod, rule=rule, delete=True)
 
 
@@ -57,6 +58,8 @@ class Listing:
 
 
 class EdgeSwitch:
+    """Writes to one switch and reads its counters, and resumes the tasks that wait for that."""
+
     def __init__(
         self,
         switch: str,
@@ -67,6 +70,7 @@ class EdgeSwitch:
         profile: Callable[[], Profile | None],
     ) -> None:
         self.switch = switch
+        self.description = setup.descriptions.get(switch, "")
         self.clock = clock
         self.outbox: list[ToSwitch] = []
         self.listeners: dict[int, Callable[[PacketIn | Removed], None]] = {}
@@ -88,10 +92,12 @@ class EdgeSwitch:
 
     @property
     def now(self) -> float:
+        """The time in seconds."""
         return self.clock.now
 
     @property
     def method(self) -> Method:
+        """How a write is known to work."""
         return migration_method(self._technique, self._profile())
 
     @property
@@ -116,15 +122,19 @@ class EdgeSwitch:
         return backlog + self.lag_seconds + _TRAVEL_SECONDS
 
     def new_cookie(self) -> int:
+        """A cookie that no redirect or sub-rule on the switch has."""
         return next(self._serials)
 
     def start(self, task: Task[None]) -> None:
+        """Run a task up to its first wait."""
         self._resume(task, None)
 
     def sleep(self, seconds: float) -> Task[None]:
+        """Return after so long."""
         yield lambda resume: self.clock.call_later(seconds, resume, None)
 
     def read(self) -> Task[Listing]:
+        """Return a listing that was asked for after this call."""
         listing: Listing = yield self._readers.append
         return listing
 
@@ -152,13 +162,16 @@ class EdgeSwitch:
             raise MigrationError(f"{self.switch} refused a rule: {refusals[0]}")
 
     def send(self, write: Write, receipt: Receipt) -> None:
+        """Send one change, without waiting for it."""
         self._busy_until = max(self._busy_until, self.now) + self._seconds_per_change()
         self._dispatcher.send(self.switch, write, receipt)
 
     def give_up(self, reason: str) -> None:
+        """Run no task any more."""
         self.trouble = self.trouble or reason
 
     def pump(self) -> None:
+        """Ask for a listing, if a task waits for one and the switch has had a pause."""
         if self._readers and not self._reading and self.now >= self._read_again_at:
             xid = next(self._xids)
             self._reading, self._readers = (xid, Listing(self.now), self._readers), []
@@ -166,6 +179,7 @@ class EdgeSwitch:
             self.clock.call_later(BARRIER_DEADLINE_SECONDS, self._check_reading, xid)
 
     def receive(self, message: FromSwitch) -> None:
+        """Take any message from the switch."""
         if isinstance(message, PacketIn | Removed):
             if listener := self.listeners.get(message.cookie):
                 listener(message)

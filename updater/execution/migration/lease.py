@@ -14,6 +14,7 @@ _SPARE_SECONDS = 1.5
 
 
 def lease_seconds(edge_switch: EdgeSwitch) -> int:
+    """The hard timeout, which outlasts the next renewal's way to the switch."""
     return math.ceil(_RENEW_SECONDS + edge_switch.effect_seconds() + _SPARE_SECONDS)
 
 
@@ -34,6 +35,7 @@ class Lease:
         self._ends_at = 0.0
 
     def put(self) -> Task[None]:
+        """Install the rule, and renew it from now on."""
         self._term, self.has_lapsed = object(), False
         yield from self._edge_switch.write(self._renewal())
 

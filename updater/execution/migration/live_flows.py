@@ -34,6 +34,7 @@ class LiveFlows:
         self._received = 0
 
     def take(self, news: PacketIn | Removed) -> None:
+        """Note a packet's flow, and forward the packet unless it is a copy."""
         if not isinstance(news, PacketIn):
             return
         edge_switch, flow = self._ingress.edge_switch, flow_of(news.frame)
@@ -55,6 +56,7 @@ class LiveFlows:
             edge_switch.outbox.append(Forward(news.port, rule, news.frame))
 
     def count(self, listing: Listing) -> None:
+        """Compare the watcher's counter with what has arrived."""
         flow_stats = listing.entries.get(self._watcher.key)
         if flow_stats and flow_stats.cookie == self._watcher.cookie:
             self.counted, self.deficit = flow_stats.packets, flow_stats.packets - self._received

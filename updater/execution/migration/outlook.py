@@ -1,10 +1,10 @@
-"""What the first round on one edge would hold back, and how long the rest might take."""
+"""What the first round on one edge would leave on the old rules, and how long that might last."""
 
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from updater.analysis.sub_rules import Part, flows_entering, parts_to_hold, share_of
+from updater.analysis.sub_rules import Part, covering_parts, flows_entering, share_of
 from updater.execution.migration.edge_switch import idle_seconds
 from updater.network.index import MatchIndex
 from updater.network.match import Match
@@ -13,17 +13,22 @@ from updater.planning.flow_options import FlowOptions, Terms
 
 @dataclass(frozen=True)
 class IngressOutlook:
+    """The flows that enter by one ingress rule, and their cover."""
+
     match: Match
     flows: set[Match]
     parts: list[Part]
 
     @property
     def space_held(self) -> float:
+        """The share of its addresses that stay on the old rules."""
         return sum(share_of(part.match, self.match) for part in self.parts)
 
 
 @dataclass(frozen=True)
 class Outlook:
+    """The estimate for one edge switch."""
+
     ingresses: list[IngressOutlook]
     redirect_seconds: float
     seconds: float
@@ -31,14 +36,17 @@ class Outlook:
 
     @property
     def flows(self) -> int:
+        """How many are known."""
         return sum(len(ingress.flows) for ingress in self.ingresses)
 
     @property
     def sub_rules(self) -> int:
+        """How many the first round would make."""
         return sum(len(ingress.parts) for ingress in self.ingresses)
 
     @property
     def space_held(self) -> float:
+        """The share of addresses that stay on the old rules, as a mean of the ingress rules."""
         return sum(ingress.space_held for ingress in self.ingresses) / len(self.ingresses)
 
 
@@ -55,7 +63,7 @@ def outlook(
     outlooks = []
     for terms, found in zip(ingresses, entering, strict=True):
         match, budget = terms.old.match, max(1, options.budget * len(found) // max(total, 1))
-        parts = parts_to_hold(match, found, options.split, budget) if found else []
+        parts = covering_parts(match, found, options.split, budget) if found else []
         outlooks.append(IngressOutlook(match, found, parts))
 
     all_parts = [part for ingress in outlooks for part in ingress.parts]

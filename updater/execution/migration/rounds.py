@@ -1,21 +1,25 @@
-"""A round narrows one region, an ingress rule or a sub-rule, to the parts that hold live flows.
+"""A round narrows one region, an ingress rule or a sub-rule, to the parts that have live flows.
 
 Above an ingress rule at priority P, the first round has P+1 and P+2 for itself and puts its sub-
 rules at P+3. A later one has the sub-rule's own priority and the next, and puts the new ones two
 higher.
 """
 
+import logging
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import ClassVar
 
-from updater.analysis.sub_rules import Part, equal_parts, parts_to_hold
+from updater.analysis.sub_rules import Part, covering_parts, equal_parts
 from updater.execution.migration.edge_switch import MigrationError, Task, Write, deletion
 from updater.execution.migration.sub_rules import IngressRun, SubRule
+from updater.formats.ofctl.matches import format_match
 from updater.network.messages import FlowMod
 from updater.planning.flow_options import REDIRECTS_AT_ONCE
+
+log = logging.getLogger(__name__)
 
 _RETRY_HEARTBEATS = 4
 
@@ -28,22 +32,26 @@ class Budget:
     """One switch's. A rule counts from before it is sent until it is known to be gone."""
 
     def __init__(self, ingresses: Sequence[IngressRun]) -> None:
-        self.most = 0
+        self.limit = 0
         self.rounds: list[Round] = []
         self.totals: Counter[str] = Counter()
         self._ingresses = ingresses
 
     @property
-    def held(self) -> int:
+    def used(self) -> int:
+        """The sub-rules that may be on the switch."""
         return sum(len(ingress.sub_rules) for ingress in self._ingresses)
 
     def room(self, more_redirects: int = 0) -> int:
+        """The sub-rules that can still be promised, if so many more redirects are added."""
         redirects = more_redirects + sum(each.redirects for each in self.rounds)
         promised = sum(each.slots for each in self.rounds)
-        return self.most - self.held - promised - max(0, redirects - REDIRECTS_AT_ONCE)
+        return self.limit - self.used - promised - max(0, redirects - REDIRECTS_AT_ONCE)
 
 
 class Round(ABC):
+    """One narrowing of a sub-rule, or without a `parent` of the ingress rule itself."""
+
     FIRST_REDIRECTS: ClassVar[int] = 0
     LATER_REDIRECTS: ClassVar[int] = 0
 
@@ -64,26 +72,34 @@ class Round(ABC):
         self._budget = budget
         self._made: list[SubRule] = []
 
+    def __str__(self) -> str:
+        return f"{self.ingress}, {type(self).__name__} round on {format_match(self.region)}"
+
     @classmethod
     @abstractmethod
     def first_slots(cls, ingress: IngressRun, room: int, waiting: int) -> int:
         """What to promise a first round, if so many ingress rules wait for this much room."""
 
     @abstractmethod
-    def narrow(self) -> Task[None]: ...
+    def narrow(self) -> Task[None]:
+        """Make the sub-rules, and move the rest. Raises HaltedError or MigrationError."""
 
-    def scaffolding(self) -> list[Write]:
+    def removals(self) -> list[Write]:
         """What removes the round's own rules."""
         return []
 
     def run(self) -> Task[None]:
+        """Narrow the region, or else leave it as it was."""
+        log.debug("%s: begins with %d slots", self, self.slots)
         try:
             yield from self.narrow()
         except (HaltedError, MigrationError) as error:
+            log.debug("%s: back to the old rule: %s", self, str(error) or "called off")
             self.ingress.failure = self.ingress.failure or str(error)
             yield from self.restore()
 
     def check_halt(self) -> None:
+        """Raise HaltedError if the round is no longer wanted."""
         if self.ingress.is_halting or self.ingress.is_cut or self.ingress.failure:
             raise HaltedError
 
@@ -106,6 +122,7 @@ class Round(ABC):
 
     def release(self, also: Iterable[Write] = (), first: Iterable[Write] = ()) -> Task[None]:
         """Move the rest of the region to the new configuration."""
+        log.debug("%s: hands over, keeping %d sub-rules", self, len(self._made))
         if self.parent:
             self.parent.is_taken, self.parent.retry_at = False, float("inf")
             yield from self.edge_switch.write(*first, deletion(self.parent.rule), *also)
@@ -127,7 +144,7 @@ class Round(ABC):
                 self.edge_switch.now + _RETRY_HEARTBEATS * self.options.heartbeat_seconds
             )
             writes.append(write)
-        yield from self.edge_switch.write(*writes, *self.scaffolding())
+        yield from self.edge_switch.write(*writes, *self.removals())
         for sub_rule in self._made:
             self.ingress.forget(sub_rule)
         if again:
@@ -139,12 +156,15 @@ class Division(Round):
 
     @classmethod
     def first_slots(cls, ingress: IngressRun, room: int, waiting: int) -> int:
+        """An equal share of half the room. The other half is for later divisions."""
         return max(1, (room + 1) // 2 // waiting)
 
     def parts(self) -> list[Part]:
+        """Those that become sub-rules."""
         return equal_parts(self.region, self.options.split, self.slots)
 
     def narrow(self) -> Task[None]:
+        """Make the sub-rules, and only then move what is beneath them."""
         yield from self.add_sub_rules(self.parts())
         yield from self.release()
 
@@ -157,14 +177,16 @@ class Division(Round):
 
 
 class Feedback(Division):
-    """End-host feedback: hold the flows that the hosts have listed."""
+    """End-host feedback: keep the flows that the hosts have listed."""
 
     @classmethod
     def first_slots(cls, ingress: IngressRun, room: int, waiting: int) -> int:
+        """One for each listed flow, as far as there is room."""
         return max(1, min(len(ingress.terms.options.listed or ()), room))
 
     def parts(self) -> list[Part]:
+        """The cover of the listed flows. Later rounds cut blindly."""
         if self.parent:
             return super().parts()
         options = self.options
-        return parts_to_hold(self.region, options.listed or (), options.split, self.slots)
+        return covering_parts(self.region, options.listed or (), options.split, self.slots)

@@ -12,7 +12,7 @@ from updater.formats.ofctl.matches import format_match
 from updater.network.flows import is_one_flow
 from updater.network.rule import RuleKey
 
-_HOLDS_SHOWN = 256
+_SUB_RULES_SHOWN = 256
 _LINGER_HEARTBEATS = 3
 _MEMORY = 0.7
 _NEARLY_ALL = 1 - 1e-9
@@ -20,6 +20,8 @@ _NEARLY_ALL = 1 - 1e-9
 
 @dataclass(frozen=True)
 class EdgeStatus:
+    """The figures that the pages, `status` and the API show."""
+
     switch: str
     lanes: int
     """How many ingress rules it has. These names are keys of the stored status and of the API."""
@@ -48,15 +50,19 @@ class EdgeStatus:
 
 
 class TrafficMeter:
+    """Which way the recent packets went, by the rules' counters."""
+
     def __init__(self) -> None:
         self._counts: dict[RuleKey, int] = {}
         self._moved = self._all = 0.0
 
     @property
     def share_moved(self) -> float | None:
+        """The share that went the new way, or None without traffic."""
         return round(self._moved / self._all, 3) if self._all >= 0.5 else None
 
     def count(self, listing: Listing, ingresses: Sequence[IngressRun]) -> None:
+        """Add the packets since the last listing, and let older ones fade."""
         counts = {key: flow_stats.packets for key, flow_stats in listing.entries.items()}
         counts |= {
             x.new.key: listing.ingresses[x.new.key][1]
@@ -73,6 +79,7 @@ class TrafficMeter:
 
 
 def edge_status(ingresses: Sequence[IngressRun], budget: Budget, meter: TrafficMeter) -> EdgeStatus:
+    """Where the migration stands now."""
     edge_switch, totals = ingresses[0].edge_switch, budget.totals
     sub_rules = [
         (ingress, sub_rule) for ingress in ingresses for sub_rule in ingress.sub_rules.values()
@@ -100,7 +107,7 @@ def edge_status(ingresses: Sequence[IngressRun], budget: Budget, meter: TrafficM
         totals["rounds"],
         totals["watched again"],
         len(sub_rules),
-        budget.most,
+        budget.limit,
         min(
             sum(ingress.share_moved for ingress in ingresses) / len(ingresses),
             1 if is_done else _NEARLY_ALL,
@@ -122,7 +129,7 @@ def edge_status(ingresses: Sequence[IngressRun], budget: Budget, meter: TrafficM
                 sub_rule.part.flows,
                 is_one_flow(sub_rule.rule.match),
             )
-            for ingress, sub_rule in sub_rules[:_HOLDS_SHOWN]
+            for ingress, sub_rule in sub_rules[:_SUB_RULES_SHOWN]
         ),
         min(watches, default=None),
         0 if is_done else None if is_lingering else _seconds_left(ingresses, budget, watches),

@@ -1,5 +1,11 @@
-"""An ingress rule under way, and the sub-rules that hold its live flows on the old rules."""
+"""An ingress rule under way, and the sub-rules that keep its live flows on the old rules.
 
+A sub-rule has the old actions and an idle timeout, so the switch itself removes it once its flows
+have ended. One that may have idled out is never put back or divided: flows may have begun on the
+new configuration inside it.
+"""
+
+import logging
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,9 +23,13 @@ from updater.network.messages import FlowMod, FlowStats, PacketIn, Removed
 from updater.network.rule import Rule, RuleKey
 from updater.planning.flow_options import INGRESS_PRIORITIES, Terms
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(eq=False, slots=True)
 class SubRule:
+    """A rule above an ingress rule, and what is known of its timer."""
+
     rule: Rule
     part: Part
     idle_seconds: int
@@ -37,6 +47,8 @@ class SubRule:
 
 @dataclass(eq=False)
 class IngressRun:
+    """The state of one `migrate` step."""
+
     id: int
     new: Rule
     terms: Terms
@@ -54,23 +66,34 @@ class IngressRun:
     notes: dict[str, None] = field(default_factory=dict)
     is_resumed: bool = False
 
+    def __str__(self) -> str:
+        return f"{self.edge_switch.switch}, step {self.id}"
+
     @property
     def share_moved(self) -> float:
-        held = sum(
+        """The share of its addresses that go the new way."""
+        kept = sum(
             share_of(sub_rule.rule.match, self.new.match) for sub_rule in self.sub_rules.values()
         )
-        return 0 if self.turned_at is None else max(0, 1 - held)
+        return 0 if self.turned_at is None else max(0, 1 - kept)
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether all its traffic goes the new way, and nothing is left above it."""
+        return self.turned_at is not None and not (self.sub_rules or self.tasks)
 
     def owns(self, key: RuleKey) -> bool:
+        """Whether a rule with this key is one of its redirects or sub-rules."""
         height = key.priority - self.new.priority
         return 0 < height < INGRESS_PRIORITIES and self.new.match.covers(key.match)
 
     def is_single(self, sub_rule: SubRule) -> bool:
         """Whether it has come down to one address."""
-        ingress, held = (address_fields(r.match, Split.AUTO) for r in (self.new, sub_rule.rule))
-        return len(held) < len(ingress)
+        ingress, own = (address_fields(r.match, Split.AUTO) for r in (self.new, sub_rule.rule))
+        return len(own) < len(ingress)
 
     def can_divide(self, sub_rule: SubRule) -> bool:
+        """Whether it is wider than one flow, and priorities are left above it."""
         has_priorities = sub_rule.rule.priority + 2 < self.new.priority + INGRESS_PRIORITIES
         return has_priorities and not is_one_flow(sub_rule.rule.match)
 
@@ -85,13 +108,16 @@ class IngressRun:
         return sub_rule, partial(FlowMod, rule=rule, idle_seconds=idle, tells_removal=True)
 
     def adopt(self, flow_stats: FlowStats) -> None:
+        """Keep track of a sub-rule that the switch or an earlier run has made."""
         _, priority, match = flow_stats.key
         rule = replace(self.terms.old, match=match, priority=priority, cookie=flow_stats.cookie)
         now = self.edge_switch.now
         self._keep(SubRule(rule, Part(match, 1), flow_stats.idle_seconds, now, 0, works_at=now))
 
     def forget(self, sub_rule: SubRule) -> None:
+        """Free the budget of a sub-rule that is gone."""
         if self.sub_rules.get(sub_rule.rule.key) is sub_rule:
+            log.debug("%s: a sub-rule is gone, of %d", self, len(self.sub_rules))
             del self.sub_rules[sub_rule.rule.key]
 
     def count(self, listing: Listing) -> None:
