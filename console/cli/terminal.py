@@ -22,7 +22,7 @@ from console.updates.models import ACTIVE_STATES, BUSY_STATES, Plan, State, Upda
 from console.updates.report import describe_update
 from updater.acks.states import AckState
 
-_POLL_SECONDS = 0.03
+_POLL_SECONDS, _MAX_POLL_SECONDS = 0.02, 0.25
 _OUTAGE_SECONDS = 30
 
 
@@ -122,7 +122,7 @@ class UpdateCommand(CutoverCommand):
 
     def wait(self, update: Update, states: tuple[State, ...], tick: Callable[[], None]) -> None:
         """Return once the update is in none of these states."""
-        said, last_seen_up = "", time.monotonic()
+        said, began = "", (last_seen_up := time.monotonic())
         while True:
             update.refresh_from_db(
                 fields=("state", "reason", "bad_input", "decided_at", "finished_at")
@@ -132,11 +132,13 @@ class UpdateCommand(CutoverCommand):
                 return
             if update.reason and update.reason != said:
                 self.stderr.write(said := update.reason, style_func=str)
-            if bus.connected_switches() is not None:
-                last_seen_up = time.monotonic()
-            elif time.monotonic() - last_seen_up > _OUTAGE_SECONDS:
+            now = time.monotonic()
+            if now > last_seen_up + 1 and bus.connected_switches() is not None:
+                last_seen_up = now
+            elif now > last_seen_up + _OUTAGE_SECONDS:
                 raise ExitError(f"'cutover serve' has stopped; {update} carries on when it starts")
-            time.sleep(_POLL_SECONDS)
+            # Asking often takes processor time from a long update, and gains it little.
+            time.sleep(min(_POLL_SECONDS + (now - began) / 50, _MAX_POLL_SECONDS))
 
     def await_plan(self, update: Update) -> None:
         self.wait(update, (State.PLANNING,), lambda: None)

@@ -81,7 +81,10 @@ def trace_live(entry: str, packet: str) -> dict[str, Any]:
     with asking() as conversation:
         command = ReadTables(conversation.channel, dpids, settings=network.settings)
         tables = read_mirrored(conversation, command, network.rules).tables
-    trace: dict[str, Any] = judged_trace(replace(network, rules=tables), port, header).to_json()
+    described = bus.connected_switches() or {}
+    open_vswitch = [n for n, dpid in dpids.items() if "Open vSwitch" in described.get(dpid, "")]
+    live = replace(network, rules=tables)
+    trace: dict[str, Any] = judged_trace(live, port, header, open_vswitch).to_json()
     met = [
         (switch, each, parse_rule(each["rule"], lenient=True).key)
         for switch, each in _rules_met(trace)
@@ -90,6 +93,8 @@ def trace_live(entry: str, packet: str) -> dict[str, Any]:
     read = _inspect({name: dpids[name] for name in keys}, keys=keys)
     counted = {(name, x.rule.key): x for name, rules in read.rules.items() for x in rules}
     for switch, each, key in met:
+        # A rule on a switch comes from no file.
+        each.update(file="", line=None)
         if found := counted.get((switch, key)):
             each.update(packets=found.packets, bytes=found.bytes)
     return trace

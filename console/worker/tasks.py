@@ -25,7 +25,7 @@ from console.worker.scheduling import start_if_due
 from updater.formats.errors import InputError
 from updater.planning.plan import PlanningError
 from updater.planning.planner import UnwritableError
-from updater.verification.header_sets import TooManyHeadersError
+from updater.verification.budget import TooManyHeadersError
 
 log = logging.getLogger(__name__)
 

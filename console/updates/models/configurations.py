@@ -11,6 +11,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from django.db import models
@@ -58,6 +59,12 @@ def read_changes(rows: Iterable[Sequence[Any]]) -> Iterator[Difference]:
     for switch, text, is_deleted, file, line in rows:
         rule = replace(parse_stored_rule(text), file=file, line=line)
         yield Difference(switch, rule, None) if is_deleted else Difference(switch, None, rule)
+
+
+@lru_cache(maxsize=_KEPT)
+def load_network(text: str) -> values.Configuration:
+    """A stored configuration that has no rules. Update after update has the same one."""
+    return replace(load_configuration(text, "the network"), property_lines={})
 
 
 def _remember(digest: str, value: values.Configuration) -> values.Configuration:
@@ -160,7 +167,7 @@ class Configuration(models.Model):
 
     def without_rules(self) -> values.Configuration:
         """The topology, the settings, the demands and the properties."""
-        return replace(load_configuration(self.network, self.name), property_lines={})
+        return load_network(self.network)
 
     def sources(self) -> list[Source]:
         """The files as they were uploaded."""

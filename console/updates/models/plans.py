@@ -2,9 +2,13 @@
 
 from django.db import models
 
-from console.updates.models.configurations import digest_of, parse_stored_rule, read_changes
+from console.updates.models.configurations import (
+    digest_of,
+    load_network,
+    parse_stored_rule,
+    read_changes,
+)
 from console.updates.models.updates import Update
-from updater.formats.config.stored import load_configuration
 from updater.network import configuration as values
 from updater.network.differences import applied
 from updater.network.rule import Tables
@@ -82,7 +86,7 @@ class Plan(models.Model):
         }
 
     def network_value(self) -> values.Configuration:
-        return load_configuration(self.network, str(self))
+        return load_network(self.network)
 
     def start_value(self) -> Tables:
         """The rules that each switch held when the plan was made."""

@@ -46,13 +46,15 @@ class UpdateQuerySet(models.QuerySet["Update"]):
     def brief(self) -> "UpdateQuerySet":
         """With the configuration's name, and without its text."""
         large = ("source", "resolved", "network", "files", "origins", "changes", "understood")
-        texts = (f"configuration__{name}" for name in large)
+        texts = (f"configuration__{name}" for name in (*large, "verdicts"))
         return self.select_related("configuration").defer(*texts)
 
     def current(self) -> "Update | None":
         """The update whose configuration the network was last brought to. A back-out restores
         any drift too, and so does not count."""
-        return self.filter(state=State.DONE, backs_out=None).brief().order_by("finished_at").last()
+        done = self.filter(state=State.DONE, backs_out=None).order_by("-finished_at")
+        # Sorting after the join would read through the text of every configuration.
+        return self.filter(pk__in=done.values("pk")[:1]).brief().first()
 
     def all_unfinished(self) -> list["Update"]:
         """Those that stopped or failed on the way, and that no later one has cleared up after."""
