@@ -72,6 +72,27 @@ async def clients(per_second, endless=0, patience=10):
             await asyncio.to_thread(ending.wait, random.expovariate(float(per_second)))
 
 
+async def talk(address):
+    """One connection, until the end."""
+    reader, writer = await asyncio.open_connection(address, SERVICE[1])
+    print(flush=True)
+    while not ending.is_set():
+        writer.write(b"\n")
+        counts["answers" if await asyncio.wait_for(reader.readline(), 10) else "broken"] += 1
+        await asyncio.sleep(0.02)
+    # Linux's struct tcp_info has the count of retransmitted segments at byte 100.
+    info = writer.get_extra_info("socket").getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 104)
+    counts["retransmitted"] = int.from_bytes(info[100:], sys.byteorder)
+
+
+async def knock(address):
+    """Whether a new connection gets through."""
+    print(flush=True)
+    with suppress(OSError):
+        await asyncio.wait_for(asyncio.open_connection(address, SERVICE[1]), 2)
+        counts["opened"] = 1
+
+
 async def datagrams(per_second):
     """From 100 of the addresses that move, evenly."""
     senders = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(100)]

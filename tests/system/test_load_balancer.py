@@ -2,25 +2,23 @@
 
 import json
 import re
-import shutil
 import time
 
 import pytest
 
-from tests.conftest import require
-from tests.support.balancer import ONE_SERVER, PATH, TWO_SERVERS, Balancer
+from console.worker.cautions import faulty_cache_version
+from tests.support.balancer import ONE_SERVER, TWO_SERVERS, Balancer
+from tests.support.namespaces import require_namespaces
 from tests.support.stack import eventually
-from updater.lab.ovs import ovs_is_installed
 
 SAYING = "SELECT 1 FROM updates_update WHERE state = 'running' AND reason LIKE ?"
+URGENT = "priority=500,udp,tp_dst=11211,actions=drop"
 PER_FLOW = ("--consistency", "per-flow", "--heartbeat", "1", "--ack", "barrier")
 
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    require(ovs_is_installed(), "Open vSwitch")
-    for tool in ("ip", "ethtool", "unshare"):
-        require(shutil.which(tool, path=PATH), tool)
+    require_namespaces()
     with Balancer(tmp_path_factory.mktemp("balancer")) as balancer:
         # This datapath can update the wrong one of two cache entries that overlap: docs/flows.md.
         balancer.ovs.run("ovs-appctl", "upcall/disable-megaflows")
@@ -41,6 +39,10 @@ def connections_through(balancer, file, *options, rate=15):
     result = balancer.stack.apply(file, *options)
     time.sleep(0.7)
     return result, clients.findings()
+
+
+def has_faulty_cache(balancer):
+    return faulty_cache_version(balancer.ovs.run("ovs-vswitchd", "--version"))
 
 
 def assert_spared(balancer, counts):
@@ -74,6 +76,17 @@ def test_a_per_packet_update_breaks_some_and_per_flow_takes_the_server_away_unha
     assert_spared(balancer, connections_through(balancer, ONE_SERVER, *PER_FLOW[:4])[1])
 
 
+def test_the_rollback_of_a_per_flow_update_spares_connections_too(balancer):
+    done = balancer.stack.apply(TWO_SERVERS, *PER_FLOW)
+    assert "disable-megaflows" in " ".join(done["cautions"]) or not has_faulty_cache(balancer)
+    clients = balancer.start("clients", "clients", 15)
+    time.sleep(0.5)
+    back = balancer.stack.json("rollback", "--yes", "--ack", "barrier")
+    time.sleep(0.7)
+    assert back["consistency"] == "per-flow"
+    assert_spared(balancer, clients.findings())
+
+
 def test_listed_flows_that_never_end_outlast_a_stop_and_are_cut_over(balancer, tmp_path):
     stack, listed = balancer.stack, tmp_path / "ss.txt"
     clients = balancer.start("clients", "clients", 0.001, 2)
@@ -90,12 +103,17 @@ def test_listed_flows_that_never_end_outlast_a_stop_and_are_cut_over(balancer, t
     with stack.start("resume", "--json") as resume:
         eventually(lambda: stack.query(SAYING, "%long-lived%"))
         assert "100.96.0.2:" in balancer.sockets("server1")
+        (urgent := tmp_path / "urgent.sh").write_text(f"ovs-ofctl add-flow balancer {URGENT}")
+        assert stack.apply(urgent, "--patch")["state"] == "done"
+        assert stack.query(SAYING, "%long-lived%")
         declined = stack.run("finish", stdin="n\n")
         assert "nw_src=100.96.0.2," in declined.stdout
         assert "may break 2 flows" in declined.stderr
         assert stack.run("finish", "--yes").returncode == 0
         assert json.loads(resume.communicate()[0])["state"] == "done"
     assert clients.findings()["broken"] == 2
+    assert URGENT in stack.run("export").stdout
+    assert stack.run("drift").returncode == 0
 
 
 def test_no_connection_breaks_when_processes_are_killed_inside_a_redirect(balancer):

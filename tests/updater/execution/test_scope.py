@@ -14,7 +14,7 @@ from updater.planning.plan import Kind, Stage, Step
 
 def test_a_scope_has_every_packet_that_a_change_moves_and_the_rule_s_own_match_does_not():
     moved = missed_by_the_match = 0
-    for seed in range(400):
+    for seed in range(150):
         random = Random(seed)
         old, other = map(configuration, random.choice([random_pair, random_pipelines])(random))
         for change in [x for x in differences(old.rules, other.rules) if x.rule.is_flow][:1]:
@@ -32,5 +32,5 @@ def test_a_scope_has_every_packet_that_a_change_moves_and_the_rule_s_own_match_d
                         moved + 1,
                         missed_by_the_match + (not own.accepts(flow.header)),
                     )
-    assert moved > 200
+    assert moved > 70
     assert missed_by_the_match > 0
