@@ -1,27 +1,31 @@
 """An old and a new table, laid over each other."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import chain, compress, count
+from operator import attrgetter, or_
 
+from updater.analysis.table_facts import TableFacts, facts_of
 from updater.network.actions import (
     ClearActions,
     Goto,
-    Output,
     Resubmit,
     WriteActions,
     WriteMetadata,
     every_action,
-    written_bits,
 )
-from updater.network.fields import IN_PORT, METADATA, TUN_ID, UNMODELLED_BITS
+from updater.network.differences import Difference
+from updater.network.fields import ALL_BITS, IN_PORT, METADATA, TUN_ID, UNMODELLED_BITS
 from updater.network.match import Match
 from updater.network.rule import GROUP_TABLE, LAST_TABLE, Rule, RuleKey, Tables
 
 LOCAL_BITS = IN_PORT.bits | METADATA.bits | TUN_ID.bits | UNMODELLED_BITS
 """Those that a packet does not simply keep from one switch to the next."""
 _OF_PIPELINES = (Goto, Resubmit, WriteActions, ClearActions, WriteMetadata)
+_FEW = 64
+"""For more changes than this, a scan of the tables costs less than an index of them."""
 
 
 @dataclass(slots=True, eq=False)
@@ -63,19 +67,35 @@ def _keyed(rules: Iterable[Rule]) -> _Keyed:
     return {(rule.table, -rule.priority, rule.match): rule for rule in rules}
 
 
+def _slots(
+    switch: str, old: Iterable[Rule], changes: list[Difference], numbers: Iterator[int]
+) -> list[Slot]:
+    replaced = {id(was) for _, was, _ in changes}
+    slots = [
+        Slot(switch, x.priority, x.match, x, x, False, 0, x.table)
+        for x in old
+        if id(x) not in replaced
+    ]
+    slots += [
+        Slot(switch, x.priority, x.match, was, will, True, 0, x.table)
+        for _, was, will in changes
+        if (x := will or was)
+    ]
+    # By match as well, so that a plan does not depend on the order of a file's lines.
+    slots.sort(key=attrgetter("match"))
+    slots.sort(key=lambda slot: (slot.table << 16) - slot.priority)
+    for slot in slots:
+        slot.number = next(numbers)
+    return slots
+
+
 def lay_over(switches: Iterable[str], old: Tables, new: Tables) -> dict[str, list[Slot]]:
     """The slots of each switch, table by table, highest priority first."""
-    slots: dict[str, list[Slot]] = {}
-    number = 0
-    for switch in sorted(switches):
-        before, after = _keyed(old.get(switch, ())), _keyed(new.get(switch, ()))
-        table = slots[switch] = []
-        for key in sorted(before | after):
-            was, will = before.get(key), after.get(key)
-            changed = was is not will and was != will
-            table.append(Slot(switch, -key[1], key[2], was, will, changed, number, key[0]))
-            number += 1
-    return slots
+    facts, numbers = {name: facts_of(old, name) for name in sorted(switches)}, count()
+    return {
+        name: _slots(name, each.rules, each.changes_to(new.get(name, ())), numbers)
+        for name, each in facts.items()
+    }
 
 
 def users_of(rules: Iterable[Rule], keys: Iterable[RuleKey]) -> list[Rule]:
@@ -95,26 +115,18 @@ def users_of(rules: Iterable[Rule], keys: Iterable[RuleKey]) -> list[Rule]:
 
 def changed_matches(old: Sequence[Rule], new: Sequence[Rule]) -> list[Match]:
     """Those of the rules that differ, or that lead to a group that does."""
-    if old is new or old == new:
-        return []
-    before = _keyed(old)
-    changed = [
-        rule
-        for rule in new
-        if (was := before.pop((rule.table, -rule.priority, rule.match), None)) is not rule
-        and was != rule
-    ]
-    changed += before.values()
+    return _matches_of(TableFacts("", old).changes_to(new), old, new)
+
+
+def _matches_of(changes: list[Difference], *tables: Sequence[Rule]) -> list[Match]:
+    changed = [rule for _, was, will in changes if (rule := will or was)]
     groups = [rule.key for rule in changed if rule.table == GROUP_TABLE]
-    return [rule.match for rule in changed + users_of([*old, *new], groups) if rule.is_flow]
+    return [x.match for x in changed + users_of(chain(*tables), groups) if x.table <= LAST_TABLE]
 
 
 def rewritten_bits(*sides: Tables) -> int:
-    bits = 0
-    for table in (table for side in sides for table in side.values()):
-        for action in [a for rule in table for a in rule.actions if type(a) is not Output]:
-            bits |= written_bits(action)
-    return bits
+    """The header bits that any action writes."""
+    return reduce(or_, (facts_of(side, name).rewritten_bits for side in sides for name in side), 0)
 
 
 class Sieve(dict[int, list[tuple[int, set[int]]]]):
@@ -132,7 +144,21 @@ class Sieve(dict[int, list[tuple[int, set[int]]]]):
         self[mask] = list(tests.items())
         return self[mask]
 
+    def look_up(self, facts: TableFacts) -> list[Rule]:
+        """As `pick`, but that a mask costs one look-up a match where those fix all its bits."""
+        found: dict[int, Rule] = {}
+        for mask, rules in facts.by_match.items():
+            for part, values in self[mask]:
+                hits = (
+                    rules.keys() & values
+                    if part == mask
+                    else compress(rules, map(values.__contains__, map(part.__and__, rules)))
+                )
+                found.update((id(rule), rule) for value in hits for rule in rules[value])
+        return [*found.values(), *facts.numbered]
+
     def pick(self, rules: Iterable[Rule]) -> list[Rule]:
+        """Groups and meters are always picked."""
         picked = []
         for rule in rules:
             value, mask = rule.match
@@ -163,17 +189,20 @@ class Delta:
     ) -> None:
         self._is_fixed = is_fixed
         self.old, self.new = old, new
-        self.loose_bits = LOCAL_BITS | rewritten_bits(old, new)
+        facts = {name: facts_of(old, name) for name in switches}
+        changes = {name: each.changes_to(new.get(name, ())) for name, each in facts.items()}
+        written = {name: [x for _, _, x in each if x] for name, each in changes.items()}
+        self.loose_bits = LOCAL_BITS | rewritten_bits(old, written)
         """Those that may differ between two hops of one packet."""
-        names = list(switches)
-        changed = {name: changed_matches(old.get(name, ()), new.get(name, ())) for name in names}
-        self.wanted = [*also, *(match for matches in changed.values() for match in matches)]
+        self.wanted = list(also)
+        for name, each in changes.items():
+            self.wanted += _matches_of(each, facts[name].rules, new.get(name, ()))
         sieve = Sieve(self.wanted, self.loose_bits)
-        before = {name: sieve.pick(old.get(name, ())) for name in names}
-        # A group that no rule uses may change too.
-        differing = {n for n in names if changed[n] or not all(x.is_flow for x in before[n])}
-        after = {n: sieve.pick(new.get(n, ())) if n in differing else before[n] for n in names}
-        self.slots = lay_over(names, before, after)
+        self.slots: dict[str, list[Slot]] = {}
+        numbers = count()
+        for name, each in sorted(facts.items()):
+            met = sieve.look_up(each) if len(self.wanted) <= _FEW else sieve.pick(each.rules)
+            self.slots[name] = _slots(name, met, changes[name], numbers)
 
     @cached_property
     def changes(self) -> list[Slot]:
@@ -181,8 +210,15 @@ class Delta:
 
     @cached_property
     def is_plain(self) -> bool:
-        slots = (slot for table in self.slots.values() for slot in table)
-        return all(is_plain(slot) for slot in slots)
+        """Whether each rule is in table 0, and alone decides the ports that a packet leaves by."""
+        kinds = {
+            (id(rule.actions), rule.table, rule.match[1] > ALL_BITS): rule
+            for table in self.slots.values()
+            for slot in table
+            for rule in (slot.old, slot.new)
+            if rule
+        }
+        return all(rule.is_plain for rule in kinds.values())
 
     @cached_property
     def is_one_table(self) -> bool:

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import count
 
+from updater.analysis.table_facts import facts_of
 from updater.network.actions import Action, Buckets, Group, WriteActions
 from updater.network.extensions import Clone
 from updater.network.rule import (
     FIRST_OWN_GROUP,
     GROUP_TABLE,
-    LAST_TABLE,
     METER_TABLE,
     Rule,
     RuleKey,
@@ -23,12 +23,7 @@ _Numbered = dict[tuple[str, RuleKey], Rule]
 
 
 def _numbered(tables: Tables) -> _Numbered:
-    return {
-        (switch, rule.key): rule
-        for switch, rules in tables.items()
-        for rule in rules
-        if rule.table > LAST_TABLE
-    }
+    return {(name, x.key): x for name in tables for x in facts_of(tables, name).numbered}
 
 
 def _in_order(rules: _Numbered, existing: _Numbered, is_removal: bool) -> tuple[Step, ...]:

@@ -185,6 +185,10 @@ class Lookups:
         found = []
         for part, broken, each in zip(parts, torn, flips, strict=True):
             whole = part._replace(packets=part.packets & ~broken)
+            was, will = part.changed[:2] if part.changed else (None, None)
+            if was and will and was.priority == will.priority:
+                # While both rules are there, the switch may use either.
+                each += (slot for slot in _flips(was, will) if slot not in each)
             found.append(_flipping(whole, tuple(each)) if part.changed else whole)
             if broken.satisfiable():
                 found.append(_flipping(part._replace(packets=broken), tuple(changes), is_torn=True))

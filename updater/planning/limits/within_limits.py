@@ -2,12 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 
+from updater.analysis.table_facts import changes_between
 from updater.network.configuration import Demand
-from updater.network.differences import differences
 from updater.network.rule import Tables
-from updater.planning.graph import in_sequence
 from updater.planning.job import Job
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.limits.bandwidth import Bandwidth
@@ -16,9 +14,9 @@ from updater.planning.mechanisms.eventual import Eventual
 from updater.planning.mechanisms.per_flow import is_one_wave
 from updater.planning.mechanisms.per_packet import PerPacket
 from updater.planning.mechanisms.registry import definitions
+from updater.planning.outcomes import one_after_another
 from updater.planning.plan import Outcome
 from updater.planning.resume.leftovers import Leftovers
-from updater.planning.tag_use import merged
 
 
 def with_room_for_bundles(job: Job, old: Tables, new: Tables) -> Job:
@@ -27,7 +25,7 @@ def with_room_for_bundles(job: Job, old: Tables, new: Tables) -> Job:
     for name in list(bundles):
         if (size := job.topology.switches[name].table_size) is not None:
             before, after = ({name: side.get(name, ())} for side in (old, new))
-            added = sum(not change.old for change in differences(before, after))
+            added = sum(not change.old for change in changes_between(before, after))
             if len(before[name]) + added + standing_rules(job.topology, name) > size:
                 bundles.remove(name)
     return replace(job, bundles=frozenset(bundles))
@@ -71,26 +69,4 @@ def within_limits(job: Job, start: Tables, end: Tables, demands: tuple[Demand, .
             raise
         legs[-1] = Leg(target, Eventual(topology, keeps_table_order=False).plan, False)
         middle = within_tables(topology, start, legs, end)
-    return _together([*first, *middle, *last, *notes], job.settings.drain_seconds)
-
-
-def _together(outcomes: list[Outcome], drain_seconds: float) -> Outcome:
-    """One after another, under the name of the costliest mechanism among them."""
-    working = [outcome for outcome in outcomes if outcome.steps] or outcomes
-    names = [outcome.mechanism for outcome in working]
-    weak = [name for name in names if not name.level.implies(Consistency.PER_PACKET)]
-    if not weak and {Mechanism.EXTENSION, Mechanism.RETRACTION} <= set(names):
-        names.append(Mechanism.ORDERED)
-    name = max(weak or names, key=list(definitions()).index)
-    told = [x for x in outcomes if x.mechanism in (name, Mechanism.AUTO)]
-    reasons = chain(*(x.reasons for x in told), *(x.reasons[1:] for x in outcomes))
-    are_known = all(outcome.moves is not None for outcome in working)
-    return Outcome(
-        in_sequence((outcome.steps for outcome in outcomes), drain_seconds),
-        name if name is not Mechanism.AUTO else Mechanism.UNOBSERVABLE,
-        tuple(dict.fromkeys(reasons)),
-        tuple(dict.fromkeys(chain(*(outcome.warnings for outcome in outcomes)))),
-        tuple(chain(*(outcome.moves or () for outcome in working))) if are_known else None,
-        tuple(dict.fromkeys(chain(*(outcome.harms for outcome in outcomes)))),
-        merged(tag for outcome in outcomes for tag in outcome.tags),
-    )
+    return one_after_another([*first, *middle, *last, *notes], job.settings.drain_seconds)

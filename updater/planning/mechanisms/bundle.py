@@ -6,7 +6,8 @@ needs no model of the rules, so long as no packet passes the switch twice.
 
 from dataclasses import replace
 
-from updater.network.differences import Difference, differences
+from updater.analysis.table_facts import changes_between
+from updater.network.differences import Difference
 from updater.network.rule import GROUP_TABLE, Tables
 from updater.planning.graph import Graph
 from updater.planning.job import Job
@@ -21,7 +22,7 @@ from updater.planning.wording import some_of
 def _misfit(job: Job, old: Tables, new: Tables) -> str:
     if not job.bundles:
         return "no switch is known to have atomic bundles, and room for one"
-    changes = differences(old, new)
+    changes = list(changes_between(old, new))
     switches = sorted({change.switch for change in changes})
     if len(switches) > 1:
         return f"the changes are on more than one switch ({some_of(switches)})"
@@ -37,7 +38,7 @@ def _kind(change: Difference) -> Kind:
 
 
 def _plan(job: Job, old: Tables, new: Tables) -> Outcome:
-    changes = sorted(differences(old, new), key=lambda x: (not x.new, x.rule.key))
+    changes = sorted(changes_between(old, new), key=lambda x: (not x.new, x.rule.key))
     if not changes:
         return Outcome((), Mechanism.UNOBSERVABLE, moves=())
     switch, moves = changes[0].switch, None

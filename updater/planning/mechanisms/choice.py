@@ -17,6 +17,8 @@ Estimate = Callable[[Sequence[Step]], float | None]
 
 _LONG_CHAIN = 8
 """A tagged update has a chain of about this many changes, however long its paths are."""
+_WIDE = 500
+"""With so many steps to each link of the chain, their number takes the time, and tags add to it."""
 _DEFAULTS = {
     Consistency.EVENTUAL: Mechanism.UNORDERED,
     Consistency.DROP_FREE: Mechanism.ADD_BEFORE_REMOVE,
@@ -57,7 +59,8 @@ def _shortened(
     """A long chain gives way to tags, if that is faster and harms no one."""
     behind = chain_lengths(outcome.steps)
     longest = max(behind.values(), default=0)
-    if longest <= _LONG_CHAIN or (usual := estimate(outcome.steps)) is None:
+    is_wide = len(outcome.steps) > _WIDE * longest
+    if longest <= _LONG_CHAIN or is_wide or (usual := estimate(outcome.steps)) is None:
         return outcome
     ahead = chains_ahead(outcome.steps)
     hurried = frozenset(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 
 from updater.analysis.classes import Trace, TrafficClass
+from updater.analysis.table_facts import facts_of
 from updater.network.actions import every_action
 from updater.network.extensions import Controller, Ct, Learn
 from updater.network.rule import Tables
@@ -34,8 +35,8 @@ REASONS = {
 
 def bundle_guarantee(switches: list[str], *sides: Tables) -> str:
     """What bundles on these switches do and do not promise."""
-    lists = {id(x.actions): x.actions for side in sides for n in switches for x in side.get(n, ())}
-    actions = list(every_action(action for each in lists.values() for action in each))
+    lists = (x for side in sides for name in switches for x in facts_of(side, name).action_lists)
+    actions = list(every_action(action for each in lists for action in each))
     text = (
         f"Each pass of a packet through {some_of(switches)} meets only old rules or only new ones. "
         "A bundle does not keep a connection on the old rules"

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, fields, replace
 from itertools import islice
 
 from updater.analysis.classes import Classifier, TrafficClass
-from updater.analysis.slots import Delta, Slot
+from updater.analysis.slots import Delta, Slot, with_changes
 from updater.analysis.visits import by_number
 from updater.network.configuration import Settings
 from updater.network.match import ANY, Match
@@ -26,8 +26,10 @@ from updater.planning.mechanisms.naming import REASONS, name_for
 from updater.planning.mechanisms.per_flow import PER_FLOW, cautions, check_crossing
 from updater.planning.mechanisms.pipelines import plan_pipelines
 from updater.planning.mechanisms.registry import Definition
+from updater.planning.mechanisms.unicast import plan_unicast
 from updater.planning.order.forks import Constraints, Orderer, in_conflict
 from updater.planning.other_owners import OtherOwners
+from updater.planning.outcomes import one_after_another
 from updater.planning.plan import Outcome, PlanningError, Stage
 from updater.planning.preview.moves import describe_moves
 from updater.planning.tagging.from_the_edge import FromTheEdge, tags_for
@@ -38,7 +40,8 @@ from updater.planning.tagging.tags import Tag
 from updater.planning.wording import rule_text
 
 _Ordered = dict[TrafficClass, Constraints]
-_TAGGING = (Mechanism.AUTO, Mechanism.HYBRID, Mechanism.SUBSET, Mechanism.TWO_PHASE)
+_FREE = (Mechanism.AUTO, Mechanism.HYBRID)
+_TAGGING = (*_FREE, Mechanism.SUBSET, Mechanism.TWO_PHASE)
 
 
 def _divide(
@@ -137,6 +140,19 @@ class PerPacket:
             return Outcome((), name_for(self.mechanism, [], ()), moves=())
         if not (delta.is_one_table or self.is_per_flow or self.shares):
             return plan_pipelines(self._job, delta)
+        is_free = self.mechanism in _FREE and not (self.old_marks or self.hurried or self.shares)
+        if is_free and not tag and (found := plan_unicast(self._job, delta)):
+            outcome, rest = found
+            if not rest:
+                return outcome
+            halfway = with_changes(new, (replace(slot, new=slot.old) for slot in rest))
+            delta = Delta(self.topology.switches, halfway, new, (), self.owners.owns)
+            parts = [outcome, self._by_classes(delta, tag)]
+            return one_after_another(parts, self.settings.drain_seconds)
+        return self._by_classes(delta, tag)
+
+    def _by_classes(self, delta: Delta, tag: Tag | None) -> Outcome:
+        everything = [ANY] if self.mechanism is Mechanism.TWO_PHASE else []
         classifier = Classifier(self.topology, delta.slots)
         entries = [e for e in classifier.entries(everything or None) if not self._is_forged(e[1])]
         entries = with_ip_apart(entries) if self.is_per_flow else entries

@@ -4,7 +4,6 @@ A class can be ordered when its traces part at one fork. What lies beyond the fo
 changes first, then the fork, and after a drain what lies beyond it on the old path.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING
 from updater.analysis.classes import TrafficClass, following
 from updater.analysis.slots import Slot
 from updater.analysis.visits import Visit
+from updater.planning.order.cycles import behind_cycles
 
 if TYPE_CHECKING:
     from networkx import DiGraph
@@ -33,7 +33,7 @@ class Switchover:
     """Once all of these are done, they meet their new rule."""
 
 
-def _switchover(slots: tuple[Slot, ...]) -> Switchover:
+def switchover_of(slots: tuple[Slot, ...]) -> Switchover:
     """All edges fit one order: writes from high to low, then deletions from low to high."""
     old = next((slot for slot in slots if slot.old), None)
     new = next((slot for slot in slots if slot.new), None)
@@ -64,7 +64,7 @@ class Constraints:
 
 class Orderer:
     def __init__(self) -> None:
-        self._switchover = cache(_switchover)
+        self._switchover = cache(switchover_of)
 
     def switchover(self, visit: Visit) -> Switchover:
         return self._switchover(visit.slots)
@@ -108,32 +108,18 @@ def _add_unless_cyclic(graph: "DiGraph[Slot]", edges: Iterable[Edge]) -> bool:
     return True
 
 
-def _behind_cycles(constraints: Iterable[Constraints]) -> list[Edge]:
-    """The edges that are left once all that waits for nothing is peeled off."""
-    followers: dict[Slot, list[Slot]] = defaultdict(list)
-    waiting: dict[Slot, int] = defaultdict(int)
-    for each in constraints:
-        for first, then in (*each.direct, *each.drained):
-            followers[first].append(then)
-            waiting[then] += 1
-    free = [slot for slot in followers if slot not in waiting]
-    while free:
-        for then in followers.pop(free.pop(), ()):
-            waiting[then] -= 1
-            if not waiting[then]:
-                free.append(then)
-    return [(first, then) for first, others in followers.items() for then in others]
-
-
 def in_conflict(wanted: Sequence[tuple[TrafficClass, Constraints]]) -> list[TrafficClass]:
     """Classes to leave out, so that the constraints of the others form no cycle.
 
     Unchanged classes come first and always fit. Then wide classes are served before narrow ones,
     which are cheaper to tag.
     """
+    edges = [edge for _, each in wanted for edge in (*each.direct, *each.drained)]
+    if not (behind := behind_cycles(edges)):
+        return []
     import networkx as nx  # Here, since it takes 0.2 s to load.
 
-    everything: nx.DiGraph[Slot] = nx.DiGraph(_behind_cycles(c for _, c in wanted))
+    everything: nx.DiGraph[Slot] = nx.DiGraph([edge for edge in edges if edge[0] in behind])
     knots = {
         slot: number
         for number, knot in enumerate(nx.strongly_connected_components(everything))

@@ -17,6 +17,7 @@ from updater.analysis.slots import Delta, Slot
 from updater.network.index import MatchIndex
 from updater.network.rule import LAST_TABLE
 from updater.planning.graph import Graph
+from updater.planning.order.cycles import among_cycles, behind_cycles
 from updater.planning.plan import Stage, Step
 
 Node = Slot | str
@@ -39,19 +40,6 @@ def table_edges(slots: list[Slot]) -> Iterator[tuple[Slot, Slot]]:
             level = slot.priority, not slot.new
             yield from ((s, slot) for s in firsts if (s.priority, not s.new) != level)
             earlier.add(slot.match, slot)
-
-
-def _unpeeled(edges: _Edges) -> set[Node]:
-    """What is left once all that waits for nothing is taken away, again and again."""
-    waiting: dict[Node, int] = defaultdict(int)
-    for then in (then for others in edges.values() for then in others):
-        waiting[then] += 1
-    free = [node for node in edges if node not in waiting]
-    while free:
-        for then in edges.get(free.pop(), ()):
-            waiting[then] -= 1
-            free += [then] * (not waiting[then])
-    return {node for node, count in waiting.items() if count}
 
 
 class PipelineOrder:
@@ -102,14 +90,10 @@ class PipelineOrder:
 
         With only the first made, or all but the last, each packet has its whole old or new way.
         """
-        forward: _Edges = defaultdict(set)
-        backward: _Edges = defaultdict(set)
-        for first, others in (*self._direct.items(), *self._drained.items()):
-            forward[first] |= others
-            for then in others:
-                backward[then].add(first)
-        behind = _unpeeled(forward)
-        circling = behind & _unpeeled(backward) if behind else behind
+        waits = (*self._direct.items(), *self._drained.items())
+        edges = [(first, then) for first, others in waits for then in others]
+        behind = behind_cycles(edges)
+        circling = among_cycles(edges, behind)
         parts: tuple[list[Slot], list[Slot], list[Slot]] = [], [], []
         for slot in self._delta.changes:
             node = self._node(slot)

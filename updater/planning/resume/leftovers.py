@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
 
+from updater.analysis.table_facts import facts_of
 from updater.network.fields import CT_BITS, IN_PORT
 from updater.network.index import widest
 from updater.network.match import Match
@@ -33,10 +34,10 @@ def settle(
     A switch may be carrying them out at this moment, so they are finished and not undone. They were
     under way together, which makes any order safe.
     """
-    graph = Graph(drain_seconds)
-    held = tables_after(tables, ())
+    graph, doubtful = Graph(drain_seconds), list(unacknowledged)
+    held = tables_after(tables, ()) if doubtful else {}
     nodes = []
-    for step in unacknowledged:
+    for step in doubtful:
         if step.switch and step.rule:
             write = Kind.MODIFY if step.rule.key in held.get(step.switch, ()) else Kind.ADD
             kind = Kind.DELETE if step.kind is Kind.DELETE else write
@@ -52,7 +53,7 @@ class Leftovers:
     """The tagged copies and guards in some tables. They stay for as long as a stamp may."""
 
     def __init__(self, tables: Tables) -> None:
-        own = [(name, rule) for name in sorted(tables) for rule in tables[name] if rule.cookie]
+        own = [(name, rule) for name in sorted(tables) for rule in facts_of(tables, name).own]
         self._rules = [(name, rule) for name, rule in own if serves_tag(rule)]
         stamps = (rule for _, rule in own if rule.cookie in (HELPER_COOKIE, INGRESS_COOKIE))
         self.in_use = bool(self._rules) and any(stamps)
