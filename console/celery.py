@@ -1,3 +1,5 @@
+"""The Celery application, with which the worker's tasks are registered."""
+
 from celery import Celery
 
 app = Celery("cutover")

@@ -67,6 +67,7 @@ class CutoverCommand(BaseCommand):
         super().run_from_argv(argv)
 
     def run(self, options: Mapping[str, Any]) -> None:
+        """Do the work. Errors of input and refusals become messages and exit statuses."""
         raise NotImplementedError
 
     def handle(self, *args: Any, **options: Any) -> None:
@@ -100,6 +101,7 @@ class CutoverCommand(BaseCommand):
         sys.exit(status)
 
     def print_json(self, document: Mapping[str, Any]) -> None:
+        """Print the one object that `--json` promises."""
         self._printed = True
         self.stdout.write(json.dumps(document))
 

@@ -26,6 +26,7 @@ def _check_name(name: str) -> None:
 
 
 def find_user(name: str) -> User:
+    """Return the user of this name, or raise BadValueError."""
     users = {user.username: user for user in User.objects.all()}
     if name not in users:
         raise BadValueError(unknown("user", name, users))

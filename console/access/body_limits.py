@@ -55,7 +55,7 @@ class _Body:
     async def admit(self, size: int) -> None:
         small, large = deployment.MAX_SMALL_REQUEST_BYTES, deployment.MAX_REQUEST_BYTES
         if size > large:
-            raise _RefusalError(413, f"A request may hold at most {large >> 20} MiB.")
+            raise _RefusalError(413, f"A request may have at most {large >> 20} MiB.")
         if size > small and not self._may_be_large:
             self._may_be_large = await database_sync_to_async(_may_upload)(self._scope)
             if not self._may_be_large:

@@ -23,6 +23,8 @@ _TRIED, _ENTERED = "tried to log in from", "logged in from"
 
 
 class ThrottledLoginForm(AuthenticationForm):
+    """Django's login form, which refuses a name or an address after too many failures."""
+
     def clean(self) -> dict[str, Any]:
         name = self.cleaned_data.get("username", "")
         address = self.request.META.get("REMOTE_ADDR", "") if self.request else ""

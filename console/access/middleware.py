@@ -18,6 +18,8 @@ _Handler = Callable[[HttpRequest], HttpResponse]
 
 
 def content_security_policy(get_response: _Handler) -> _Handler:
+    """Let pages load nothing but the console's own files."""
+
     def middleware(request: HttpRequest) -> HttpResponse:
         response = get_response(request)
         response["Content-Security-Policy"] = _POLICY
@@ -35,7 +37,7 @@ def refuse_nul(get_response: _Handler) -> _Handler:
         texts = (text for form in forms for _, values in form.lists() for text in values)
         if "\0" not in request.path and not any("\0" in text for text in texts):
             return get_response(request)
-        cause = "The request holds a NUL character, which is not text."
+        cause = "The request contains a NUL character, which is not text."
         if is_api:
             return JsonResponse({"detail": cause}, status=400)
         return HttpResponse(cause, "text/plain", 400)

@@ -1,3 +1,5 @@
+"""Roles, tokens, ties to other accounts, and the team's policy."""
+
 from django.conf import settings
 from django.db import models
 
@@ -11,6 +13,7 @@ class Role(models.TextChoices):
     ADMIN = "admin"
 
     def includes(self, other: "Role") -> bool:
+        """Tell whether this role may do all that the other may."""
         return list(Role).index(self) >= list(Role).index(other)
 
 
@@ -25,6 +28,8 @@ class Member(models.Model):
 
 
 class Token(models.Model):
+    """An API token, known only by the digest of its secret."""
+
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="tokens")
     name = models.CharField(max_length=40)
     role = models.CharField(max_length=20, choices=Role, help_text="Never more than its user's.")
@@ -67,4 +72,5 @@ class Policy(models.Model):
 
     @classmethod
     def get(cls) -> "Policy":
+        """Return the stored policy, or else the default."""
         return cls.objects.first() or cls(pk=1)

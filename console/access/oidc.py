@@ -32,7 +32,7 @@ _TIMEOUT_SECONDS = 10
 
 
 def roles_by_group() -> dict[str, Role]:
-    """Read CUTOVER_OIDC_ROLES. Semicolons part its pairs where groups hold commas, as in LDAP."""
+    """Read CUTOVER_OIDC_ROLES. Semicolons part its pairs where groups have commas, as in LDAP."""
     text = settings.OIDC_ROLES
     pairs = [x.rpartition("=") for x in text.split(";" if ";" in text else ",") if x.strip()]
     roles = {group.strip(): role.strip() for group, _, role in pairs}
@@ -114,8 +114,8 @@ def claims_of(request: HttpRequest) -> dict[str, Any]:
 def _role(claims: Mapping[str, Any]) -> Role | None:
     groups = claims.get(settings.OIDC_GROUPS_CLAIM)
     groups = groups if isinstance(groups, list) else [groups]
-    held = [role for group, role in roles_by_group().items() if group in groups]
-    return max(held, key=list(Role).index, default=None)
+    given = [role for group, role in roles_by_group().items() if group in groups]
+    return max(given, key=list(Role).index, default=None)
 
 
 def _first_login(claims: Mapping[str, Any], role: Role) -> User:

@@ -35,6 +35,7 @@ def requires(role: Role) -> Callable[[View], View]:
 
 
 def role_context(request: HttpRequest) -> dict[str, Any]:
+    """Give templates the user's `role`, and in `may` each role that it includes."""
     role: Role | None = getattr(request, "role", None)
     return {"role": role, "may": {each.value: bool(role and role.includes(each)) for each in Role}}
 

@@ -11,6 +11,8 @@ from console.access.roles import role_of
 
 
 class Bearer(NamedTuple):
+    """Who presented a valid token, and the role that it gives."""
+
     user: User
     role: Role
     name: str
@@ -18,6 +20,7 @@ class Bearer(NamedTuple):
 
 
 def digest_of(secret: str) -> str:
+    """Return the form in which a secret is stored."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
@@ -28,7 +31,7 @@ def bearer_of(request: HttpRequest) -> Bearer | None:
 
 
 def bearer_with(secret: str) -> Bearer | None:
-    """Return who holds this token, with the lesser of its role and its user's."""
+    """Return whose token this is, with the lesser of its role and its user's."""
     tokens = Token.objects.select_related("user").filter(digest=digest_of(secret.strip()))
     token = tokens.first() if secret else None
     if token is None or (own := role_of(token.user)) is None:

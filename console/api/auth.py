@@ -9,6 +9,8 @@ from console.access.tokens import Bearer, bearer_of
 
 
 class Token(HttpBearer):
+    """Admits a bearer token that has at least this role."""
+
     def __init__(self, role: Role) -> None:
         super().__init__()
         self.role = role
@@ -26,9 +28,11 @@ VIEWER, OPERATOR, APPROVER, ADMIN = map(Token, Role)
 
 
 def bearer(request: HttpRequest) -> Bearer:
+    """Return who sent a request that a route has admitted."""
     found: Bearer = vars(request)["auth"]
     return found
 
 
 def caller(request: HttpRequest) -> str:
+    """Return that sender's name, for the audit trail."""
     return bearer(request).name

@@ -23,12 +23,14 @@ from console.updates.models import State, Update
 @login_not_required
 @never_cache
 def alive(request: HttpRequest) -> HttpResponse:
+    """Answer /healthz."""
     return JsonResponse({"web": True})
 
 
 @login_not_required
 @never_cache
 def ready(request: HttpRequest) -> HttpResponse:
+    """Answer /readyz, with 503 unless all that an update needs is there."""
     parts = {"database": False, "writable": False, "redis": False}
     try:
         Update.objects.exists()
@@ -79,6 +81,7 @@ class _Figures(Collector):
 @login_not_required
 @never_cache
 def metrics(request: HttpRequest) -> HttpResponse:
+    """Answer /metrics, in the text format of Prometheus."""
     if not (request.user.is_authenticated or bearer_of(request)):
         return HttpResponse(
             "An API token is needed.\n", status=401, headers={"WWW-Authenticate": "Bearer"}

@@ -1,3 +1,5 @@
+"""Calls of the webhook, and the answers that are kept for repeated requests."""
+
 from django.conf import settings
 from django.db import models
 

@@ -24,6 +24,7 @@ Document = dict[str, Any]
 
 @router.get("/network")
 def get_network(request: HttpRequest) -> Document:
+    """Whether the network is healthy, and what is wrong if not."""
     network, running = network_overview(), Update.objects.active()
     keys = (
         "problems",
@@ -70,6 +71,7 @@ def adopt(request: HttpRequest, body: s.Owners) -> Document:
 
 @router.post("/network/cabling", auth=OPERATOR)
 def check_cabling(request: HttpRequest) -> dict[str, list[str]]:
+    """Compare the declared links with those that LLDP finds."""
     return actions.cabling_findings(caller(request))
 
 
@@ -85,11 +87,13 @@ def get_drift(request: HttpRequest) -> Document:
 
 @router.post("/network/drift", auth=OPERATOR)
 def check_drift(request: HttpRequest) -> Document:
+    """Compare the switches with the current configuration now."""
     return _drift(survey())
 
 
 @router.get("/switches")
 def list_switches(request: HttpRequest) -> list[Document]:
+    """Each switch of the configuration, with its profile and ack technique."""
     network = network_overview()
     profiles, chosen = latest_profiles(network.topology), overrides(network.topology)
     return [
@@ -112,6 +116,7 @@ def get_table(request: HttpRequest, name: str) -> Document:
 
 @router.put("/switches/{name}/technique", auth=APPROVER)
 def choose_technique(request: HttpRequest, name: str, body: s.Choice) -> Document:
+    """Set the ack technique that stands in for `auto` on this switch."""
     profile_actions.override(name, body.technique, caller(request))
     return {"technique": body.technique}
 
@@ -130,23 +135,27 @@ def _profiling() -> Document:
 
 @router.get("/profiling")
 def get_profiling(request: HttpRequest) -> Document:
+    """The progress of the latest measurement."""
     return _profiling()
 
 
 @router.post("/profiling", auth=OPERATOR)
 def start_profiling(request: HttpRequest, body: s.Measure) -> Document:
+    """Measure these switches in the background, or with none named, all."""
     profile_actions.start(body.switches, body.fill, caller(request))
     return _profiling()
 
 
 @router.delete("/profiling", auth=OPERATOR)
 def stop_profiling(request: HttpRequest) -> Document:
+    """End the measurement that is under way."""
     profile_actions.stop(caller(request))
     return _profiling()
 
 
 @router.get("/proxies")
 def list_proxies(request: HttpRequest) -> list[Document]:
+    """The proxies that are reporting, with their latest acks."""
     return bus.present(PROXIES)
 
 

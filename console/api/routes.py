@@ -36,6 +36,7 @@ api.add_router("", team.router)
 
 @api.get("/openapi.json", include_in_schema=False)
 def description(request: HttpRequest) -> JsonResponse:
+    """The API's OpenAPI document."""
     return JsonResponse(
         api.get_openapi_schema(path_prefix=request.path.removesuffix("openapi.json"))
     )

@@ -29,6 +29,8 @@ class Strict(Schema):
 
 
 class File(Strict):
+    """One uploaded file."""
+
     name: Short
     text: str
     switch: Short = Field("", description="A name or dpid, for a file that names no switch.")
@@ -51,6 +53,8 @@ class How(Strict):
 
 
 class Upload(How):
+    """The files of a new update."""
+
     files: list[File] = Field(min_length=1, max_length=1000)
     patch: bool = Field(False, description="Carry out the files' commands on the current rules.")
     base: int | None = Field(
@@ -62,22 +66,30 @@ class Upload(How):
 
 
 class Targets(How):
+    """The links and switches to drain or undrain."""
+
     targets: list[Short] = Field(
         min_length=1, max_length=1000, description="SWITCH or SWITCH:PORT."
     )
 
 
 class Why(Strict):
+    """A reason, for the audit trail."""
+
     why: Words = ""
 
 
 class Resumption(Why):
+    """How a paused or failed update is to carry on."""
+
     until: AwareDatetime | None = Field(
         None, description="A new end for its window. For approvers."
     )
 
 
 class Approval(Why):
+    """The plan that is approved, by its digest, and the conditions."""
+
     digest: str
     on_failure: OnFailure = OnFailure.BACK_OUT
     not_before: AwareDatetime | None = None
@@ -89,14 +101,20 @@ class Approval(Why):
 
 
 class Level(Strict):
+    """The consistency level. With null, it is inherited."""
+
     consistency: Consistency | None = None
 
 
 class CutOver(Strict):
-    most_flows: int = Field(ge=0, description="It is refused if more are held.")
+    """Consent to break the flows that a per-flow update waits for."""
+
+    most_flows: int = Field(ge=0, description="It is refused if more flows are alive.")
 
 
 class UpdateOut(Schema):
+    """An update, with its plan's verdict and its progress."""
+
     id: int
     state: State
     reason: str
@@ -135,6 +153,8 @@ class UpdateOut(Schema):
 
 
 class UpdateBrief(Schema):
+    """An update, as a list has it."""
+
     id: int
     state: State
     file: str = Field(alias="configuration.name")
@@ -143,6 +163,8 @@ class UpdateBrief(Schema):
 
 
 class EventOut(Schema):
+    """An entry of the audit trail."""
+
     at: datetime
     who: str
     action: str
@@ -152,34 +174,48 @@ class EventOut(Schema):
 
 
 class Owners(Strict):
+    """The rules that belong to others."""
+
     unmanaged_tables: list[Short] = Field(default_factory=list)
     unmanaged_cookies: list[Short] = Field(default_factory=list)
 
 
 class Measure(Strict):
+    """The switches to profile, and whether to fill their tables."""
+
     switches: list[Short] = Field(default_factory=list)
     fill: bool = False
 
 
 class Choice(Strict):
+    """An ack technique."""
+
     technique: Technique
 
 
 class NewUser(Strict):
+    """The name and role of a new user or token."""
+
     name: Short
     role: Role
 
 
 class UserChange(Strict):
+    """A user's new role."""
+
     role: Role | None = Field(description="With null, the user is disabled.")
 
 
 class PolicyChange(Strict):
+    """What is null stays as it is. An empty address removes the webhook."""
+
     second_approver: bool | None = None
     webhook_url: Words | None = None
 
 
 class ProxySwitch(Strict):
+    """A switch at a proxy, with its acks counted by state."""
+
     name: Short
     connected: bool
     confirmed: int = 0
@@ -189,6 +225,8 @@ class ProxySwitch(Strict):
 
 
 class ProxyAck(Strict):
+    """A proxy's ack of one change."""
+
     switch: Short
     change: str
     state: AckState
@@ -198,6 +236,8 @@ class ProxyAck(Strict):
 
 
 class ProxyNews(Strict):
+    """What a proxy reports."""
+
     name: Short
     switches: list[ProxySwitch] = Field(max_length=10_000)
     acks: list[ProxyAck] = Field(max_length=1000)

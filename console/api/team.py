@@ -24,27 +24,32 @@ Document = dict[str, Any]
 @router.get("/audit", response=list[s.EventOut], auth=VIEWER)
 @paginate
 def list_events(request: HttpRequest, q: str = "") -> QuerySet[Event]:
+    """The audit trail, latest first. Each word of `q` must occur in an entry."""
     return search(q)
 
 
 @router.get("/users")
 def list_users(request: HttpRequest) -> list[Document]:
+    """Every user. One who is disabled has no role."""
     return [{"name": x.username, "role": role_of(x)} for x in User.objects.order_by("username")]
 
 
 @router.post("/users")
 def add_user(request: HttpRequest, body: s.NewUser) -> Document:
+    """The answer has the password, which is not shown again."""
     return {"password": actions.add_user(body.name, body.role, caller(request))}
 
 
 @router.put("/users/{name}/role")
 def set_role(request: HttpRequest, name: str, body: s.UserChange) -> Document:
+    """Change a user's role, or disable them."""
     actions.set_role(actions.find_user(name), body.role, caller(request))
     return {"name": name, "role": body.role}
 
 
 @router.post("/users/{name}/password")
 def reset_password(request: HttpRequest, name: str) -> Document:
+    """The user's logins and tokens end. The new password is not shown again."""
     return {"password": actions.reset_password(actions.find_user(name), caller(request))}
 
 
@@ -58,6 +63,7 @@ def list_tokens(request: HttpRequest) -> list[Document]:
 
 @router.post("/tokens", auth=VIEWER)
 def add_token(request: HttpRequest, body: s.NewUser) -> Document:
+    """Make a token for the caller's user. Its secret is not shown again."""
     if not bearer(request).role.includes(body.role):
         raise HttpError(403, "A token cannot make one with more rights than its own.")
     return {"token": actions.add_token(bearer(request).user, body.name, body.role, caller(request))}
@@ -76,6 +82,7 @@ def revoke_token(request: HttpRequest, name: str) -> Document:
 
 @router.get("/policy")
 def get_policy(request: HttpRequest) -> Document:
+    """Whether a second person must approve, and the webhook's address."""
     policy = Policy.get()
     return {"second_approver": policy.second_approver, "webhook_url": policy.webhook_url}
 

@@ -97,6 +97,7 @@ def undrain(request: HttpRequest, body: s.Targets) -> Status[Document]:
 
 @router.get("/{int:number}", response=s.UpdateOut)
 def get_update(request: HttpRequest, number: int) -> Document:
+    """Its state, its plan's digest and verdict, and its acks so far."""
     return _told(_update(number))
 
 
@@ -110,7 +111,7 @@ def get_plan(request: HttpRequest, number: int) -> Document:
 
 @router.get("/{int:number}/difference")
 def get_difference(request: HttpRequest, number: int, since: int | None = None) -> list[Document]:
-    """From what the switches held, or else from the configuration of the update `since`."""
+    """From what the switches had, or else from the configuration of the update `since`."""
     if since is not None:
         return difference(_update(since), _update(number))
     lines = get_object_or_404(Plan.objects.only("pk"), pk=number).differences
@@ -151,7 +152,7 @@ def trace(request: HttpRequest, number: int, at: str, packet: str) -> Document:
 
 @router.get("/{int:number}/redirection")
 def get_redirection(request: HttpRequest, number: int) -> list[Document]:
-    """What a per-flow plan would redirect and hold at each edge."""
+    """What a per-flow plan would redirect at each edge, and the flows there."""
     migration = get_object_or_404(Migration, pk=number, update__plan__isnull=False)
     return [
         {
@@ -165,6 +166,7 @@ def get_redirection(request: HttpRequest, number: int) -> list[Document]:
 
 @router.post("/{int:number}/approve", response=s.UpdateOut, auth=APPROVER)
 def approve(request: HttpRequest, number: int, body: s.Approval) -> Document:
+    """Start the plan that has this digest, now or in its window."""
     conditions = actions.Conditions(**body.model_dump(exclude={"digest"}))
     actions.approve(update := _update(number), body.digest, caller(request), conditions)
     return _told(update)
@@ -172,18 +174,21 @@ def approve(request: HttpRequest, number: int, body: s.Approval) -> Document:
 
 @router.post("/{int:number}/reject", response=s.UpdateOut, auth=OPERATOR)
 def reject(request: HttpRequest, number: int, body: s.Why) -> Document:
+    """Refuse a plan that waits, or call off a scheduled one."""
     actions.reject(update := _update(number), caller(request), body.why)
     return _told(update)
 
 
 @router.post("/{int:number}/pause", response=s.UpdateOut, auth=OPERATOR)
 def pause(request: HttpRequest, number: int, body: s.Why) -> Document:
+    """Send no more steps. It rests once those under way have reported."""
     actions.stop(update := _update(number), caller(request), body.why)
     return _told(update)
 
 
 @router.post("/{int:number}/resume", response=s.UpdateOut, auth=OPERATOR)
 def resume(request: HttpRequest, number: int, body: s.Resumption) -> Document:
+    """Carry on with a paused or failed update, under its first approval."""
     if body.until and not bearer(request).role.includes(Role.APPROVER):
         raise HttpError(403, "A new window needs the approver role.")
     actions.resume(update := _update(number), caller(request), body.why, body.until)
@@ -192,12 +197,14 @@ def resume(request: HttpRequest, number: int, body: s.Resumption) -> Document:
 
 @router.post("/{int:number}/abort", response=s.UpdateOut, auth=OPERATOR)
 def abort(request: HttpRequest, number: int, body: s.Why) -> Document:
+    """Stop, and go back to where the update started."""
     actions.abort(update := _update(number), caller(request), body.why)
     return _told(update)
 
 
 @router.post("/{int:number}/plan-again", response={201: s.UpdateOut}, auth=OPERATOR)
 def plan_again(request: HttpRequest, number: int, body: s.Level) -> Status[Document]:
+    """A new update for the same files, planned from what the switches have now."""
     return Status(
         201, _told(actions.plan_again(_update(number), caller(request), body.consistency))
     )
@@ -217,11 +224,13 @@ def undo(request: HttpRequest, number: int, body: s.Level) -> Status[Document]:
 
 @router.post("/{int:number}/sample", response=s.UpdateOut, auth=OPERATOR)
 def sample(request: HttpRequest, number: int) -> Document:
+    """Watch the traffic of a per-flow plan for a few seconds, for its preview."""
     flow_actions.sample(update := _update(number), caller(request))
     return _told(update)
 
 
 @router.post("/{int:number}/cut-over", response=s.UpdateOut, auth=APPROVER)
 def cut_over(request: HttpRequest, number: int, body: s.CutOver) -> Document:
+    """Stop waiting for live flows, which may break."""
     flow_actions.cut_over(update := _update(number), body.most_flows, caller(request))
     return _told(update)

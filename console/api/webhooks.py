@@ -47,6 +47,7 @@ def notify(event: str, update_id: int) -> None:
 
 
 def signature(secret: str, timestamp: str, body: bytes) -> str:
+    """Return the HMAC by which a receiver knows that a call is ours."""
     return hmac.new(secret.encode(), f"{timestamp}.".encode() + body, hashlib.sha256).hexdigest()
 
 
@@ -78,5 +79,6 @@ def deliver() -> None:
 
 
 def deliver_due() -> None:
+    """Start on the deliveries that are due, without waiting for the receiver."""
     if Delivery.objects.filter(due_at__lte=timezone.now()).exists():
         in_background(deliver)

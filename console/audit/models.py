@@ -1,3 +1,5 @@
+"""The entries of the audit trail."""
+
 from django.db import models
 from django.utils import timezone
 
@@ -18,6 +20,7 @@ class Event(models.Model):
 
     @property
     def details_text(self) -> str:
+        """The details in one line, for the page and the CSV file."""
         return "; ".join(
             f"{key}: {', '.join(map(str, value)) if isinstance(value, list) else value}"
             for key, value in self.details.items()

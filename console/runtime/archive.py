@@ -80,7 +80,7 @@ def _dump(file: IO[str]) -> int:
         columns = [field.attname for field in model._meta.concrete_fields]
         print(json.dumps({"table": model._meta.label, "columns": columns}), file=file)
         rows = model._base_manager.order_by("pk").values_list(*columns)
-        # The tables of few rows are those in which one row may hold a whole network.
+        # The tables of few rows are those in which one row may be a whole network.
         for row in rows.iterator(min(1 + rows.count() // 1000, _BATCH)):
             print(json.dumps(row, default=_plain), file=file)
             count += 1
@@ -180,7 +180,7 @@ def _load(file: IO[str], apps: Apps, say: Callable[[str], object]) -> None:
             continue
         is_suspect = connection.vendor == "postgresql" and ("\\u0000" in line or "\\ud" in line)
         if is_suspect and row != (row := storable(row)):
-            say(f"{name} {row[0]}: PostgreSQL cannot hold a NUL, so U+FFFD stands in its place.")
+            say(f"{name} {row[0]}: PostgreSQL cannot store a NUL, so U+FFFD stands in its place.")
         table.add(row, len(line))
     with connection.cursor() as cursor:
         for statement in connection.ops.sequence_reset_sql(no_style(), _kept(apps)):

@@ -34,12 +34,16 @@ _SOLE = "sole"
 
 
 class ControllerGoneError(Exception):
+    """The controller is gone or has a new name, so no answer will come."""
+
     def __init__(self) -> None:
         super().__init__("The controller is not running.")
 
 
 @dataclass(frozen=True)
 class ControllerNews:
+    """What a controller announces of itself."""
+
     name: str
     since: float = 0.0
     switches: Mapping[int, str] = field(default_factory=dict)
@@ -53,11 +57,13 @@ class ControllerNews:
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> "ControllerNews":
+        """Read an announcement."""
         return msgspec.convert(document, cls, str_keys=True)
 
 
 @cache
 def redis() -> Redis:
+    """Return this process's client."""
     # A command that was sent twice could do a step twice, so none is tried again.
     client: Redis = Redis.from_url(
         settings.REDIS_URL,
@@ -106,6 +112,7 @@ def controllers() -> list[ControllerNews]:
 
 
 def announce_switches(descriptions: dict[int, str]) -> None:
+    """Announce the only controller, with its switches' descriptions by dpid."""
     announce(CONTROLLERS, _SOLE, vars(ControllerNews(_SOLE, switches=descriptions)))
 
 
@@ -121,6 +128,7 @@ def contested_dpids() -> dict[int, str]:
 
 
 def switch_ports() -> dict[int, list[PortState]]:
+    """Return the ports of each connected switch, by dpid."""
     running = controllers()
     listed = (read_key(PORTS + running[0].name) if running else None) or {}
     return {int(dpid): [PortState(*port) for port in ports] for dpid, ports in listed.items()}
@@ -130,14 +138,17 @@ _THIS_WORKER = uuid.uuid4().hex
 
 
 def announce_worker() -> None:
+    """Say that this worker lives, for a few seconds."""
     announce(WORKERS, _THIS_WORKER, True)
 
 
 def worker_has_started() -> bool:
+    """Tell whether any worker lives."""
     return bool(present(WORKERS))
 
 
 def put(stream: str, entry: Mapping[str, str | bytes]) -> None:
+    """Append to a stream, which expires if nothing more is added."""
     with redis().pipeline() as pipeline:
         pipeline.xadd(stream, cast(Any, entry))
         pipeline.expire(stream, _STREAM_SECONDS)
@@ -154,6 +165,7 @@ def take(stream: str, seconds: float) -> list[dict[bytes, bytes]]:
 
 
 def inbox(controller: str) -> str:
+    """Return the name of the stream that a controller reads."""
     return f"cutover:commands:{controller}"
 
 

@@ -24,8 +24,8 @@ _TICK_SECONDS = 0.5
 _LEASE = """
 local granted = {}
 for n, key in ipairs(KEYS) do
-  local holder = redis.call('GET', key)
-  if not holder or holder == ARGV[1] then
+  local owner = redis.call('GET', key)
+  if not owner or owner == ARGV[1] then
     redis.call('SET', key, ARGV[1], 'EX', ARGV[2])
     granted[#granted + 1] = n
   end
@@ -46,7 +46,7 @@ class RedisCluster:
     def __init__(self, uses_roles: bool, address: str = "") -> None:
         self._address = address
         self.uses_roles = uses_roles
-        self._holder = uuid.uuid4().hex
+        self._owner = uuid.uuid4().hex
         self._name = ""
         self._since = 0.0
         self._is_stale = True
@@ -55,14 +55,17 @@ class RedisCluster:
         self._changed = threading.Event()
 
     def start(self, post: Callable[[Event], None]) -> None:
+        """Begin to announce this controller, and to `post` what arrives for it."""
         for loop in (self._keep_announcing, self._keep_reading):
             threading.Thread(target=loop, args=(post,), daemon=True).start()
 
     def show(self, presence: Presence) -> None:
+        """Announce these switches from now on."""
         self._presence = presence
         self._changed.set()
 
     def rename(self) -> None:
+        """Take a new name, which ends every conversation with the old one."""
         self._is_stale = True
 
     @contextmanager
@@ -75,10 +78,12 @@ class RedisCluster:
             self._is_stale = True
 
     def answer(self, channel: str, message: Answer) -> None:
+        """Send an answer to a worker."""
         with self._or_rename():
             bus.answer(channel, message)
 
     def send(self, receiver: str, peer_message: PeerMessage) -> None:
+        """Send a message to another controller."""
         with self._or_rename():
             bus.put(bus.inbox(receiver), {"peer": msgspec.msgpack.encode(peer_message)})
 
@@ -119,7 +124,7 @@ class RedisCluster:
             dpids = sorted(presence.attached)
             keys = [f"cutover:master:{dpid}" for dpid in dpids]
             granted: Any = client.eval(
-                _LEASE, len(keys), *keys, self._holder, str(bus.PRESENCE_SECONDS)
+                _LEASE, len(keys), *keys, self._owner, str(bus.PRESENCE_SECONDS)
             )
             claims = {dpid: claim for each in others for dpid, claim in each.claims.items()}
             post(Leases({dpids[n - 1]: int(now * 1000) for n in granted}, claims))

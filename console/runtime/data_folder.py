@@ -67,6 +67,7 @@ def new_login() -> str:
 
 
 def require_database() -> None:
+    """Raise ExitError if there is none, rather than let SQLite make an empty one."""
     if not (settings.DATABASE_URL or paths.DATABASE.exists()):
         raise ExitError(
             f"there is nothing in {paths.DATA} yet. Start 'cutover serve', "

@@ -50,7 +50,7 @@ def appending() -> Iterator[None]:
 
 @contextmanager
 def snapshot() -> Iterator[None]:
-    """Reads see one moment, and hold up no writer."""
+    """Reads see one moment, and block no writer."""
     level = " ISOLATION LEVEL REPEATABLE READ" if connection.vendor == "postgresql" else ""
     with connection.cursor() as cursor:
         cursor.execute(f"BEGIN{level}")

@@ -2,7 +2,7 @@
 
 msgspec writes, reads and checks each message by its annotations, so a new command or field needs
 no code here. Rules and matches travel as ovs-ofctl text. msgspec has no hook for a dataclass, so
-`_form` swaps those two for their text wherever an annotation holds one.
+`_form` swaps those two for their text wherever an annotation has one.
 """
 
 import dataclasses

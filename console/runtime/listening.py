@@ -14,11 +14,14 @@ from updater.openflow.tls import server_context
 
 
 class Address(NamedTuple):
+    """A host and a TCP port."""
+
     host: str
     port: int
 
     @property
     def url_host(self) -> str:
+        """The host as a URL has it, with IPv6 in brackets."""
         return f"[{self.host}]" if ":" in self.host else self.host
 
     @property
@@ -31,6 +34,7 @@ class Address(NamedTuple):
 
 
 def parse_address(text: str) -> Address:
+    """Read HOST:PORT from a command line."""
     found = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]+)):([0-9]{1,5})", text)
     if not found or int(found[3]) > 65535:
         raise argparse.ArgumentTypeError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:8000")
@@ -51,12 +55,14 @@ def listen(address: Address, option: str) -> socket.socket:
 
 
 def address_of(listener: socket.socket) -> Address:
+    """Return the address that a socket is bound to."""
     return Address(*listener.getsockname()[:2])
 
 
 def add_address_option(
     parser: argparse.ArgumentParser, option: str, default: str, purpose: str
 ) -> None:
+    """Add an option that takes HOST:PORT."""
     parser.add_argument(
         option,
         type=parse_address,
@@ -81,6 +87,7 @@ _TLS_OPTIONS = {
 
 
 def add_tls_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options for TLS to the switches."""
     for option, purpose in _TLS_OPTIONS.items():
         parser.add_argument(option, type=Path, metavar="FILE", help=purpose)
     parser.add_argument(
@@ -89,12 +96,14 @@ def add_tls_options(parser: argparse.ArgumentParser) -> None:
 
 
 def tls_arguments(options: Mapping[str, Any]) -> list[str]:
+    """Spell those options out again, for a child process."""
     files = {option: options.get(option[2:].replace("-", "_")) for option in _TLS_OPTIONS}
     words = [word for option, file in files.items() if file for word in (option, str(file))]
     return words + ["--tls-require-dpid"] * bool(options.get("tls_require_dpid"))
 
 
 def tls_from(options: Mapping[str, Any]) -> ssl.SSLContext | None:
+    """Return the context that those options ask for, if any. Raises ExitError."""
     files = list(map(Path, tls_arguments(options)[1::2]))
     requires_dpid = bool(options.get("tls_require_dpid"))
     if not (files or requires_dpid):

@@ -119,6 +119,7 @@ class Supervisor:
         self._is_started = True
 
     def wait_for(self, ready: Callable[[], object], what: str) -> None:
+        """Watch the children until `ready` is true, or raise ExitError after a minute."""
         deadline = time.monotonic() + _START_SECONDS
         while not ready():
             if time.monotonic() > deadline:

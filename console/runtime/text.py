@@ -10,7 +10,7 @@ _SAFE_ASCII = bytes([*b"\t\n", *range(0x20, 0x7F)])
 
 
 def storable(value: Any) -> Any:
-    """Put U+FFFD for what PostgreSQL cannot hold, in text and throughout lists and dictionaries."""
+    """Put U+FFFD for what PostgreSQL cannot store, in text and within lists and dictionaries."""
     if isinstance(value, str):
         return _UNSTORABLE.sub("\ufffd", value)
     if isinstance(value, dict):

@@ -52,7 +52,7 @@ def _needed() -> set[int]:
     if moments := list(bases):
         since = min(filter(None, moments)) if all(moments) else None
         needed.update(done.filter(finished_at__gt=since) if since else done)
-    # Only the first plan knows what the switches held before any configuration.
+    # Only the first plan knows what the switches had before any configuration.
     return needed | {number for number in (done.first(), done.last()) if number}
 
 

@@ -1,3 +1,5 @@
+"""Template tags for what a role may not do."""
+
 from django import template
 from django.utils.html import format_html
 

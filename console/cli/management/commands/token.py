@@ -15,9 +15,14 @@ class Command(CutoverCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("user", metavar="USER")
-        parser.add_argument("name", metavar="NAME")
-        parser.add_argument("--role", choices=Role.values, default=Role.VIEWER.value)
-        parser.add_argument("--revoke", action="store_true")
+        parser.add_argument("name", metavar="NAME", help="what the token is called")
+        parser.add_argument(
+            "--role",
+            choices=Role.values,
+            default=Role.VIEWER.value,
+            help="at most USER's (default viewer)",
+        )
+        parser.add_argument("--revoke", action="store_true", help="revoke it instead")
 
     def run(self, options: Mapping[str, Any]) -> None:
         require_database()

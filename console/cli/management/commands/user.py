@@ -49,4 +49,4 @@ class Command(CutoverCommand):
         elif password:
             self.say(f"log in as {name} with password {password} (shown only once)")
         else:
-            self.say("\n".join(f"{user}: {held}" for user, held in roles.items()))
+            self.say("\n".join(f"{user}: {has}" for user, has in roles.items()))
