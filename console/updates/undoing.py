@@ -10,7 +10,7 @@ from dataclasses import replace
 from console.refusals import RefusedError
 from console.updates.backing_out import mechanism_back, starting_point
 from console.updates.concurrency import done_since
-from console.updates.models import Configuration, Intent, State, Update
+from console.updates.models import Configuration, Intent, State, Update, configurations
 from console.updates.submitting import Choices, submit
 from updater.acks.states import Technique
 from updater.formats.config.export import format_yaml
@@ -97,8 +97,12 @@ def previous(update: Update) -> Update | None:
 
 def _restoring(update: Update, name: str) -> Configuration:
     reached = update.configuration
-    text = format_yaml(reached.value())
-    return Configuration(name=name, source=text, intent=Intent.RESTORE, drain_id=reached.drain_id)
+    stored = Configuration(name=name, intent=Intent.RESTORE, drain_id=reached.drain_id)
+    if reached.size > configurations.LARGE:
+        stored.restores = reached
+    else:
+        stored.source = format_yaml(reached.value())
+    return stored
 
 
 def _with_level(choices: Choices, level: Consistency | None) -> Choices:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from console.updates.concurrency import changes_since
 from console.updates.draining import drained
-from console.updates.models import Drain, Intent, Update
+from console.updates.models import Configuration, Drain, Intent, Update
 from console.updates.reading import read_upload, with_properties
 from updater.formats.config.merge import merge_configurations
 from updater.formats.errors import InputError, Problem
@@ -35,9 +35,14 @@ def read_request(update: Update, base: Update | None) -> Request:
         return Request(*read, drain, cautions)
     # A configuration that once ran may have properties that its release never read.
     is_lenient = update.backs_out_id is not None or stored.intent == Intent.RESTORE
-    assembly, properties = read_upload(
-        stored.sources(), stored.properties, base, is_lenient, update.is_patch
-    )
+    if stored.restores_id:
+        earlier = Configuration.objects.only("name", "digest", "parent").get(pk=stored.restores_id)
+        whole = Assembly(earlier.value(), True)
+        assembly, properties = with_properties(whole, stored.properties, stored.name, True)
+    else:
+        assembly, properties = read_upload(
+            stored.sources(), stored.properties, base, is_lenient, update.is_patch
+        )
     if update.backs_out:
         given, since = assembly.configuration, changes_since(update.backs_out.plan.base)
         assembly = replace(

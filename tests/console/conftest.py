@@ -93,14 +93,6 @@ def patch(planned, installed):
     return patch
 
 
-@pytest.fixture(params=["small", "large"])
-def _either_size(request, monkeypatch):
-    """A large network's small changes are stored as changes."""
-    if request.param == "large":
-        for module in ("console.updates.models.configurations", "console.worker.storing"):
-            monkeypatch.setattr(f"{module}.is_small_change", lambda *_: True)
-
-
 def pytest_itemcollected(item):
     """So that `-m django_db` selects those that are run on PostgreSQL too."""
     if "db" in item.fixturenames:

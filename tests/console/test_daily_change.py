@@ -47,6 +47,15 @@ def counts(update):
     return [update.plan.summary["counts"][kind] for kind in ("added", "modified", "deleted")]
 
 
+@pytest.fixture(params=["small", "large"])
+def _either_size(request, monkeypatch):
+    """A large network's small changes are stored as changes."""
+    if request.param == "large":
+        monkeypatch.setattr(configurations, "LARGE", 0)
+        for module in ("console.updates.models.configurations", "console.worker.storing"):
+            monkeypatch.setattr(f"{module}.is_small_change", lambda *_: True)
+
+
 def test_one_pasted_line_adds_one_rule_and_as_a_file_it_warns_of_the_rest(planned, patch):
     assert counts(patch(blocking("10.9.9.9"))) == [1, 0, 0]
     whole = planned(f"ovs-ofctl add-flow s1 {blocking('10.9.9.9')}", "line.sh")
@@ -142,6 +151,7 @@ def test_planning_a_stale_file_again_keeps_what_overtook_it(planned, installed, 
     assert counts(plan(actions.plan_again(fresh(mine), "admin"))) == [0, 1, 0]
 
 
+@pytest.mark.usefixtures("_either_size")
 def test_undoing_an_older_update_keeps_the_later_ones(patch, finish):
     first = finish(patch(blocking("10.9.9.1")))
     finish(patch(blocking("10.9.9.2")))
@@ -202,6 +212,7 @@ def test_traffic_with_no_other_way_is_named(installed, finish):
     assert "from h1" in caution
 
 
+@pytest.mark.usefixtures("_either_size")
 def test_undoing_a_drain_forgets_it(installed, finish):
     undone = finish(plan(undoing.undo(finish(drain("s1:3")), "admin")))
     assert undone.configuration.drained == []

@@ -17,6 +17,7 @@ from typing import Any
 from django.db import models
 
 from updater.formats.config.configuration_file import format_configuration
+from updater.formats.config.export import format_yaml
 from updater.formats.config.stored import load_configuration
 from updater.formats.importers.sources import Source
 from updater.formats.ofctl.rules import format_rule, parse_rule
@@ -112,6 +113,9 @@ class Configuration(models.Model):
     edited_from = models.ForeignKey(
         "self", models.PROTECT, null=True, related_name="+", help_text="What its author last saw."
     )
+    restores = models.ForeignKey(
+        "self", models.PROTECT, null=True, related_name="+", help_text="In place of a large source."
+    )
     understood = models.JSONField(default=list, help_text="What was read from each file.")
     parent = models.ForeignKey("self", models.PROTECT, null=True, related_name="children")
     changes = models.JSONField(default=list, help_text="How its rules differ from its parent's.")
@@ -171,6 +175,8 @@ class Configuration(models.Model):
 
     def sources(self) -> list[Source]:
         """The files as they were uploaded."""
+        if self.restores:
+            return [Source(self.name, format_yaml(self.restores.value()))]
         return [Source(**file) for file in self.files] or [Source(self.name, self.source)]
 
     def with_origins(self) -> values.Configuration:
