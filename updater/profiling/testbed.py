@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from functools import partial
+from functools import lru_cache, partial
 from itertools import count
 from typing import TypeVar
 
@@ -63,6 +63,12 @@ def together(clock: Clock, tasks: Sequence[Task[T]]) -> Task[list[T]]:
         if not waits:
             return [results[number] for number in range(len(tasks))]
         yield (lambda: bool(due())), min(until for _, until in waits.values()) - clock.now
+
+
+@lru_cache(maxsize=64)
+def _signed(actions: tuple[Action, ...]) -> tuple[Action, ...]:
+    """Rules that share one tuple of actions are packed once."""
+    return SetField(f.DL_SRC, _BY_NEW_RULE), *actions
 
 
 class Role(IntEnum):
@@ -201,7 +207,7 @@ class Testbed:
         header = self.next_header()
         self.rules_added += 1
         match = self._to(Role.TEST).where(f.DL_TYPE, f.IPV4).where(f.NW_DST, f.NW_DST.get(header))
-        signed = SetField(f.DL_SRC, _BY_NEW_RULE), *(actions or [self.back])
+        signed = _signed(actions or (self.back,))
         rule = Rule(match, signed, MAX_PRIORITY, PROFILE_COOKIE, self._table(self.entry.switch))
         add = partial(FlowMod, rule=rule, lifetime_seconds=self.lifetime_seconds)
         return Trial(header, key=rule.key), add

@@ -27,6 +27,9 @@ from updater.network.rule import PROBE_COOKIE, Rule, Tables
 from updater.network.topology import Port, Topology
 from updater.profiling.profiler import Profiler, ProfileRequest
 
+_PROGRESS_SECONDS = 0.2
+"""Each report names every switch, so one for each step would cost the square of their number."""
+
 
 @dataclass(frozen=True)
 class ConnectedSwitches:
@@ -301,6 +304,7 @@ class ProfileJob(ReadJob):
         self._request = request
         self._profiler: Profiler | None = None
         self._interruption = ""
+        self._tell_at = now
         self._told: Mapping[str, tuple[float, str]] = {}
 
     def close(self, reason: str) -> None:
@@ -318,8 +322,8 @@ class ProfileJob(ReadJob):
         if self._interruption:
             profiler.interrupt(self._interruption)
         self._send(profiler.advance(now))
-        if profiler.progress != self._told:
-            self._told = dict(profiler.progress)
+        if now >= self._tell_at and profiler.progress != self._told:
+            self._told, self._tell_at = dict(profiler.progress), now + _PROGRESS_SECONDS
             self.answers.append(Measuring(self._told))
         if profiler.ended:
             problems = {
