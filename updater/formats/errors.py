@@ -4,9 +4,13 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+_FEW_WORDS = 50
+
 
 @dataclass(frozen=True, slots=True)
 class Problem:
+    """One thing that is wrong, and where."""
+
     file: str
     line: int | None
     cause: str
@@ -38,7 +42,12 @@ def quoted(text: str) -> str:
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
-    typed = name[:60].lower()
-    close = difflib.get_close_matches(typed, list(known))
+    """What to say of a word that is none of the known ones, with the likeliest of them."""
+    typed, words = name[:60].lower(), list(known)
+    if len(words) > _FEW_WORDS:
+        # Comparing is slow, and a wrong file may have an unknown word on every line.
+        letters = set(typed)
+        words = [x for x in words if -3 < len(x) - len(typed) < 3 and len(letters ^ {*x}) < 4]
+    close = difflib.get_close_matches(typed, words)
     close.sort(key=lambda word: sorted(word) != sorted(typed))  # Swapped letters are likeliest.
     return f"unknown {what} {quoted(name)}" + (f"; did you mean {close[0]!r}?" if close else "")

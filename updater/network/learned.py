@@ -10,6 +10,9 @@ from updater.network.extensions import Learn, SpecKind
 from updater.network.match import Match
 from updater.network.rule import Rule
 
+_MAY_BE_LEFT_OUT = f.IP_DSCP.bits | f.NW_ECN.bits | f.MPLS_BITS
+"""Open vSwitch 3.1 learns no match on a field that takes no mask and does not fill its bytes."""
+
 
 def learned_match(learn: Learn) -> tuple[Match, int]:
     """What the match of every rule that it makes says, and the bits that come from the packet."""
@@ -31,6 +34,7 @@ def _has_its_match(learn: Learn, match: Match) -> bool:
     fixed, copied = learned_match(learn)
     # OpenFlow 1.3 lists a VLAN priority whole or not at all, and none without a VLAN header.
     loose = f.VLAN_PCP.bits if (fixed.mask | copied) & f.VLAN_BITS else 0
+    loose |= (fixed.mask | copied) & _MAY_BE_LEFT_OUT
     same_mask = match.mask | loose == fixed.mask | copied | loose
     return same_mask and fixed.without(loose).covers(match)
 

@@ -25,6 +25,11 @@ def test_printing_and_reading_back_changes_nothing(text):
         ("vlan_tci=0,actions=drop", "vlan_tci=0x0000/0x1fff,actions=drop"),
         ("actions=mod_vlan_vid:5", "actions=push_vlan:0x8100,set_field:4101->vlan_vid"),
         ("dl_vlan=4,actions=mod_vlan_vid:5", "dl_vlan=4,actions=set_field:4101->vlan_vid"),
+        ("ct_state=0x21/0x23,actions=drop", "ct_state=+new-est+trk,actions=drop"),
+        ("xxreg0=0x5/0xff,actions=drop", "reg3=0x0005/0x00ff,actions=drop"),
+        ("rarp,nw_src=1.2.3.4,actions=drop", "rarp,arp_spa=1.2.3.4,actions=drop"),
+        ("actions=set_field:0x10/0xf0->reg0", "actions=load:0x1->NXM_NX_REG0[4..7]"),
+        ("ip,actions=ct(commit zone=5 table=1)", "ip,actions=ct(commit,table=1,zone=5)"),
         ("udp,actions=mod_tp_dst:53", "udp,actions=set_field:53->udp_dst"),
     ],
 )
@@ -56,11 +61,32 @@ def test_spellings_of_one_rule_become_one(text, canonical):
         ("actions=pop_vlan", "needs dl_vlan"),
         ("actions=set_field:10.0.0.1->nw_dst", "needs ip"),
         ("ip,actions=set_field:6->nw_proto", "cannot be set"),
+        ("actions=ct(commit)", "ct needs ip or ipv6"),
+        ("ip,actions=set_field:1->ct_mark", "can only be set in ct"),
+        ("ip,actions=ct(commit,exec(output:1))", "exec can only set"),
+        ("ip,actions=ct(commit,nat(dst=10.0.0.9-10.0.0.1))", "ends before it starts"),
+        ("actions=move:reg0->reg1[0..7]", "must be 32 bits wide"),
+        ("actions=load:1->reg0[32]", "has bits 0 to 31"),
+        ("actions=load:4->reg0[0..1]", "from 0 to 3"),
+        ("actions=conjunction(1,1/2),output:1", "any other action"),
+        ("actions=learn(tabel=1)", "did you mean 'table'"),
+        ("dl_type=0x894f,actions=learn(output:nsh_c1[0..15])", "cannot use nsh_c1"),
+        ("ct_state=+new-new,actions=drop", "both"),
     ],
 )
 def test_a_faulty_rule_is_refused_with_its_cause(text, cause):
     with pytest.raises(BadValueError, match=cause):
         parse_rule(text)
+
+
+def test_a_route_means_the_same_after_another_with_the_same_beginning():
+    ends = ("1.2.3.4", "1.2.3.4/8", "1.2.3.4/0", "1.2.3.4/255.0.0.255", "1.2.3.4,nw_proto=6")
+    for end in ends * 2:
+        route = parse_rule(f"priority=77,ip,nw_dst={end},actions=1")
+        assert route == parse_rule(f"nw_dst={end},ip,priority=77,actions=1")
+    for end in ("1.2.3.256", "1.2.3.04", "1.2.3.4/33", "1.2.3.4/"):
+        with pytest.raises(BadValueError, match="nw_dst"):
+            parse_rule(f"priority=77,ip,nw_dst={end},actions=1")
 
 
 PIECES = sorted({piece for text in SPELLINGS for piece in text.replace("=", ",=,").split(",")})

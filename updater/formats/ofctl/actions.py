@@ -20,7 +20,7 @@ from updater.formats.ofctl.fields import (
     is_subfield,
     parse_value,
 )
-from updater.formats.ofctl.matches import HAS_VLAN, missing_prerequisite
+from updater.formats.ofctl.matches import HAS_VLAN, MAX_CAUSES, missing_prerequisite
 from updater.formats.ofctl.opaque import OPAQUE_NAMES, opaque
 from updater.formats.ofctl.printing import format_actions, protocol_name
 from updater.formats.ofctl.stateful import parse_ct, parse_learn
@@ -99,6 +99,8 @@ class _ActionReader:
                     actions += kept
                 else:
                     causes += error.causes
+            if len(causes) >= MAX_CAUSES:
+                break
         if causes:
             raise BadValueError(*causes)
         return joined(actions)
@@ -240,6 +242,8 @@ class _ActionReader:
             parts += (x.source for x in action.specs if isinstance(x.source, f.Subfield))
         for part in parts:
             self._need(field_name(part.field), part.field)
+        if isinstance(action, nx.FinTimeout):
+            self._need(action.name, f.TCP_FLAGS)
         if isinstance(action, nx.Ct):
             if not all(map(_sets_connection, action.actions)):
                 raise BadValueError("exec can only set ct_mark and ct_label")

@@ -47,6 +47,8 @@ FIELD_NAMES: dict[str, Field] = {name: _BASES.get(field, field) for name, field 
 _IN_ARP = {"nw_src": "arp_spa", "nw_dst": "arp_tpa", "nw_proto": "arp_op"}
 _IN_ARP |= {"ip_src": "arp_spa", "ip_dst": "arp_tpa", "ip_proto": "arp_op"}
 _UNREAD = "unread"
+MAX_CAUSES = 10
+"""How many faults of one match or list of actions are told."""
 
 _SPACED_SIGN = re.compile(r"\s[=/-]|[=/>]\s")
 _IS_ARP = re.compile(r",(?:r?arp|(?:dl|eth)_type=(?:0x0*806|2054|0x8035|32821)),")
@@ -174,6 +176,8 @@ def match_from_terms(terms: list[str]) -> Match:
     names: list[str] = []
     causes: list[str] = []
     for term in terms:
+        if len(causes) >= MAX_CAUSES:
+            break
         if more := _packed_term(term):
             packed += more
             continue

@@ -133,6 +133,14 @@ def _quick_term(term: str) -> tuple[int, int, int, int]:
     return value, mask, _NAME_BITS.setdefault(name, 1 << len(_NAME_BITS)), attribute
 
 
+def _route_end(text: str) -> tuple[int, int]:
+    """The last octet and the mask of `0/24,`, which must be the end of a head."""
+    octet, slash, length = text[:-1].partition("/")
+    if text[-1:] not in (",", " "):
+        raise ValueError
+    return _OCTETS[octet], _PREFIXES[length if slash else None] << _DST_OFFSET
+
+
 def _quick_place(attributes: int) -> _Place:
     times = attributes >> 24 & 0xFFFF, attributes >> 40 & 0xFFFF
     return (
@@ -162,7 +170,10 @@ _PLACES = Memo(_quick_place, 1 << 16)
 _KINDS = Memo(_checked_kind)
 _TAILS: Memo[Match, _Tails] = Memo(lambda kind: {}, 256)
 _HEADS: dict[str, _Head] = {}
-_VLAN_BITS, _EVERY_BIT = f.VLAN_BITS, f.EVERY_BIT
+_ROUTES: dict[str, tuple[int, int, _Place, _Tails]] = {}
+_IS_ADDRESS = re.compile(r"[0-9./]+[, ]").fullmatch
+_ROUTE_ENDS = Memo(_route_end, 1 << 15)
+_VLAN_BITS, _EVERY_BIT, _DST_OFFSET = f.VLAN_BITS, f.EVERY_BIT, f.NW_DST.offset
 _new_tuple = tuple.__new__
 
 
@@ -190,10 +201,31 @@ def _quick_head(head: str) -> _Head | None:
         tails = _KINDS[names, value & KIND_BITS, mask & KIND_BITS]
     except (ValueError, KeyError):
         return None
+    return match, _PLACES[attributes if names & 1 else attributes | DEFAULT_PRIORITY], tails
+
+
+def _new_head(head: str) -> _Head | None:
+    """Routes differ only in the address that ends their head, so what is before it is kept too."""
     if len(_HEADS) >= _MAX_HEADS:
         _HEADS.clear()
-    place = _PLACES[attributes if names & 1 else attributes | DEFAULT_PRIORITY]
-    _HEADS[head] = found = match, place, tails
+        _ROUTES.clear()
+    before, _, last = head.partition(",nw_dst=")
+    found: _Head | None = None
+    if route := _ROUTES.get(before):
+        try:
+            first, second, third, rest = last.split(".")
+            octet, mask = _ROUTE_ENDS[rest]
+            address = _OCTETS[first] << 24 | _OCTETS[second] << 16 | _OCTETS[third] << 8 | octet
+        except (ValueError, KeyError):
+            found = _quick_head(head)
+        else:
+            value, others, place, tails = route
+            match = _new_tuple(Match, (value | address << _DST_OFFSET & mask, others | mask))
+            found = match, place, tails
+    elif (found := _quick_head(head)) and _IS_ADDRESS(last) and "_dst" not in before.lower():
+        _ROUTES[before] = (*found[0].without(f.NW_DST.bits), found[1], found[2])
+    if found:
+        _HEADS[head] = found
     return found
 
 
@@ -204,7 +236,7 @@ def parse_rule(text: str, file: str = "", line: int = 0, lenient: bool = False) 
     is then kept, as one that is not modelled.
     """
     head, found, tail = text.partition("actions=")
-    if found and (known := _HEADS.get(head) or _quick_head(head)):
+    if found and (known := _HEADS.get(head) or _new_head(head)):
         match, place, tails = known
         actions = tails.get(tail)
         if actions is None and len(tail) < _SURELY_FITS:

@@ -170,6 +170,10 @@ def parse_learn(text: str) -> Learn:
             given["target"] = parse_target(value, 1, 1)
         else:
             specs.append(_spec(name, value))
+    for part in (given.get("target"), *(x for spec in specs for x in spec[1:])):
+        # Open vSwitch 3.1 has no room for such a field's header where it packs a learn.
+        if isinstance(part, Subfield) and LOAD_CODES[part.field].experimenter:
+            raise BadValueError(f"learn cannot use {part.field.name}")
     return Learn(tuple(specs), **given)
 
 

@@ -1,10 +1,9 @@
 """CTL as operators write it."""
 
-from functools import cache
-from typing import Any
+from __future__ import annotations
 
-from lark import Lark, Token, Tree
-from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from updater.formats.errors import BadValueError, quoted, unknown
 from updater.formats.ofctl.matches import FIELD_NAMES, PROTOCOLS, parse_match
@@ -13,6 +12,9 @@ from updater.network import fields as f
 from updater.network import formula as ctl
 from updater.network.formula import End, Formula, Op, make
 from updater.network.topology import Port, Topology
+
+if TYPE_CHECKING:
+    from lark import Lark, Token, Tree
 
 LONGEST_FORMULA = 20_000
 _DEEPEST = 100
@@ -59,6 +61,9 @@ class FormulaError(BadValueError):
 
 @cache
 def _parser() -> Lark:
+    # Most commands parse no formula, and would pay for the import all the same.
+    from lark import Lark
+
     return Lark(_GRAMMAR, parser="lalr")
 
 
@@ -130,8 +135,8 @@ def _column(token: Token) -> int:
 def _formula(tree: Tree[Token], topology: Topology, depth: int) -> Formula:
     if depth > _DEEPEST:
         raise FormulaError(1, f"the formula is nested more than {_DEEPEST} deep")
-    tokens: list[Any] = [child for child in tree.children if isinstance(child, Token)]
-    parts = [_formula(x, topology, depth + 1) for x in tree.children if isinstance(x, Tree)]
+    tokens: list[Any] = [child for child in tree.children if isinstance(child, str)]
+    parts = [_formula(x, topology, depth + 1) for x in tree.children if not isinstance(x, str)]
     match tree.data:
         case "comparison":
             test = _comparison(tokens[0], tokens[2], topology)
@@ -153,7 +158,9 @@ def _formula(tree: Tree[Token], topology: Topology, depth: int) -> Formula:
 
 
 def parse_ctl(text: str, topology: Topology) -> Formula:
-    """Raises FormulaError."""
+    """Read a formula, or raise FormulaError."""
+    from lark.exceptions import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+
     if len(text) > LONGEST_FORMULA:
         raise FormulaError(LONGEST_FORMULA, "the formula is too long")
     try:

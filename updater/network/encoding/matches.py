@@ -107,6 +107,13 @@ def _known(entry: bytes) -> Match | None:
 
 
 _ENTRIES = Memo(_known, 1 << 16)
+_ADDRESSES = {
+    code.header(code.size << masked, masked): (field.offset, field.width * masked, field.ones)
+    for field, code in MATCH_CODES.items()
+    if field.notation in (f.Notation.IPV4, f.Notation.IPV6, f.Notation.MAC)
+    for masked in (False, True)
+}
+"""These differ from rule to rule, so they are read each time: where each goes, by its header."""
 
 
 def _presence(entry: bytes) -> bytes:
@@ -134,7 +141,15 @@ def unpack_entries(data: bytes) -> Match:
     while at < size:
         if at + 4 > size or (end := at + 4 + data[at + 3]) > size:
             raise ValueError("a match field has the wrong length")
-        part = _ENTRIES[data[at:end]]
+        part: tuple[int, int] | None
+        if address := _ADDRESSES.get(data[at : at + 4]):
+            offset, shift, ones = address
+            number = int.from_bytes(data[at + 4 : end])
+            its_value, its_mask = number >> shift, number & ones if shift else ones
+            is_sound = its_mask and its_value & its_mask == its_value
+            part = (its_value << offset, its_mask << offset) if is_sound else None
+        else:
+            part = _ENTRIES[data[at:end]]
         if part is None or part[1] & mask:
             unread += _presence(data[at:end])
         else:
