@@ -41,7 +41,7 @@ _KINDS = {
 _HASHED = ("eth_src", "nw_src", "nw_dst", "symmetric_l4", "symmetric_l3l4+udp", "symmetric_l3")
 _ANY_PACKET = (
     *("output:{port}", "{port}", "in_port", "LOCAL", "normal", "flood", "all", "table", "exit"),
-    *("output:{narrow}", "output(port={port},max_len=1{n})", "controller", "controller:{n}"),
+    *("output:{narrow}", "output(port={port},max_len=2{n})", "controller", "controller:{n}"),
     *("controller(reason=no_match,id={n})", "controller(userdata=0{d}.ff,pause,max_len={n})"),
     *("controller(meter_id=1,reason=group)", "enqueue({port},{n})", "set_queue:{n}", "pop_queue"),
     *("resubmit:{port}", "resubmit(,{n})", "resubmit({port},{n})", "group:1", "ct_clear"),
@@ -73,7 +73,7 @@ _BY_WORD = {
     "ct_nw_src": ("resubmit(,{n},ct)",),
     "nw_ttl": _IP_PACKET,
     "mpls_tc": ("dec_mpls_ttl", "set_mpls_ttl:{n}", "set_mpls_label:{n}", "set_mpls_tc:3"),
-    "vlan_pcp": ("mod_vlan_vid:{n}", "mod_vlan_pcp:3", "load:{d}->vlan_tci[0..11]"),
+    "vlan_pcp": ("mod_vlan_vid:{n}", "mod_vlan_pcp:3", "load:410{d}->vlan_tci[0..12]"),
     "nsh_si": ("dec_nsh_ttl",),
 }
 _LAST = (
@@ -171,8 +171,10 @@ class _Filler:
 
     def _load_all(self):
         name, bits, _ = self.field("w")
-        part = "[0..31]" if name == "tun_metadata0" else "[]"
-        return f"load:{self.random.getrandbits(min(bits, 15)):#x}->{name}{part}"
+        # A switch lists a load into the whole of these as a set_field, which prints differently.
+        if name.startswith(("tun_metadata", "nsh_", "nd_reserved", "nd_options")):
+            return f"load:{self.random.getrandbits(5):#x}->{name}[0..4]"
+        return f"load:{self.random.getrandbits(min(bits, 15)):#x}->{name}[]"
 
     def _move(self):
         width = self.random.choice((1, 6, 32, 128))

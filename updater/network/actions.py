@@ -45,6 +45,8 @@ class Spelling(NamedTuple):
 
     field: Field
     as_load: bool
+    mask: int = 0
+    """What the load sets, if that is not every bit that the field can have."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,6 +14,8 @@ from updater.network.extensions import Load
 from updater.network.fields import Field, Subfield
 
 _WIDEST_LOAD = 64
+_USUAL_OPTION = 2**32 - 1
+"""Most tunnel options have four bytes, and a switch lists a load into all four as a set_field."""
 _TTL = {f.NW_TTL: TtlChange.SET, f.MPLS_TTL: TtlChange.SET_MPLS}
 CLEAR_VLAN = (Load(Subfield(f.VLAN_TCI, 0, 13), 0), Load(Subfield(f.VLAN_TCI, 13, 3), 0))
 """Stands for OpenFlow 1.0's `strip_vlan`, which 1.3 refuses unless the match has a VLAN header."""
@@ -37,6 +39,13 @@ def spelled(action: SetField | Ttl) -> int:
     return (action.value or 0) << 2 * bool(is_tos)
 
 
+def spelled_loads(action: SetField | Ttl) -> Iterator[Load]:
+    """The loads as which an action was written."""
+    assert action.spelling
+    field, _, mask = action.spelling
+    return runs(field, spelled(action), mask or (1 << whole(field).width) - 1)
+
+
 def runs(field: Field, value: int, mask: int) -> Iterator[Load]:
     """The loads that set the bits of a mask, lowest first."""
     while mask:
@@ -55,6 +64,8 @@ def loads(field: Field, value: int, mask: int, in_group: bool = False) -> list[A
     # A load into vlan_vid leaves the present bit as it is, which a set_field does not.
     if mask & every == every and field is not f.VLAN_VID and value <= field.ones:
         return [assignment(field, value, True, in_group)]
+    if mask == _USUAL_OPTION and field.name.startswith("tun_metadata"):
+        return [SetField(field, value, 0, Spelling(field, True, mask))]
     return [*runs(field, value, mask & every)]
 
 

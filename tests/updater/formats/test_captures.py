@@ -74,6 +74,17 @@ SAME = [
         "2024-03-05 10:12:44 DEBUG run ", (str(["ovs-ofctl", "add-flow", "br0", x]) for x in RULES)
     ),
     each("flow add ", RULES),
+    (HEAD + BODY).replace("\n", ""),
+    repr(HEAD + BODY),
+    "I0305 10:12:44.1 1 ovs.go:9] flows: " + (HEAD + BODY).replace("\n", "\\n"),
+    each(">> ", BODY.splitlines()),
+    f"```{BODY.strip()}```",
+    f"```{each('', ADDS)}```",
+    f"{{code}}\n{BODY.replace('->', '-&gt;')}{{code}}",
+    f"{LINES[0]}**{LINES[1].strip()}**\n{LINES[2].rstrip()}  <--- this one",
+    f"# {ASK}\n{LINES[0]}{each('# ', ADDS[1:])}",
+    f"$ kubectl ko ofctl node1 dump-flows br0\n{BODY}",
+    f"$ alias of=ovs-ofctl\n$ of dump-flows br0\n{BODY}",
     each("", (f"{n}. {x}" for n, x in enumerate(ADDS, 1))),
     each("- ", ADDS),
     f"== br0 ==\n{BODY}",
@@ -115,7 +126,22 @@ def test_a_dump_may_be_wrapped_at_any_width():
         (f"$ grep ip saved.txt\n{LINES[0]}", "2: the dump went through grep"),
         (f"$ cat saved.txt | tail -1\n{LINES[0]}", "2: the dump went through tail"),
         (f"$ {ASK} | grep ip > a\n$ cat a\n{LINES[0]}", "3: the dump went through grep"),
-        (f"# flows br0 | grep ip\n{LINES[0]}", "2: the dump went through grep"),
+        (f"# flows br0 | grep ip\n{LINES[0]}", "1: the dump went through grep"),
+        (f"See `{ASK} | grep ip`:\n```\n{LINES[0]}```", "1: the dump went through grep"),
+        (f"+ grep ip\n+ {ASK}\n{LINES[0]}", "1: the dump went through grep"),
+        (f"# tail -1 saved\n{LINES[0]}", "1: the dump went through tail"),
+        (f"$ {ASK} | sort -u -k3,3\n{LINES[0]}", "1: the dump went through sort"),
+        (f"## {ASK} table=0\n{LINES[0]}", "1: .*filter 'table=0'"),
+        (f"$ of dump-flows br0 table=0\n{LINES[0]}", "1: .*filter 'table=0'"),
+        (f"$ {ASK}", "1: no rule and no prompt follows"),
+        (f"{BODY}:", "4: the dump is cut short"),
+        (LINES[0] + LINES[1].partition("output")[0], "2: the line is cut short"),
+        (LINES[0][65:] + LINES[1], "1: the dump begins in the middle"),
+        (f"# node 1\n{LINES[0]}# node 2\n{LINES[1]}", "4: br0 is dumped twice"),
+        (f"Mar  5 10:12:44 a x:{LINES[0]}Mar  5 10:12:44 b x:{LINES[1]}", "2: .*both 'a' and 'b'"),
+        (f"2024-03-05 10:12 INFO deleting {RULES[0]}", "1: the log speaks of this rule"),
+        (f"2024-03-05 10:12 ERROR failed: {ADDS[0]}", "1: .*not have been carried out"),
+        (f"$ {ASK}\n{LINES[0]}$ ./reload.sh\n$ {ADDS[1]}", "3: './reload.sh' might run"),
         (f"{LINES[0]}^C", "2: the dump was interrupted"),
         (f"12:{LINES[0]}", "1: the dump went through grep"),
         (f"$ {ASK} table=3\n{BODY}", "1: .*only the rules of table 3"),
@@ -150,6 +176,14 @@ def test_a_dump_that_may_lack_rules_is_refused_with_the_cause(text, message):
 def test_an_openflow_10_dump_with_a_drop_gets_a_warning():
     notes = assemble([Source("br0", f"NXST_FLOW reply (xid=0x4):\n{BODY}")], offline=True).notes
     assert "OpenFlow 1.0" in notes[-1]
+
+
+def test_a_comment_may_name_the_bridge_of_the_dump_below_it():
+    text = f"# br-int\n{LINES[0]}# br-tun\n{LINES[1]}"
+    assert list(assemble([Source("f", text)], offline=True).configuration.rules) == [
+        "br-int",
+        "br-tun",
+    ]
 
 
 def test_dpctl_commands_go_to_every_switch():

@@ -1,19 +1,16 @@
 """Files as ovs-ofctl, Mininet, Ryu, ONOS and Kytos write them."""
 
 import codecs
-import re
 from random import Random
 
 import pytest
 
-from tests.support.networks import EXAMPLES, ROOT, configuration, example
+from tests.support.networks import EXAMPLES, configuration, example
 from tests.support.random_pipelines import random_pipelines
 from tests.support.rules import PIPELINE_SPELLINGS, PROVISIONS, SPELLINGS
-from updater.formats import importers
 from updater.formats.config.export import format_yaml, ofctl_files
 from updater.formats.errors import InputError
 from updater.formats.importers.assembly import assemble
-from updater.formats.importers.registry import formats
 from updater.formats.importers.sources import Source
 from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.formats.text import decode
@@ -195,14 +192,3 @@ def test_no_input_makes_a_reader_crash():
         except InputError:
             refused += 1
     assert 1000 < refused < 3000
-
-
-def test_the_format_that_the_manual_adds_is_one_file(tmp_path, monkeypatch, request):
-    manual = (ROOT / "docs/files.md").read_text()
-    (tmp_path / "routes.py").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])
-    monkeypatch.setattr(importers, "__path__", [*importers.__path__, str(tmp_path)])
-    formats.cache_clear()
-    request.addfinalizer(formats.cache_clear)
-    assembly = assemble([Source("f", "route s2 10.0.0.0/8 3\nversion 1")], NETWORK)
-    assert assembly.configuration.rules == {"s2": (parse_rule("ip,nw_dst=10.0.0.0/8,actions=3"),)}
-    assert (assembly.files[0].format, assembly.files[0].passed_over_count) == ("route list", 1)

@@ -47,6 +47,8 @@ FOLLOWED = [
     ": <<'OLD'\nADD a\nOLD\nADD b # ADD c\necho ADD d",
     "command -v ovs-ofctl >/dev/null || exit 1\nO=$(which ovs-ofctl)\n$O add-flow s1 a",
     "if [ -e nothing ]; then echo none; exit 2; fi\nX=$(date)\necho $X $1\nADD a",
+    "shopt -s expand_aliases\nalias of='ovs-ofctl -O OpenFlow13'\nof add-flow s1 a",
+    "read -r -d '' F <<EOF\na\nb\nEOF\necho \"$F\" | ovs-ofctl add-flows s1 -",
     "echo x && ADD a &\nwait\nexec ADD b\nADD c",
 ]
 RECORDER = """#!/bin/sh
@@ -118,7 +120,12 @@ def test_wrappers_are_seen_through(start):
         ("ADD ip,actions=1\n$RUN it", r"f:3: the value of '\$RUN'"),
         ("ADD ip,actions=1\ncurl -s x | sh", "f:3: the value of"),
         ("echo ip,actions=1 | xargs ADD", "f:2: 'xargs' might run"),
-        ("alias of=ovs-ofctl", "f:2: 'alias' might run"),
+        ("ADD ip,actions=1\nsystemctl restart openvswitch", "f:3: .*may delete the rules"),
+        ("ADD ip,actions=1\novs-vsctl set-fail-mode s1 secure", "f:3: .*may delete the rules"),
+        ("ADD ip,actions=1\n[ -e x ] && ovs-vsctl del-br s1", "f:3: .*may delete the rules"),
+        ("ADD ip,actions=1\novs-vsctl del-br $B", "f:3: .*may delete the rules"),
+        ("ADD ip,actions=1\ncurl -d @f localhost/stats/flowentry/add", "f:3: 'curl' might"),
+        ("OVS_RUNDIR=/a ADD ip,actions=1\nOVS_RUNDIR=/b ADD arp,actions=1", "f:3: .*two switches"),
         ("ssh a ADD ip,actions=1\nssh b ADD arp,actions=1", "f:3: .*'s1 on a' and 's1 on b'"),
         ("ovs-ofctl add-flwo s1 ip,actions=1", "f:2: .*did you mean 'add-flow'"),
         ('ADD ip,actions=1\nADD "arp,actions=1', "f:3: the shell could not read"),
@@ -130,6 +137,27 @@ def test_wrappers_are_seen_through(start):
 def test_what_cannot_be_followed_is_refused_at_its_line(text, message):
     with pytest.raises(InputError, match=message):
         assemble([script(text)], offline=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ADD ip,actions=1; ovs-vsctl del-br s1; ADD arp,actions=2",
+        "anew() { ovs-vsctl del-br s1; }\nADD ip,actions=1\nanew\nADD arp,actions=2",
+        "fill() { ADD arp,actions=2; }\novs-vsctl del-br s1\nfill",
+        "ovs-vsctl set-fail-mode s1 secure\nADD arp,actions=2\nADD ip,actions=1 --help",
+        'if [[ "${BASH_SOURCE[0]}" == "$0" ]]; then ADD arp,actions=2; fi',
+    ],
+)
+def test_only_what_a_run_leaves_on_the_bridge_counts(text):
+    (rule,) = assemble([script(text)], offline=True).configuration.rules["s1"]
+    assert format_rule(rule) == "priority=32768,arp,actions=output:2"
+
+
+def test_rules_that_are_only_written_to_a_file_are_reported():
+    text = "ADD ip,actions=1\necho 'ADD arp,actions=1' >> /etc/rc.local"
+    (report,) = assemble([script(text)], offline=True).files
+    assert report.passed_over == ((3, "> /etc/rc.local", "nothing uses this file's rules"),)
 
 
 def test_a_script_that_asks_for_root_is_run_by_root():

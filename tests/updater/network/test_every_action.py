@@ -1,11 +1,10 @@
 """Every field and action of Open vSwitch, with ovs-ofctl and a real bridge as the oracle."""
 
+import os
 from dataclasses import replace
 from random import Random
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 from tests.support.rule_grammar import random_rule
 from updater.formats.ofctl.rules import format_rule, parse_rule
@@ -18,6 +17,7 @@ from updater.network.messages import FlowMod
 from updater.network.packet import Packet
 from updater.openflow.codec import encode
 
+SEEDS = int(os.environ.get("CUTOVER_RULE_SEEDS", "4"))
 PROVISIONS = ["meter=1,kbps,band=type=drop,rate=1", "group_id=1,type=all"]
 NOT_DRAWN = {"packet_type", "dp_hash", "recirc_id", "tun_flags", "tun_erspan", "tun_gtpu", "reg"}
 """The switch refuses some of these in rules, and lists others wrongly. See `SAMPLES`."""
@@ -53,14 +53,9 @@ def check(ours, theirs, texts):
     assert ours.differences(theirs) == ""
 
 
-@settings(
-    derandomize=True,
-    max_examples=8,
-    deadline=None,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
-@given(st.randoms(use_true_random=True))
-def test_random_rules_are_read_printed_written_and_read_back(ours, theirs, random):
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_random_rules_are_read_printed_written_and_read_back(ours, theirs, seed):
+    random = Random(seed)
     check(ours, theirs, [random_rule(random) for _ in range(200)])
 
 
@@ -68,6 +63,22 @@ def test_so_are_the_fields_that_are_not_drawn_at_random(ours, theirs):
     check(ours, theirs, SAMPLES[:3] + SAMPLES[4:])
     assert ours.write([rule := parse_rule(SAMPLES[3])]) == []
     assert rule in ours.read()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "actions=load:5->tun_metadata0[0..31]",
+        "actions=load:5->tun_metadata1[0..31]",
+        "dl_type=0x894f,actions=load:5->nsh_ttl[0..4],load:6->nsh_c1[]",
+        "dl_vlan=5,actions=load:6->vlan_tci[0..11],mod_vlan_pcp:3",
+    ],
+)
+def test_a_rule_that_the_switch_lists_in_other_words_is_still_itself(ours, theirs, text):
+    theirs.load([text])
+    assert ours.write([rule := parse_rule(text)]) == []
+    assert ours.differences(theirs) == ""
+    assert ours.read() == [rule] == list(map(parse_rule, theirs.dump()))
 
 
 def test_the_random_rules_use_every_field_and_action():

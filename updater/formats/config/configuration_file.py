@@ -19,7 +19,7 @@ from updater.formats.config.spellings import tidied
 from updater.formats.config.topology_file import read_rate, read_topology, topology_document
 from updater.formats.errors import BadValueError, quoted, unknown
 from updater.formats.ofctl.matches import format_match, parse_match
-from updater.formats.ofctl.rules import format_rule, parse_rule
+from updater.formats.ofctl.rules import format_rules, parse_rule
 from updater.formats.text import read_text
 from updater.formats.tree import Node, parse_tree
 from updater.network.configuration import Configuration, Demand, Settings
@@ -152,9 +152,7 @@ def configuration_document(configuration: Configuration) -> dict[str, Any]:
     return {
         **topology_document(configuration.topology),
         "settings": settings_document(configuration.settings),
-        "rules": {
-            switch: list(map(format_rule, rules)) for switch, rules in configuration.rules.items()
-        },
+        "rules": {switch: format_rules(rules) for switch, rules in configuration.rules.items()},
         "demands": [
             {"from": d.host, "match": format_match(d.match), "rate": f"{d.rate_bps}bps"}
             for d in configuration.demands

@@ -6,12 +6,12 @@ none of these is passed over if it is another program's output, and refused othe
 
 import re
 
-from updater.formats.errors import BadValueError
+from updater.formats.errors import BadValueError, quoted
 from updater.formats.importers import capture_lines as kinds
 from updater.formats.importers import pasted
 from updater.formats.importers.capture_commands import CaptureCommands
 from updater.formats.importers.continuations import Lines
-from updater.formats.importers.dumps import REPLIES, WATCH, Dumps, filter_fault
+from updater.formats.importers.dumps import REPLIES, WATCH, Dumps, mentioned_fault
 from updater.formats.importers.listing import Command, Listing, Subject, Verb
 from updater.formats.importers.ofctl_commands import keyword_command, without_counters
 from updater.formats.importers.plain_runs import plain_run
@@ -25,6 +25,8 @@ class _Reader:
         self._dumps = Dumps(listing)
         self._commands = CaptureCommands(listing, self._dumps)
         self._has_prose_since_rule = False
+        self._is_root = "#" in text and bool(kinds.ROOT_DUMP.search(text))
+        self._log_source = ""
 
     def read(self) -> None:
         while self._lines:
@@ -34,6 +36,8 @@ class _Reader:
                     self._take(number, self._lines.take())
             except BadValueError as error:
                 self._listing.check.problem(number, str(error))
+        if kinds.EXPORTED_EMPTY.fullmatch(self._lines.text):
+            self._commands.end_output()
         self._commands.finish()
 
     def _take_run(self, number: int) -> bool:
@@ -49,15 +53,18 @@ class _Reader:
         line = raw.strip()
         if not line:
             return
+        parts = line.count(", duration=") + ("_FLOW reply" in line)
+        if parts > 1 and self._flattened(number, line):
+            return
         if len(line) > LONGEST_RULE:
             raise BadValueError(f"the line is longer than {LONGEST_RULE:,} characters")
         if pasted.is_cut(line):
             self._cut(number, line)
         elif line == "^C" and self._dumps.current:
             raise BadValueError("the dump was interrupted here, so rules may be missing")
-        elif heading := kinds.HEADING.fullmatch(line):
+        elif heading := kinds.HEADING.fullmatch(line) or self._name_above_dump(line):
             self._commands.end_output()
-            self._dumps.owner, self._has_prose_since_rule = heading[1] or heading[2], False
+            self._dumps.owner, self._has_prose_since_rule = heading[heading.lastindex or 0], False
         elif line.startswith("[sudo] "):
             self._listing.pass_over(number, line, "sudo asks for a password")
         elif line[0] == "#":
@@ -75,6 +82,18 @@ class _Reader:
         elif not self._around_rules(number, line):
             self._other(number, raw, line)
 
+    def _flattened(self, number: int, line: str) -> bool:
+        """Take a dump whose line breaks have become spaces or `\\n`, as in a log or a string."""
+        first, *rules = kinds.FLATTENED.split(re.sub(r"(?:\\[rn])+[\"',]*$", "", line))
+        if rules:
+            for piece in (re.sub(r"^[bu]?[\"']", "", first), *rules):
+                self._take(number, piece)
+        return bool(rules)
+
+    def _name_above_dump(self, line: str) -> re.Match[str] | None:
+        name = kinds.NAMING_COMMENT.fullmatch(line)
+        return name if name and kinds.DUMP_START.match(self._lines.peek()) else None
+
     def _cut(self, number: int, line: str) -> None:
         if self._commands.has_other_output and not self._dumps.is_expected:
             self._listing.pass_over(number, line, "another program's output")
@@ -82,14 +101,17 @@ class _Reader:
             raise BadValueError("the dump is cut short here, so rules are missing; give all of it")
 
     def _comment(self, number: int, line: str) -> None:
-        if line == pasted.PROSE:
-            self._after_prose()
-        elif prompt := kinds.ROOT_PROMPT.fullmatch(line):
-            # A root prompt, unless it is a command that changes rules, and so was commented out.
+        prompt = kinds.ROOT_PROMPT.fullmatch(line)
+        # Mostly, a command that changes rules and has `#` before it was commented out.
+        if prompt := prompt or (kinds.ROOT_COMMAND.fullmatch(line) if self._is_root else None):
             self._command(number, prompt[1], len(line), prompt)
-        elif (piped := kinds.PIPED.search(line)) and kinds.DUMP_START.match(self._lines.peek()):
-            self._commands.end_output()
-            self._dumps.fault = filter_fault(piped[1])
+            return
+        is_above_dump = bool(kinds.DUMP_START.match(self._lines.peek()))
+        self._dumps.mention(number, line)
+        if line.startswith(pasted.PROSE):
+            self._after_prose()
+        elif is_above_dump and (kinds.PARTING_COMMENT.fullmatch(line) or mentioned_fault(line)):
+            self._dumps.end()
         elif "ovs-ofctl" in line or kinds.RULE.search(line):
             self._listing.pass_over(number, line, "it is a comment")
 
@@ -101,6 +123,7 @@ class _Reader:
     def _command(self, number: int, text: str, width: int, prompt: re.Match[str] | None) -> None:
         commands, groups = self._commands, prompt.groupdict() if prompt else {}
         commands.end_output()
+        self._dumps.forget_mention()
         commands.is_prompted, self._has_prose_since_rule = bool(prompt), False
         if not text.strip("^C "):
             return
@@ -128,14 +151,33 @@ class _Reader:
                 raise BadValueError(
                     "this line of the log has a rule or a command that is not whole"
                 )
+            self._dumps.mention(number, line)
             self._listing.pass_over(number, line, "a line of the log with no rule")
-        elif found["command"]:
+        else:
+            self._logged_rule(number, line[: found.start()], line[found.start() :], found)
+
+    def _logged_rule(self, number: int, before: str, rest: str, found: re.Match[str]) -> None:
+        source = kinds.LOG_SOURCE.match(before)
+        name = source[source.lastindex or 0] if source else self._log_source
+        if name != (first := self._log_source or name):
+            raise BadValueError(
+                f"the log has rules from both {quoted(first)} and {quoted(name)}; give each a file"
+            )
+        self._log_source = name
+        if found["command"]:
+            if kinds.NOT_DONE.search(before) and "dump-" not in rest:
+                raise BadValueError("the log says that this command may not have been carried out")
             self._commands.end_output()
-            self._commands.logged(number, line[found.start() :])
-        elif not self._around_rules(number, rest := line[found.start() :]):
-            if kinds.RULE.search(before := line[: found.start()]) or re.search(
-                r"=\S*,\s*$", before
+            self._commands.logged(number, rest)
+        elif not self._around_rules(number, rest):
+            if not self._dumps.is_expected and (
+                kinds.NOT_DONE.search(before) or kinds.NOT_ADDED.search(before)
             ):
+                raise BadValueError(
+                    "the log speaks of this rule, but does not say that the switch has it; "
+                    "use ovs-ofctl dump-flows"
+                )
+            if kinds.RULE.search(before) or re.search(r"=\S*,\s*$", before):
                 raise BadValueError("where the log's prefix ends and the rule begins is not known")
             self._rule(number, rest)
 
@@ -144,6 +186,8 @@ class _Reader:
         listing = self._listing
         if reply := kinds.REPLY.match(line):
             if subject := REPLIES.get(reply[1].lower()):
+                if re.search("actions=|group_id=|meter=", line):
+                    raise BadValueError("rules stand in the dump's heading; give each its own line")
                 self._has_prose_since_rule = self._commands.has_other_output = False
                 self._commands.carry_out_changes()
                 self._dumps.header(
@@ -193,6 +237,7 @@ class _Reader:
             raise BadValueError("ovs-ofctl prints nothing when it changes rules, so what is this?")
         elif kinds.PROSE.fullmatch(line) and not re.fullmatch(r"[a-z0-9]+", line):
             listing.pass_over(number, line, "text that is no rule")
+            self._dumps.mention(number, line)
             self._after_prose()
         else:
             self._rule(number, raw)
@@ -219,10 +264,14 @@ class _Reader:
         if subject is Subject.METER and "flow_count" in text:
             self._listing.pass_over(number, text, "a meter's statistics")
             return
+        is_first = not dump and subject is Subject.FLOW and " actions=" in text
+        is_whole = text.lower().startswith(("cookie=", "duration="))
+        if is_first and not is_whole and kinds.DUMPED_RULE.match(self._lines.peek()):
+            raise BadValueError("the dump begins in the middle of a line, so rules are missing")
         owner = self._owner(number, subject, has_counters)
         earlier = self._listing.entries.get(owner)
         if has_counters and (
-            "actions=" not in text.lower() or text.endswith(("...", "\u2026", ">"))
+            "actions=" not in text.lower() or text.endswith(("...", "\u2026", ">", ",", "="))
         ):
             raise BadValueError("the line is cut short, so a part of this rule is missing")
         if kinds.OWN_COOKIE.match(text):

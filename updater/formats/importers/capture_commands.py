@@ -6,8 +6,13 @@ from collections.abc import Sequence
 from updater.formats.errors import BadValueError
 from updater.formats.importers.dumps import DUMPED, Dumps, dump_of, filter_fault
 from updater.formats.importers.listing import EVERY_SWITCH, Listing
-from updater.formats.importers.ofctl_commands import Arguments, Invocation, parse_arguments
-from updater.formats.importers.script import NO_RULE, ScriptReader, with_rules_quoted
+from updater.formats.importers.ofctl_commands import (
+    Arguments,
+    Invocation,
+    parse_arguments,
+    readable,
+)
+from updater.formats.importers.script import NO_RULE, FlushError, ScriptReader, with_rules_quoted
 
 _FILTERS = re.compile(r"[ef]?grep|rg|head|tail|sed|awk|less|more|diff|watch")
 _COUNTS = re.compile(r"wc\b|grep -c\b")
@@ -29,6 +34,7 @@ class CaptureCommands(ScriptReader):
         """Mininet's dpctl command, which runs once under each banner that follows."""
         self._has_banner = False
         self._unfollowed: list[tuple[int, str]] = []
+        self._last_change = 0
         self.is_prompted = False
         self.has_other_output = False
         """Whether the lines that follow may be anything."""
@@ -87,10 +93,17 @@ class CaptureCommands(ScriptReader):
             self._dumps.fault = filter_fault(filter_ or words[0])
         elif words[0] == "cat":
             self._dumps.fault = self._dumps.saved_fault
+        elif words[0].startswith("ovn-"):
+            self._dumps.fault = f"this is the output of {readable(words[0])}, not a whole dump"
+        else:
+            self._dumps.mention(line, " ".join(words))
+        if is_harmless and self._changes and re.search(r"vsctl|ctl$|service", words[0]):
+            self.carry_out_changes()
         try:
             super().program(line, words, filter_, is_harmless)
         except BadValueError as error:
-            if not self.is_prompted or re.search(r"ofctl|actions=", " ".join(words)):
+            may_change = "dump-flows" not in words and re.search("ofctl|actions=", " ".join(words))
+            if may_change or not self.is_prompted or isinstance(error, FlushError):
                 raise
             self._unfollowed.append((line, str(error)))
             self.listing.pass_over(line, " ".join(words), "it is no ovs-ofctl command")
@@ -135,17 +148,22 @@ class CaptureCommands(ScriptReader):
 
     def finish(self) -> None:
         """What an unknown program did is no matter if a dump shows the result."""
+        if not self._has_banner:
+            self._dumps.end_of_file()
         self.end_output()
         self._dumps.finish()
-        if self.listing.has_commands and not self.listing.is_dump:
+        dumped_at = self._dumps.last_line
+        if self._last_change > dumped_at:
             for line, cause in self._unfollowed:
-                self.listing.check.problem(line, cause)
+                if line > dumped_at:
+                    self.listing.check.problem(line, cause)
         super().finish()
 
     def carry_out_changes(self) -> None:
         """List the commands that were kept back."""
         changes, self._changes = self._changes, []
         for call, given in changes:
+            self._last_change = call.line
             try:
                 self.commands.carry_out(call, given)
             except BadValueError as error:

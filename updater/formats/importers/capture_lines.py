@@ -42,7 +42,30 @@ PROSE = re.compile(r"[^\W\d][\w ,.'\"()/:!?`*-]*|[-=*_~+]{2}[\w =*~+.:-]*")
 _BRIDGE = r"(?:switch |bridge )?(s[0-9]+|br[0-9-][\w-]*+)"
 HEADING = re.compile(rf"{_BRIDGE}:|[-=]{{2,}}+ ?{_BRIDGE} ?[-=]{{2,}}+", _I)
 """Above a switch's rules, as in `s1:` or `== br0 ==`."""
-PIPED = re.compile(r"\|\s*([ef]?grep|head|tail|awk|sed)\b")
+NAMING_COMMENT = re.compile(rf"(?:#++ ?)?{_BRIDGE}(?: flows)?:?", _I)
+PARTING_COMMENT = re.compile(
+    r"#++ ?(?:on )?(?:(?:host|node|compute|master|worker|switch|bridge)[\w -]{0,20}"
+    r"|(?:before|after)\b.{0,40}):?",
+    _I,
+)
+"""Between dumped rules, this says that another dump begins."""
+PIPED = re.compile(r"(?:\|\s*|^[#+]++ ?)([ef]?grep|head|tail|awk|sed)(?![\w-])")
+NARROWED = re.compile(r"dump-flows\s(?:[^|=]{0,80}[\s'\"])?([a-z_]\w*=[^\s'\"`]+)")
+"""A filter in a mention of a dump that is not followed as a command."""
+LOG_SOURCE = re.compile(
+    r"[a-z]{3} [ \d]?\d \d\d:\d\d:\d\d (\S+) |\[pod/([^/\]]+)|([\w.-]+[_-]\d+) +\| ", _I
+)
+NOT_DONE = re.compile(r"\b(?:fail|error|unable|cannot|could not|would|dry.run|skip|reject)", _I)
+NOT_ADDED = re.compile(r"\b(?:del(?:et|\b)|remov|modif|stale|expir|missing|ofpt_|nxt_)", _I)
+FLATTENED = re.compile(r"(?:\\[rn]|\s)++(?=cookie=0x\w+, duration=)")
+ROOT_DUMP = re.compile(
+    r"^# ?(?:sudo )?ovs-ofctl .*dump-flows.*\n ?(?:cookie=|(?:NX|OFP)ST_FLOW)", re.MULTILINE
+)
+"""Shows that `#` is the file's prompt, and no mark of a comment."""
+EXPORTED_EMPTY = re.compile(r"# ovs-ofctl dump-flows \S+\s*")
+"""The whole of the file that `export` writes for a switch with no flow entries."""
+ROOT_COMMAND = re.compile(r"# ?((?:sudo )?ovs-ofctl .*)")
+DUMPED_RULE = re.compile(r"\s*cookie=\w+, duration=", _I)
 DUMP_START = re.compile(r"\s*(?:cookie=\w+, duration=|(?:nx|ofp)st_flow)", _I)
 HERE_DOCUMENT = re.compile(r"(?<!<)<<-?\s*['\"\\]?(\w+)")
 SHELL_START = re.compile(

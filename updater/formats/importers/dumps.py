@@ -9,6 +9,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from updater.formats.errors import BadValueError, quoted
+from updater.formats.importers.capture_lines import NARROWED, PIPED
 from updater.formats.importers.listing import Command, Listing, Owner, Subject, Verb
 from updater.formats.importers.ofctl_commands import Arguments, Invocation, readable
 
@@ -16,6 +17,8 @@ DUMPED = {"dump-flows": Subject.FLOW, "dump-groups": Subject.GROUP, "dump-meters
 REPLIES = {"flow": Subject.FLOW, "group_desc": Subject.GROUP, "meter_config": Subject.METER}
 WATCH = "watch shows only what fits on the screen, so rules may be missing; dump without it"
 UNKNOWN_VERSION = 0
+_NEAR = 5
+"""Within how many lines a dump may be what a comment or a sentence speaks of."""
 
 
 @dataclass
@@ -42,6 +45,16 @@ def filter_fault(through: str) -> str:
     return f"the dump went through {quoted(name)[1:-1]}, so rules may be missing; give all of it"
 
 
+def mentioned_fault(text: str) -> str:
+    """Say what is wrong with a dump that this comment, sentence or line of a log speaks of."""
+    if piped := PIPED.search(text):
+        return filter_fault(piped[1])
+    if narrowed := NARROWED.search(text):
+        wanted = quoted(narrowed[1].rstrip(":.,"))
+        return f"the dump has only the rules that fit the filter {wanted}; dump them all"
+    return ""
+
+
 def dump_of(call: Invocation, given: Arguments) -> Dump:
     """Give the dump that a command asks for."""
     fault, wanted = filter_fault(call.filter), readable(" ".join(given.rest))
@@ -66,6 +79,9 @@ class Dumps:
         """Whose the rules are that come next."""
         self.fault = ""
         """What is wrong with rules that come next, though no dump was asked for."""
+        self.last_line = 0
+        """Where the latest dump began."""
+        self._mention = 0, ""
 
     @property
     def is_expected(self) -> bool:
@@ -81,6 +97,20 @@ class Dumps:
     def expect(self, dump: Dump) -> None:
         """Note a command whose output follows."""
         self._waiting.append(dump)
+
+    def mention(self, line: int, text: str) -> None:
+        """Note text that is not followed as a command, yet may say how the next dump was made."""
+        if fault := mentioned_fault(text[:2000]):
+            self._mention = line, fault
+
+    def forget_mention(self) -> None:
+        """Note a typed command, which alone says what follows."""
+        self._mention = 0, ""
+
+    def end_of_file(self) -> None:
+        """An empty table prints nothing, but a prompt would follow that."""
+        for dump in self._waiting:
+            dump.fault = dump.fault or "no rule and no prompt follows, so the dump may be missing"
 
     def header(self, line: int, subject: Subject, version: int, has_more: bool) -> None:
         """Take a line such as `OFPST_FLOW reply`, which begins a dump or its next part."""
@@ -149,8 +179,11 @@ class Dumps:
         dump = Dump(line, self.owner, subject, fault=self.fault)
         dump = self._waiting.popleft() if self._waiting else dump
         self.current, self.owner = dump, dump.owner
+        self.last_line = line
         if dump.fault:
             self.cut(dump.line, dump.fault)
+        elif self._mention[0] and line - self._mention[0] <= _NEAR:
+            self.cut(*self._mention)
         command = Command(
             Verb.DUMP, dump.subject, version=dump.version if version is None else version
         )

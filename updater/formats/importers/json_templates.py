@@ -17,13 +17,12 @@ from updater.formats.checker import Checker
 from updater.formats.errors import InputError
 from updater.formats.importers.listing import Listing, Owner
 
-_ADDRESS = re.compile(
-    r'"([0-9]++\.[0-9]++\.[0-9]++\.[0-9]++|[0-9a-f]{2}(?::[0-9a-f]{2}){5})(?=["/])'
+_ADDRESS = r'([0-9]++\.[0-9]++\.[0-9]++\.[0-9]++|[0-9a-f]{2}(?::[0-9a-f]{2}){5})(?=["/])'
+_COUNTERS = (
+    *("packet_count", "byte_count", "duration_sec", "duration_nsec"),
+    *("life", "lastSeen", "packets", "bytes", "id"),
 )
-_COUNTER = re.compile(
-    r'"(?:(?:packet|byte)_count|duration_n?sec|life|lastSeen|packets|bytes|id)"'
-    r': ?(?:[0-9]++|"\w++"), ?'
-)
+_SNIFFED = 5000
 _OWN_COOKIE = re.compile(r'"cookie": *"?1387[0-9]{16}', re.IGNORECASE)
 _MARK = '"@'
 _SHORTEST = 50_000
@@ -55,11 +54,17 @@ def _template(
 
 class _Reader:
     def __init__(self, text: str, read: Callable[[str, Listing], None], file: str) -> None:
-        pieces = _ADDRESS.split(text)
+        # A pattern that begins with several fixed characters is searched for many times as fast.
+        colon = ": " if ': "' in text[:_SNIFFED] else ":"
+        pieces = re.split(f'{colon}"{_ADDRESS}', text)
         self._addresses = pieces[1::2]
-        self._shapes, counters = _COUNTER.subn("", _MARK.join(pieces[::2]))
+        self._shapes, counters = f"{colon}{_MARK}".join(pieces[::2]), 0
+        for name in (name for name in _COUNTERS if f'"{name}":' in text[:_SNIFFED]):
+            self._shapes, count = re.subn(rf'"{name}": ?(?:[0-9]++|"\w++"), ?', "", self._shapes)
+            counters += count
         self._read = read
-        self._at, self._line, self._used, self._objects = 0, 1, 0, 1
+        self._at, self._used, self._objects = self._shapes.find("{") + 1, 0, 1
+        self._line = self._shapes.count("\n", 0, self._at) + 1
         self.made = Listing(Checker(file), is_dump=bool(counters))
 
     def take_all(self) -> None:
@@ -79,7 +84,7 @@ class _Reader:
         shapes, addresses, rows = self._shapes, self._addresses, []
         at, line, used = self._at, self._line, self._used
         for flow in flows:
-            start = shapes.index(flow, at)
+            start = shapes.index("{", at)
             line += shapes.count("\n", at, start)
             owner, template, count, height = templates[flow]
             rows.append((owner, line, template.format(*addresses[used : used + count])))

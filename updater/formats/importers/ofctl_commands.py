@@ -117,7 +117,8 @@ def parse_arguments(words: Sequence[str]) -> Arguments:
         elif require_known(word[:2] if word[1] != UNKNOWN else word)[1] in _SHORT_WITH_VALUE + "o":
             value = word[2:] or next(rest, "")
             versions += value if word[1] in "Oo" else ""
-    name = require_known(plain[0]).lower() if plain else "help"
+    only_tells = flags & {"--help", "--version"} or {"-h", "-V"} & {*words}
+    name = require_known(plain[0]).lower() if plain and not only_tells else "help"
     if name not in _COMMANDS and not _CHANGES_NO_RULE.fullmatch(name):
         raise BadValueError(unknown("ovs-ofctl command", name, [*_COMMANDS, "dump-flows"]))
     flags |= {
@@ -174,10 +175,12 @@ class OfctlCommands:
 
     def check_place(self, given: Arguments, host: str) -> None:
         """Refuse commands for two switches that a name cannot tell apart."""
-        place = f"{given.owner or given.target} on {host}" if host else given.owner or given.target
-        first = self._places.setdefault(given.owner, str(place))
+        is_elsewhere = "/" in given.target and "run/openvswitch/" not in given.target
+        place = given.target if is_elsewhere else str(given.owner or given.target)
+        place += f" on {host}" if host else ""
+        first = self._places.setdefault(given.owner, place)
         if first != place:
-            names = (quoted(readable(str(each))) for each in (first, place))
+            names = (quoted(readable(each)) for each in (first, place))
             raise BadValueError(
                 f"the commands go to two switches, {' and '.join(names)}; give each a file of "
                 "its own, named after the switch"

@@ -8,11 +8,12 @@ import re
 from updater.formats.importers.listing import Listing
 
 PROSE = "#~"
-"""Stands in for a line of text outside Markdown's fences."""
+"""Is put before a line of text outside Markdown's fences."""
 _CUT = re.compile(
     r"[#\s]*[\[(<{-]*\s*(?:\.\s?\.[. ]*|\u2026+|\u22ee|-*\s?(?:snip+(?:ped)?|more|cut|8<)\b\s?-*"
     r"|[\w .\u2026]{0,40}\b(?:omitted|truncated|skipped|elided|more (?:lines|flows|rules))\b.{0,40}"
-    r"|(?:\.\.\.|\u2026).{0,60}|etc\.?|and so on\.?|lines \d+-\d+.{0,30})\s*[\])>}-]*\s*",
+    r"|(?:\.\.\.|\u2026).{0,60}|etc\.?|and so on\.?"
+    r"|:|end(?=\))|lines \d+-\d+.{0,30})\s*[\])>}-]*\s*",
     re.IGNORECASE,
 )
 
@@ -30,7 +31,15 @@ _QUOTES = str.maketrans(
 )
 _LONG_OPTION = re.compile("(?<= )[\u2013\u2014](?=[a-z]{3})")
 _TYPED = re.compile(r"ofctl|=", re.IGNORECASE)
-_FENCE = re.compile(r"^[ \t]*(?:```|~~~)[\w -]*$", re.MULTILINE)
+_FENCE = re.compile(
+    r"^[ \t]*(?:(?:```|~~~)[\w -]*|\{(?:code(?::\w+)?|noformat)\}|</?(?:pre|code)>)[ \t]*$", re.M
+)
+_FENCE_SIGNS = ("```", "~~~", "{code", "{noformat", "<pre>", "<code>")
+_INLINE_FENCE = re.compile(r"(?m)^[ \t]*```(?=[^\n]{0,200}?(?:=|ovs-))|(?<=[\w)\"'])```[ \t]*$")
+_MARKED_DUMP_LINE = re.compile(
+    r"(?m)^[ \t]*(`|\*\*|\")( ?(?:cookie=0x|NXST_FLOW |OFPST_FLOW ).*)\1,?[ \t]*$"
+)
+_REMARK = re.compile(r"(?m)(?<=\S)[ \t]++<[-=<]{2}.*")
 _NOT_PROSE = re.compile(
     r"actions?\s*=|xid=|group_id\s*=|ovs-ofctl\s.*\b(?:add|del|mod|replace)-\w+\s+\S+\s+\S"
     r"|^\W*(?:sudo )?ovs-ofctl\s",
@@ -45,6 +54,12 @@ def _retyped(line: str) -> str:
     if line.isascii() or not _TYPED.search(line):
         return line
     return _LONG_OPTION.sub("--", line).translate(_QUOTES)
+
+
+def _without_remark(found: re.Match[str]) -> str:
+    """An arrow such as `<-- this one` after a dumped rule. After a command it is the shell's."""
+    start = found.string.rfind("\n", 0, found.start()) + 1
+    return "" if found.string[start : start + 20].lstrip().startswith("cookie=") else found[0]
 
 
 def _is_prose(line: str) -> bool:
@@ -66,7 +81,7 @@ def _unfenced(text: str, listing: Listing) -> str:
             listing.pass_over(index + 1, line, "a Markdown fence")
         elif has_prose and not is_inside and _is_prose(line):
             listing.pass_over(index + 1, line, "text outside the Markdown fences")
-            lines[index] = PROSE
+            lines[index] = PROSE + line
     return "\n".join(lines)
 
 
@@ -82,5 +97,14 @@ def as_typed(text: str, listing: Listing) -> str:
     if _LIST_MARK.search(text, 0, _SNIFFED):
         text = _LIST_MARK.sub("", text)
     if _QUOTED_BLOCK.fullmatch(text):
-        text = re.sub(r"(?m)^[ \t]*> ?", "", text)
-    return _unfenced(text, listing) if "```" in text or "~~~" in text else text
+        text = re.sub(r"(?m)^[ \t]*(?:> ?)+", "", text)
+    if "&" in text:
+        text = text.replace("-&gt;", "->")
+    if "duration=" in text[:_SNIFFED]:
+        if "`" in text or "*" in text or '"' in text:
+            text = _MARKED_DUMP_LINE.sub(r"\2", text)
+        if "<" in text:
+            text = _REMARK.sub(_without_remark, text)
+    if any(sign[0] in text and sign in text for sign in _FENCE_SIGNS):
+        return _unfenced(_INLINE_FENCE.sub("", text), listing)
+    return text

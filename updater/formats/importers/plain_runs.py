@@ -12,13 +12,14 @@ _DUMP_LINE = re.compile(
     r"(?:table=0,|(table=[0-9]++,)) n_packets=[0-9]++, n_bytes=[0-9]++, "
     r"((?:(?:idle|hard)_timeout=[0-9]++, |(?:send_flow_rem|reset_counts) )*+)"
     r"(?:(?:idle|hard)_age=[0-9]++, )*+"
-    rf'((?:[\w=,./:+"-]++ )?actions={_TEXT}*+(?<![.> ]))\n'
+    rf'((?:[\w=,./:+"-]++ )?actions={_TEXT}*+(?<![.>,= ]))\n'
     # Whatever else comes ends the search.
     r"|(?s:.+)",
     re.ASCII,
 )
 _RULE_LINES = re.compile(
-    r"(?: *+(?=(?:priority|table|in_port|cookie(?!=0xc07e))=)"
+    r"(?: *+(?=(?:priority|table|in_port|cookie(?!=0xc07e)|(?:dl|eth|nw)_\w+|\w{4}_timeout)="
+    r"|(?:ip|ipv6|arp|tcp|udp|icmp),)"
     r"(?:(?!duration|n_packets|n_bytes|idle_age|hard_age|actions=)[\w=./:+-]++[, ]++)++"
     rf"actions={_TEXT}*+\n){{2,}}+",
     re.ASCII,

@@ -1,15 +1,14 @@
 """Shell scripts, and plain lists of ovs-ofctl commands. They are read, and never run."""
 
 import re
-from bisect import bisect
 from collections.abc import Sequence
 from itertools import pairwise
-from operator import itemgetter
 from typing import TYPE_CHECKING
 
 from updater.formats.errors import BadValueError, quoted
 from updater.formats.importers.listing import Command, Entry, Listing, Subject, Verb
 from updater.formats.importers.ofctl_commands import (
+    UNKNOWN,
     Arguments,
     Invocation,
     OfctlCommands,
@@ -40,6 +39,15 @@ _UNQUOTED_RULE = re.compile(
     re.MULTILINE,
 )
 _PORT_REQUEST = re.compile(r"\bset interface (\S+)(?: (?!--)\S+)*? ofport_request=([0-9]{1,5})\b")
+_FLUSHES = re.compile(
+    r"ovs-vsctl\b.*? (?:(?:set-fail-mode|(?:set|del)-controller) (\S+)|emer-reset)"
+    r"|(?:systemctl|service)\b(?=.* (?:stop|restart)\b).* (?:openvswitch|ovs)"
+)
+"""What may make a bridge drop its flow entries, depending on the state that it is in."""
+
+
+class FlushError(BadValueError):
+    """A program may have deleted the rules that the commands before it added."""
 
 
 def with_rules_quoted(text: str) -> str:
@@ -58,7 +66,8 @@ class ScriptReader:
         self.listing = listing
         self.commands = OfctlCommands(listing)
         self._shell: Shell | None = None
-        self._deleted_bridges: list[tuple[int, str]] = []
+        self._deleted_bridges: list[tuple[int, str, int]] = []
+        """Each with its line, and how many entries its bridge had by then."""
         self._heads: dict[str, Arguments] = {}
 
     @property
@@ -90,9 +99,25 @@ class ScriptReader:
         if words[0].lower().endswith("ovs-vsctl"):
             for name, number in _PORT_REQUEST.findall(text.lower()[:2000]):
                 self.listing.ports[None][name] = int(number)
-            pairs = pairwise(words)
-            self._deleted_bridges += ((line, name) for verb, name in pairs if verb == "del-br")
+            for name in (name for verb, name in pairwise(words) if verb == "del-br"):
+                if UNKNOWN in name or (self._shell and self._shell.words.doubt):
+                    self._refuse_flush(text, None if UNKNOWN in name else name)
+                else:
+                    count = len(self.listing.entries.get(name, ()))
+                    self._deleted_bridges.append((line, name, count))
+        if flush := _FLUSHES.search(text[:2000]):
+            self._refuse_flush(text, None if UNKNOWN in (flush[1] or "") else flush[1])
         self.listing.pass_over(line, readable(text), NO_RULE)
+
+    def _refuse_flush(self, text: str, bridge: str | None) -> None:
+        entries = self.listing.entries
+        lists = entries.values() if bridge is None else [entries.get(bridge, [])]
+        latest = (each[-1].command for each in lists if each)
+        if any(command and command.verb is Verb.ADD for command in latest):
+            raise FlushError(
+                f"{quoted(readable(text))} may delete the rules that were added before it; "
+                "move it above them, or take it out"
+            )
 
     def take_run(self, text: str, at: int, line: int) -> tuple[int, int]:
         """List plain add-flow lines for one switch at once. Return their end and their number."""
@@ -110,9 +135,10 @@ class ScriptReader:
         """Complete the report, and empty each deleted bridge that the file gives rules."""
         for name, line in self._shell.words.unread.items() if self._shell else ():
             self.listing.pass_over(line, f"{name}=...", "it sets a variable that is never used")
-        for line, name in self._deleted_bridges:
+        for line, name in self._shell.files.unread_rules() if self._shell else ():
+            self.listing.pass_over(line, f"> {readable(name)}", "nothing uses this file's rules")
+        for line, name, at in reversed(self._deleted_bridges):
             if entries := self.listing.entries.get(name):
-                at = bisect(entries, line - 1, key=itemgetter(0))
                 entries[at:at] = (Entry(line, "", Command(Verb.DELETE, x)) for x in Subject)
         if self.listing.passed_over:
             used = {line for each in self.listing.entries.values() for line, _, _ in each}
@@ -140,6 +166,8 @@ def read_script(text: str, listing: Listing) -> None:
         listing.check.problem(1, "only shell scripts are read; dump the rules that this one adds")
         return
     reader, text, at, line = ScriptReader(listing), f"{text}\n", 0, 1
+    if re.match(r"\s*#!.*sh -\w*e", text):
+        reader.shell.read("set -e", 1)
     while at < len(text):
         at, count = reader.take_run(text, at, line)
         if not count:

@@ -75,6 +75,14 @@ _MPLS = (f.MPLS, f.MPLS_MULTICAST)
 _CONNECTION_BITS = f.CT_MARK.bits | f.CT_LABEL.bits
 
 
+def _set_value(field: Field, text: str) -> tuple[int, int]:
+    """A dump shows a load into part of an NSH field with a mask, though no match takes one."""
+    if "/" in text and not field.maskable and field.name.startswith(("nsh_", "nd_", "tun_")):
+        value, mask = (parse_number(x, field.name, field.ones) for x in text.split("/", 1))
+        return value & mask, mask
+    return parse_value(field, text)
+
+
 class _ActionReader:
     """Reads one action list. With no match, it takes every prerequisite to be met."""
 
@@ -281,6 +289,11 @@ class _ActionReader:
             raise BadValueError(f"an output to {quoted(port)} takes no argument")
         return [Output(PORTS.get(port) or parse_port(port))]
 
+    def _note_tci(self, field: Field, value: int) -> None:
+        """Open vSwitch takes any write to vlan_tci, even to a part, for the whole new value."""
+        if field is f.VLAN_TCI and self.match is not None:
+            self.vlans = max(self.vlans, 1) if value & f.VLAN_PRESENT else 0
+
     def _assignment(self, name: str, argument: str) -> list[Action]:
         text, arrow, written = argument.rpartition("->")
         if not arrow:
@@ -292,12 +305,12 @@ class _ActionReader:
             value <<= target.start
         else:
             field = self._named(written)
-            value, mask = parse_value(field, text)
+            value, mask = _set_value(field, text)
             # OpenFlow 1.3 does not let a set_field change its own in_port, but a load may.
             if mask == field.ones and field.bits != f.IN_PORT.bits:
-                self.vlans |= field is f.VLAN_TCI and bool(value & f.VLAN_PRESENT)
+                self._note_tci(field, value)
                 return [assignment(field, value, False, self.in_group)]
-        self.vlans |= field is f.VLAN_TCI and bool(value & f.VLAN_PRESENT)
+        self._note_tci(field, value)
         try:
             return loads(field, value, mask, self.in_group)
         except ValueError as error:

@@ -222,14 +222,18 @@ def _format_unread(entry: bytes) -> str:
     return f"{_UNREAD}=0x{entry.hex()}"
 
 
+_ADDRESSES = (f.NW_SRC, f.NW_DST, f.DL_SRC, f.DL_DST)
+"""These are most of what differs from rule to rule. The rest of a match is printed once."""
+_GAP = "\0"
+_OCTETS = list(map(str, range(256)))
+
+
 def _printer(field: Field, mask: int) -> Callable[[int], str]:
-    """Prints one field of a match's value."""
+    """Prints one field of a match's value, with a gap for an address."""
     offset, name = field.offset, field.name
-    if field.notation is f.Notation.IPV4:
-        # Addresses are most of what differs from rule to rule, so they are not remembered.
-        tail = "".join(format_value(field, 0, mask).partition("/")[1:])
-        form = f"{name}=%d.%d.%d.%d{tail}"
-        return lambda bits: form % tuple((bits >> offset).to_bytes(4))
+    if field in _ADDRESSES:
+        text = f"{name}={_GAP}" + "".join(format_value(field, 0, mask).partition("/")[1:])
+        return lambda _: text
     texts: Memo[int, str] = Memo(lambda bits: f"{name}={format_value(field, bits >> offset, mask)}")
     return texts.__getitem__
 
@@ -257,14 +261,32 @@ _LAYOUTS = Memo(_layout)
 _PROTOCOL_BITS = f.DL_TYPE.bits | f.NW_PROTO.bits
 
 
+def _form(shape: tuple[int, int]) -> tuple[str, list[tuple[int, int, str]]]:
+    """The text up to the first address, then each one's offset and width and what follows it."""
+    mask, value = shape
+    word, parts = _LAYOUTS[mask, value & _PROTOCOL_BITS]
+    terms = [printed(value & bits) for bits, printed in parts]
+    first, *others = ",".join([word, *terms] if word else terms).split(_GAP)
+    gaps = (field for field in _ADDRESSES if field.bits & mask)
+    return first, [(x.offset, x.width, text) for x, text in zip(gaps, others, strict=True)]
+
+
+_FORMS = Memo(_form, 1 << 16)
+_BUT_ADDRESSES, _EVERY_BIT = f.EVERY_BIT & ~sum(x.bits for x in _ADDRESSES), f.EVERY_BIT
+
+
 def format_match(match: Match) -> str:
     """The canonical spelling. It is empty for the match that accepts everything."""
     value, mask = match
-    if mask > f.EVERY_BIT:
+    if mask > _EVERY_BIT:
         return _format_rare(match)
-    text, parts = _LAYOUTS[mask, value & _PROTOCOL_BITS]
-    for bits, printed in parts:
-        text = f"{text},{printed(value & bits)}" if text else printed(value & bits)
+    text, gaps = _FORMS[mask, value & _BUT_ADDRESSES]
+    for offset, width, rest in gaps:
+        if width == 32:
+            a, b, c, d = (value >> offset & 0xFFFFFFFF).to_bytes(4)
+            text = f"{text}{_OCTETS[a]}.{_OCTETS[b]}.{_OCTETS[c]}.{_OCTETS[d]}{rest}"
+        else:
+            text = f"{text}{(value >> offset & 0xFFFFFFFFFFFF).to_bytes(6).hex(':')}{rest}"
     return text
 
 

@@ -8,8 +8,8 @@ from updater.network import actions as a
 from updater.network import extensions as nx
 from updater.network import fields as f
 from updater.network.actions import MAX_PORT, Action, ReservedPort
-from updater.network.assignments import runs, spelled
-from updater.network.encoding.codes import BASES, whole
+from updater.network.assignments import spelled, spelled_loads
+from updater.network.encoding.codes import BASES
 from updater.network.match import Match
 
 _OF_PROTOCOL = {(base, view.nw_protos[0]): field_name(view) for view, base in BASES.items()}
@@ -21,10 +21,10 @@ def protocol_name(field: f.Field, match: Match, protocol: int = 0) -> str:
 
 
 def _assignment(action: a.SetField | a.Ttl, match: Match) -> str:
-    field, as_load = action.spelling or (action.field, False)
+    field, as_load, _ = action.spelling or a.Spelling(action.field, False)
     value = spelled(action)
     if as_load:
-        return format_actions([*runs(field, value, (1 << whole(field).width) - 1)], match)
+        return format_actions([*spelled_loads(action)], match)
     name = protocol_name(field, match, action.protocol if isinstance(action, a.SetField) else 0)
     text = str(value) if field.width == 1 else format_value(field, value, field.ones)
     return f"set_field:{text}->{name}"

@@ -6,7 +6,10 @@ unusual or wrong goes to `_read_head`, which alone words the errors.
 """
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
+from socket import AF_INET, AF_INET6, inet_pton
 
 from updater.formats.errors import BadValueError
 from updater.formats.ofctl.actions import actions_from_terms, format_actions, split_actions
@@ -105,40 +108,52 @@ def _parse_any(text: str, file: str, line: int, lenient: bool) -> Rule:
 
 _SHIFTS = {"priority": 0, "table": 16, "idle_timeout": 24, "hard_timeout": 40, "cookie": 64}
 _NAME_BITS: dict[str, int] = {"priority": 1}
-_PREFIXES = {str(length): 2**32 - (1 << 32 - length) for length in range(33)} | {None: 2**32 - 1}
-_OCTETS = {str(number): number for number in range(256)}
-_ADDRESSES = {"nw_src": f.NW_SRC.offset, "nw_dst": f.NW_DST.offset}
-_NAME_BITS |= {"nw_src": 2, "nw_dst": 4}
+_TERMS: dict[str, tuple[int, int, int, int]] = {}
+
+
+def _mac(text: str) -> bytes:
+    if len(text) != 17 or text[2::3] != ":::::":
+        raise ValueError
+    return bytes.fromhex(text.replace(":", " "))
+
+
+def _address(field: f.Field) -> tuple[Callable[[str], bytes], int, dict[str | None, int], int]:
+    """How to pack its text, its offset, its mask by the length of a prefix, and its name's bit."""
+    masks: dict[str | None, int] = {None: field.bits}
+    pack: Callable[[str], bytes] = _mac
+    if field.notation is not f.Notation.MAC:
+        pack = partial(inet_pton, AF_INET if field.width == 32 else AF_INET6)
+        masks |= {str(field.width - n): field.bits & field.bits << n for n in range(field.width)}
+    return pack, field.offset, masks, _NAME_BITS.setdefault(field.name, 1 << len(_NAME_BITS))
+
+
+_ADDRESSES = {
+    field.name: _address(field)
+    for field in (f.NW_SRC, f.NW_DST, f.IPV6_SRC, f.IPV6_DST, f.DL_SRC, f.DL_DST)
+}
 
 
 def _quick_term(term: str) -> tuple[int, int, int, int]:
     """Its value, its mask, a bit for its name, and what it adds to the attributes, side by side."""
     name, _, text = term.partition("=")
+    if len(_TERMS) >= _MAX_HEADS:
+        _TERMS.clear()
     if name in _ADDRESSES:
+        pack, offset, masks, bit = _ADDRESSES[name]
         address, slash, length = text.partition("/")
-        first, second, third, last = address.split(".")
-        value = _OCTETS[first] << 24 | _OCTETS[second] << 16 | _OCTETS[third] << 8 | _OCTETS[last]
-        if mask := _PREFIXES.get(length if slash else None):
-            offset = _ADDRESSES[name]
-            return (value & mask) << offset, mask << offset, _NAME_BITS[name], 0
+        if mask := masks.get(length if slash else None):
+            found = _TERMS[term] = _from_bytes(pack(address)) << offset & mask, mask, bit, 0
+            return found
     value = mask = attribute = 0
-    if term in _ALL_FLAGS:
-        attribute = _ALL_FLAGS[term] << 56
-    elif name in _ATTRIBUTES:
+    if name in _ATTRIBUTES:
         attribute = parse_number(text, name, _ATTRIBUTES[name]) << _SHIFTS[name]
-    elif not term:
-        return 0, 0, 0, 0
-    else:
+    elif term in _ALL_FLAGS:
+        attribute = _ALL_FLAGS[term] << 56
+    elif term:
         value, mask, name = read_term(term.lower())
-    return value, mask, _NAME_BITS.setdefault(name, 1 << len(_NAME_BITS)), attribute
-
-
-def _route_end(text: str) -> tuple[int, int]:
-    """The last octet and the mask of `0/24,`, which must be the end of a head."""
-    octet, slash, length = text[:-1].partition("/")
-    if text[-1:] not in (",", " "):
-        raise ValueError
-    return _OCTETS[octet], _PREFIXES[length if slash else None] << _DST_OFFSET
+    bit = _NAME_BITS.setdefault(name, 1 << len(_NAME_BITS)) if term else 0
+    found = _TERMS[term] = value, mask, bit, attribute
+    return found
 
 
 def _quick_place(attributes: int) -> _Place:
@@ -165,16 +180,12 @@ def _action_kind(match: Match) -> Match:
     return match.without(~(f.DL_TYPE.bits | f.NW_PROTO.bits | f.VLAN_VID.put(0, f.VLAN_PRESENT)))
 
 
-_TERMS = Memo(_quick_term, 1 << 16)
 _PLACES = Memo(_quick_place, 1 << 16)
 _KINDS = Memo(_checked_kind)
 _TAILS: Memo[Match, _Tails] = Memo(lambda kind: {}, 256)
 _HEADS: dict[str, _Head] = {}
-_ROUTES: dict[str, tuple[int, int, _Place, _Tails]] = {}
-_IS_ADDRESS = re.compile(r"[0-9./]+[, ]").fullmatch
-_ROUTE_ENDS = Memo(_route_end, 1 << 15)
-_VLAN_BITS, _EVERY_BIT, _DST_OFFSET = f.VLAN_BITS, f.EVERY_BIT, f.NW_DST.offset
-_new_tuple = tuple.__new__
+_VLAN_BITS, _EVERY_BIT = f.VLAN_BITS, f.EVERY_BIT
+_new_tuple, _from_bytes, _known_term = tuple.__new__, int.from_bytes, _TERMS.get
 
 
 def _quick_head(head: str) -> _Head | None:
@@ -182,7 +193,7 @@ def _quick_head(head: str) -> _Head | None:
     term = ""
     try:
         for term in head.replace(" ", ",").split(","):
-            its_value, its_mask, name, attribute = _TERMS[term]
+            its_value, its_mask, name, attribute = _known_term(term) or _quick_term(term)
             if its_mask:
                 if mask & its_mask and (value ^ its_value) & mask & its_mask:
                     return None
@@ -199,33 +210,12 @@ def _quick_head(head: str) -> _Head | None:
         if mask & _VLAN_BITS:
             match = canonical_vlan(match)
         tails = _KINDS[names, value & KIND_BITS, mask & KIND_BITS]
-    except (ValueError, KeyError):
+    except (ValueError, KeyError, OSError):
         return None
-    return match, _PLACES[attributes if names & 1 else attributes | DEFAULT_PRIORITY], tails
-
-
-def _new_head(head: str) -> _Head | None:
-    """Routes differ only in the address that ends their head, so what is before it is kept too."""
     if len(_HEADS) >= _MAX_HEADS:
         _HEADS.clear()
-        _ROUTES.clear()
-    before, _, last = head.partition(",nw_dst=")
-    found: _Head | None = None
-    if route := _ROUTES.get(before):
-        try:
-            first, second, third, rest = last.split(".")
-            octet, mask = _ROUTE_ENDS[rest]
-            address = _OCTETS[first] << 24 | _OCTETS[second] << 16 | _OCTETS[third] << 8 | octet
-        except (ValueError, KeyError):
-            found = _quick_head(head)
-        else:
-            value, others, place, tails = route
-            match = _new_tuple(Match, (value | address << _DST_OFFSET & mask, others | mask))
-            found = match, place, tails
-    elif (found := _quick_head(head)) and _IS_ADDRESS(last) and "_dst" not in before.lower():
-        _ROUTES[before] = (*found[0].without(f.NW_DST.bits), found[1], found[2])
-    if found:
-        _HEADS[head] = found
+    place = _PLACES[attributes if names & 1 else attributes | DEFAULT_PRIORITY]
+    _HEADS[head] = found = match, place, tails
     return found
 
 
@@ -236,7 +226,7 @@ def parse_rule(text: str, file: str = "", line: int = 0, lenient: bool = False) 
     is then kept, as one that is not modelled.
     """
     head, found, tail = text.partition("actions=")
-    if found and (known := _HEADS.get(head) or _new_head(head)):
+    if found and (known := _HEADS.get(head) or _quick_head(head)):
         match, place, tails = known
         actions = tails.get(tail)
         if actions is None and len(tail) < _SURELY_FITS:
@@ -285,3 +275,23 @@ def format_rule(rule: Rule) -> str:
     if rule.table:
         text = f"table={rule.table},{text}"
     return f"cookie=0x{rule.cookie:x},{text}" if rule.cookie else text
+
+
+def format_rules(rules: Iterable[Rule]) -> list[str]:
+    """`format_rule` of each, in half the time for a large table."""
+    texts = []
+    tails: dict[int, tuple[str, int, tuple[Action, ...]]] = {}
+    for rule in rules:
+        match, actions = rule.match, rule.actions
+        if rule.idle_seconds or rule.hard_seconds or rule.flags or rule.table > LAST_TABLE:
+            texts.append(format_rule(rule))
+            continue
+        tail, protocol = tails.get(id(actions)), match[0] & _PROTO_BITS
+        if not tail or tail[1] != protocol:
+            tail = tails[id(actions)] = _tail_text(actions, protocol), protocol, actions
+        terms = format_match(match)
+        text = f"priority={rule.priority},{terms}{',' if terms else ''}{tail[0]}"
+        if rule.table:
+            text = f"table={rule.table},{text}"
+        texts.append(f"cookie=0x{rule.cookie:x},{text}" if rule.cookie else text)
+    return texts

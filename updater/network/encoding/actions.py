@@ -8,9 +8,9 @@ from functools import partial
 from updater.network import actions as a
 from updater.network import extensions as nx
 from updater.network.actions import MAX_PORT, Action, Opaque, ReservedPort, TtlChange
-from updater.network.assignments import CLEAR_VLAN, joined, runs, spelled
+from updater.network.assignments import CLEAR_VLAN, joined, spelled, spelled_loads
 from updater.network.encoding import nicira
-from updater.network.encoding.codes import MATCH_CODES, coded_field, whole
+from updater.network.encoding.codes import MATCH_CODES, coded_field
 from updater.network.encoding.vendor import VENDOR
 
 APPLY_ACTIONS = 4
@@ -76,10 +76,10 @@ def as_opaque(data: bytes, name: str = "") -> Opaque:
 
 
 def _pack_assignment(action: a.SetField | a.Ttl, protocol: int) -> bytes:
-    field, as_load = action.spelling or (coded_field(action.field, protocol), False)
+    field, as_load, _ = action.spelling or a.Spelling(coded_field(action.field, protocol), False)
     if not as_load:
         return _item(_SET_FIELD, MATCH_CODES[field].entry(spelled(action)))
-    parts = runs(field, spelled(action), (1 << whole(field).width) - 1)
+    parts = spelled_loads(action)
     return b"".join(nicira.pack_load(part.target, part.value) for part in parts)
 
 

@@ -8,7 +8,7 @@ from console.cli.files import add_offline_options, add_switch_option, read_offli
 from console.command import BAD_INPUT, CutoverCommand, ExitError
 from updater.formats.importers.assembly import NO_TOPOLOGY, find_switch
 from updater.formats.importers.mininet import conventional_dpid
-from updater.formats.ofctl.rules import format_rule
+from updater.formats.ofctl.rules import format_rules
 from updater.network.memory import collector_paused
 
 
@@ -37,7 +37,7 @@ class Command(CutoverCommand):
                 f"With --switch, choose one of {', '.join(names[:20])}",
                 BAD_INPUT,
             )
-        texts = list(map(format_rule, rules.get(name, ())))
+        texts = format_rules(rules.get(name, ()))
         passed_over = (line for file in assembly.files for line in file.passed_over_lines())
         for note in (*passed_over, *(note for note in assembly.notes if note != NO_TOPOLOGY)):
             self.stderr.write(note, style_func=str)

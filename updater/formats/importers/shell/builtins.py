@@ -5,9 +5,12 @@ from collections.abc import Callable, Sequence
 
 from updater.formats.errors import BadValueError
 from updater.formats.importers.ofctl_commands import UNKNOWN, require_known
+from updater.formats.importers.shell.grammar import parse_script
 from updater.formats.importers.shell.interpreter import Interpreter, JumpError
 from updater.formats.importers.shell.state import Status, Streams
 from updater.formats.importers.shell.utilities import holds
+
+_READ_ALL = (["read", "-r", "-d", ""], ["read", "-rd", ""], ["read", "-d", "", "-r"])
 
 
 def _jump(shell: Interpreter, words: Sequence[str], _: Streams) -> Status:
@@ -64,6 +67,11 @@ def _unset(shell: Interpreter, words: Sequence[str], _: Streams) -> Status:
 def _read(shell: Interpreter, words: Sequence[str], streams: Streams) -> Status:
     names = [word for word in words[1:] if not word.startswith("-")] or ["REPLY"]
     stdin, separators = streams.stdin, shell.words.separators()
+    if list(words[:-1]) in _READ_ALL and stdin is not None and not shell.words.doubt:
+        text = "\n".join(line for _, line in stdin)
+        stdin.clear()
+        shell.words.put(words[-1], text.strip("".join(filter(str.isspace, separators))))
+        return Status.FAILURE
     is_plain = words[0] == "read" and {word for word in words if word.startswith("-")} <= {"-r"}
     if stdin is not None and not stdin and is_plain:
         return Status.FAILURE
@@ -84,6 +92,14 @@ def _read(shell: Interpreter, words: Sequence[str], streams: Streams) -> Status:
         )
     for number, name in enumerate(names):
         shell.words.put(name, "".join(values[number : number + 1]))
+    return Status.SUCCESS
+
+
+def _alias(shell: Interpreter, words: Sequence[str], _: Streams) -> Status:
+    for name, equals, text in (word.partition("=") for word in words[1:]):
+        if equals:
+            body = parse_script(f'command {require_known(text)} "$@"', shell.words.line)[0]
+            shell.words.scope.functions[name] = None if shell.words.doubt else body
     return Status.SUCCESS
 
 
@@ -111,4 +127,5 @@ BUILTINS: dict[str, Callable[[Interpreter, Sequence[str], Streams], Status]] = {
     **dict.fromkeys(("true", ":", "exec"), lambda *_: Status.SUCCESS),
     **{"false": lambda *_: Status.FAILURE, "test": _test, "[": _test},
     **{"set": _set, "shift": _shift, "unset": _unset, "let": _let, "trap": _trap},
+    "alias": _alias,
 }

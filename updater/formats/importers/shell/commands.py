@@ -34,6 +34,7 @@ from updater.formats.ofctl.matches import FIELD_NAMES
 
 _DECLARATIONS = ("local", "export", "declare", "typeset", "readonly")
 _MAX_WRAPPERS = 10
+_IS_RUN_DIRECTLY = re.compile(r"\[+ \$\{?BASH_SOURCE(?:\[0\])?\}? ==? \$\{?0\}? \]+")
 
 
 class Observer(Protocol):
@@ -83,6 +84,8 @@ class Shell(Interpreter):
         words = list(split_words(command.text))
         if _is_rule(command.text):
             raise BadValueError("this rule stands among commands; give it to ovs-ofctl add-flow")
+        if _IS_RUN_DIRECTLY.fullmatch(command.text.replace('"', "")):
+            return Status.SUCCESS
         variables = self.words.scope.variables
         before = (
             dict(variables) if len(words) > 1 and "=" in command.text.split(None, 1)[0] else None
@@ -218,7 +221,9 @@ class Shell(Interpreter):
         changes_rules = parse_arguments(arguments).changes_rules
         if changes_rules and self.words.doubt:
             raise BadValueError(f"this command may or may not run: {self.words.doubt}")
-        self._observer.ofctl(Invocation(self.words.line, arguments, host, read, streams.filter))
+        # Another run directory means another Open vSwitch.
+        place = " ".join(filter(None, (host, *self.words.scope.variables.get("OVS_RUNDIR", ()))))
+        self._observer.ofctl(Invocation(self.words.line, arguments, place, read, streams.filter))
         if not changes_rules:
             self.write(streams, [(self.words.line, unknown_value("what ovs-ofctl prints") + "\n")])
         return Status.PRESUMED
@@ -266,8 +271,7 @@ class Shell(Interpreter):
                 return
         if self.words.doubt and "del-br" in words:
             self.listing.pass_over(self.words.line, " ".join(words), "it may or may not run")
-        else:
-            self._observer.program(self.words.line, words, streams.filter, is_harmless)
+        self._observer.program(self.words.line, words, streams.filter, is_harmless)
 
 
 def _is_rule(text: str) -> bool:

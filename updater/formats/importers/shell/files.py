@@ -1,7 +1,9 @@
 """The files that a script writes and reads. No real one is ever opened."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from posixpath import basename, normpath
 
 from updater.formats.importers.listing import Listing
@@ -17,10 +19,12 @@ class Files:
         self._listing = listing
         self._words = words
         self._written: dict[tuple[str, str], Chunks] = {}
+        self._read: set[tuple[str, str]] = set()
 
     def read(self, name: str) -> Chunks | None:
         """Give a file's text, if it is known."""
         key, line = self._key(name), self._words.line
+        self._read.add(key)
         chunks = [] if name == "/dev/null" else self._written.get(key)
         if chunks is None:
             files = self._listing.other_files
@@ -32,6 +36,13 @@ class Files:
         self._words.budget.spend(line, len(chunks) // 16, sum(len(x) for _, x in chunks))
         return list(chunks)
 
+    def unread_rules(self) -> Iterator[tuple[int, str]]:
+        """Give the line and the name of each written file with rules that nothing has read."""
+        for key, chunks in self._written.items():
+            if key not in self._read and key[1] != "/dev/null":
+                lines = (line for line, text in chunks if "actions=" in text or "ofctl " in text)
+                yield from ((line, key[1]) for line in islice(lines, 1))
+
     def read_or_unknown(self, name: str) -> Chunks:
         """Give a file's text, or a line that stands for it."""
         chunks = self.read(name)
@@ -42,6 +53,7 @@ class Files:
         chunks = (
             self.read_or_unknown(name) if appends and self._key(name) not in self._written else []
         )
+        self._read.discard(self._key(name))
         if self._words.doubt:
             chunks = self._unknown(name)
         elif appends:

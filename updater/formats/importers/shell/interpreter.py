@@ -29,7 +29,7 @@ from updater.formats.importers.shell.state import Chunks, Scope, Status, Streams
 from updater.formats.importers.shell.words import Kind, Part, document_word, split_words
 from updater.formats.limits import MAX_SCRIPT_DEPTH
 
-_KEEP_ALL_LINES = ("cat", "tee", "sort", "sudo tee")
+_KEEPS_ALL_LINES = re.compile(r"(?:sudo )?(?:cat|tee|sort(?!.* -(?:\w*u|-uniq)))(?!\S)").match
 
 
 class JumpError(Exception):
@@ -204,7 +204,7 @@ class Interpreter(ABC):
             stdin = streams.stdin
             for number, stage in enumerate(pipeline.stages, 1):
                 later = [getattr(x.body, "text", "a block") for x in pipeline.stages[number:][:9]]
-                lossy = next((x for x in later if not x.startswith(_KEEP_ALL_LINES)), "")
+                lossy = next((x for x in later if not _KEEPS_ALL_LINES(x)), "")
                 output: Chunks | None = [] if later else streams.stdout
                 with self.subshell():
                     self._stage(stage, Streams(stdin, output, lossy or streams.filter))

@@ -35,6 +35,7 @@ _WITH_SUBCOMMANDS = {
     "systemctl": ("status", "is-active", "enable"),
 }
 _SERVICES = re.compile(r"openvswitch.*|ovs.*|network(?:ing|manager)?|docker|daemon-reload", re.I)
+_CONTROLLER_API = re.compile(r"/(?:flow|group|meter)entry/|staticflow|staticentry|\"actions\"")
 ANSWERS: dict[tuple[str, ...], str] = {
     ("which", "ovs-ofctl"): "ovs-ofctl",
     ("id", "-u"): "0",
@@ -119,6 +120,8 @@ def is_harmless(words: Sequence[str]) -> bool:
     if name in ("awk", "sed", "ip", "ovs-appctl") and re.search(
         r"ofctl|system\s*\(|\bexec\b", " ".join(words[1:])
     ):
+        return False
+    if name in ("curl", "wget") and _CONTROLLER_API.search(" ".join(words)):
         return False
     if name in ("systemctl", "service") and any(map(_SERVICES.fullmatch, words[1:])):
         return True
