@@ -19,6 +19,15 @@ from updater.lab.realtime import RealTime
 from updater.lab.wire import connect_switches
 from updater.lab.workloads import ring
 
+_COPY_PROFILE = """
+from console.profiles.models import Profile, dpid_text
+profile = Profile.objects.latest("pk")
+for dpid in range(2, 201):
+    profile.pk, profile.dpid, profile.switch = None, dpid_text(dpid), f"s{dpid}"
+    profile.save()
+"""
+"""The switches are alike, and measuring each would take longer than the update."""
+
 
 class _Run(NamedTuple):
     confirmed: int
@@ -43,12 +52,16 @@ def _run(controllers: int, rules_each: int = 500) -> _Run:
         Cluster(Path(folder)) as cluster,
         closing(RealTime()) as lab,
     ):
+        cluster.env["CUTOVER_AUTO_PROFILE"] = "0"
         processes = cluster.add(*["controller"] * controllers, "worker")
         network = EmulatedNetwork(target.topology, lab.clock, delay_seconds=0)
         for number, process in enumerate(processes[:controllers]):
             names = list(network.switches)[number::controllers]
             connect_switches(lab, network, process.address, names)
         cluster.apply(replace(target, rules={}))
+        while not cluster.json("profile", "s1")["switches"]["s1"]["conclusive"]:
+            pass
+        cluster.run("shell", "-c", _COPY_PROFILE).check_returncode()
         before = _cpu_seconds(processes[:controllers])
         result = cluster.apply(target)
         spent = [b - a for a, b in zip(before, _cpu_seconds(processes[:controllers]), strict=True)]

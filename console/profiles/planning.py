@@ -21,6 +21,7 @@ from updater.planning.tag_use import TagUse
 
 log = logging.getLogger(__name__)
 
+_KIND_BITS = f.DL_TYPE.bits | f.NW_PROTO.bits | f.VLAN_BITS
 _MAX_NAMED = 5
 _SHOWN_CHARACTERS = 200
 
@@ -30,10 +31,12 @@ def bundling(profiles: Mapping[str, Profile]) -> frozenset[str]:
     return frozenset(name for name, profile in profiles.items() if profile.bundles_atomically)
 
 
-def fixed_rules(profiles: Mapping[str, Profile], held: Tables) -> dict[str, list[Rule]]:
+def fixed_rules(profiles: Mapping[str, Profile], tables: Tables) -> dict[str, list[Rule]]:
     """The entries of read-only tables, which no configuration needs to list or can remove."""
-    firsts = {name: x.first_table for name, x in profiles.items() if x.first_table and name in held}
-    return {name: [x for x in held[name] if x.table < first] for name, first in firsts.items()}
+    firsts = {
+        name: x.first_table for name, x in profiles.items() if x.first_table and name in tables
+    }
+    return {name: [x for x in tables[name] if x.table < first] for name, first in firsts.items()}
 
 
 def with_miss_rules(profiles: Mapping[str, Profile], tables: Tables) -> Tables:
@@ -52,13 +55,21 @@ def with_miss_rules(profiles: Mapping[str, Profile], tables: Tables) -> Tables:
 def require_fit(profiles: Mapping[str, Profile], steps: Iterable[Step]) -> None:
     """Raise PlanningError if a switch is known to be unable to take a rule that it would get."""
     problems: list[str] = []
+    fitting: dict[object, Rule] = {}
     for step in steps:
         if step.switch and (rule := step.rule) and step.kind is not Kind.DELETE:
+            # Rules that differ only in addresses fit alike. The one that is kept keeps the id.
+            value, mask = rule.match
+            kind = value & _KIND_BITS, mask, id(rule.actions), rule.priority > 0
+            if (shape := (step.switch, rule.table, kind)) in fitting:
+                continue
             features = profiles[step.switch].features if step.switch in profiles else ()
             if why := unwritable(rule) or misfit(rule, features):
                 text, place = format_rule(rule), f"{rule.file}:{rule.line}: " * bool(rule.line)
                 text = text[:_SHOWN_CHARACTERS] + "…" * (len(text) > _SHOWN_CHARACTERS)
                 problems.append(f"{place}{step.switch} cannot hold {text}: {why}")
+            else:
+                fitting[shape] = rule
     if more := len(problems[_MAX_NAMED:]):
         problems[_MAX_NAMED:] = [f"and {more:,} more rules"]
     if problems:

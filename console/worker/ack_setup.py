@@ -12,7 +12,7 @@ from updater.planning.plan import Step
 
 
 def ack_setup(plan: Plan, steps: Iterable[Step], connected: Mapping[int, str]) -> AckSetup:
-    """The techniques are those that were previewed; the profiles are those that hold now.
+    """The techniques are those that were previewed; the profiles are those of now.
 
     The plan's marks give only the colouring, so one that was stored with DSCP values is safe too.
     """

@@ -1,6 +1,7 @@
 """The weaker levels, both limits and a change of course, under traffic on Open vSwitch."""
 
 import json
+import re
 from dataclasses import replace
 
 from tests.support.networks import example, example_document
@@ -88,7 +89,7 @@ def test_nearly_full_tables_swap_their_flows_and_refuse_a_plan_that_ignores_that
 
     network = connected(ovs, lab, stack, BEFORE.topology)
     for name in ("north", "south"):
-        limit = ["--id=@t", "create", "Flow_Table", "flow_limit=7", "overflow_policy=refuse"]
+        limit = ["--id=@t", "create", "Flow_Table", "flow_limit=6", "overflow_policy=refuse"]
         ovs.vsctl(limit, ["set", "bridge", network.bridge(name), "flow_tables=0=@t"])
     stack.apply(spread(0, 7), "--consistency", "eventual")
     seen = apply_under_traffic(lab, network, stack, BOTH_DEMANDS[:12:2], spread(1, 7), rate=200)
@@ -105,10 +106,10 @@ def test_a_tagged_update_is_stopped_and_taken_back_without_loss(ovs, lab, stack)
     slow = replace(new, settings=replace(QUICK, drain_seconds=4))
 
     def is_stamping():
-        return "01:00:00:00:00:00->eth_src" in network.ofctl("dump-flows", "west")
+        return re.search("(?i)actions=.*eth_src", network.ofctl("dump-flows", "west"))
 
     with stack.start("apply", stack.file(slow), "--yes") as apply:
-        eventually(lambda: is_stamping())
+        eventually(is_stamping)
         assert json.loads(stack.run("stop", "--json").stdout)["state"] == "stopped"
         assert "stopped on request" in apply.communicate()[1]
     assert is_stamping()

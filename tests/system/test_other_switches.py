@@ -58,9 +58,10 @@ def test_they_are_profiled_unasked_and_nothing_is_assumed_or_lost(lab, stack):
     assert refused.returncode == 2
     assert "its table 0 is read-only" in refused.stderr
     bucket = ",bucket=actions=mod_dl_dst:02:00:00:00:00:01,mod_dl_src:02:00:00:00:00:02,2,3"
-    huge = "group_id=2,type=all" + bucket * 900
-    refused = stack.run("apply", stack.file(routed(2, huge)), "--yes")
-    assert (refused.returncode, "group_id=2" in refused.stderr) == (2, True), refused.stderr
+    file = stack.file(routed(2))
+    file.write_text(file.read_text().replace("type=all", "type=all" + bucket * 900))
+    refused = stack.run("apply", file, "--yes")
+    assert (refused.returncode, "is too long" in refused.stderr) == (2, True), refused.stderr
     assert "two switches claim" not in stack.log.read_text()
 
     stack.json("profile", "--automatic", "off")

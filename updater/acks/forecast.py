@@ -9,7 +9,7 @@ from updater.acks.evidence import BY_HONEST_BARRIER
 from updater.acks.methods import Chooser, Method, migration_method
 from updater.acks.probing.probes import ProbeMaker
 from updater.acks.probing.sequencer import sequence_paths
-from updater.acks.profile import Barriers
+from updater.acks.profile import Barriers, Profile
 from updater.acks.setup import AckSetup
 from updater.acks.states import Technique
 from updater.network.rule import FlowTable, Rule, RuleKey, Tables
@@ -68,6 +68,12 @@ class _Choices:
         self._tables = _Tables(start)
         self._deleted: set[tuple[str, RuleKey]] = set()
         self._choosers: dict[str, Chooser] = {}
+        self._by_barrier = {
+            name
+            for name in setup.profiles
+            if (profile := setup.profile_of(name)) and profile.barriers is Barriers.HONEST
+            if setup.technique_of(name) is Technique.AUTO
+        }
         marks, rest = setup.marks, (setup.marking, setup.first_tables)
         self._maker = ProbeMaker(
             setup.topology, self._tables, marks, lambda port, _: port.switch in marks, *rest
@@ -78,11 +84,11 @@ class _Choices:
         return sequence_paths(self._setup, self._start)
 
     def method(self, switch: str, rule: Rule, step: Step) -> Method:
+        if switch in self._by_barrier and not step.terms:
+            return BY_HONEST_BARRIER  # Its tables make no difference, but for an audit.
         technique, profile = self._setup.technique_of(switch), self._setup.profile_of(switch)
         if step.terms:
             return migration_method(technique, profile)
-        if profile and profile.barriers is Barriers.HONEST and technique is Technique.AUTO:
-            return BY_HONEST_BARRIER  # Its tables make no difference, but for an audit.
         if switch not in self._choosers:
             self._choosers[switch] = Chooser(switch, technique, profile, self._maker)
         chooser, table, key = self._choosers[switch], self._tables[switch], rule.key
@@ -100,40 +106,60 @@ class _Choices:
         return method
 
 
+@dataclass(slots=True)
+class _Work:
+    """One switch's queue of changes, with the method and the wait of its latest."""
+
+    profile: Profile | None
+    occupancy: int
+    seconds: float = 0.0
+    ready_at: float = 0.0
+    taken_at: float = 0.0
+    method: Method | None = None
+    wait: float = 0.0
+
+    def take(self, ready_at: float, growth: int) -> float:
+        """Return when the switch will have taken a change that is released at that time."""
+        self.occupancy += growth
+        cost = _UNPROFILED_SECONDS_PER_CHANGE
+        if self.profile:
+            cost = self.profile.seconds_per_change(self.occupancy)
+        # The change queues behind the switch's last one, unless that was released later.
+        is_behind = self.ready_at <= ready_at < self.taken_at
+        self.ready_at, self.taken_at = ready_at, (self.taken_at if is_behind else ready_at) + cost
+        self.seconds += cost
+        return self.taken_at
+
+
 def forecast(setup: AckSetup, start: Tables, steps: Sequence[Step]) -> Forecast:
     """Say how the steps will be acknowledged, and how long they should take."""
     choices = _Choices(setup, start)
-    sizes = Counter({name: len(rules) for name, rules in start.items()})
     confirmed: Counter[str] = Counter()
     assumed: Counter[str] = Counter()
     unsound: dict[tuple[Technique, str], dict[str, None]] = defaultdict(dict)
     ends: dict[int, float] = {}
-    work: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
+    work: dict[str, _Work] = {}
     for step in steps:
         choose = min if step.kind is Kind.ANY else max
-        ready = choose((ends[first] for first in step.after), default=0.0)
-        ends[step.id] = ready + (step.seconds or 0)
-        if not (step.switch and step.rule):
+        ready = choose(map(ends.__getitem__, step.after)) if step.after else 0.0
+        if not ((switch := step.switch) and step.rule):
+            ends[step.id] = ready + (step.seconds or 0)
             continue
-        method = choices.method(step.switch, step.rule, step)
+        if (own := work.get(switch)) is None:
+            own = work[switch] = _Work(setup.profile_of(switch), len(start.get(switch, ())))
+        if (method := choices.method(switch, step.rule, step)) is not own.method:
+            own.method, own.wait = method, _wait(method, setup, switch)
         if step.terms:
             ready += _HEARTBEATS_PER_MIGRATION * step.terms.options.heartbeat_seconds
-            ready += _WAITS_PER_MIGRATION * _wait(method, setup, step.switch)
+            ready += _WAITS_PER_MIGRATION * own.wait
         if method.confirms:
             confirmed[method.technique] += 1
         else:
             assumed[method.note] += 1
             if method.technique in (Technique.BARRIER, Technique.SEQUENTIAL):
-                unsound[method.technique, method.note][step.switch] = None
-        size = sizes[step.switch] = sizes[step.switch] + _GROWTH.get(step.kind, 0)
-        profile = setup.profile_of(step.switch)
-        cost = profile.seconds_per_change(size) if profile else _UNPROFILED_SECONDS_PER_CHANGE
-        queue = work[step.switch]
-        # The change queues behind the switch's last one, unless that was released later.
-        taken = max(ready, queue[-1][1] if queue and queue[-1][0] <= ready else 0) + cost
-        queue.append((ready, taken, cost))
-        ends[step.id] = taken + _wait(method, setup, step.switch) + _RELAY_SECONDS
-    busiest = max((sum(cost for *_, cost in queue) for queue in work.values()), default=0.0)
+                unsound[method.technique, method.note][switch] = None
+        ends[step.id] = own.take(ready, _GROWTH.get(step.kind, 0)) + own.wait + _RELAY_SECONDS
+    busiest = max((each.seconds for each in work.values()), default=0.0)
     return Forecast(
         dict(confirmed.most_common()),
         dict(assumed.most_common()),

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from itertools import islice, product
 from typing import NamedTuple
 
+from updater.acks.known_table import KnownTable, top_rules
 from updater.acks.probing.change_effect import TriedChange
 from updater.acks.probing.marks import MARKINGS, Marking, is_standing
 from updater.analysis.witness import TooHardError, find_header
@@ -18,10 +19,12 @@ from updater.network.actions import Output, ReservedPort, Rewrite, run_actions
 from updater.network.configuration import ProbeField
 from updater.network.match import ANY, Match
 from updater.network.packet import Packet
-from updater.network.rule import MAX_PRIORITY, FlowTable, Rule, RuleKey
+from updater.network.rule import FlowTable, Rule, RuleKey
 from updater.network.topology import Port, Topology
 
-_MAX_FALLBACKS = 8
+_MAX_FALLBACKS = _MAX_HOLES = 8
+_RARE_TYPE = ANY.where(f.DL_TYPE, 0x88B5)
+"""IEEE 802 sets it aside for local experiments."""
 _LEAST_LIFE_SECONDS = 5
 _NO_ETHERTYPE = {*range(0x600), f.DOT1Q, f.DOT1AD}
 _IPV6_EXTENSIONS = (0, 43, 44, 51, 60)
@@ -128,14 +131,27 @@ class ProbeMaker:
         """
         match = self._marked(kind, port, self.marks[port.switch])
         match = Match(match.value, match.mask | self.marking.tagged.mask)
-        if harmless:
-            rules = self.tables[port.switch].overlapping(match, self._first(port.switch))
-            header = real_header(match, [rule.match for rule in rules if not is_standing(rule)])
-            if header is not None:
-                return Sighting(port, header)
-        rivals = [rule.match for rule in self._rivals_of_catch(port.switch, match)]
-        header = real_header(match, rivals)
+        header = self._missing_every_rule(port, match) if harmless else None
+        if header is None:
+            rivals = self._rivals_of_catch(port.switch, match)
+            header = real_header(match, [rule.match for rule in rivals])
         return None if header is None else Sighting(port, header)
+
+    def _missing_every_rule(self, port: Port, match: Match) -> int | None:
+        """The match overlaps nearly the whole table, so only the rules that a try meets are
+        looked at. If they are many, a frame of a type that rules seldom name is tried."""
+        table, first = self.tables[port.switch], self._first(port.switch)
+        rare = [match.narrowed(_RARE_TYPE)] if match.overlaps(_RARE_TYPE) else []
+        for wanted in (match, *rare):
+            holes: list[Match] = []
+            while len(holes) < _MAX_HOLES and (header := real_header(wanted, holes)) is not None:
+                met = table.overlapping(Match(Sighting(port, header).located, f.ALL_BITS), first)
+                if not (more := [x.match for x in met if not is_standing(x)]):
+                    return header
+                if any(hole in holes for hole in more):
+                    break
+                holes += more
+        return None
 
     def is_harmless(self, entry: Sighting) -> bool:
         """Whether the switch would drop the packet if it had no catch rule."""
@@ -304,8 +320,12 @@ class ProbeMaker:
         return frozenset(sightings)
 
     def _rivals_of_catch(self, switch: str, match: Match) -> list[Rule]:
-        rules = self.tables[switch].overlapping(match, self._first(switch))
-        return [rule for rule in rules if rule.priority == MAX_PRIORITY and not is_standing(rule)]
+        table, first = self.tables[switch], self._first(switch)
+        has_few = isinstance(table, KnownTable) and len(table.top) <= _MAX_HOLES
+        top = top_rules(table if has_few else table.overlapping(match, first))
+        return [
+            x for x in top if x.table == first and x.match.overlaps(match) and not is_standing(x)
+        ]
 
     def _marked(self, match: Match, port: Port, mark: int) -> Match:
         return self.marking.marked(match.where(f.IN_PORT, port.number), mark)
