@@ -1,11 +1,18 @@
 """The processes that a benchmark runs on."""
 
+import json
+import lzma
 import tempfile
-from collections.abc import Iterator, Mapping
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import psutil
+
+from tests.support.networks import SHARED_DATA
 from tests.support.stack import Stack
 from updater.lab.emulator import EmulatedNetwork
 from updater.lab.faults import Behaviour
@@ -19,6 +26,36 @@ from updater.network.topology import Topology
 def fresh_serve() -> Iterator[Any]:
     with tempfile.TemporaryDirectory() as folder, closing(Stack(Path(folder))) as stack:
         yield stack
+
+
+class Cost(NamedTuple):
+    """The time that a user waited, and the CPU seconds that each role spent meanwhile."""
+
+    seconds: float
+    cpu: Counter[str]
+
+
+def _cpu_by_role(processes: Iterable[psutil.Process]) -> Counter[str]:
+    spent: Any = Counter()
+    for process in processes:
+        for role in {"worker", "controller"}.intersection(process.cmdline()):
+            spent[role] += sum(process.cpu_times()[:2])
+    return Counter(spent)
+
+
+def cost_of(processes: Sequence[psutil.Process], work: Callable[[], object]) -> Cost:
+    started, before = time.monotonic(), _cpu_by_role(processes)
+    work()
+    return Cost(time.monotonic() - started, _cpu_by_role(processes) - before)
+
+
+def internet2(name: str) -> dict[str, Any] | None:
+    """One of its configurations, unless the outside data sets are missing."""
+    path = SHARED_DATA / "internet2" / f"{name}.json.xz"
+    if not path.exists():
+        print(f"\nA benchmark is left out: there is no {path}")
+        return None
+    return dict(json.loads(lzma.decompress(path.read_bytes())))
 
 
 def query(stack: Any, sql: str, *parameters: object) -> list[Any]:

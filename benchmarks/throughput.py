@@ -1,60 +1,68 @@
-"""Installing Internet2 on empty Open vSwitch bridges, beside both ways of `ovs-ofctl`."""
+"""The daily commands on Internet2 and Open vSwitch, beside both ways of `ovs-ofctl`."""
 
 import json
-import lzma
 import time
-from collections.abc import Callable
+from statistics import median
 from typing import Any
 
-from benchmarks.harness import serve_on_ovs
+from benchmarks.harness import Cost, cost_of, internet2, serve_on_ovs
 from benchmarks.report import against, table
-from tests.support.networks import SHARED_DATA, configuration
+from tests.support.networks import configuration
+from updater.lab.ovs import OvsNetwork
 
-BEFORE = SHARED_DATA / "internet2" / "before.json.xz"
 _PEERS = {"--bundle replace-flows": ("replace-flows", "--bundle"), "add-flows": ("add-flows",)}
 _ONE_MORE = "priority=40000,ip,nw_dst=198.51.100.{}/32,actions=drop"
+_OVERRIDE = "--override", "some destinations loop in the real tables"
 
 
-def _controller_seconds(stack: Any) -> float:
-    (controller,) = (each for each in stack.processes() if "controller" in each.cmdline())
-    return float(sum(controller.cpu_times()[:2]))
-
-
-def _timed(stack: Any, work: Callable[[], object]) -> tuple[float, float]:
-    started, before = time.monotonic(), _controller_seconds(stack)
-    work()
-    return time.monotonic() - started, _controller_seconds(stack) - before
+def _peer_seconds(network: OvsNetwork, rules: dict[str, list[str]], name: str) -> float:
+    (command, *options), started = _PEERS[name], time.monotonic()
+    for switch, texts in rules.items():
+        network.ofctl(command, switch, *options, "-", stdin="\n".join(texts))
+    return time.monotonic() - started
 
 
 def main() -> None:
-    if not BEFORE.exists():
-        print(f"\nThe install benchmark is left out: there is no {BEFORE}")
+    if (document := internet2("before")) is None:
         return
-    document = json.loads(lzma.decompress(BEFORE.read_bytes()))
     rules, empty = document["rules"], configuration({**document, "rules": {}})
-    rows: list[tuple[object, ...]] = []
+    title, switch = f"Internet2, {sum(map(len, rules.values())):,} rules", next(iter(rules))
     with serve_on_ovs(empty.topology) as (stack, _, network):
-        peer_seconds = []
-        for name, (command, *options) in _PEERS.items():
-            started = time.monotonic()
-            for switch, texts in rules.items():
-                network.ofctl(command, switch, *options, "-", stdin="\n".join(texts))
-            peer_seconds.append(time.monotonic() - started)
-            rows.append((f"`ovs-ofctl {name}`", peer_seconds[-1], "", "", ""))
-            for switch in rules:
-                network.ofctl("del-flows", switch)
+        peers = {}
+        for name in _PEERS:
+            peers[name] = _peer_seconds(network, rules, name)
+            for each in rules:
+                network.ofctl("del-flows", each)
+        rows: list[tuple[object, ...]] = [
+            (f"`ovs-ofctl {n}`", x, *[""] * 4) for n, x in peers.items()
+        ]
+        peer, path = peers["--bundle replace-flows"], stack.folder / "upload"
+
+        def run(*words: Any) -> Cost:
+            return cost_of(stack.processes(), lambda: stack.json(*words))
+
+        def upload(text: str, *options: str) -> Cost:
+            path.write_text(text)
+            return run("apply", path, "--yes", *_OVERRIDE, *options)
+
+        def note(work: str, costs: list[Cost], times: float = 0, seconds: float = 0) -> None:
+            taken = median(each.seconds for each in costs)
+            cpu = (median(x.cpu[role] for x in costs) for role in ("worker", "controller"))
+            target = f"times {against(taken / peer, times)}" if times else ""
+            target += f"seconds {against(taken, seconds)}" if seconds else ""
+            rows.append((work, taken, *cpu, taken / peer, target))
+
         stack.apply(empty)
-        path = stack.folder / "internet2.json"
-
-        def apply(work: str, target: float) -> None:
-            path.write_text(json.dumps(document))
-            seconds, cpu = _timed(stack, lambda: stack.apply(path, "--override", "it has loops"))
-            times = seconds / min(peer_seconds)
-            rows.append((work, seconds, cpu, times, against(times, target)))
-
-        apply("`apply`, verified, every ack stored", 4)
-        for number in (1, 2):
-            next(iter(rules.values())).append(_ONE_MORE.format(number))
-            apply("`apply` of the file with one rule more", 3)
-    head = "Work", "Seconds", "CPU seconds of the controller", "Times the faster peer", "Target"
-    table(f"Internet2, {sum(map(len, rules.values())) - 2:,} rules", head, rows)
+        note("`apply`, verified, every ack stored", [upload(json.dumps(document))], times=4)
+        costs = []
+        for number in range(3):
+            rules[switch].append(_ONE_MORE.format(number))
+            costs.append(upload(json.dumps(document)))
+        note("`apply` of the file with one rule more", costs, times=3)
+        lines = (f"ovs-ofctl add-flow {switch} {_ONE_MORE.format(n)}" for n in range(10, 15))
+        note("`apply --patch` of one rule", [upload(x, "--patch") for x in lines], seconds=1.5)
+        note("`find`", [run("find", "ip,nw_dst=198.51.100.1") for _ in range(5)], seconds=1)
+        for command in ("drain", "undrain"):
+            note(f"`{command} chic:45`", [run(command, "chic:45", "--yes", *_OVERRIDE)])
+    cpu_heads = "CPU seconds, worker", "CPU seconds, controller"
+    table(title, ("Work", "Seconds", *cpu_heads, "Times the bundle", "Target"), rows)

@@ -96,6 +96,7 @@ class DecidingCommand(UpdateCommand):
     """A command that shows a plan, asks for approval and follows the update."""
 
     def add_arguments(self, parser: CommandParser) -> None:
+        """The options of an approval."""
         parser.add_argument("--yes", action="store_true", help="approve without asking")
         parser.add_argument(
             "--on-failure",

@@ -27,6 +27,7 @@ _OUTAGE_SECONDS = 30
 
 
 def describe_forecast(plan: Plan) -> str:
+    """How the plan's changes will be acknowledged, and how long that takes."""
     forecast, (confirmed, assumed) = plan.forecast, plan.expected_acks.values()
     lines = [
         f"Expect {confirmed} confirmed and {assumed} assumed, in about {forecast['seconds']:.1f} s"
@@ -37,6 +38,7 @@ def describe_forecast(plan: Plan) -> str:
 
 
 def require_serve() -> None:
+    """Exit unless a controller is running."""
     require_database()
     if bus.connected_switches() is None:
         where = (
@@ -48,6 +50,7 @@ def require_serve() -> None:
 
 
 def find_update(number: int) -> Update:
+    """The update with this number. Exits if there is none."""
     require_database()
     update = Update.objects.brief().filter(pk=min(abs(number), 2**62)).first()
     if update is None or number < 0:
@@ -141,6 +144,7 @@ class UpdateCommand(CutoverCommand):
             time.sleep(min(_POLL_SECONDS + (now - began) / 50, _MAX_POLL_SECONDS))
 
     def await_plan(self, update: Update) -> None:
+        """Return once it is planned, or has failed to be."""
         self.wait(update, (State.PLANNING,), lambda: None)
 
     def follow(self, update: Update) -> None:
@@ -154,6 +158,7 @@ class UpdateCommand(CutoverCommand):
         self.await_back_out(update)
 
     def await_back_out(self, update: Update) -> None:
+        """Return once its back-out has ended, if it has one."""
         if back_out := update.back_out():
             self.wait(back_out, BUSY_STATES, lambda: None)
 
@@ -165,9 +170,9 @@ class UpdateCommand(CutoverCommand):
             self.print_json(document)
         else:
             took = "" if update.seconds is None else f" after {update.seconds:.1f} s"
-            tally = "".join(f", {n} {state}" for state, n in document["acks"].items() if n)
+            acks = "".join(f", {n} {state}" for state, n in document["acks"].items() if n)
             self.say(
-                f"Update {update.pk} ({update.configuration.name}): {update.state}{took}{tally}"
+                f"Update {update.pk} ({update.configuration.name}): {update.state}{took}{acks}"
             )
         if update.state == State.SCHEDULED:
             self.say(f"It starts at {update.not_before:%Y-%m-%d %H:%M:%S %Z}.")

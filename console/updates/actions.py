@@ -216,6 +216,7 @@ def _record_approval(update: Update, plan: Plan, approver: str, conditions: Cond
 
 
 def reject(update: Update, person: str, why: str = "") -> None:
+    """Turn down a plan that waits, or call off a scheduled one."""
     row = Update.objects.filter(pk=update.pk, state__in=(State.PLANNING, *WAITING_STATES))
     with exclusively():
         if not row.change(

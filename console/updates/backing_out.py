@@ -29,13 +29,13 @@ def starting_point(plan: Plan) -> str:
     during, start = plan.network_value(), plan.start_value()
     last = plan.base.configuration.value() if plan.base else replace(during, rules={})
     names = {switch.dpid: name for name, switch in last.topology.switches.items()}
-    switches, held = dict(last.topology.switches), {}
+    switches, installed = dict(last.topology.switches), {}
     for name, switch in during.topology.switches.items():
         if switch.dpid not in names and start.get(name):
             switches[names.setdefault(switch.dpid, name + "_" * (name in switches))] = switch
         if switch.dpid in names:
-            held[names[switch.dpid]] = split_by_owner(start.get(name, ()), last.settings)[0]
-    rules = way_back(held, last.rules)
+            installed[names[switch.dpid]] = split_by_owner(start.get(name, ()), last.settings)[0]
+    rules = way_back(installed, last.rules)
     settings = replace(last.settings, allows_ties=any(any(find_ties(x)) for x in rules.values()))
     topology = replace(last.topology, switches=switches)
     return format_configuration(replace(last, topology=topology, rules=rules, settings=settings))

@@ -22,6 +22,8 @@ LARGEST_BUDGET = 1_000_000
 
 
 class FlowChoices(NamedTuple):
+    """What an operator chose for a per-flow update."""
+
     heartbeat_seconds: float = DEFAULTS.heartbeat_seconds
     budget: int = DEFAULTS.budget
     split: Split = DEFAULTS.split
@@ -36,6 +38,7 @@ class FlowChoices(NamedTuple):
 
 
 def budget_argument(text: str) -> int:
+    """The budget K on a command line."""
     if not (
         text.isascii() and text.isdigit() and len(text) < 9 and 0 < int(text) <= LARGEST_BUDGET
     ):
@@ -44,6 +47,7 @@ def budget_argument(text: str) -> int:
 
 
 def heartbeat_argument(text: str) -> float:
+    """The heartbeat on a command line."""
     try:
         seconds = float(text)
     except ValueError:
@@ -56,6 +60,7 @@ def heartbeat_argument(text: str) -> float:
 
 
 def add_flow_options(parser: CommandParser) -> None:
+    """The options of per-flow updates."""
     group = parser.add_argument_group("per-flow updates")
     group.add_argument(
         "--heartbeat",

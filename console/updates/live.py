@@ -14,6 +14,7 @@ _GAP_SECONDS = 0.04
 
 
 def group_name(update_id: int) -> str:
+    """The Channels group of the pages that show this update."""
     return f"update-{update_id}"
 
 

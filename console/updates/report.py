@@ -19,6 +19,7 @@ def _time(at: datetime | None) -> str | None:
 
 
 def describe_update(update: Update) -> dict[str, Any]:
+    """What `--json` and the API say of an update."""
     plan, back_out = update.find_plan(), update.back_out()
     return {
         "id": update.pk,
@@ -73,6 +74,7 @@ def step_rows(update: Update) -> Iterator[tuple[Any, ...]]:
 
 
 def report_document(update: Update) -> dict[str, Any]:
+    """The same, with every step and its ack."""
     steps = [dict(zip(STEP_COLUMNS, row, strict=True)) for row in step_rows(update)]
     return describe_update(update) | {"steps": steps}
 

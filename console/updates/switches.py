@@ -28,8 +28,8 @@ class PassingSwitchError(SwitchError):
     """It is worth trying again in a moment."""
 
 
-class HoldingError(PassingSwitchError):
-    """A switch still holds live flows for a per-flow update."""
+class LiveFlowsError(PassingSwitchError):
+    """A switch still keeps live flows on the old rules of a per-flow update."""
 
 
 def await_switches(switches: Mapping[str, Switch], say: Callable[[str], None]) -> dict[int, str]:
@@ -78,6 +78,7 @@ def ask(
     kind: type[Reply],
     meanwhile: Callable[[], None] = lambda: None,
 ) -> Reply:
+    """Send a command to the controller, and wait for its answer."""
     conversation.send(command)
     while not (answers := conversation.receive(0.5)):
         meanwhile()
@@ -110,6 +111,6 @@ def read_mirrored(
 def _usable(read: TablesRead) -> TablesRead:
     if read.problems:
         kind = PassingSwitchError if read.problems.keys() <= set(read.absent) else SwitchError
-        kind = HoldingError if read.problems.keys() <= set(read.holding) else kind
+        kind = LiveFlowsError if read.problems.keys() <= set(read.holding) else kind
         raise kind("\n".join(f"{problem}." for problem in read.problems.values()))
     return read

@@ -12,6 +12,8 @@ from updater.execution.migration.status import EdgeStatus
 
 
 class Follower:
+    """Stores what the controller says of a migration, and passes on a request to cut over."""
+
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._row = Migration.objects.filter(pk=ledger.update.pk)
@@ -19,12 +21,14 @@ class Follower:
         self._row.update(cut_requested=False)
 
     def take_cut_request(self) -> bool:
+        """Whether an operator has asked to cut over since the last call."""
         if not self._edges:
             return False
         asked = self._row.filter(cut_requested=True)
         return bool(asked.exists() and asked.update(cut_requested=False))
 
     def record(self, statuses: Iterable[EdgeStatus]) -> None:
+        """Store the edges' news, and say what the update waits for."""
         edges = self._edges | {status.switch: asdict(status) for status in statuses}
         if edges == self._edges:
             return

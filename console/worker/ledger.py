@@ -69,6 +69,7 @@ class Ledger:
 
     @classmethod
     def claim(cls, update_id: int) -> Self | None:
+        """Take the lease, unless another worker has it or the update is not to run."""
         now = timezone.now()
         free = Q(state=State.APPROVED) | Q(state=State.RUNNING, lease_until__lt=now)
         with briefly():
@@ -80,15 +81,18 @@ class Ledger:
         return ledger
 
     def progress(self) -> tuple[set[int], set[int]]:
+        """The steps that are done, and those that are in doubt."""
         return self.update.progress()
 
     def should_stop(self) -> bool:
+        """Whether an operator has paused or aborted it."""
         if time.monotonic() - self._asked_at < _ASK_SECONDS:
             return False
         self._asked_at = time.monotonic()
         return self._row.filter(stop_requested=True).exists()
 
     def renew(self) -> None:
+        """Keep the lease. Raises LeaseLostError."""
         if time.monotonic() - self._written_at > _RENEW_SECONDS:
             self._write()
 
@@ -97,6 +101,7 @@ class Ledger:
         self._row.update(lease_until=timezone.now() + LEASE)
 
     def say(self, reason: str) -> None:
+        """Show what the update waits for."""
         if reason != self.update.reason:
             self.update.reason = reason
             self.announce(reason)
@@ -109,6 +114,7 @@ class Ledger:
         transaction.on_commit(lambda: nudge(self.update.pk))
 
     def alert(self, text: str) -> None:
+        """Add a warning that stays on the update."""
         if text in self.update.alerts:
             return
         self.update.alerts = f"{self.update.alerts}\n{text}".strip()
@@ -120,6 +126,7 @@ class Ledger:
         self._store(acks + [(n, AckState.CONFIRMED, Ack.NO_RULE, *_UNTIMED) for n in passed])
 
     def record(self, reports: Iterable[Report]) -> None:
+        """Store the latest of what the controller reports of each step."""
         latest = {
             r.id: (
                 r.id,

@@ -17,7 +17,7 @@ from console.runtime.bus import ControllerGoneError
 from console.runtime.database import exclusively
 from console.updates.live import nudge
 from console.updates.models import ACTIVE_STATES, State, Update
-from console.updates.switches import HoldingError, PassingSwitchError, SwitchError
+from console.updates.switches import LiveFlowsError, PassingSwitchError, SwitchError
 from console.worker.ledger import LEASE, LeaseLostError, Ledger
 from console.worker.planning import MustWaitError, make_plan, say
 from console.worker.running import run_plan
@@ -30,7 +30,7 @@ from updater.verification.budget import TooManyHeadersError
 log = logging.getLogger(__name__)
 
 _MAX_PLANNINGS = 5
-_HOLDING_SECONDS = 600
+_LIVE_FLOWS_SECONDS = 600
 _RENEW_SECONDS = 1.0
 _GRACE = timedelta(seconds=1)
 """How long Celery gets to deliver a task."""
@@ -50,15 +50,15 @@ def _in_words(error: Exception, update: Update) -> str:
 
 
 def _plan_patiently(update: Update) -> None:
-    """A back-out also waits for the flows that its update still holds."""
-    deadline, tries = time.monotonic() + _HOLDING_SECONDS, 0
+    """A back-out also waits for the flows that its update still spares."""
+    deadline, tries = time.monotonic() + _LIVE_FLOWS_SECONDS, 0
     while True:
         try:
             return make_plan(update)
-        except HoldingError:
+        except LiveFlowsError:
             if update.backs_out_id is None or time.monotonic() > deadline:
                 raise
-            say(update, "Waiting for the live flows that are held on the old rules to end.")
+            say(update, "Waiting for the live flows that stay on the old rules to end.")
         except (ControllerGoneError, PassingSwitchError):
             if (tries := tries + 1) == _MAX_PLANNINGS:
                 raise
@@ -99,6 +99,7 @@ def _waits(update: Update) -> bool:
 
 @app.task(name="plan")
 def plan(update_id: int) -> None:
+    """Plan an update, unless another worker is at it or it must wait."""
     row = Update.objects.filter(pk=update_id, state=State.PLANNING)
     if (update := row.brief().first()) is None:
         return
@@ -126,6 +127,7 @@ def plan(update_id: int) -> None:
 
 @app.task(name="run")
 def run(update_id: int) -> None:
+    """Run an approved update, or take it over from a dead worker."""
     if (ledger := Ledger.claim(update_id)) is None:
         return
     with contextlib.suppress(LeaseLostError), meanwhile(ledger.extend, _RENEW_SECONDS):

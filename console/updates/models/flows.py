@@ -38,23 +38,28 @@ class Migration(models.Model):
 
     @property
     def is_sampling(self) -> bool:
+        """Whether the preview's sample of flows is being taken."""
         return self.sampling_until is not None and self.sampling_until > timezone.now()
 
     @property
     def choices(self) -> FlowChoices:
+        """What the operator chose."""
         listed = self.flow_list, self.flow_list_name
         return FlowChoices(self.heartbeat_seconds, self.budget, Split(self.split), *listed)
 
 
 def choices_of(update: Update) -> FlowChoices:
+    """An update's per-flow choices, or the defaults."""
     migration = Migration.objects.filter(pk=update.pk).first()
     return migration.choices if migration else FlowChoices()
 
 
 def edges_of(update: Update) -> list[dict[str, Any]]:
+    """Where the migration stands at each edge switch."""
     edges = Migration.objects.filter(pk=update.pk).values_list("edges", flat=True).first()
     return [edge for _, edge in sorted((edges or {}).items())]
 
 
 def flows_held(edges: Iterable[dict[str, Any]]) -> int:
+    """How many live flows still go by the old rules."""
     return sum(edge["flows_held"] for edge in edges)

@@ -41,6 +41,7 @@ class Plan(models.Model):
 
     @property
     def changes(self) -> int:
+        """How many steps write or delete a rule."""
         return int(self.summary["counts"]["changes"])
 
     @property
@@ -77,15 +78,18 @@ class Plan(models.Model):
 
     @property
     def unmodelled_changes(self) -> list[str]:
+        """The changed rules whose effect cannot be decided."""
         return list(self.verification.get("unmodelled_changes", ()))
 
     @property
     def expected_acks(self) -> dict[str, int]:
+        """How many changes the forecast has as confirmed, and as assumed."""
         return {
             name: sum(self.forecast.get(name, {}).values()) for name in ("confirmed", "assumed")
         }
 
     def network_value(self) -> values.Configuration:
+        """The topology and the settings while the update runs."""
         return load_network(self.network)
 
     def start_value(self) -> Tables:
@@ -104,6 +108,7 @@ class Plan(models.Model):
         return digest_of(self.base.configuration.content_digest(), self.start_changes)
 
     def step_values(self, **filters: str) -> list[plans.Step]:
+        """Its steps in order, as the planner made them."""
         return [
             plans.Step.from_json({"id": row["number"], **row})
             for row in self.steps.filter(**filters).order_by("number").values(*STEP_FIELDS)
@@ -111,6 +116,8 @@ class Plan(models.Model):
 
 
 class Step(models.Model):
+    """One node of a plan's graph."""
+
     plan = models.ForeignKey(Plan, models.CASCADE, related_name="steps")
     number = models.PositiveIntegerField()
     kind = models.CharField(max_length=20)

@@ -15,11 +15,15 @@ if TYPE_CHECKING:
 
 
 class OnFailure(models.TextChoices):
+    """What follows a failed step."""
+
     BACK_OUT = "back-out", "Back out to where it started"
     HOLD = "hold", "Hold where it is"
 
 
 class State(models.TextChoices):
+    """Where an update stands. docs/updates.md has the ways between them."""
+
     PLANNING = "planning", "Planning"
     PLANNED = "planned", "Needs approval"
     SCHEDULED = "scheduled", "Scheduled"
@@ -43,6 +47,8 @@ _MAX_BESIDE = 32
 
 
 class UpdateQuerySet(models.QuerySet["Update"]):
+    """The questions that are asked of all updates."""
+
     def brief(self) -> "UpdateQuerySet":
         """With the configuration's name, and without its text."""
         large = ("source", "resolved", "network", "files", "origins", "changes", "understood")
@@ -137,6 +143,7 @@ class Update(models.Model):
         return f"update {self.pk}"
 
     def get_absolute_url(self) -> str:
+        """Its page."""
         return reverse("update", args=[self.pk])
 
     @property
@@ -146,9 +153,11 @@ class Update(models.Model):
         return (self.finished_at - began).total_seconds() if began and self.finished_at else None
 
     def back_out(self) -> "Update | None":
+        """The update that backs it out, if there is one."""
         return self.back_outs.order_by("pk").last()
 
     def find_plan(self) -> "Plan | None":
+        """Its plan, unless it has none yet or was pruned."""
         plans: models.Manager[Plan] = apps.get_model("updates.Plan").objects
         return plans.defer("start", "start_changes").filter(update=self).first()
 

@@ -1,4 +1,4 @@
-"""Whether the switches hold what a plan or a configuration expects of them."""
+"""Whether the switches have what a plan or a configuration expects of them."""
 
 from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -13,6 +13,8 @@ from updater.planning.plan import Kind, Step
 
 
 class Drift(NamedTuple):
+    """One key at which a switch does not have what is expected."""
+
     switch: str
     expected: Rule | None
     found: Rule | None
@@ -33,14 +35,14 @@ def as_differences(steps: Iterable[Step]) -> Iterator[Difference]:
 
 def drift_of(
     start: Tables,
-    held: Tables,
+    installed: Tables,
     steps: Sequence[Step] = (),
     done: Collection[int] = (),
     in_doubt: Collection[int] = (),
     settings: Settings | None = None,
     ignored: Container[tuple[str, RuleKey]] = (),
 ) -> Iterator[Drift]:
-    """How `held` differs from `start` after the steps that are `done`.
+    """How `installed` differs from `start` after the steps that are `done`.
 
     A step in doubt was released and never acknowledged, so either of its outcomes is in order.
     A rule with a timeout may be gone, and other owners' rules may be anything. So may the
@@ -49,7 +51,7 @@ def drift_of(
     settings = settings or Settings()
     expected = applied(start, as_differences(step for step in steps if step.id in done))
     allowed = {x.place: x.new for x in as_differences(s for s in steps if s.id in in_doubt)}
-    for switch, rules in held.items():
+    for switch, rules in installed.items():
         wanted = expected.get(switch, ())
         found = differences({switch: wanted}, {switch: rules})
         if not (found := [each for each in found if not is_standing(each.rule)]):
@@ -65,7 +67,7 @@ def drift_of(
 
 def find_drift(
     start: Tables,
-    held: Tables,
+    installed: Tables,
     steps: Sequence[Step] = (),
     done: Collection[int] = (),
     in_doubt: Collection[int] = (),
@@ -73,4 +75,4 @@ def find_drift(
     ignored: Container[tuple[str, RuleKey]] = (),
 ) -> list[str]:
     """The same, in words."""
-    return list(map(str, drift_of(start, held, steps, done, in_doubt, settings, ignored)))
+    return list(map(str, drift_of(start, installed, steps, done, in_doubt, settings, ignored)))

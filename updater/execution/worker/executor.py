@@ -58,6 +58,7 @@ class Executor:
 
     @property
     def wake_at(self) -> float | None:
+        """When the next delay is over."""
         return None if self._stopped else self._clock.next_due
 
     @property
@@ -67,16 +68,20 @@ class Executor:
 
     @property
     def finished(self) -> bool:
+        """Whether every step is done."""
         return not self._left
 
     @property
     def stopped(self) -> bool:
+        """Whether it releases no more steps."""
         return self._stopped
 
     def stop(self) -> None:
+        """Release no more steps."""
         self._stopped = True
 
     def take(self, report: Report) -> None:
+        """Hear what became of a change."""
         if report.state.is_failure:
             self.failure = self.failure or report
             self.stop()

@@ -3,7 +3,7 @@
 A walk ends at the first fault. If the fault passes (a switch or a controller comes back), the next
 walk reads the switches again and carries on from the journal. The run gives up only after several
 walks in a row that achieved nothing. It calls an update done only when the switches, read back,
-hold what the plan leads to.
+have what the plan leads to.
 
 All waiting and I/O is the `Site`'s, so the worker and the fault simulation run this same code.
 """

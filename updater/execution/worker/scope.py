@@ -1,6 +1,6 @@
 """Which updates may run at the same time.
 
-A plan's scope is a few matches that hold every packet that could meet a rule which it writes or
+A plan's scope is a few matches that cover every packet that could meet a rule which it writes or
 deletes. They fix only header bits that no rule rewrites, so a packet is inside or outside for its
 whole path. If two scopes share no packet, each packet sees the steps of at most one update, and so
 keeps that update's guarantee; the two also share no rule. Two plans with temporary rules never run

@@ -27,15 +27,21 @@ _CHANGES_PER_COMMAND = 500
 
 
 class Journal(Protocol):
+    """What survives a crash: which steps were released, and which are done."""
+
     def progress(self) -> tuple[set[int], set[int]]:
         """The steps that are done, and those that were released and may or may not be."""
 
-    def release(self, changes: Iterable[int], passed: Iterable[int]) -> None: ...
+    def release(self, changes: Iterable[int], passed: Iterable[int]) -> None:
+        """Note the changes about to be sent, and the delays and joins that are over."""
 
-    def record(self, reports: Iterable[Report]) -> None: ...
+    def record(self, reports: Iterable[Report]) -> None:
+        """Note what the controller reports."""
 
 
 class Result(Enum):
+    """How a walk ends."""
+
     FINISHED = auto()
     STOPPED = auto()
     INTERRUPTED = auto()
@@ -46,6 +52,8 @@ class Result(Enum):
 
 @dataclass(frozen=True)
 class Ending:
+    """A walk's result, with its causes in words."""
+
     result: Result
     causes: Sequence[str] = ()
 
@@ -68,6 +76,8 @@ class Route:
 
 
 class Walk:
+    """One go at a plan. The caller sends what is in `outbox`, until there is an `ending`."""
+
     def __init__(self, channel: str, route: Route, journal: Journal) -> None:
         self.ending: Ending | None = None
         self.outbox: list[tuple[str, c.Command]] = [
@@ -84,7 +94,7 @@ class Walk:
             )
         self._controllers = [controller for controller, _ in self.outbox]
         self._unread = self._unclosed = len(self._controllers)
-        self._held: dict[str, Sequence[Rule]] = {}
+        self._installed: dict[str, Sequence[Rule]] = {}
         self._executor: Executor | None = None
         self._verdict: Ending | None = None
         self._has_lost_switch = False
@@ -93,12 +103,15 @@ class Walk:
 
     @property
     def wake_at(self) -> float | None:
+        """When `advance` is next due, if no answer comes first."""
         return self._executor.wake_at if self._executor else None
 
     def stop(self) -> None:
+        """Release no more steps, and end once those under way have reported."""
         self._conclude(Ending(Result.STOPPED))
 
     def cut_over(self) -> None:
+        """Stop waiting for the flows that a migration still spares."""
         self._to_all(c.CutOver(self._channel))
 
     def _to_all(self, command: c.Command) -> None:
@@ -114,6 +127,7 @@ class Walk:
             self._verdict = verdict
 
     def hear(self, answers: Iterable[c.Answer]) -> None:
+        """Take in the controllers' answers."""
         reports: list[Report] = []
         for answer in answers:
             match answer:
@@ -143,7 +157,7 @@ class Walk:
 
     def _read(self, read: c.TablesRead) -> None:
         self._unread -= 1
-        self._held |= read.tables
+        self._installed |= read.tables
         for name, ports in read.ports.items():
             down = (Port(name, port.number) for port in ports if not port.is_up)
             for port in (port for port in down if port in self._route.needed):
@@ -156,7 +170,7 @@ class Walk:
             return
         route, (done, in_doubt) = self._route, self._journal.progress()
         allowances = in_doubt, route.setup.settings, route.ignored()
-        if drift := find_drift(route.start, self._held, route.steps, done, *allowances):
+        if drift := find_drift(route.start, self._installed, route.steps, done, *allowances):
             self._conclude(Ending(Result.DRIFTED, drift))
             return
         self._in_doubt = in_doubt
@@ -177,6 +191,7 @@ class Walk:
             self.outbox.append((LEAD, c.Note(self._channel, str(step.switch), step.rule)))
 
     def advance(self, now: float) -> None:
+        """Release the steps that are due, and end if none is left."""
         if self._executor and not self._is_closing:
             changes, passed = self._executor.advance(now)
             self._journal.release((change.id for change in changes), passed)
