@@ -8,15 +8,19 @@ from updater.formats.text import read_text
 
 @dataclass(frozen=True)
 class Example:
+    """One file of examples/demo."""
+
     name: str
     text: str
 
     @property
     def purpose(self) -> str:
+        """Its first line, which is a comment."""
         return self.text.partition("\n")[0].removeprefix("# ")
 
 
 def is_demo() -> bool:
+    """Whether the data folder is a demo's."""
     return paths.DEMO_MARK.exists()
 
 

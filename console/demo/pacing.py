@@ -18,6 +18,7 @@ class PunctualClock(Clock):
     """It follows real time, and replays a stall in order."""
 
     def catch_up(self, now: float) -> None:
+        """Run each overdue call at the time for which it was set."""
         while (due := self.next_due) is not None and due <= now:
             super().catch_up(due)
         super().catch_up(now)

@@ -22,6 +22,7 @@ def sample_seconds(heartbeat_seconds: float) -> float:
 
 
 def sample(update: Update, person: str = "") -> None:
+    """Have the edges of a plan that waits for approval copy headers for a few seconds."""
     with exclusively():
         row = Migration.objects.filter(pk=update.pk, update__state=State.PLANNED)
         if (migration := row.first()) is None:

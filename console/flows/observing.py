@@ -14,6 +14,7 @@ COUNT_SECONDS = 1.5
 
 
 def ingresses_by_edge(steps: Iterable[Step]) -> dict[str, list[Terms]]:
+    """The terms of the migrate steps, by their switch."""
     ingresses = defaultdict(list)
     for step in steps:
         if step.switch and step.terms:
@@ -24,6 +25,7 @@ def ingresses_by_edge(steps: Iterable[Step]) -> dict[str, list[Terms]]:
 def observe(
     network: Configuration, steps: Iterable[Step], seconds: float, samples: bool = False
 ) -> Observed:
+    """Ask the edges how much traffic the migrate steps would redirect."""
     ingresses = {
         name: [t.old.match for t in each] for name, each in ingresses_by_edge(steps).items()
     }

@@ -23,6 +23,8 @@ _SPACES_SHOWN = 3
 
 @dataclass(frozen=True)
 class Strip:
+    """The addresses of some flows, placed on a width of `WIDTH`."""
+
     side: str
     first: str
     last: str
@@ -58,7 +60,7 @@ def strip(ingress: IngressOutlook, split: Split) -> Strip | None:
 
 
 @dataclass(frozen=True)
-class HeldSpace:
+class OldSpace:
     """An ingress rule's whole address range, with the parts that are still on the old rules."""
 
     match: str
@@ -70,19 +72,19 @@ class HeldSpace:
     """Whether the rest of the range is still there too."""
 
 
-def held_spaces(edge: Mapping[str, Any]) -> list[HeldSpace]:
-    """For the first few ingress rules of a stored `EdgeStatus` that hold flows."""
-    held = defaultdict(list)
+def old_spaces(edge: Mapping[str, Any]) -> list[OldSpace]:
+    """For the first few ingress rules of a stored `EdgeStatus` that keep flows on the old rules."""
+    kept = defaultdict(list)
     for ingress, sub_rule, _, _ in edge["holds"]:
-        held[ingress].append(sub_rule)
+        kept[ingress].append(sub_rule)
     found = (
-        _held_space(ingress, sub_rules, is_old=not edge["space_moved"])
-        for ingress, sub_rules in islice(held.items(), _SPACES_SHOWN)
+        _old_space(ingress, sub_rules, is_old=not edge["space_moved"])
+        for ingress, sub_rules in islice(kept.items(), _SPACES_SHOWN)
     )
     return [space for space in found if space]
 
 
-def _held_space(ingress: str, sub_rules: Sequence[str], is_old: bool) -> HeldSpace | None:
+def _old_space(ingress: str, sub_rules: Sequence[str], is_old: bool) -> OldSpace | None:
     whole, parts = parse_match(ingress), list(map(parse_match, sub_rules))
     version = parts[0].exact(DL_TYPE) or 0
     sides = {"Source": SOURCES.get(version), "Destination": DESTINATIONS.get(version)}
@@ -93,7 +95,7 @@ def _held_space(ingress: str, sub_rules: Sequence[str], is_old: bool) -> HeldSpa
         first, size = field.get(whole.value) >> bits << bits, 1 << bits
         prefixes = [_prefix(field, version, part, first, size) for part in parts]
         ends = format_address(version, first), format_address(version, first + size - 1)
-        return HeldSpace(ingress, side, *ends, prefixes, is_old)
+        return OldSpace(ingress, side, *ends, prefixes, is_old)
     return None
 
 

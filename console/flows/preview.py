@@ -1,4 +1,4 @@
-"""What a per-flow plan would redirect and hold back, edge by edge."""
+"""What a per-flow plan would redirect and keep on the old rules, edge by edge."""
 
 from dataclasses import dataclass, replace
 
@@ -23,6 +23,8 @@ _WAYS = {
 
 @dataclass(frozen=True)
 class EdgePreview:
+    """What is expected at one edge switch."""
+
     switch: str
     mechanism: Mechanism
     outlook: Outlook
@@ -38,14 +40,17 @@ class EdgePreview:
 
     @property
     def is_sard(self) -> bool:
+        """Whether its packets, or their headers, go to the controller."""
         return self.mechanism in (Mechanism.SARD, Mechanism.SARD_COPY)
 
     @property
     def is_too_heavy(self) -> bool:
+        """Whether they are more than the switch is known to pass."""
         return self.is_sard and (self.rate or 0) > self.most_rate
 
     @property
     def more_ingresses(self) -> int:
+        """How many ingress rules are not listed."""
         return len(self.outlook.ingresses) - len(self.lanes)
 
 
@@ -83,6 +88,7 @@ def previews(migration: Migration, choices: FlowChoices) -> list[EdgePreview]:
 
 
 def describe_preview(update: Update) -> str:
+    """The redirection of a per-flow plan, for a terminal."""
     migration = Migration.objects.filter(pk=update.pk).first()
     lines = []
     for edge in previews(migration, migration.choices) if migration else ():

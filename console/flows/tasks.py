@@ -11,6 +11,7 @@ from updater.planning.plan import Kind
 
 @app.task(name="sample")
 def sample(update_id: int, seconds: float) -> None:
+    """Take a sample of the live flows, and store it with the update."""
     plan, row = Plan.objects.get(pk=update_id), Migration.objects.filter(pk=update_id)
     steps = plan.step_values(kind=Kind.MIGRATE)
     try:

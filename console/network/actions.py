@@ -62,15 +62,15 @@ def adopt(person: str, tables: Sequence[str] = (), cookies: Sequence[str] = ()) 
             "No switch is connected. Point the switches at Cutover's OpenFlow address."
         )
     with asking() as conversation:
-        held = read_tables(conversation, ReadTables(conversation.channel, dpids, True, settings))
-        found = discover(network, live_ports(network), held)
+        present = read_tables(conversation, ReadTables(conversation.channel, dpids, True, settings))
+        found = discover(network, live_ports(network), present)
     record(person, "read the switches for adoption", ", ".join(dpids))
     rules = {
         name: sorted(
             (rule for rule in split_by_owner(table, settings)[0] if not rule.is_own),
             key=lambda rule: (rule.table, -rule.priority, rule.match),
         )
-        for name, table in held.items()
+        for name, table in present.items()
     }
     seen = links_from(found.arrivals)
     declared = {frozenset(link.ends): link for link in network.topology.links}

@@ -15,6 +15,7 @@ from updater.network.configuration import Configuration
 
 
 def configuration_of(update: Update) -> Configuration:
+    """The desired state of a planned update. Raises RefusedError."""
     if not update.configuration.is_resolved:
         raise RefusedError(f"Update {update.pk} has no plan, so its configuration is not complete.")
     return update.configuration.value()
@@ -40,6 +41,7 @@ def difference(first: Update, second: Update) -> list[dict[str, Any]]:
 
 
 def ofctl_archive(configuration: Configuration) -> bytes:
+    """A zip of the files that ovs-ofctl would load."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, text in ofctl_files(configuration).items():

@@ -1,3 +1,5 @@
+"""What was last seen of the switches."""
+
 from django.db import models
 
 
@@ -18,4 +20,5 @@ class Survey(models.Model):
 
     @property
     def count(self) -> int:
+        """The drifted rules of all switches."""
         return sum(found["count"] for found in self.switches.values())

@@ -11,6 +11,8 @@ from updater.network.topology import Link, Port, Topology
 
 @dataclass(frozen=True)
 class Overview:
+    """The network's health at one moment."""
+
     current: Update | None
     topology: Topology
     controllers: int
@@ -25,18 +27,22 @@ class Overview:
 
     @property
     def switches(self) -> list[str]:
+        """Those of the current configuration."""
         return list(self.topology.switches)
 
     @property
     def drained(self) -> list[str]:
+        """The switches and links that are kept free of traffic."""
         return self.current.configuration.drained if self.current else []
 
     @property
     def drifted_rules(self) -> int:
+        """How many the last survey found."""
         return self.survey.count if self.survey else 0
 
     @property
     def problems(self) -> list[str]:
+        """All that is wrong, in sentences, the gravest first."""
         found = ["No controller is running, so no switch can be reached."] * (not self.controllers)
         found += ["No worker is running, so nothing is planned or run."] * (not self.workers)
         found += [f"Not connected: {', '.join(self.absent)}."] * bool(

@@ -69,8 +69,8 @@ def survey() -> Survey:
     ):
         found[switch]["count"] += 1
         if found[switch]["count"] <= _LISTED:
-            expected, held = (format_rule(rule) if rule else "" for rule in sides)
-            found[switch]["lines"].append({"expected": expected, "found": held})
+            expected, present = (format_rule(rule) if rule else "" for rule in sides)
+            found[switch]["lines"].append({"expected": expected, "found": present})
     with exclusively():
         if _runs_so_far() != runs:
             raise RefusedError("An update started while the switches were read.")

@@ -2,7 +2,7 @@ import { fetchPatiently, find, sleep } from "./dom";
 
 const CHOICES = ["heartbeat", "budget", "split"];
 
-/** Shows what the choices in the form would hold back, as they are typed. */
+/** Shows what the choices in the form would keep on the old rules, as they are typed. */
 export function showPreview(panel: HTMLElement): void {
   const form = find<HTMLFormElement>(panel, "form");
   const fragment = find(panel, ".fragment");

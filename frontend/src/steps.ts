@@ -1,6 +1,6 @@
 import { duration, find, make, throttled } from "./dom";
 import type { Ack } from "./socket";
-import type { Step, Tally } from "./tally";
+import type { Step, RunState } from "./run_state";
 
 const ROW_PIXELS = 46;
 const ROWS_DRAWN = 20;
@@ -19,14 +19,14 @@ export class StepList {
   private drawn = new Set<number>();
   private readonly sift = throttled(150, () => {
     const state = this.state.value;
-    this.shown = state ? this.found.filter(([id]) => this.tally.stateOf(id) === state) : this.found;
+    this.shown = state ? this.found.filter(([id]) => this.run.stateOf(id) === state) : this.found;
     find(this.panel, ".empty").hidden = this.shown.length > 0;
     this.draw();
   });
 
   constructor(
     private readonly panel: HTMLElement,
-    private readonly tally: Tally,
+    private readonly run: RunState,
   ) {
     this.viewport = find(panel, ".viewport");
     this.rows = find(panel, ".rows");
@@ -41,9 +41,9 @@ export class StepList {
     const fits = (step: Step) => {
       const text = step.slice(0, 5).join(" ").toLowerCase();
       // A switch's whole name means that switch, so that s1 does not find s10.
-      return words.every((w) => (this.tally.bySwitch.has(w) ? step[3] === w : text.includes(w)));
+      return words.every((w) => (this.run.bySwitch.has(w) ? step[3] === w : text.includes(w)));
     };
-    this.found = words.length ? this.tally.steps.filter(fits) : this.tally.steps;
+    this.found = words.length ? this.run.steps.filter(fits) : this.run.steps;
     this.sift();
   }
 
@@ -66,7 +66,7 @@ export class StepList {
   private row(step: Step): HTMLElement {
     const [id, kind, stage, switchName, rule] = step;
     const [, state = "waiting", technique = "", seconds = null, note = ""] =
-      this.tally.acks.get(id) ?? [];
+      this.run.acks.get(id) ?? [];
     const row = make("div", "step");
     const change = make("span", "change");
     change.title = note ? `${rule}\n${note}` : rule;

@@ -5,7 +5,7 @@
  */
 
 import { colour, duration, find } from "./dom";
-import { provedGap, sentAt, type Tally } from "./tally";
+import { provedGap, sentAt, type RunState } from "./run_state";
 
 const AXIS = 24;
 const TALLEST = 444;
@@ -29,7 +29,7 @@ export class Timeline {
 
   constructor(
     private readonly box: HTMLElement,
-    private readonly tally: Tally,
+    private readonly run: RunState,
   ) {
     this.canvas = find(box, "canvas");
     box.addEventListener("scroll", () => this.draw());
@@ -38,10 +38,10 @@ export class Timeline {
   /** The switches that lied longest come first, then those that have begun. */
   private order(): string[] {
     const rank = (name: string) => {
-      const gap = this.tally.gaps.get(name) ?? 0;
-      return gap > NOTABLE_GAP ? Math.ceil(gap * 10) : this.tally.sent.has(name) ? 0 : -1;
+      const gap = this.run.gaps.get(name) ?? 0;
+      return gap > NOTABLE_GAP ? Math.ceil(gap * 10) : this.run.sent.has(name) ? 0 : -1;
     };
-    return [...this.tally.bySwitch.keys()].sort((a, b) => rank(b) - rank(a));
+    return [...this.run.bySwitch.keys()].sort((a, b) => rank(b) - rank(a));
   }
 
   draw(): void {
@@ -62,7 +62,7 @@ export class Timeline {
     pen.font = "12px system-ui, sans-serif";
     pen.textBaseline = "middle";
     const left = Math.min(110, width / 4);
-    const span = Math.max(this.tally.lastAt - this.tally.firstAt, 0.01);
+    const span = Math.max(this.run.lastAt - this.run.firstAt, 0.01);
     const x = (seconds: number) => left + (seconds / span) * (width - left - 24);
     const step = tickSeconds(span, width - left);
     for (let at = 0; at <= span; at += step) this.paint(pen, "line", x(at), AXIS, 1, height);
@@ -71,7 +71,7 @@ export class Timeline {
       const top = AXIS + (first + row) * band - this.box.scrollTop;
       this.paint(pen, "line", 0, top + band - 1, width, 1);
       this.label(pen, name, top + band / 2, left - 8);
-      this.lines(pen, name, top + 3, band - 7, (at) => x(at - this.tally.firstAt));
+      this.lines(pen, name, top + 3, band - 7, (at) => x(at - this.run.firstAt));
     }
     this.paint(pen, "panel", 0, 0, width, AXIS);
     this.paint(pen, "muted", left, AXIS - 1, width, 1);
@@ -89,7 +89,7 @@ export class Timeline {
   }
 
   private label(pen: Pen, name: string, middle: number, room: number): void {
-    const gap = this.tally.gaps.get(name) ?? 0;
+    const gap = this.run.gaps.get(name) ?? 0;
     pen.fillStyle = this.tones.text ?? "";
     pen.fillText(name, 0, middle - (gap > NOTABLE_GAP ? 7 : 0), room);
     pen.fillStyle = this.tones.bad ?? "";
@@ -97,16 +97,16 @@ export class Timeline {
   }
 
   private lines(pen: Pen, name: string, top: number, tall: number, x: Scale): void {
-    const ids = this.tally.sent.get(name) ?? [];
+    const ids = this.run.sent.get(name) ?? [];
     const count = Math.min(ids.length, Math.floor(tall), MAX_LINES);
     const pitch = Math.min(10, tall / count);
     for (let n = 0; n < count; n++) {
       const id = ids[Math.round((n * (ids.length - 1)) / Math.max(count - 1, 1))] ?? 0;
-      const ack = this.tally.acks.get(id);
+      const ack = this.run.acks.get(id);
       if (!ack || ack[1] === "waiting") continue;
       const [, state, , seconds, , , barrierSeconds, seenSeconds] = ack;
       const [sent, y] = [sentAt(ack), top + (tall - count * pitch) / 2 + n * pitch];
-      const end = x(state === "sent" ? this.tally.lastAt : sent + (seenSeconds ?? seconds ?? 0));
+      const end = x(state === "sent" ? this.run.lastAt : sent + (seenSeconds ?? seconds ?? 0));
       const barrier = barrierSeconds === null ? end : Math.min(end, x(sent + barrierSeconds));
       this.paint(pen, "edge", x(sent), y, Math.max(barrier - x(sent), 1), pitch);
       if (seenSeconds !== null) {

@@ -3,7 +3,7 @@ import { migrationRefresher } from "./flows";
 import { progressPanel } from "./progress";
 import { listen } from "./socket";
 import { StepList } from "./steps";
-import { type Counts, type Step, Tally } from "./tally";
+import { type Counts, type Step, RunState } from "./run_state";
 
 const FIRST_STEPS = 200;
 const MORE_STEPS = 10000;
@@ -48,12 +48,12 @@ export function followUpdate(page: HTMLElement): void {
   const base = page.dataset.update ?? "";
   const header = find(page, "#header");
   const light = find(page, "#live");
-  const tally = new Tally(Number(page.dataset.changes));
+  const run = new RunState(Number(page.dataset.changes));
   const [steps, progress, migration] = ["#steps", "#progress", "[data-migration]"].map((each) =>
     page.querySelector<HTMLElement>(each),
   );
-  const list = steps && new StepList(steps, tally);
-  const showProgress = progress && progressPanel(progress, tally);
+  const list = steps && new StepList(steps, run);
+  const showProgress = progress && progressPanel(progress, run);
   const showMigration = migration && migrationRefresher(migration);
   let showing = page.dataset.state;
   let reason = page.dataset.reason;
@@ -81,12 +81,12 @@ export function followUpdate(page: HTMLElement): void {
       history.scrollRestoration = "manual";
       if (!isLeaving) location.reload();
     }
-    showCounts(header, tally.counts);
+    showCounts(header, run.counts);
   };
 
   if (list) {
     loadSteps(page.dataset.steps ?? "", (part) => {
-      tally.addSteps(part);
+      run.addSteps(part);
       list.search();
       showProgress?.();
     });
@@ -95,8 +95,8 @@ export function followUpdate(page: HTMLElement): void {
     `${base}live/`,
     (news) => {
       showMigration?.();
-      tally.addAcks(news.acks);
-      showCounts(header, tally.counts);
+      run.addAcks(news.acks);
+      showCounts(header, run.counts);
       if (news.acks.length) list?.showAcks(news.acks);
       showProgress?.(news);
       if (news.state !== showing || news.reason + news.alerts !== reason) {

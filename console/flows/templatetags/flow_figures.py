@@ -1,3 +1,5 @@
+"""Template filters for the figures of a migration."""
+
 from django import template
 
 register = template.Library()

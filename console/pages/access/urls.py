@@ -1,3 +1,5 @@
+"""The routes of logins, the team and accounts."""
+
 from django.conf import settings
 from django.contrib.auth.views import LoginView, LogoutView
 from django.urls import path

@@ -1,3 +1,5 @@
+"""The pages for users, roles and tokens."""
+
 from django.contrib import messages
 from django.contrib.auth import update_session_auth_hash
 from django.contrib.auth.forms import PasswordChangeForm
@@ -45,6 +47,7 @@ def _administer(request: HttpRequest) -> tuple[str, str] | None:
 @requires(Role.ADMIN)
 @never_cache
 def team(request: HttpRequest) -> HttpResponse:
+    """The users with their roles, and the policy on approvals."""
     secret = None
     if request.method == "POST":
         try:
@@ -63,6 +66,7 @@ def team(request: HttpRequest) -> HttpResponse:
 @requires(Role.VIEWER)
 @never_cache
 def account(request: HttpRequest) -> HttpResponse:
+    """One's own password and tokens."""
     user, data = actions.find_user(request.user.get_username()), request.POST
     form, secret = PasswordChangeForm(user, data if data.get("do") == "password" else None), None
     form.fields["old_password"].widget.attrs.pop("autofocus", None)

@@ -1,3 +1,5 @@
+"""The routes of the audit trail."""
+
 from django.urls import path
 
 from console.pages.audit import views

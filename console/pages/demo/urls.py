@@ -1,3 +1,5 @@
+"""The routes of the demo."""
+
 from django.urls import path
 
 from console.pages.demo import views

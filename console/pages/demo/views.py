@@ -17,11 +17,13 @@ from updater.acks.states import Technique
 
 
 def demo_context(request: HttpRequest) -> dict[str, bool]:
+    """Tells every template whether this is the demo."""
     return {"is_demo": is_demo()}
 
 
 @never_cache
 def counter(request: HttpRequest) -> JsonResponse:
+    """What became of the demo's packets, in all and by update."""
     return JsonResponse(bus.read_key(COUNTER_KEY) or {"total": {}, "updates": {}})
 
 

@@ -1,3 +1,5 @@
+"""The form for a per-flow update's choices."""
+
 from django import forms
 
 from console.updates.flow_choices import (
@@ -18,6 +20,8 @@ _SPLIT_LABELS = {
 
 
 class FlowForm(forms.Form):
+    """The heartbeat, the budget, the split and a list of flows."""
+
     heartbeat = forms.FloatField(
         label="Heartbeat",
         required=False,
@@ -49,6 +53,7 @@ class FlowForm(forms.Form):
         )
 
     def problems(self) -> list[str]:
+        """Every error, as a sentence with its field's name."""
         return [
             f"{self[name].label}: {error}" if name in self.fields else str(error)
             for name, errors in self.errors.items()

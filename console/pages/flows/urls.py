@@ -1,3 +1,5 @@
+"""The routes of an update's per-flow parts."""
+
 from django.urls import path
 
 from console.pages.flows import views

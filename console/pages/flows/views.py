@@ -1,3 +1,5 @@
+"""The per-flow parts of an update's page."""
+
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse
@@ -7,7 +9,7 @@ from django.views.decorators.cache import never_cache
 from console.access.models import Role
 from console.access.roles import requires
 from console.flows import actions
-from console.flows.picture import held_spaces
+from console.flows.picture import old_spaces
 from console.flows.preview import SUSTAINED_PACKETS_PER_SECOND, previews
 from console.pages.flows.forms import FlowForm
 from console.pages.updates.views import update_action
@@ -42,10 +44,11 @@ def preview(request: HttpRequest, pk: int) -> HttpResponse:
 
 @never_cache
 def progress(request: HttpRequest, pk: int) -> HttpResponse:
+    """Where the migration stands at each edge."""
     update = get_object_or_404(Update, pk=pk)
     # The edges of older releases have no countdowns.
     untimed = {"watch_seconds_left": None, "seconds_left": None}
-    edges = [untimed | edge | {"spaces": held_spaces(edge)} for edge in edges_of(update)]
+    edges = [untimed | edge | {"spaces": old_spaces(edge)} for edge in edges_of(update)]
     context = {
         "update": update,
         "edges": edges,
@@ -57,11 +60,13 @@ def progress(request: HttpRequest, pk: int) -> HttpResponse:
 
 @update_action
 def sample(request: HttpRequest, update: Update) -> None:
+    """Sample the live flows."""
     actions.sample(update, request.user.get_username())
 
 
 @update_action
 def plan_again(request: HttpRequest, update: Update) -> Update:
+    """Plan with the choices in the form. A sample is kept unless a list is given."""
     form = FlowForm(request.POST, request.FILES)
     if not form.is_valid():
         raise RefusedError(" ".join(form.problems()))
@@ -77,6 +82,7 @@ def plan_again(request: HttpRequest, update: Update) -> Update:
 @requires(Role.APPROVER)
 @update_action
 def cut_over(request: HttpRequest, update: Update) -> None:
+    """Move the remaining flows, if they are no more than the button said."""
     told = request.POST.get("flows", "")
     most = int(told[:12]) if told.isascii() and told.isdigit() else 0
     actions.cut_over(update, most, request.user.get_username())

@@ -47,7 +47,7 @@ def find(request: HttpRequest) -> HttpResponse:
 
 @never_cache
 def trace(request: HttpRequest) -> HttpResponse:
-    """A packet's path through the rules that the switches hold now."""
+    """A packet's path through the rules that the switches have now."""
     entry, packet = (request.GET.get(key, "").strip() for key in ("at", "packet"))
     context: dict[str, Any] = {"at": entry, "packet": packet}
     try:

@@ -49,8 +49,8 @@ def obstacles(edits: Sequence[Edit], network: Configuration, first: int = 0) -> 
         table, problems = tables[switch], []
         if switch not in network.topology.switches:
             problems.append(unknown("switch", switch, network.topology.switches))
-        elif old and (held := table.pop(parse_rule(old).key, None)) != parse_rule(old):
-            now = format_rule(held) if held else "no such rule"
+        elif old and (present := table.pop(parse_rule(old).key, None)) != parse_rule(old):
+            now = format_rule(present) if present else "no such rule"
             problems.append(f"you edited {old} on {switch}, but the configuration now has {now}")
         if rule := parse_rule(new) if new else None:
             if rule.key in table:

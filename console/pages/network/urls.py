@@ -1,3 +1,5 @@
+"""The routes of the map, the rule tables, drift and history."""
+
 from django.urls import path
 
 from console.pages.network import asking, draining, editing, views

@@ -57,6 +57,7 @@ def _openflow_addresses(request: HttpRequest) -> list[str]:
 
 @never_cache
 def home(request: HttpRequest) -> HttpResponse:
+    """The health, the map and the latest updates; or else how to connect switches."""
     network, updates, me = network_overview(), Update.objects.brief().order_by("-pk"), request.user
     waiting = list(updates.filter(state=State.PLANNED)[:10])
     context = {
@@ -73,6 +74,7 @@ def home(request: HttpRequest) -> HttpResponse:
 
 @never_cache
 def drift(request: HttpRequest) -> HttpResponse:
+    """How the switches differed from the configuration at the last survey."""
     return render(request, "network/drift.html", {"network": network_overview()})
 
 
@@ -80,6 +82,7 @@ def drift(request: HttpRequest) -> HttpResponse:
 @require_POST
 @_or_back_to("drift")
 def check_drift(request: HttpRequest) -> HttpResponse:
+    """Survey the switches now."""
     survey()
     return redirect("drift")
 
@@ -88,6 +91,7 @@ def check_drift(request: HttpRequest) -> HttpResponse:
 @require_POST
 @_or_back_to("drift")
 def check_cabling(request: HttpRequest) -> HttpResponse:
+    """Compare the real links with the declared ones."""
     findings = actions.cabling_findings(request.user.get_username())
     context = {
         "network": network_overview(),
@@ -100,6 +104,7 @@ def check_cabling(request: HttpRequest) -> HttpResponse:
 @require_POST
 @_or_back_to("home")
 def adopt(request: HttpRequest) -> HttpResponse:
+    """Read the connected switches into the editor."""
     tables, cookies = (
         request.POST.get(key, "").replace(",", " ").split() for key in ("tables", "cookies")
     )
@@ -109,6 +114,7 @@ def adopt(request: HttpRequest) -> HttpResponse:
 
 @never_cache
 def table(request: HttpRequest, switch: str) -> HttpResponse:
+    """A switch's rules and ports as they are now, with this login's edits."""
     words = request.GET.get("q", "").lower().split()
     context: dict[str, Any] = {"switch": switch, "q": request.GET.get("q", "")}
     try:
@@ -133,6 +139,7 @@ def table(request: HttpRequest, switch: str) -> HttpResponse:
 
 
 def history(request: HttpRequest) -> HttpResponse:
+    """The configurations that have been in force."""
     done = Update.objects.brief().filter(state=State.DONE, backs_out=None).order_by("-finished_at")
     page = Paginator(done, 50).get_page(request.GET.get("page"))
     return render(
@@ -142,6 +149,7 @@ def history(request: HttpRequest) -> HttpResponse:
 
 @_or_back_to("history")
 def compare(request: HttpRequest) -> HttpResponse:
+    """The difference between two of them."""
     numbers = [request.GET.get(key, "") for key in ("from", "to")]
     if not all(number.isascii() and number.isdigit() for number in numbers):
         raise RefusedError("Choose two configurations.")
@@ -152,6 +160,7 @@ def compare(request: HttpRequest) -> HttpResponse:
 
 @_or_back_to("history")
 def export(request: HttpRequest, pk: int, kind: str) -> HttpResponse:
+    """One of them as YAML, or as a zip of files for ovs-ofctl."""
     if kind not in ("yaml", "zip"):
         raise Http404
     configuration = configuration_of(get_object_or_404(Update, pk=pk))

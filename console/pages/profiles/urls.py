@@ -1,3 +1,5 @@
+"""The routes of the switches' profiles."""
+
 from django.urls import path
 
 from console.pages.profiles import views

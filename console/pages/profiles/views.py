@@ -88,6 +88,7 @@ def _fits(row: Mapping[str, Any], words: str) -> bool:
 
 @never_cache
 def overview(request: HttpRequest) -> HttpResponse:
+    """All switches in a table that can be sorted and filtered."""
     try:
         topology = actions.current_topology()
     except RefusedError:
@@ -127,6 +128,7 @@ def overview(request: HttpRequest) -> HttpResponse:
 
 @never_cache
 def detail(request: HttpRequest, switch: str) -> HttpResponse:
+    """A switch's latest profile, or the one that is asked for."""
     topology = _topology_with(switch)
     dpid, connected = topology.switches[switch].dpid, bus.connected_switches() or {}
     stored = Profile.objects.filter(dpid=dpid_text(dpid)).order_by("-pk")[:_HISTORY]
@@ -150,12 +152,14 @@ def detail(request: HttpRequest, switch: str) -> HttpResponse:
 
 @never_cache
 def progress(request: HttpRequest) -> HttpResponse:
+    """How far the measuring has come."""
     return render(request, "profiles/progress.html", _progress_context())
 
 
 @requires(Role.OPERATOR)
 @require_POST
 def start(request: HttpRequest) -> HttpResponse:
+    """Measure the named switches, or all."""
     switches = request.POST.getlist("switch")
     try:
         actions.start(switches, "fill" in request.POST, request.user.get_username())
@@ -168,6 +172,7 @@ def start(request: HttpRequest) -> HttpResponse:
 @requires(Role.OPERATOR)
 @require_POST
 def stop(request: HttpRequest) -> HttpResponse:
+    """End the measuring."""
     actions.stop(request.user.get_username())
     return redirect("switches")
 
@@ -183,6 +188,7 @@ def automatic(request: HttpRequest) -> HttpResponse:
 @requires(Role.APPROVER)
 @require_POST
 def override(request: HttpRequest, switch: str) -> HttpResponse:
+    """Set the technique that automatic acks use on one switch."""
     _topology_with(switch)
     if request.POST.get("technique") not in list(Technique):
         return HttpResponseBadRequest("There is no such technique.")

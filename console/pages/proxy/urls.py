@@ -1,3 +1,5 @@
+"""The routes of the proxies' page."""
+
 from django.urls import path
 
 from console.pages.proxy import views

@@ -16,6 +16,7 @@ from updater.formats.importers.assembly import suggests_patch
 from updater.formats.importers.sources import Source
 from updater.formats.text import MAX_FILE_BYTES, decode
 from updater.planning.levels import Consistency, Mechanism
+from updater.planning.mechanisms.registry import mechanisms
 from updater.planning.plan import PlanningError
 from updater.planning.planner import check_mechanism
 
@@ -29,7 +30,7 @@ CONSISTENCY_LABELS = {
 MECHANISM_CHOICES: list[tuple[str, Any]] = [
     (Mechanism.AUTO, "Automatic: the cheapest that keeps the guarantee"),
     *(
-        (level, [(m, m) for m in Mechanism if m.level is level and m is not Mechanism.AUTO])
+        (level, [(m, m) for m in mechanisms() if m.level is level and m is not Mechanism.AUTO])
         for level in CONSISTENCY_LABELS
     ),
 ]
@@ -60,6 +61,7 @@ class _FilesField(forms.FileField):
     widget = _Files
 
     def clean(self, data: Any, initial: Any = None) -> list[Any]:
+        """There must be a text or a file, and a mechanism that keeps the level."""
         one = super().clean
         return [one(each) for each in (data if isinstance(data, list | tuple) else [data]) if each]
 
@@ -81,6 +83,7 @@ class ApprovalForm(forms.Form):
     why = forms.CharField(required=False, max_length=2000)
 
     def conditions(self) -> Conditions:
+        """What the approver entered. Raises RefusedError."""
         if not self.is_valid():
             raise RefusedError(" ".join(f"{self[n].label}: {e[0]}" for n, e in self.errors.items()))
         return Conditions(**self.cleaned_data)
@@ -136,6 +139,7 @@ class UploadForm(SourcesForm, FlowForm):
     )
 
     def clean(self) -> dict[str, Any]:
+        """There must be a text or a file, and a mechanism that keeps the level."""
         data = self.cleaned_data
         if not data.get("file") and not data.get("text", "").strip() and not self.errors:
             raise forms.ValidationError("Choose a file, or paste a configuration.")
@@ -154,6 +158,7 @@ class UploadForm(SourcesForm, FlowForm):
         return first.text, first.name
 
     def added_properties(self) -> list[str]:
+        """One for each line that is not empty."""
         return [
             line.strip() for line in self.cleaned_data["properties"].splitlines() if line.strip()
         ]

@@ -109,5 +109,5 @@ def plan_context(update: Update, plan: Plan) -> dict[str, Any]:
     if mechanism.level is Consistency.PER_FLOW and plan.steps.filter(kind=Kind.MIGRATE).exists():
         chosen = choices_of(update)
         initial = {"heartbeat": f"{chosen.heartbeat_seconds:g}", **chosen._asdict()}
-        context |= {"has_lanes": True, "flow_form": FlowForm(initial=initial)}
+        context |= {"migrates_flows": True, "flow_form": FlowForm(initial=initial)}
     return context

@@ -1,3 +1,5 @@
+"""The routes of updates."""
+
 from django.urls import path
 
 from console.pages.updates import listing, upload_page, views

@@ -47,6 +47,7 @@ def _number(request: HttpRequest, name: str) -> int | None:
 
 @requires(Role.OPERATOR)
 def new(request: HttpRequest) -> HttpResponse:
+    """The editor: empty, or with an example or an earlier update's configuration."""
     if request.method == "POST":
         return take_upload(request)
     if edited := _number(request, "edit"):
@@ -77,6 +78,7 @@ def _header_context(request: HttpRequest, update: Update) -> dict[str, Any]:
 
 @never_cache
 def header(request: HttpRequest, pk: int) -> HttpResponse:
+    """The part of the page that is fetched again when the state changes."""
     return render(request, "updates/header.html", _header_context(request, _update(pk)))
 
 
@@ -109,6 +111,7 @@ def steps(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def source(request: HttpRequest, pk: int) -> HttpResponse:
+    """The files as they were uploaded."""
     files = _update(pk).configuration.sources()
     text = (
         "\n".join(f"==> {each.name} <==\n{each.text}" for each in files)
@@ -119,6 +122,7 @@ def source(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def diff(request: HttpRequest, pk: int, switch: str) -> HttpResponse:
+    """All changed rules of one switch."""
     lines = Difference.objects.filter(plan_id=pk, switch=switch.replace("\0", "")).order_by(
         "position"
     )
@@ -130,6 +134,7 @@ def diff(request: HttpRequest, pk: int, switch: str) -> HttpResponse:
 
 @never_cache
 def report(request: HttpRequest, pk: int) -> HttpResponse:
+    """What was confirmed on each switch, and who did what."""
     update = _update(pk)
     context = _header_context(request, update) | {"rows": by_switch(update)}
     context["events"] = Event.objects.filter(subject=str(update)).order_by("pk")
@@ -137,6 +142,7 @@ def report(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def report_file(request: HttpRequest, pk: int, kind: str) -> HttpResponse:
+    """The report as CSV or JSON."""
     update = _update(pk)
     if kind == "csv":
         return csv_response(f"update-{pk}.csv", STEP_COLUMNS, step_rows(update))
@@ -172,17 +178,20 @@ def _who_and_why(request: HttpRequest) -> tuple[str, str]:
 @requires(Role.APPROVER)
 @update_action
 def approve(request: HttpRequest, update: Update) -> None:
+    """Approve the plan whose digest the page showed."""
     conditions = ApprovalForm(request.POST).conditions()
     actions.approve(update, request.POST.get("digest", ""), request.user.get_username(), conditions)
 
 
 @update_action
 def reject(request: HttpRequest, update: Update) -> None:
+    """Reject a plan, or cancel one that has not begun."""
     actions.reject(update, *_who_and_why(request))
 
 
 @update_action
 def stop(request: HttpRequest, update: Update) -> None:
+    """Pause."""
     actions.stop(update, *_who_and_why(request))
 
 
@@ -199,11 +208,13 @@ def resume(request: HttpRequest, update: Update) -> None:
 
 @update_action
 def abort(request: HttpRequest, update: Update) -> None:
+    """Stop, and back out."""
     actions.abort(update, *_who_and_why(request))
 
 
 @update_action
 def roll_back(request: HttpRequest, update: Update) -> Update:
+    """Plan the way to the configuration that this update reached."""
     return actions.roll_back(update, request.user.get_username())
 
 
@@ -215,5 +226,6 @@ def undo(request: HttpRequest, update: Update) -> Update:
 
 @update_action
 def plan_again(request: HttpRequest, update: Update) -> Update:
+    """Plan the same files from what the switches have now, at another level if one is given."""
     level = next((each for each in Consistency if each == request.POST.get("consistency")), None)
     return actions.plan_again(update, request.user.get_username(), level)

@@ -1,3 +1,5 @@
+"""The routes of an update's traces."""
+
 from django.urls import path
 
 from console.pages.verification import views

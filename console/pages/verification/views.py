@@ -10,6 +10,7 @@ from updater.formats.errors import BadValueError
 
 
 def trace(request: HttpRequest, pk: int) -> HttpResponse:
+    """The form, and both paths once it is filled in."""
     plan = get_object_or_404(Plan.objects.defer("start"), pk=pk)
     topology = plan.network_value().topology
     entry, packet = (request.GET.get(key, "") for key in ("at", "packet"))

@@ -30,7 +30,7 @@ export function provedGap([, , , , , , barrier, , , missed]: Ack): number {
 }
 
 /** The steps and their acks, which may come in either order. An ack costs the same in any plan. */
-export class Tally {
+export class RunState {
   readonly steps: Step[] = [];
   readonly acks = new Map<number, Ack>();
   readonly counts: Counts;
