@@ -340,3 +340,35 @@ def test_a_faulty_flow_cache_is_flushed_before_and_after(version, flushes):
     migration.network.switches["balancer"].on_arrival = lambda change: seen.add(change.rule.match)
     migration.run().assert_finished_unharmed()
     assert sum(bool(match.mask & f.PKT_MARK.bits) for match in seen) == flushes
+
+
+def through_instructions(port, rules):
+    hosts = {f"h{n}": {"at": f"balancer:{n}"} for n in (1, 2, 3)}
+    plain = "tcp,in_port=1,nw_dst=192.0.2.7,actions=output:{}"
+    texts = [rule.format(port) for rule in (plain, *rules)]
+    return configuration(
+        {"switches": {"balancer": {"dpid": 1}}, "hosts": hosts, "rules": {"balancer": texts}}
+    )
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        ("goto_table:1", "table=1,ip,actions=output:{}"),
+        ("write_actions(output:{})",),
+        ("meter:1,output:{}", "meter=1,pktps,band=type=drop,rate=10000"),
+    ],
+    ids=["table", "action set", "meter"],
+)
+def test_traffic_that_meets_instructions_is_divided_since_a_packet_out_has_none(rules):
+    rules = f"ip,in_port=1,nw_dst=192.0.2.100,actions={rules[0]}", *rules[1:]
+    old, new = (through_instructions(port, rules) for port in (2, 3))
+    migration = Migration(old=old, new=new).load(5)
+    beside = any_client(CLIENTS, parse_match("tcp,nw_dst=192.0.2.7"))
+    migration.load(5, beside).run().assert_finished_unharmed()
+    chosen = {
+        f.NW_DST.get(step.rule.match.value) & 255: step.terms.mechanism
+        for step in migration.steps
+        if step.terms
+    }
+    assert chosen == {7: "sard", 100: "periodic"}

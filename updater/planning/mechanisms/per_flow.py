@@ -53,6 +53,13 @@ def cautions(crossing: IngressRules) -> Iterator[str]:
         )
     if ingresses and crossing.mechanism is Mechanism.FEEDBACK:
         yield "A flow that is not in the list, such as one that began since, may break."
+    divided = (x for x in ingresses if crossing.mechanism_for(x) is not crossing.mechanism)
+    if blind := next(divided, None):
+        yield (
+            f"Traffic such as {traffic_text(blind.match)} at {blind.switch} meets a meter, an "
+            "action set or a later table, which a packet from the controller would miss. It moves "
+            "by periodic division, which takes several times as long."
+        )
     if dropped := next((ingress for ingress in ingresses if ingress.is_dropped), None):
         yield (
             f"The new configuration drops traffic such as {traffic_text(dropped.match)} at "

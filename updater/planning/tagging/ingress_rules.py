@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from updater.analysis.classes import Trace, TrafficClass
 from updater.analysis.sub_rules import flows_entering
 from updater.network import fields as f
-from updater.network.actions import Action
+from updater.network.actions import Action, ClearActions, Goto, Meter, WriteActions, WriteMetadata
 from updater.network.flows import SOURCES, mirrored
 from updater.network.index import MatchIndex
 from updater.network.match import Match
@@ -25,6 +25,8 @@ from updater.planning.tagging.cut_rules import Cutter
 
 WAVES = (Stage.OPEN, Stage.MIGRATE, Stage.CLOSE)
 _DESTINATION = f.NW_DST.bits | f.IPV6_DST.bits | f.TP_DST.bits
+
+_INSTRUCTIONS = (Meter, ClearActions, WriteActions, WriteMetadata, Goto)
 
 _Exit = tuple[str, int, Match]
 _Index = dict[str, MatchIndex[Match]]
@@ -153,9 +155,17 @@ class IngressRules:
             after = graph.join(wave, nodes) if nodes else after
         return after
 
+    def mechanism_for(self, ingress: IngressRule) -> Mechanism:
+        """SARD returns packets by packet-out, which has actions but no instructions."""
+        redirects = self.mechanism in (Mechanism.SARD, Mechanism.SARD_COPY)
+        if redirects and any(isinstance(x, _INSTRUCTIONS) for x in ingress.old + ingress.new):
+            return Mechanism.PERIODIC
+        return self.mechanism
+
     def _terms(self, ingress: IngressRule, old: Rule) -> Terms:
         listed = None
         if self.mechanism is Mechanism.FEEDBACK:
             found = flows_entering(ingress.match, ingress.arrivals, self.options.listed or ())
             listed = tuple(sorted(found))
-        return Terms(self.mechanism, replace(self.options, listed=listed), old, ingress.arrivals)
+        options = replace(self.options, listed=listed)
+        return Terms(self.mechanism_for(ingress), options, old, ingress.arrivals)
