@@ -1,25 +1,13 @@
 """What an approver must know of a plan that is right in itself."""
 
-import re
 from collections.abc import Callable, Mapping
 
+from updater.execution.migration.flow_cache import faulty_cache_version
 from updater.formats.ofctl.matches import format_match
 from updater.network.configuration import Configuration
 from updater.planning.plan import Plan, PlanningError
 
-_OPEN_VSWITCH = re.compile(r"Open vSwitch\D{0,5}(\d+)\.(\d+)\.(\d+)")
-_CACHE_MENDED_IN = {(2, 17): 8, (3, 0): 5, (3, 1): 3}
-"""The releases before 3.2 that have the change "dpif-netdev: Fix dpif_netdev_flow_put"."""
 _MATCHES_SHOWN = 3
-
-
-def faulty_cache_version(description: str) -> str:
-    """The version of Open vSwitch, if its userspace datapath can update the wrong cache entry."""
-    if not (found := _OPEN_VSWITCH.search(description)):
-        return ""
-    major, minor, patch = map(int, found.groups())
-    is_mended = (major, minor) >= (3, 2) or patch >= _CACHE_MENDED_IN.get((major, minor), patch + 1)
-    return "" if is_mended else f"{major}.{minor}.{patch}"
 
 
 def flow_cache_cautions(plan: Plan, descriptions: Mapping[str, str]) -> list[str]:
@@ -30,7 +18,8 @@ def flow_cache_cautions(plan: Plan, descriptions: Mapping[str, str]) -> list[str
             moving.setdefault(step.switch, []).append(format_match(step.rule.match))
     return [
         f"{name} runs Open vSwitch {version}. With the userspace datapath (netdev or DPDK), its "
-        f"flow cache breaks connections in about one per-flow update in ten: here those of "
+        "flow cache can keep old actions. Cutover flushes it before and after each wave, but with "
+        "IPv6 or several classes in one wave it may still break connections: here those of "
         f"{'; '.join(matches[:_MATCHES_SHOWN])}{' and more' * (len(matches) > _MATCHES_SHOWN)}. "
         "Run 'ovs-appctl upcall/disable-megaflows' on it first, or upgrade it. "
         "The kernel datapath does not have this code."

@@ -17,10 +17,10 @@ from console.updates.flow_choices import FlowChoices
 from console.updates.models import Configuration, State, Update, choices_of, configurations
 from console.updates.submitting import Choices
 from console.worker import planning
-from console.worker.cautions import faulty_cache_version
 from console.worker.scheduling import start_if_due, why_not_start
 from tests.support.networks import EXAMPLES, example
 from tests.support.updates import fresh, plan, start
+from updater.execution.migration.flow_cache import faulty_cache_version
 from updater.execution.worker.drift import as_differences
 from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.network.differences import applied
@@ -115,7 +115,14 @@ def test_a_patch_of_the_same_traffic_queues_and_says_for_what(patch, finish):
 def test_a_rewrite_widens_what_counts_as_the_same_traffic(patch, finish):
     finish(patch("priority=5,ip,actions=set_field:10.9.9.2->nw_dst,output:2"))
     start(patch(blocking("10.9.9.1")))
-    assert "both can affect ip." in patch(blocking("10.9.9.2"), switch="s2").reason
+    assert patch(blocking("10.9.9.3"), switch="s2").state == State.PLANNED
+    assert "both can affect ip,nw_dst=10.9.9.1" in patch(blocking("10.9.9.2"), switch="s2").reason
+
+
+def test_a_new_rewrite_counts_too(patch):
+    start(patch("priority=5,ip,nw_dst=10.9.9.1,actions=set_field:10.9.9.2->nw_dst,output:2"))
+    assert patch(blocking("10.9.9.3"), switch="s2").state == State.PLANNED
+    assert "both can affect ip,nw_dst=10.9.9.2" in patch(blocking("10.9.9.2"), switch="s2").reason
 
 
 def test_a_back_out_keeps_what_was_done_beside_its_update(patch, finish, switches):

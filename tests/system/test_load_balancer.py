@@ -6,13 +6,13 @@ import time
 
 import pytest
 
-from console.worker.cautions import faulty_cache_version
 from tests.support.balancer import ONE_SERVER, TWO_SERVERS, Balancer
 from tests.support.namespaces import require_namespaces
 from tests.support.stack import eventually
+from updater.execution.migration.flow_cache import faulty_cache_version
 
 SAYING = "SELECT 1 FROM updates_update WHERE state = 'running' AND reason LIKE ?"
-URGENT = "priority=500,udp,tp_dst=11211,actions=drop"
+URGENT = "priority=500,ip,nw_src=203.0.113.9,actions=drop"
 PER_FLOW = ("--consistency", "per-flow", "--heartbeat", "1", "--ack", "barrier")
 
 
@@ -20,8 +20,6 @@ PER_FLOW = ("--consistency", "per-flow", "--heartbeat", "1", "--ack", "barrier")
 def built(tmp_path_factory):
     require_namespaces()
     with Balancer(tmp_path_factory.mktemp("balancer")) as balancer:
-        # This datapath can update the wrong one of two cache entries that overlap: docs/flows.md.
-        balancer.ovs.run("ovs-appctl", "upcall/disable-megaflows")
         yield balancer
     assert "Traceback" not in balancer.stack.log.read_text()
 
