@@ -14,14 +14,15 @@ from console.profiles.models import Profiling, installation, latest_profiles
 from console.runtime import bus
 from console.runtime.database import exclusively
 from console.updates.models import Update
-from updater.execution.commands import DropDscpCatchRules
+from updater.execution.commands import STOPPED, DropDscpCatchRules
 from updater.network.configuration import Configuration, ProbeField
 
 log = logging.getLogger(__name__)
 
 _RETRY_AFTER = timedelta(hours=1)
-_TRIES = 2
-"""A profile that a busy moment has left unproven gets one more."""
+_TRIES = 4
+_AT_ONCE = (8, 2)
+"""Switches that a busy moment has left unproven or unmeasured get a second, gentler try."""
 _PATIENCE_SECONDS = 60
 _swept: set[str] = set()
 
@@ -63,7 +64,8 @@ def profile_if_due(
     A switch that cannot be measured counts as the worst kind, and delays nothing.
     """
     give_up_at = time.monotonic() + _PATIENCE_SECONDS
-    while is_on() and not Update.objects.active() and (due := _due(network, connected)):
+    tries = list(_AT_ONCE)
+    while tries and is_on() and not Update.objects.active() and (due := _due(network, connected)):
         say(f"Profiling {next(iter(due)) if len(due) == 1 else f'{len(due)} switches'}.")
         with exclusively():
             profiling = None
@@ -73,9 +75,9 @@ def profile_if_due(
                 record(SYSTEM, "began to profile", ", ".join(due), fill=False)
         if profiling:
             log.debug("profiling %s before planning", ", ".join(due))
-            tasks.carry_out(profiling, network)
+            tasks.carry_out(profiling, network, tries.pop(0))
             profiling.refresh_from_db()
-            if profiling.problems:
+            if STOPPED in profiling.problems.values():
                 break
         elif time.monotonic() > give_up_at:
             break

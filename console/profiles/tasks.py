@@ -55,12 +55,12 @@ def measure(profiling_id: int) -> None:
         carry_out(row.get(), current.configuration.without_rules())
 
 
-def carry_out(profiling: Profiling, network: Configuration) -> None:
+def carry_out(profiling: Profiling, network: Configuration, at_once: int = 8) -> None:
     """Measure the switches, and end the profiling whatever happens."""
     row = Profiling.objects.filter(pk=profiling.pk)
     try:
         request = ProfileRequest(
-            network.topology, network.settings, profiling.switches, profiling.fill
+            network.topology, network.settings, profiling.switches, profiling.fill, at_once
         )
         result = _follow(profiling, request)
         with transaction.atomic():

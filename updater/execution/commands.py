@@ -18,6 +18,9 @@ from updater.network.rule import Rule, RuleKey, Tables
 from updater.network.topology import Port
 from updater.profiling.profiler import ProfileRequest
 
+STOPPED = "it was stopped"
+"""The problem of a job that `Close` has cut short."""
+
 
 @dataclass(frozen=True)
 class ReadTables:

@@ -201,12 +201,15 @@ class Measurement:
 
     def _until_active(self, trials: Sequence[Trial], gap_seconds: float) -> Task[None]:
         """Try the rules, latest first, each round once the one before is back."""
-        give_up_at = self._clock.now + _PATIENCE_SECONDS
+        give_up_at = self._clock.now + 4 * _PATIENCE_SECONDS
         while waiting := [t for t in reversed(trials) if not t.new_sent and not t.refusal]:
-            if self._clock.now > give_up_at:
+            if any((_missed_for(trial) or 0) > _PATIENCE_SECONDS for trial in waiting):
                 raise MeasurementError(f"a rule did not take effect in {_PATIENCE_SECONDS:g} s")
-            # Once a rule is known to be late, more entries would only fill a flow cache.
-            probes = ((t, (_missed_for(t) or 0) > HONEST_SECONDS) for t in waiting)
+            if self._clock.now > give_up_at:
+                raise MeasurementError("its test packets stopped coming back")
+            # While a rule is known to be late, more entries would only fill a flow cache. After a
+            # second it may be that cache that is stuck.
+            probes = ((t, HONEST_SECONDS < (_missed_for(t) or 0) < 1) for t in waiting)
             yield from self._probe(gap_seconds, *probes)
 
     def _spread(
@@ -222,12 +225,17 @@ class Measurement:
             results.append((yield from task(0)))
         return results
 
+    @property
+    def _lost_seconds(self) -> float:
+        """Sending more while test packets are only queued would make the queue longer."""
+        return max(0.5, 2 * self._testbed.dispatcher.round_trip_seconds)
+
     def _probe(self, gap_seconds: float, *probes: tuple[Trial, bool]) -> Task[None]:
         started = self._clock.now
         for trial, cached in probes:
             trial.in_flight = 0
             self._testbed.probe(trial, cached)
-        yield (lambda: all(trial.in_flight <= 0 for trial, _ in probes)), 0.5
+        yield (lambda: all(trial.in_flight <= 0 for trial, _ in probes)), self._lost_seconds
         if not all(trial.new_sent for trial, _ in probes):
             yield pause(started + gap_seconds - self._clock.now)
 
@@ -255,7 +263,7 @@ class Measurement:
         yield from self._probe(0, (warm, True))
         add_rule()
         yield from self._answered([cold])
-        give_up_at = self._clock.now + _PATIENCE_SECONDS
+        give_up_at = self._clock.now + _PATIENCE_SECONDS + 2 * self._lost_seconds
         while not (warm.new_sent or cold.refusal) and self._clock.now < give_up_at:
             yield from self._probe(0.005, (cold, False), (warm, True))
         self._need_room([cold])

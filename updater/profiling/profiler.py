@@ -30,7 +30,6 @@ from updater.profiling.testbed import MAX_TEST_RULES, Testbed
 
 log = logging.getLogger(__name__)
 
-_AT_ONCE = 8
 _LINKS_TRIED = 2
 _FEATURES_SECONDS = 5
 _LIFETIME_SECONDS, _FILL_LIFETIME_SECONDS = 45, 240
@@ -47,6 +46,8 @@ class ProfileRequest:
     switches: Sequence[str]
     fill: bool = False
     """Also add rules until the table is full."""
+    at_once: int = 8
+    """How many are measured side by side. They queue behind each other's test packets."""
 
 
 @dataclass(eq=False)
@@ -122,7 +123,7 @@ class Profiler:
         return self._dispatcher.take_messages()
 
     def _start_next(self) -> bool:
-        if self._queue and len(self._running) < _AT_ONCE:
+        if self._queue and len(self._running) < self._request.at_once:
             switch = self._queue.popleft()
             ends_at = self._clock.now + self._lifetime - _SAFETY_SECONDS
             self._running.append(_Running(switch, self._measure(switch), ends_at))

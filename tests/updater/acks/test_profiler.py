@@ -169,3 +169,13 @@ def test_a_switch_is_still_proved_honest_after_a_busy_moment():
         return (0.1 if isinstance(message, PacketIn) and network.clock.now < 2 else 0.001,)
 
     assert profile(network, "s2", channel=busy_at_first).profiles["s2"].conclusive
+
+
+def test_test_packets_that_are_seconds_late_are_not_blamed_on_the_rules():
+    network = EmulatedNetwork(TRIANGLE, Clock(), {"s2": EARLY})
+
+    def stalls(message):
+        is_stalled = isinstance(message, PacketIn) and 0.6 < network.clock.now < 8
+        return (8.001 - network.clock.now if is_stalled else 0.001,)
+
+    assert profile(network, "s2", channel=stalls).profiles["s2"].barriers is Barriers.EARLY

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from itertools import count
 
 from updater.execution.commands import (
+    STOPPED,
     Answer,
     Close,
     Closed,
@@ -145,7 +146,7 @@ class Agent:
             case Submit(_, changes, top) if isinstance(job, UpdateJob):
                 job.submit(changes, now, top, (x for x in self._updates() if x is not job))
             case Close() if job:
-                job.close("it was stopped")
+                job.close(STOPPED)
             case _:
                 self._next = [each for each in self._next if each.channel != command.channel]
                 self._answers.append((command.channel, Closed()))
