@@ -14,6 +14,7 @@ from django.views.decorators.http import require_POST
 from console.access.models import Role
 from console.access.roles import requires, role_of
 from console.audit.models import Event
+from console.demo.comparing import repeatable, without_barriers
 from console.demo.examples import demo_examples, is_demo
 from console.pages.updates.conflicts import conflicts_in
 from console.pages.updates.forms import ApprovalForm, ResumeForm
@@ -29,7 +30,6 @@ from console.updates import actions, undoing
 from console.updates.models import RESUMABLE_STATES, Difference, State, Step, Update
 from console.updates.report import STEP_COLUMNS, by_switch, report_document, step_rows
 from console.updates.staleness import is_late
-from updater.acks.states import Technique
 from updater.formats.errors import InputError
 from updater.planning.levels import Consistency
 
@@ -73,6 +73,8 @@ def _header_context(request: HttpRequest, update: Update) -> dict[str, Any]:
     context["is_late"] = is_late(update)
     context["conflicts"], context["more_conflicts"] = conflicts_in(update.reason)
     context["undone_by"] = update.undone_by.filter(state=State.DONE).last()
+    if update.state == State.DONE and is_demo():
+        context["repeatable"] = repeatable(update)
     return context
 
 
@@ -82,15 +84,6 @@ def header(request: HttpRequest, pk: int) -> HttpResponse:
     return render(request, "updates/header.html", _header_context(request, _update(pk)))
 
 
-def _without_barriers(update: Update) -> Update | None:
-    """For an update on plain barriers, an earlier run of the same file that waited for proof."""
-    if update.technique != Technique.BARRIER:
-        return None
-    earlier = Update.objects.filter(pk__lt=update.pk, state=State.DONE).order_by("pk")
-    same = earlier.filter(configuration__source=update.configuration.source)
-    return same.exclude(technique=Technique.BARRIER).last()
-
-
 @never_cache
 def detail(request: HttpRequest, pk: int) -> HttpResponse:
     """The verdict, the evidence and the decision; or, once it runs, its progress first."""
@@ -98,7 +91,7 @@ def detail(request: HttpRequest, pk: int) -> HttpResponse:
     context = _header_context(request, update)
     if context["plan"]:
         context |= plan_context(update, context["plan"])
-        context["twin"] = _without_barriers(update) if is_demo() else None
+        context["twin"] = without_barriers(update) if is_demo() else None
     return render(request, "updates/detail.html", context)
 
 
