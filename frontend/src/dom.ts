@@ -22,12 +22,25 @@ export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
 
+/** After this long the page is still here, so the link was a download. */
+const LEAVING_MS = 15_000;
+let leavingAt = Number.NEGATIVE_INFINITY;
+addEventListener("beforeunload", () => {
+  leavingAt = performance.now();
+});
+
+/** A reload at once would cancel the way to the page that a link or a button leads to. */
+export function reload(): void {
+  if (performance.now() > leavingAt + LEAVING_MS) location.reload();
+  else setTimeout(reload, 1000);
+}
+
 /** Fetches until it works. If the login has ended, the page reloads and so asks for it. */
 export async function fetchPatiently(url: string): Promise<string> {
   for (;;) {
     try {
       const response = await fetch(url);
-      if (response.redirected) location.reload();
+      if (response.redirected) reload();
       else if (response.ok) return await response.text();
     } catch {
       // The server is away, which the page already shows.

@@ -1,7 +1,7 @@
 /** The home page's map, which keeps showing the state of the switches and the links. */
 
 import type cytoscape from "cytoscape";
-import { dataOf, fetchPatiently, find, sleep } from "./dom";
+import { dataOf, fetchPatiently, find, reload, sleep } from "./dom";
 import { drawTopology, select } from "./drawing";
 import { describe, troubles } from "./inspector";
 import { type Condition, type Drawing, type Link, linkId, rate } from "./topology";
@@ -79,5 +79,5 @@ export async function watchNetwork(panel: HTMLElement): Promise<void> {
     while (document.hidden && pause);
     now = JSON.parse(await fetchPatiently(panel.dataset.network ?? ""));
   }
-  location.reload();
+  reload();
 }

@@ -1,4 +1,4 @@
-import { fetchPatiently, sleep } from "./dom";
+import { fetchPatiently, reload, sleep } from "./dom";
 
 /**
  * Fetches the page again and again, and replaces each of these parts when it has changed.
@@ -12,7 +12,7 @@ export async function keepFresh(parts: HTMLElement[]): Promise<void> {
     const fresh = new DOMParser().parseFromString(await fetchPatiently(location.href), "text/html");
     for (const part of parts) {
       const html = fresh.getElementById(part.id)?.innerHTML;
-      if (html === undefined) location.reload();
+      if (html === undefined) reload();
       if (html && html !== part.innerHTML) part.innerHTML = html;
     }
   }

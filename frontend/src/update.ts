@@ -1,4 +1,4 @@
-import { fetchPatiently, find } from "./dom";
+import { fetchPatiently, find, reload } from "./dom";
 import { migrationRefresher } from "./flows";
 import { progressPanel } from "./progress";
 import { listen } from "./socket";
@@ -59,15 +59,6 @@ export function followUpdate(page: HTMLElement): void {
   let reason = page.dataset.reason;
   let headerShown = Promise.resolve();
 
-  // A reload would cancel the way to the page that a pressed button leads to.
-  let isLeaving = false;
-  page.addEventListener("submit", () => {
-    isLeaving = true;
-  });
-  addEventListener("pageshow", () => {
-    isLeaving = false;
-  });
-
   const showHeader = async () => {
     replaceKeepingInput(header, await fetchPatiently(page.dataset.header ?? ""));
     // The page was drawn before there was a plan, before its decision, or before it began to run.
@@ -79,7 +70,7 @@ export function followUpdate(page: HTMLElement): void {
       differs("[data-has-begun]", "#progress")
     ) {
       history.scrollRestoration = "manual";
-      if (!isLeaving) location.reload();
+      reload();
     }
     showCounts(header, run.counts);
   };
