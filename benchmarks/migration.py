@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from random import Random
+from statistics import median
 
 import networkx as nx
 import topohub
@@ -31,6 +32,7 @@ from updater.planning.planner import plan_update
 
 _PERIOD_SECONDS = 30
 _MAX_PERIODS = 400
+_SEEDS = 7
 _HEARTBEAT_SECONDS, _GAP_SECONDS = 5, 4.5
 _SHORTEST, _SHAPE, _LONGEST = 1, 1.5, 60
 _SERVICE = "nw_dst=192.0.2.100"
@@ -149,12 +151,10 @@ def _compare(title: str, column: str, cases: dict[str, Case]) -> None:
         results = list(pool.map(run, both))
 
     def row(name: str, ours: Result, blind: Result) -> tuple[object, ...]:
-        share = ours.periods / blind.periods
         return (
             name,
+            f"{_multiple(ours):.2f} / {_multiple(blind):.2f}",
             f"{ours.periods:.1f} / {blind.periods:.1f}",
-            f"{share:.1%}",
-            against(share, 0.05),
             f"{ours.nearly:.1f} / {blind.nearly:.1f}",
             f"{ours.adds:,} / {blind.adds:,}",
             f"{ours.deletes:,} / {blind.deletes:,}",
@@ -162,15 +162,34 @@ def _compare(title: str, column: str, cases: dict[str, Case]) -> None:
             f"{ours.broken} / {blind.broken}",
         )
 
-    head = ("Periods", "Share", "Target", "Periods to 99%", "Adds", "Deletes", "Flows", "Broken")
+    head = "Periods", "Periods to 99%", "Adds", "Deletes", "Flows", "Broken"
     table(
         f"{title}: SARD / periodic division",
-        (column, *head),
+        (column, "Times the longest flow", *head),
         map(row, cases, results[::2], results[1::2]),
     )
 
 
+def _multiple(result: Result) -> float:
+    """No method can end before the longest flow does."""
+    return result.periods * _PERIOD_SECONDS / _LONGEST
+
+
+def _over_seeds(budget: int) -> tuple[object, ...]:
+    """The end of a run is set by one late flow, so one seed says little."""
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(run, (Case(budget=budget, seed=n) for n in range(_SEEDS))))
+    times = sorted(map(_multiple, results))
+    broken = sum(result.broken for result in results)
+    return budget, median(times), times[0], times[-1], broken, against(median(times), 1.5)
+
+
 def sweeps() -> None:
+    table(
+        f"SARD's time as a multiple of the longest flow, over {_SEEDS} seeds",
+        ("K", "Median", "Least", "Most", "Broken", "Target"),
+        map(_over_seeds, (128, 256)),
+    )
     _compare("Figure 6a, d", "Free bits", {f"{n}": Case(free_bits=n) for n in (12, 16, 20, 24, 28)})
     _compare("Figure 6b, e", "K", {f"{n}": Case(budget=n) for n in (32, 64, 128, 256, 512)})
     _compare("Figure 6c, f", "Flows/s", {f"{n}": Case(per_second=n) for n in (30, 60, 120, 240)})

@@ -207,7 +207,7 @@ def test_a_flow_that_never_ends_is_named_and_can_be_cut_over():
     assert "nw_src=100.96.0.1," in match
     assert "tp_src=4000" in match
     assert 0.99 < seen[0].space_moved < 1
-    assert migration.migrate_reports[0].note == "cut over with about 1 flow still held"
+    assert migration.migrate_reports[0].note == "cut over with about 1 flow still live"
     assert migration.harm() == (1, 0)
     migration.assert_left_nothing()
 

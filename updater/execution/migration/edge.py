@@ -197,7 +197,7 @@ class Edge:
     def _cut(self, ingress: IngressRun) -> Task[None]:
         sub_rules = list(ingress.sub_rules.values())
         flows = sum(max(sub_rule.part.flows, 1) for sub_rule in sub_rules)
-        ingress.notes[f"cut over with about {flows:,} flow{'s' * (flows != 1)} still held"] = None
+        ingress.notes[f"cut over with about {flows:,} flow{'s' * (flows != 1)} still live"] = None
         yield from self.edge_switch.write(*(deletion(sub_rule.rule) for sub_rule in sub_rules))
         ingress.sub_rules.clear()
 

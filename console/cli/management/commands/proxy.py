@@ -124,6 +124,8 @@ def _listeners(chosen: Address | None, controller: Address) -> list[socket.socke
 
 
 class Command(CutoverCommand):
+    """`cutover proxy`."""
+
     help = "Stand between the switches and another controller, and make their barriers honest."
     prints_json = False
 
@@ -137,9 +139,18 @@ class Command(CutoverCommand):
             metavar="HOST:PORT",
             help=f"where switches connect (default {DEFAULT_ADDRESS}; {_FORMER_ADDRESS} if free)",
         )
-        parser.add_argument("--controller", type=parse_address, required=True, metavar="HOST:PORT")
         parser.add_argument(
-            "--ack", choices=list(map(str, Technique)), default=Technique.AUTO.value
+            "--controller",
+            type=parse_address,
+            required=True,
+            metavar="HOST:PORT",
+            help="where the controller listens",
+        )
+        parser.add_argument(
+            "--ack",
+            choices=list(map(str, Technique)),
+            default=Technique.AUTO.value,
+            help="how changes are acknowledged (default auto)",
         )
         parser.add_argument(
             "--barriers",
