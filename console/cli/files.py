@@ -28,10 +28,12 @@ def _port(text: str) -> tuple[str, int]:
 def add_switch_option(
     parser: CommandParser, purpose: str = "for files that name no switch"
 ) -> None:
+    """Add `--switch`."""
     parser.add_argument("--switch", default="", metavar="NAME_OR_DPID", help=purpose)
 
 
 def add_offline_options(parser: CommandParser) -> None:
+    """Add the options that stand in for what a running network would tell."""
     parser.add_argument("--topology", type=Path, metavar="FILE", help="for files that have none")
     parser.add_argument(
         "--port",

@@ -48,21 +48,26 @@ class Checker:
         return node.children
 
     def pairs(self, node: Node | None, what: str) -> list[tuple[Node, Node]]:
-        """The keys and values of a mapping whose keys are the user's own names."""
+        """The keys and values of a mapping with the user's own names, after YAML's `<<`."""
         if node is None or node.is_null:
             return []
         if node.children is None or not node.is_mapping:
             self.problem(node.line, f"{what} must be a mapping of 'key: value'")
             return []
         pairs: dict[str, tuple[Node, Node]] = {}
+        merged: list[tuple[Node, Node]] = []
         for key, value in zip(node.children[::2], node.children[1::2], strict=True):
-            if not key.text:
+            if key.text == "<<" and value.is_mapping:
+                merged += self.pairs(value, what)
+            elif not key.text:
                 self.problem(key.line, f"a key in {what} must be a name")
             elif key.text in pairs:
                 first = pairs[key.text][0].line
                 self.problem(key.line, f"{quoted(key.text)} is already given on line {first}")
             else:
                 pairs[key.text] = (key, value)
+        for key, value in merged:
+            pairs.setdefault(key.text, (key, value))
         return list(pairs.values())
 
     def record(

@@ -16,7 +16,7 @@ _END = re.compile(r'"\s*+\]')
 _MAX_MISSES = 20
 
 
-def _plain(token: str) -> str:
+def plain_number(token: str) -> str:
     """Programs write 2 as `2.0`, and 0.00005 as `5e-05`."""
     return f"{Decimal(token).normalize():f}" if _FRACTION.fullmatch(token) else token
 
@@ -60,5 +60,5 @@ def parse_json_tree(text: str, file: str, with_runs: bool = False) -> Node | Non
         elif token[0] == '"':
             builder.scalar(line, json.loads(token) if "\\" in token else token[1:-1])
         else:
-            builder.scalar(line, _plain(token), token == "null")
+            builder.scalar(line, plain_number(token), token == "null")
     return builder.documents[0]

@@ -50,7 +50,7 @@ class TreeBuilder:
         """Add a single value."""
         if bad := _NO_TEXT.search(text):
             if bad[0] == "\0":
-                self.refuse(line, "a value on this line holds a NUL character")
+                self.refuse(line, "a value on this line has a NUL character")
             self.refuse(line, "this line is not valid UTF-8; save the file as UTF-8")
         return self.add(Node(line, text.strip(), is_null=is_null, characters=len(text)))
 
@@ -75,5 +75,5 @@ class TreeBuilder:
         parent.size += node.size
         parent.characters += node.characters
         if parent.size > MAX_VALUES:
-            self.refuse(parent.line, f"the file holds more than {MAX_VALUES:,} values")
+            self.refuse(parent.line, f"the file has more than {MAX_VALUES:,} values")
         return node

@@ -32,6 +32,7 @@ def decode(data: bytes, file: str) -> str:
 
 
 def read_text(path: Path) -> str:
+    """Read and decode a file, or raise InputError."""
     try:
         with path.open("rb") as stream:
             return decode(stream.read(MAX_FILE_BYTES + 1), str(path))

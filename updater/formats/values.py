@@ -14,11 +14,12 @@ _QUANTITY = re.compile(r"([0-9]{1,15}(?:\.[0-9]{1,9})?)\s*([a-z/]*)")
 _RATE_UNITS = {
     prefix + unit: 1000**power
     for power, prefix in enumerate(("", "k", "m", "g", "t"))
-    for unit in ("bps", "bit/s")
+    for unit in ("bps", "bit/s", "b/s", "bit")
 }
 
 
 def parse_number(text: str, what: str, highest: int, lowest: int = 0) -> int:
+    """Read a decimal or hexadecimal number within these bounds."""
     if not _NUMBER.fullmatch(text):
         if re.fullmatch(r"0[0-9]+", text):
             raise BadValueError(f"{what} {quoted(text)} could be octal; leave out the leading zero")
@@ -31,6 +32,7 @@ def parse_number(text: str, what: str, highest: int, lowest: int = 0) -> int:
 
 
 def parse_flag(text: str) -> bool:
+    """Read `true`, `false`, `yes` or `no`."""
     if text.lower() not in ("true", "false", "yes", "no"):
         raise BadValueError(f"write true or false, not {quoted(text)}")
     return text.lower() in ("true", "yes")
@@ -62,6 +64,7 @@ def parse_dpid(text: str) -> int:
 
 
 def parse_field_value(field: Field, text: str) -> int:
+    """Read a value in its field's notation."""
     if field.notation in (Notation.DECIMAL, Notation.HEX):
         return parse_number(text, field.name, field.ones)
     if field.notation is Notation.MAC:
@@ -95,6 +98,7 @@ def parse_masked(field: Field, text: str) -> tuple[int, int]:
 
 
 def format_field_value(field: Field, value: int) -> str:
+    """Write a value in its field's notation."""
     match field.notation:
         case Notation.MAC:
             return value.to_bytes(6).hex(":")
@@ -109,6 +113,7 @@ def format_field_value(field: Field, value: int) -> str:
 
 
 def format_masked(field: Field, value: int, mask: int) -> str:
+    """Write a value, with its mask unless that is the whole field."""
     text = format_field_value(field, value)
     if mask == field.ones:
         return text
@@ -125,7 +130,7 @@ def parse_rate(text: str) -> int:
     """Bits per second, from `10Gbps` and the like."""
     found = _QUANTITY.fullmatch(text.lower())
     # A capital B before a lower-case "ps" is how people write bytes.
-    if not found or found[2] not in _RATE_UNITS or "Bps" in text:
+    if not found or found[2] not in _RATE_UNITS or "Bps" in text or "B/s" in text:
         raise BadValueError(f"{quoted(text)} is not a rate in bits, such as 500Mbps or 10Gbps")
     return int(Decimal(found[1]) * _RATE_UNITS[found[2]])
 
@@ -137,6 +142,7 @@ def format_rate(bps: int) -> str:
 
 
 def parse_seconds(text: str) -> float:
+    """Read a time in seconds, or with the unit `s` or `ms`."""
     found = _QUANTITY.fullmatch(text.lower())
     if not found or found[2] not in ("", "s", "ms"):
         raise BadValueError(f"{quoted(text)} is not a time, such as 0.25, 2s or 250ms")

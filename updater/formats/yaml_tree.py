@@ -89,7 +89,7 @@ def _parse(text: str, builder: _Builder) -> Node:
     except (yaml.YAMLError, UnicodeError):
         bad = yaml.reader.Reader.NON_PRINTABLE.search(text)
         line = text.count("\n", 0, bad.start() if bad else 0)
-        builder.refuse(line + 1, "not a text file: this line holds a control character")
+        builder.refuse(line + 1, "not a text file: this line has a control character")
     return builder.document()
 
 

@@ -37,7 +37,7 @@ def is_choice(action: Action, pick: Pick) -> bool:
 def as_set(actions: Iterable[Action]) -> tuple[Action, ...]:
     """One action of each kind, in the fixed order of ovs-actions(7), "Action Sets".
 
-    Of the actions that send the packet on, only the foremost counts. Those that a set cannot hold
+    Of the actions that send the packet on, only the foremost counts. Those that a set cannot take
     are left out.
     """
     listed = list(actions)

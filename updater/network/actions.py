@@ -25,6 +25,8 @@ _LABEL_BITS = f.MPLS_BITS | f.DL_TYPE.bits
 
 
 class ReservedPort(IntEnum):
+    """The ports that OpenFlow 1.3 gives a meaning, by their numbers."""
+
     IN_PORT = 0xFFFFFFF8
     NORMAL = 0xFFFFFFFA
     FLOOD = 0xFFFFFFFB
@@ -35,6 +37,8 @@ class ReservedPort(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Output:
+    """Send a copy of the packet out of a port."""
+
     port: int
     max_len: int = 0
     """Bytes to send, for `CONTROLLER` only."""
@@ -62,6 +66,8 @@ class SetField:
 
 @dataclass(frozen=True, slots=True)
 class PushVlan:
+    """Put a VLAN header in front of any other."""
+
     ethertype: int = DOT1Q
 
 
@@ -74,15 +80,21 @@ class PopVlan:
 
 @dataclass(frozen=True, slots=True)
 class PushMpls:
+    """Put an MPLS label in front of any other."""
+
     ethertype: int = f.MPLS
 
 
 @dataclass(frozen=True, slots=True)
 class PopMpls:
+    """Take the outermost label off, and give the frame this type."""
+
     ethertype: int
 
 
 class TtlChange(StrEnum):
+    """What can be done to a time to live, by its name in ovs-ofctl."""
+
     DECREMENT = "dec_ttl"
     SET = "mod_nw_ttl"
     DECREMENT_MPLS = "dec_mpls_ttl"
@@ -101,27 +113,36 @@ class Ttl:
 
     @property
     def field(self) -> Field:
+        """The time to live that it changes."""
         return f.MPLS_TTL if "mpls" in self.change else f.NW_TTL
 
 
 @dataclass(frozen=True, slots=True)
 class SetQueue:
+    """Choose the queue for later outputs."""
+
     queue: int | None
     """With None, the queue that the packet had as it entered."""
 
 
 @dataclass(frozen=True, slots=True)
 class Group:
+    """Hand the packet to a group."""
+
     id: int
 
 
 @dataclass(frozen=True, slots=True)
 class Meter:
+    """Pass the packet through a meter, which may drop it."""
+
     id: int
 
 
 @dataclass(frozen=True, slots=True)
 class Goto:
+    """Go on in a later table."""
+
     table: int
 
 
@@ -134,18 +155,22 @@ class Resubmit:
 
 @dataclass(frozen=True, slots=True)
 class WriteMetadata:
+    """Set the bits of `metadata` that are in the mask."""
+
     value: int
     mask: int
 
 
 @dataclass(frozen=True, slots=True)
 class WriteActions:
+    """Merge actions into the action set."""
+
     actions: "tuple[Action, ...]"
 
 
 @dataclass(frozen=True, slots=True)
 class ClearActions:
-    pass
+    """Empty the action set."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,6 +182,8 @@ class Opaque:
 
 
 class GroupType(StrEnum):
+    """How a group chooses among its buckets."""
+
     ALL = "all"
     SELECT = "select"
     INDIRECT = "indirect"
@@ -165,6 +192,8 @@ class GroupType(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Bucket:
+    """One list of actions of a group."""
+
     actions: "tuple[Action, ...]"
     weight: int = 0
     watch_port: int | None = None
@@ -184,6 +213,8 @@ class Buckets:
 
 
 class MeterBand(NamedTuple):
+    """What happens to packets above one rate."""
+
     rate: int
     burst: int = 0
     remark: int | None = None
@@ -254,7 +285,7 @@ def unknown_action(action: Action) -> str:
 class Rewrite(NamedTuple):
     """What has been done to a header: the bits under `mask` are now `value`.
 
-    With a full mask this is a whole header. `beneath` holds, outermost first, the `(value, mask)`
+    With a full mask this is a whole header. `beneath` has, outermost first, the `(value, mask)`
     that each pop of a VLAN header or an MPLS label would bring back.
     """
 
@@ -267,12 +298,15 @@ class Rewrite(NamedTuple):
         return Match(match.value & ~self.mask | self.value, match.mask | self.mask)
 
     def writing(self, value: int, bits: int) -> "Rewrite":
+        """This rewrite, with these bits set as well."""
         return Rewrite(self.value & ~bits | value, self.mask | bits, self.beneath)
 
     def forgetting(self, bits: int) -> "Rewrite":
+        """This rewrite, with these bits no longer set."""
         return Rewrite(self.value & ~bits, self.mask & ~bits, self.beneath)
 
     def after(self, action: Action) -> "Rewrite":
+        """This rewrite, with one more action carried out."""
         match action:
             case SetField(field, new) if not (
                 field.bits & f.UNMODELLED_BITS or beyond_plain(action)

@@ -34,7 +34,7 @@ def assignment(field: Field, value: int, as_load: bool, in_group: bool = False) 
 
 
 def spelled(action: SetField | Ttl) -> int:
-    """The value, as the field of its spelling holds it."""
+    """The value, as the field of its spelling has it."""
     is_tos = action.spelling and action.spelling.field is f.NW_TOS
     return (action.value or 0) << 2 * bool(is_tos)
 

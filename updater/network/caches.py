@@ -35,6 +35,7 @@ class IdentityMemo(Generic[K, V]):
         self._known: dict[tuple[int, int], tuple[V, K]] = {}
 
     def get(self, thing: K, number: int) -> V:
+        """Give `compute(thing, number)`."""
         found = self._known.get((id(thing), number))
         if found is None:
             if len(self._known) >= self._size:

@@ -19,15 +19,18 @@ class Clock:
 
     @property
     def next_due(self) -> float | None:
+        """When the earliest timer is due."""
         return self._calls[0][0] if self._calls else None
 
     def call_at(self, when: float, call: Callable[[*Arguments], object], *args: *Arguments) -> None:
+        """Call a function at this time."""
         bound: Callable[[], object] = partial(call, *args)
         heapq.heappush(self._calls, (when, next(self._numbers), bound))
 
     def call_later(
         self, seconds: float, call: Callable[[*Arguments], object], *args: *Arguments
     ) -> None:
+        """Call a function after this many seconds."""
         self.call_at(self.now + seconds, call, *args)
 
     def catch_up(self, now: float) -> None:

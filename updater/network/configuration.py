@@ -10,6 +10,8 @@ from updater.network.topology import Topology
 
 
 class TagField(StrEnum):
+    """The fields that can carry a version tag."""
+
     VLAN = "vlan"
     DSCP = "dscp"
     PCP = "pcp"
@@ -18,6 +20,8 @@ class TagField(StrEnum):
 
 
 class ProbeField(StrEnum):
+    """The fields that can mark a probe."""
+
     DSCP = "dscp"
     DL_SRC = "dl_src"
 
@@ -27,6 +31,8 @@ DEFAULT_TAGS = {TagField.VLAN: 4094, TagField.DSCP: 63, TagField.PCP: 1, TagFiel
 
 @dataclass(frozen=True, slots=True)
 class Settings:
+    """How updates of one network are planned and acknowledged."""
+
     tag_field: TagField = TagField.DL_SRC
     tag_value: int | None = None
     drain_seconds: float = 0.25
@@ -61,17 +67,21 @@ class Settings:
         )
 
     def manages(self, rule: Rule) -> bool:
+        """Whether the rule is Cutover's to change."""
         if not (self.unmanaged_tables or self.unmanaged_cookies):
             return True
         return rule.is_own or not self.leaves_alone(rule.table, rule.cookie)
 
     @property
     def tag(self) -> int:
+        """The value of the version tag."""
         return DEFAULT_TAGS[self.tag_field] if self.tag_value is None else self.tag_value
 
 
 @dataclass(frozen=True, slots=True)
 class Demand:
+    """Traffic that a host is expected to send."""
+
     host: str
     match: Match
     rate_bps: int
@@ -79,9 +89,11 @@ class Demand:
 
 @dataclass(frozen=True)
 class Configuration:
+    """A topology, the rules of its switches, and what must hold of them."""
+
     topology: Topology
     rules: Tables
-    """A switch left out holds no rules."""
+    """A switch left out has no rules."""
     settings: Settings = field(default_factory=Settings)
     demands: tuple[Demand, ...] = ()
     properties: Mapping[str, str] = field(default_factory=dict)

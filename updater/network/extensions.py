@@ -82,7 +82,7 @@ class Pop(Extension):
 
 @dataclass(frozen=True, slots=True)
 class OutputField(Extension):
-    """Output to the port whose number a field holds."""
+    """Output to the port whose number a field has."""
 
     name = "output"
     source: Subfield

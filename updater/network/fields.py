@@ -1,7 +1,7 @@
 """Header fields, laid side by side in one integer.
 
 A packet's header is one integer and a match is two, so that comparing them takes a few machine
-operations. The layout is never stored: files and the database hold rules as text.
+operations. The layout is never stored: files and the database keep rules as text.
 
 The fields of a frame come first, then what the switch keeps beside it, rarest last. Python's
 integers are as long as their highest bit, so a rule pays only for the fields that it uses.
@@ -59,9 +59,11 @@ class Field:
     """The field's place in a header."""
 
     def get(self, header: int) -> int:
+        """Its value in a header."""
         return (header >> self.offset) & self.ones
 
     def put(self, header: int, value: int) -> int:
+        """The header with this value in the field."""
         return header & ~self.bits | value << self.offset
 
     def __repr__(self) -> str:
@@ -90,9 +92,11 @@ class Subfield(NamedTuple):
         return (1 << self.width) - 1 << self.offset & self.field.bits
 
     def get(self, header: int) -> int:
+        """Its value in a header."""
         return (header & self.bits) >> self.offset
 
     def put(self, header: int, value: int) -> int:
+        """The header with this value in these bits."""
         header = header & ~self.bits | value << self.offset & self.bits
         if self.field is SHORT_IN_PORT:
             return IN_PORT.put(header, long_port(SHORT_IN_PORT.get(header)))
@@ -100,7 +104,7 @@ class Subfield(NamedTuple):
 
 
 def long_port(port: int) -> int:
-    """The OpenFlow 1.3 number of a port that Open vSwitch holds in 16 bits."""
+    """The OpenFlow 1.3 number of a port that Open vSwitch keeps in 16 bits."""
     return port | 0xFFFF0000 if 0xFF00 <= port <= 0xFFFF else port
 
 
@@ -109,7 +113,7 @@ ALL_FIELDS: dict[str, Field] = {}
 VIEWS: dict[str, Field] = {}
 """Other names for some of the same bits, as `xxreg0` is for four registers."""
 OUTER_FIELDS: dict[str, Field] = {}
-"""Fields above `EVERY_BIT`. Rules may use them, but what they hold is not modelled."""
+"""Fields above `EVERY_BIT`. Rules may use them, but what they carry is not modelled."""
 
 
 def _named(name: str) -> Field:
@@ -263,7 +267,7 @@ for _number in range(1, 64):
     _outer(f"tun_metadata{_number}", 992, Notation.HEX)
 
 UNREAD_OFFSET = sum(field.width for field in (*ALL_FIELDS.values(), *OUTER_FIELDS.values()))
-"""From here up, a mask holds the bytes of match fields that are not known: see `Match.unread`."""
+"""From here up, a mask has the bytes of match fields that are not known: see `Match.unread`."""
 
 SHORT_IN_PORT = _view("in_port_nxm", IN_PORT, width=16, settable=True)
 """What actions mean by `in_port`."""

@@ -20,6 +20,7 @@ _PORT_BITS = f.TP_SRC.bits | f.TP_DST.bits
 def make_flow(
     version: int, protocol: int, source: int, destination: int, ports: tuple[int, int] = (0, 0)
 ) -> Match:
+    """The match for one direction of a connection."""
     src, dst = SOURCES[version], DESTINATIONS[version]
     value = version << f.DL_TYPE.offset | protocol << f.NW_PROTO.offset
     value |= source << src.offset | destination << dst.offset
@@ -56,6 +57,7 @@ def flow_of(frame: bytes) -> Match | None:
 
 
 def is_one_flow(match: Match) -> bool:
+    """Whether the match fits only one flow."""
     version, protocol = match.exact(f.DL_TYPE), match.exact(f.NW_PROTO)
     if version is None or version not in SOURCES or protocol is None:
         return False

@@ -22,6 +22,7 @@ class MatchIndex(Generic[T]):
             self.add(match, item)
 
     def add(self, match: Match, item: T) -> None:
+        """File an item under a match."""
         value, mask = match
         if mask not in self._tables:
             self._tables[mask] = {mask: {}}
@@ -29,6 +30,7 @@ class MatchIndex(Generic[T]):
             view.setdefault(value & part, []).append((value, item))
 
     def remove(self, match: Match, item: T) -> None:
+        """Take out an item that was filed under this match."""
         for part, view in self._tables[match.mask].items():
             bucket = view[match.value & part]
             bucket.remove((match.value, item))
@@ -36,6 +38,7 @@ class MatchIndex(Generic[T]):
                 del view[match.value & part]
 
     def overlapping(self, match: Match) -> list[T]:
+        """The items whose match shares a header with this one."""
         value, mask = match
         found: list[T] = []
         for table_mask, views in self._tables.items():
@@ -51,6 +54,7 @@ class MatchIndex(Generic[T]):
         return found
 
     def covering(self, match: Match) -> list[T]:
+        """The items whose match accepts every header of this one."""
         value, mask = match
         return [
             item

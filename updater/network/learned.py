@@ -63,7 +63,7 @@ def _has_its_actions(learn: Learn, actions: tuple[a.Action, ...]) -> bool:
                 pass
             case _:
                 return False
-    # The switch leaves out an output whose field holds no port.
+    # The switch leaves out an output whose field has no port.
     most = sum(spec.kind is SpecKind.OUTPUT for spec in learn.specs)
     return written == allowed and known.accepts(value) and outputs <= most
 

@@ -27,6 +27,7 @@ class Match(NamedTuple):
         return Match(self.value & others | value << field.offset & bits, self.mask & others | bits)
 
     def without(self, bits: int) -> "Match":
+        """This match with these bits free."""
         return Match(self.value & ~bits, self.mask & ~bits)
 
     def exact(self, field: Field) -> int | None:
@@ -57,12 +58,15 @@ class Match(NamedTuple):
         return Match(self.value, self.mask & (1 << UNREAD_OFFSET) - 1 | number << UNREAD_OFFSET)
 
     def accepts(self, header: int) -> bool:
+        """Whether the header is in the set."""
         return header & self.mask == self.value
 
     def overlaps(self, other: "Match") -> bool:
+        """Whether some header is in both sets."""
         return not (self.value ^ other.value) & self.mask & other.mask
 
     def covers(self, other: "Match") -> bool:
+        """Whether every header of the other is in this set."""
         return other.mask & self.mask == self.mask and other.value & self.mask == self.value
 
     def narrowed(self, other: "Match") -> "Match":

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
+    """Keep the garbage collector off within a block or a function."""
     was_on = gc.isenabled()
     gc.disable()
     try:

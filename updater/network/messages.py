@@ -104,6 +104,8 @@ class Sweep:
 
 
 class Topic(StrEnum):
+    """The optional features that a `Query` can ask about."""
+
     GROUPS = "groups"
     BUNDLES = "bundles"
     LEARN = "learn"
@@ -124,11 +126,15 @@ class Query:
 
 @dataclass(frozen=True, slots=True)
 class Barrier:
+    """Asks for a `BarrierReply` once all earlier messages are carried out."""
+
     xid: int
 
 
 @dataclass(frozen=True, slots=True)
 class PacketOut:
+    """Send a frame out of a port."""
+
     port: int
     frame: bytes
     in_port: int | None = None
@@ -162,7 +168,7 @@ WHOLE_LISTING = (Part.PORTS, Part.GROUPS, Part.METERS, Part.FLOWS)
 
 @dataclass(frozen=True, slots=True)
 class TableFeatures:
-    """What some tables can hold, in OpenFlow's own numbers. None where the switch does not say.
+    """What some tables can take, in OpenFlow's own numbers. None where the switch does not say.
 
     Fields are those of the basic class; extensions are not listed reliably enough to go by.
     """
@@ -192,6 +198,8 @@ class TableFeatures:
 
 @dataclass(frozen=True, slots=True)
 class TableRequest:
+    """Asks for `TableReply` messages that list rules, ports or counters."""
+
     xid: int
     ingresses_only: bool = False
     """Only the ingress rules of a per-flow update, and what is above them."""
@@ -228,12 +236,16 @@ class RoleRequest:
 
 @dataclass(frozen=True, slots=True)
 class RoleReply:
+    """This connection's role, and the switch's generation."""
+
     xid: int
     is_master: bool
     generation: int
 
 
 class PortState(NamedTuple):
+    """A port, and whether its link is up."""
+
     number: int
     name: str
     is_up: bool = True
@@ -255,16 +267,22 @@ class PortCounters(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class PortChange:
+    """A port has come, gone or changed its state."""
+
     port: PortState
 
 
 @dataclass(frozen=True, slots=True)
 class BarrierReply:
+    """The switch says that it has carried out all before the barrier."""
+
     xid: int
 
 
 @dataclass(frozen=True, slots=True)
 class PacketIn:
+    """A frame that a rule sent to the controller."""
+
     port: int
     frame: bytes
     cookie: int = 0
@@ -283,19 +301,23 @@ class FlowStats:
 
 @dataclass(frozen=True, slots=True)
 class Removed:
+    """A rule has expired or was deleted."""
+
     key: RuleKey
     cookie: int
 
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
+    """The switch answered the message of this xid with an error."""
+
     xid: int
     reason: str
 
 
 @dataclass(frozen=True, slots=True)
 class TableReply:
-    """A part of a switch's rules. `unreadable` describes those that the model cannot hold.
+    """A part of a switch's rules. `unreadable` describes those that the model cannot express.
 
     The short-lived rules of a profile or a sample are set apart, as are those above ingress rules.
     """

@@ -36,6 +36,7 @@ class PacketState(NamedTuple):
 
     @classmethod
     def entering(cls, packet: Rewrite, in_port: int) -> "PacketState":
+        """The state of a packet as it enters a switch."""
         value, mask, beneath = packet
         value = value & ~_ENDS_AT_SWITCH | in_port
         for ttl in (f.NW_TTL.bits, f.MPLS_TTL.bits):
@@ -46,6 +47,7 @@ class PacketState(NamedTuple):
 
     @property
     def header(self) -> int:
+        """The header that a table sees."""
         return self.rewrite.value
 
     def leaving(self) -> Rewrite:
@@ -68,6 +70,7 @@ class PacketState(NamedTuple):
         return not field.dl_types or f.applies(field, f.DL_TYPE.get(header), f.NW_PROTO.get(header))
 
     def writing(self, target: Subfield, value: int) -> "PacketState":
+        """This state, with these bits set."""
         if not self.has(target.field):
             return self
         header, mask, beneath = self.rewrite
@@ -77,9 +80,11 @@ class PacketState(NamedTuple):
         return PacketState(rewrite, self.unseen, translated)
 
     def setting(self, field: Field, value: int) -> "PacketState":
+        """This state, with one field set."""
         return self.writing(Subfield(field, 0, field.width), value)
 
     def with_header(self, header: int) -> "PacketState":
+        """This state, with another header."""
         return self._replace(rewrite=self.rewrite._replace(value=header))
 
     def after(self, action: Action) -> "PacketState":

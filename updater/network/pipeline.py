@@ -1,7 +1,7 @@
 """A set of packets' way through one switch, one look-up at a time, with plain actions only.
 
 `step` carries a `Rewrite` from table to table without knowing the packet, which is what planning
-and probing need. An action for which `beyond_plain` holds sends a copy to the port `UNKNOWN`.
+and probing need. An action for which `beyond_plain` is true sends a copy to the port `UNKNOWN`.
 `run_pipeline`, of `updater.network.interpreter`, follows every action for one packet.
 """
 

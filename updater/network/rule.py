@@ -1,4 +1,4 @@
-"""Rules, and the tables that hold them."""
+"""Rules, and the tables that they are in."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -104,6 +104,7 @@ class Rule:
 
     @property
     def key(self) -> RuleKey:
+        """Its identity on its switch."""
         return _new_tuple(RuleKey, (self.table, self.priority, self.match))
 
     @property
@@ -115,6 +116,7 @@ class Rule:
 
     @property
     def is_flow(self) -> bool:
+        """Whether it is a flow entry, and no group or meter."""
         return self.table <= LAST_TABLE
 
     @property
@@ -124,6 +126,7 @@ class Rule:
 
     @property
     def expires(self) -> bool:
+        """Whether it has a timeout."""
         return bool(self.idle_seconds or self.hard_seconds)
 
     @property
@@ -222,6 +225,7 @@ def numbered(table: int, number: int) -> RuleKey:
 
 
 def numbered_rule(number: int, body: Buckets | Bands) -> Rule:
+    """A group or a meter, as a rule."""
     table = GROUP_TABLE if isinstance(body, Buckets) else METER_TABLE
     return Rule(numbered(table, number).match, (body,), 0, table=table)
 
@@ -248,12 +252,15 @@ class FlowTable:
 
     @property
     def is_plain(self) -> bool:
+        """Whether every rule is plain."""
         return not self._intricate
 
     def get(self, key: RuleKey) -> Rule | None:
+        """The rule with this key."""
         return self._rules.get(key)
 
     def put(self, rule: Rule) -> None:
+        """Add a rule, or overwrite the one with its key."""
         key = rule.key
         if key not in self._rules:
             self._indexes[rule.table].add(rule.match, key)
@@ -264,6 +271,7 @@ class FlowTable:
             self._intricate.discard(key)
 
     def discard(self, key: RuleKey) -> None:
+        """Delete the rule with this key, if there is one."""
         if self._rules.pop(key, None):
             self._indexes[key.table].remove(key.match, key)
             self._intricate.discard(key)
@@ -274,5 +282,6 @@ class FlowTable:
         return [self._rules[key] for key in sorted(keys, reverse=True)]
 
     def lookup(self, header: int, table: int = 0) -> Rule | None:
+        """The rule of the highest priority that accepts the header."""
         keys = self._indexes[table].covering(Match(header, EVERY_BIT))
         return self._rules[max(keys)] if keys else None

@@ -9,6 +9,8 @@ from updater.network.actions import ReservedPort
 
 
 class Port(NamedTuple):
+    """One port of one switch."""
+
     switch: str
     number: int
 
@@ -18,6 +20,8 @@ class Port(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Switch:
+    """What a configuration says of a switch, apart from its rules."""
+
     dpid: int
     table_size: int | None = None
     ports: tuple[tuple[str, int], ...] = ()
@@ -26,6 +30,8 @@ class Switch:
 
 @dataclass(frozen=True, slots=True)
 class Link:
+    """A cable or a tunnel between two ports."""
+
     ends: tuple[Port, Port]
     capacity_bps: int | None = None
     is_tunnel: bool = False
@@ -34,6 +40,8 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Host:
+    """A name for an edge port."""
+
     at: Port
     ip: str | None = None
 
@@ -67,6 +75,7 @@ class Topology:
 
     @cached_property
     def tunnels(self) -> frozenset[Port]:
+        """The ends of the links that `tun_id` crosses."""
         return frozenset(end for link in self.links if link.is_tunnel for end in link.ends)
 
     def during_change_from(self, old: "Topology") -> "Topology":

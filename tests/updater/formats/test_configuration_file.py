@@ -76,6 +76,35 @@ def test_a_file_reads_the_same_however_it_was_saved(data):
     assert parse_configuration(decode(data, "f"), "f") == CLEAN
 
 
+RULE = "priority=100,ip,nw_dst=10.0.0.2,actions=output:2"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (f"\n    - {RULE}", f" |\n    # to h2\n    {RULE}"),
+        (f"\n    - {RULE}", f" {RULE}"),
+        (RULE, f"['{RULE}']"),
+        (RULE, f"\u201c{RULE}\u201d"),
+        (RULE, f"\u2018{RULE}\u2019"),
+        (RULE, f"'{RULE} # to h2'"),
+        (RULE, f"cookie=0x0, duration=1.5s, table=0, n_packets=3, n_bytes=9, {RULE}"),
+        ("output:2", "output: 2"),
+        ("output:2", "output:s1-eth2"),
+        ("priority=100,ip,nw_dst=", "priority:100,ipv4,nw_dst:"),
+        ('["s1:2", "s2:2"]', "[s1-eth2, s2-eth2]"),
+        ("2.5Gbps", "2.5 Gb/s"),
+        ("{dpid: 2}", "{<<: {dpid: 9}, dpid: 2}"),
+        (FILE, f"Here it is:\n```yaml\n{FILE}```\nThanks!\n"),
+    ],
+    ids=range(14),
+)
+def test_common_spellings_give_the_clean_file(old, new, tmp_path):
+    (tmp_path / "f").write_text(FILE.replace(old, new))
+    assert old in FILE
+    assert read_configuration(tmp_path / "f") == CLEAN
+
+
 def test_a_name_in_an_unknown_code_page_is_not_guessed():
     text = decode("switches:\n  zürich: {dpid: 1}".encode("latin-1"), "f")
     assert problems(text) == ["f.yaml:2: this line is not valid UTF-8; save the file as UTF-8"]
@@ -150,7 +179,9 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("switches: {'a b': {dpid: 1}}", "1: 'a b' is not a name"),
         (ONE_SWITCH + "\x00", "2: not a text file"),
         (ONE_SWITCH + "---\nrules: {}", "3: a second document"),
-        (ONE_SWITCH + "rules: {s1: actions=drop}", "2: the rules of 's1' must be a list"),
+        (ONE_SWITCH + "rules: {s1: {a: b}}", "2: the rules of 's1' must be a list"),
+        (ONE_SWITCH + "rules: {s1: [ip,actions=drop]}", "2: .*put each rule in quotes"),
+        (ONE_SWITCH + "rules:\n s1: |\n  actions=1\n  ip,actions=x=", "5: unknown action"),
         (ONE_SWITCH + "rules:\n s1:\n  -", "4: the rule is empty"),
         (ONE_SWITCH + "links: [['s1:1']]", "2: a link has two ends"),
         (ONE_SWITCH + "links: [{ends: ['s1:1', 's1:2'], capacity: 10GBps}]", "2: .* not a rate"),

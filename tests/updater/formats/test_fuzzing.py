@@ -8,7 +8,13 @@ import time
 from random import Random
 
 from tests.support.networks import EXAMPLES
-from tests.updater.formats import test_captures, test_other_tools, test_patching, test_scripts
+from tests.updater.formats import (
+    test_captures,
+    test_configuration_file,
+    test_other_tools,
+    test_patching,
+    test_scripts,
+)
 from updater.formats.config.configuration_file import format_configuration
 from updater.formats.config.stored import load_configuration
 from updater.formats.errors import InputError
@@ -25,6 +31,7 @@ SEEDS = [
     ],
     [text.replace("br0", "s1") for text in test_captures.SAME],
     [*test_other_tools.SAMPLES.values(), test_other_tools.KYTOS, test_other_tools.NET],
+    [test_other_tools.ADD * 2, test_configuration_file.FILE],
     [(EXAMPLES / "pipeline/before.yaml").read_text(), format_configuration(NETWORK)],
     [f"ovs-ofctl {' '.join(x).replace(' br', ' s1')} <<E\n{stdin}\nE" for x, stdin in COMMANDS],
 ]

@@ -6,7 +6,7 @@ from updater.formats.ofctl.rules import format_rule
 
 BASE = example_document("triangle/direct")
 FIRST, SECOND, THIRD = BASE["rules"]["s1"]
-DROP_FIRST, DETOUR_FIRST = (FIRST.replace("output:3", x) for x in ("drop", "output:2"))
+DROP_FIRST = FIRST.replace("output:3", "drop")
 
 
 def with_s1(*rules, **sections):

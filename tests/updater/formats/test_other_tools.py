@@ -1,6 +1,7 @@
 """Files as ovs-ofctl, Mininet, Ryu, ONOS and Kytos write them."""
 
 import codecs
+import json
 from random import Random
 
 import pytest
@@ -192,3 +193,36 @@ def test_no_input_makes_a_reader_crash():
         except InputError:
             refused += 1
     assert 1000 < refused < 3000
+
+
+BODY = '{"dpid": 1, "priority": 7, "match": {"in_port": 1}, "actions": []}'
+ADD = f"curl -X POST -d '{BODY}' http://localhost:8080/stats/flowentry/add\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"#!/bin/sh\n{ADD}sleep 1\n",
+        f"curl -H 'Accept: */*' \\\n  --data={json.dumps(BODY)} localhost/stats/flowentry/add",
+        f'$ curl localhost:8080/stats/flow/1\n{{"1": [{BODY}]}}',
+        f"```json\n{BODY.replace('7', '7.0')}\n```",
+    ],
+)
+def test_flows_are_read_from_requests_and_their_answers(text):
+    rules = assemble([Source("f", text)], NETWORK).configuration.rules
+    assert rules == {"s1": (parse_rule("priority=7,in_port=1,actions=drop"),)}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (ADD.replace("/add", "/delete_strict"), "does not add flows"),
+        (ADD.replace("flowentry/add", "flow/1"), "does not add flows"),
+        ("curl -X DELETE localhost:8080/stats/flowentry/clear/1", "does not add flows"),
+        ("curl -d @more.json localhost:8080/stats/flowentry/add", "not in the file"),
+        ("ovs-ofctl add-flow s1 arp,actions=2", "cannot be followed"),
+    ],
+)
+def test_a_request_that_does_something_else_is_refused(text, cause):
+    with pytest.raises(InputError, match=f"f:2: .*{cause}"):
+        assemble([Source("f", ADD + text)], NETWORK)

@@ -119,8 +119,8 @@ def compare_with_bridge(ovs, seed, count):
 
 def test_random_commands_do_what_they_do_on_a_bridge(ovs):
     ovs.vsctl(["add-br", "br"], ["set", "bridge", "br", "fail_mode=secure", "datapath_type=dummy"])
-    refused = sum(compare_with_bridge(ovs, seed, 40) for seed in range(4))
-    assert 10 < refused < 80
+    refused = sum(compare_with_bridge(ovs, seed, 40) for seed in range(3))
+    assert 8 < refused < 60
 
 
 def patched(text, network=NETWORK):

@@ -71,6 +71,7 @@ def test_spellings_of_one_rule_become_one(text, canonical):
         ("actions=conjunction(1,1/2),output:1", "any other action"),
         ("actions=learn(tabel=1)", "did you mean 'table'"),
         ("dl_type=0x894f,actions=learn(output:nsh_c1[0..15])", "cannot use nsh_c1"),
+        ("ip,nw_dst=10.0.0.1,nw_dst=10.0.0.0/8,actions=drop", "nw_dst is given twice"),
         ("ct_state=+new-new,actions=drop", "both"),
     ],
 )

@@ -18,8 +18,10 @@ from updater.formats.config.settings_file import read_settings, settings_documen
 from updater.formats.config.spellings import tidied
 from updater.formats.config.topology_file import read_rate, read_topology, topology_document
 from updater.formats.errors import BadValueError, quoted, unknown
+from updater.formats.importers.port_names import PortNames
 from updater.formats.ofctl.matches import format_match, parse_match
 from updater.formats.ofctl.rules import format_rules, parse_rule
+from updater.formats.ofctl.terms import without_counters
 from updater.formats.text import read_text
 from updater.formats.tree import Node, parse_tree
 from updater.network.configuration import Configuration, Demand, Settings
@@ -29,31 +31,51 @@ from updater.network.topology import Topology
 
 _TOPOLOGY = ("switches", "links", "hosts")
 SECTIONS = (*_TOPOLOGY, "rules", "settings", "demands", "properties")
+_IS_WHOLE = re.compile("action|group_id|meter", re.IGNORECASE)
+# YAML may have folded the next line into a comment, so one with a rule after it is none.
+_COMMENT = re.compile(r"#(?!.*actions=).*")
+_NO_RULE = re.compile(r"\s*(?:#(?!.*actions=).*|#\s*\w+[=,](?!.*actions=.*actions=).*)?")
 _FRAGILE = re.compile("[\x7f-\xa0\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]")
 
 
-def _rule_texts(check: Checker, nodes: list[Node]) -> tuple[list[str], list[int]]:
+def _rule_texts(check: Checker, node: Node, what: str) -> tuple[list[str], list[int]]:
+    """A list of rules, in which an alias may stand for another list, or a block of lines."""
     texts: list[str] = []
     lines: list[int] = []
-    for node in nodes:
-        if node.run:
-            texts += node.run[0]
-            lines += node.run[1]
-        elif node.is_null:
-            check.problem(node.line, "the rule is empty")
-        elif (text := check.value(node, "a rule", str)) is not None:
+    if node.children is None:
+        numbered = enumerate(node.text.split("\n"), node.line + ("\n" in node.text))
+        rows = [(n, text) for n, text in numbered if not _NO_RULE.fullmatch(text)]
+        return ([], []) if node.is_null else ([x for _, x in rows], [n for n, _ in rows])
+    for item in check.runs(node, what):
+        pair = item.children if item.is_mapping else None
+        if item.run:
+            texts += item.run[0]
+            lines += item.run[1]
+        elif item.is_null:
+            check.problem(item.line, "the rule is empty")
+        elif item.children is not None and not item.is_mapping:
+            inner = _rule_texts(check, item, what)
+            texts += inner[0]
+            lines += inner[1]
+        elif pair and len(pair) == 2 and "=" in pair[0].text and pair[1].text:
+            # To YAML, the space in `output: 1` makes a mapping.
+            texts.append(f"{pair[0].text}:{pair[1].text}")
+            lines.append(item.line)
+        elif (text := check.value(item, "a rule", str)) is not None:
+            if lines and lines[-1] == item.line and not _IS_WHOLE.search(texts[-1]):
+                check.problem(item.line, "in a list between [ and ], put each rule in quotes")
             texts.append(text)
-            lines.append(node.line)
+            lines.append(item.line)
     return texts, lines
 
 
-def _known_rule(held: Sequence[Rule], text: str, file: str, line: int) -> Rule:
-    """A switch may hold a rule that no file could add. It can still be listed, to keep it."""
+def _known_rule(present: Sequence[Rule], ports: PortNames, text: str, file: str, line: int) -> Rule:
+    """One with a comment, counters or ports' names, or one that only its switch can have."""
     try:
-        return parse_rule(text, file, line)
+        return ports.parse(parse_rule, without_counters(_COMMENT.sub("", text)), file, line)
     except BadValueError as error:
         with suppress(BadValueError):
-            if held and (rule := parse_rule(text, file, line, lenient=True)) in held:
+            if present and (rule := parse_rule(text, file, line, lenient=True)) in present:
                 return rule
         raise error
 
@@ -119,8 +141,10 @@ def configuration_from(
     for key, node in check.pairs(sections.get("rules"), "rules"):
         if topology.switches and key.text not in topology.switches:
             check.problem(key.line, unknown("switch", key.text, topology.switches))
-        texts, numbers = _rule_texts(check, check.runs(node, f"the rules of {quoted(key.text)}"))
-        with_care = partial(_known_rule, current.rules.get(key.text, ()) if current else ())
+        texts, numbers = _rule_texts(check, node, f"the rules of {quoted(key.text)}")
+        switch = topology.switches.get(key.text)
+        ports = PortNames(dict(switch.ports) if switch else {}, key.text)
+        with_care = partial(_known_rule, current.rules.get(key.text, ()) if current else (), ports)
         listed = parse_rules(check, texts, numbers, with_care, shared, key.text)
         rules[key.text] = tuple(listed) if is_patch else _checked(check, listed, settings)
     demands = [

@@ -1,4 +1,4 @@
-"""What must hold between the rules of one switch, whatever file they come from."""
+"""What must be true between the rules of one switch, whatever file they come from."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence

@@ -75,6 +75,7 @@ def _is_auto(node: Node | None) -> bool:
 
 
 def parse_table(text: str) -> int:
+    """Read a table's number, or the word for the groups or the meters."""
     return _NUMBERED.get(text.lower()) or parse_number(text, "a table", LAST_TABLE)
 
 
@@ -86,6 +87,7 @@ def parse_cookie(text: str) -> tuple[int, int]:
 
 
 def read_settings(check: Checker, node: Node | None) -> Settings:
+    """Read the `settings` section. What it leaves out has its default."""
     keys = check.record(node, "settings", [], (*_KEYS, *_OWNERS, "allow_ties", "max_plan_mb"))
     tables, cookies = (check.items(keys.get(key), key) for key in _OWNERS)
     has_value = "tag_value" in keys and not keys["tag_value"].is_null
@@ -115,6 +117,7 @@ def read_settings(check: Checker, node: Node | None) -> Settings:
 
 
 def settings_document(settings: Settings) -> dict[str, Any]:
+    """Give the `settings` section as plain values."""
     field = _PROBE_FIELDS[settings.probe_field]
     implied = _implied_tag_field(settings.tag_value is not None)
     tag_is_auto = settings.tag_may_move and settings.tag_field is implied

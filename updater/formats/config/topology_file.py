@@ -47,7 +47,9 @@ class _TopologyReader:
 
     def port(self, text: str) -> Port:
         switch, colon, number = (part.strip() for part in text.rpartition(":"))
-        if not colon:
+        if not colon and "-eth" in text:
+            switch, _, number = text.rpartition("-eth")
+        elif not colon:
             raise BadValueError(f"{quoted(text)} is not a port; write SWITCH:NUMBER")
         if switch not in self.switches:
             raise BadValueError(unknown("switch", switch, self.switches))
@@ -97,7 +99,9 @@ class _TopologyReader:
             self.check.problem(line, f"{port} is already on the link on line {self.linked[port]}")
 
     def host(self, key: Node, node: Node) -> Host:
-        keys = self.check.record(node, f"host {quoted(key.text)}", ["at"], ["ip"])
+        keys = {"at": node}
+        if node.children is not None or node.is_null:
+            keys = self.check.record(node, f"host {quoted(key.text)}", ["at"], ["ip"])
         at = self.check.value(keys.get("at"), "at", self.port)
         if at:
             self.claim(at, key.line)

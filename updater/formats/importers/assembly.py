@@ -126,8 +126,8 @@ def _old_dumps(edits: Mapping[str, SwitchEdit], current: Configuration | None) -
             "the flows were dumped with OpenFlow 1.0, which may print a group action as drop and "
             "leaves out meters; dump with -O OpenFlow13"
         )
-        held = current.rules.get(name, ()) if current else ()
-        if max(map(attrgetter("table"), chain(rules, held)), default=0) > LAST_TABLE:
+        present = current.rules.get(name, ()) if current else ()
+        if max(map(attrgetter("table"), chain(rules, present)), default=0) > LAST_TABLE:
             if not any(rule.needs() for rule in rules if rule.is_flow):
                 raise InputError(
                     [Problem(*edit.old_dump, f"{name} has groups or meters, and {cause}")]

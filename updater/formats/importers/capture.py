@@ -13,9 +13,10 @@ from updater.formats.importers.capture_commands import CaptureCommands
 from updater.formats.importers.continuations import Lines
 from updater.formats.importers.dumps import REPLIES, WATCH, Dumps, mentioned_fault
 from updater.formats.importers.listing import Command, Listing, Subject, Verb
-from updater.formats.importers.ofctl_commands import keyword_command, without_counters
+from updater.formats.importers.ofctl_commands import keyword_command
 from updater.formats.importers.plain_runs import plain_run
 from updater.formats.limits import LONGEST_RULE
+from updater.formats.ofctl.terms import without_counters
 
 
 class _Reader:

@@ -63,6 +63,7 @@ def _match_term(name: str, value: str) -> str:
 
 
 def kytos_rule(flow: Record) -> str:
+    """Give a flow of Kytos in ovs-ofctl syntax."""
     flow.only("a flow", _KEYS)
     terms = [f"{name}={scalar(flow[key], key)}" for key, name in _ATTRIBUTES.items() if key in flow]
     terms += (

@@ -34,7 +34,7 @@ class Verb(Enum):
     INSERT_BUCKETS = auto()
     REMOVE_BUCKETS = auto()
     DUMP = auto()
-    """The listed rules that follow are all that the switch holds. The text names the host."""
+    """The listed rules that follow are all that the switch has. The text names the host."""
 
 
 class Command(NamedTuple):
@@ -70,7 +70,7 @@ class Listing:
 
     check: Checker
     entries: dict[Owner, list[Entry]] = field(default_factory=lambda: defaultdict(list))
-    """A switch with an empty list is said to hold no flow entries."""
+    """A switch with an empty list is said to have no flow entries."""
     first_lines: dict[Owner, int] = field(default_factory=dict)
     ports: dict[Owner, dict[str, int]] = field(default_factory=lambda: defaultdict(dict))
     cables: list[tuple[int, str, str]] = field(default_factory=list)
@@ -135,5 +135,5 @@ class Listing:
     def _count(self, more: int, line: int) -> None:
         self.count += more
         if self.count > MAX_RULES:
-            self.check.problem(line, f"the file holds more than {MAX_RULES:,} rules")
+            self.check.problem(line, f"the file has more than {MAX_RULES:,} rules")
             self.check.finish()

@@ -8,12 +8,16 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from updater.formats.checker import Checker
+from updater.formats.config.spellings import without_fence
 from updater.formats.errors import BadValueError, InputError, Problem, quoted, unknown
+from updater.formats.importers.curl_commands import json_of
+from updater.formats.importers.listing import Listing
+from updater.formats.json_tree import plain_number
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _COMMENTS = re.compile(rf"({_STRING})|//[^\n]*|#[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
 _MARKS = re.compile(rf"((?:[^\"{{,]++|{_STRING}|,(?!\s*+[}}\]]))*+)(\{{\s*+,?\s*+\}}|[{{,\"]|\Z)")
-_CURL = re.compile(r"(?:^|')[^']*?(?:\s(?:-d|--data[\w-]*)[\s=]*'|\Z)")
 _WORDS = {spell(x): x for x in ("true", "false", "null") for spell in (str.upper, str.title)}
 _ODD_WORDS = re.compile(rf"({_STRING})|{'|'.join(_WORDS)}")
 _is_single = re.compile(r"[\w.:/-]+", re.ASCII).fullmatch
@@ -26,6 +30,7 @@ class Record(dict[str, Any]):
     line = 0
 
     def only(self, what: str, known: set[str]) -> None:
+        """Raise BadValueError if it has a key that is not among these."""
         if not known.issuperset(self):
             strangers = sorted(self.keys() - known)
             raise BadValueError(*(unknown(f"key of {what}", key, known) for key in strangers))
@@ -51,8 +56,8 @@ def _numbered(text: str) -> str:
     return "".join(parts)
 
 
-def parse_loose_json(text: str, file: str) -> Iterator[Any]:
-    """Each value in turn. Numbers stay text. Raises InputError."""
+def parse_loose_json(text: str, file: str, listing: Listing | None = None) -> Iterator[Any]:
+    """Each value in turn. Numbers stay text, and `listing` gets other lines. Raises InputError."""
 
     plain_keys: set[str] = set()
 
@@ -68,15 +73,14 @@ def parse_loose_json(text: str, file: str) -> Iterator[Any]:
             raise InputError([Problem(file, made.line, f"{quoted(twice)} is given twice")])
         return made
 
-    if re.search(r"^\s*(?:\$\s*)?curl\s", text, re.MULTILINE):
-        text = _CURL.sub(_blank, re.sub(r"(?m)^[ \t]*#.*", "", text))
+    text = json_of(without_fence(text), listing or Listing(Checker(file)))
     if "#" in text or "//" in text or "/*" in text:
         text = _COMMENTS.sub(lambda found: found[1] or _blank(found), text)
     if any(word in text for word in _WORDS):
         text = _ODD_WORDS.sub(lambda found: found[1] or _WORDS[found[0]], text)
     text = _numbered(text)
     decoder = json.JSONDecoder(
-        object_pairs_hook=record, parse_int=str, parse_float=str, parse_constant=str
+        object_pairs_hook=record, parse_int=str, parse_float=plain_number, parse_constant=str
     )
     at = 0
     try:
@@ -111,14 +115,15 @@ def _shown(value: Any) -> str:
 
 
 def records(value: Any, what: str) -> list[Record]:
+    """Give a list of objects, or raise BadValueError."""
     if not isinstance(value, list) or not all(isinstance(each, Record) for each in value):
         raise BadValueError(f"{what} must be a list of objects")
     return value
 
 
-def member(holder: Record, key: str) -> Record:
+def member(outer: Record, key: str) -> Record:
     """An object inside another. One that is left out is empty."""
-    value = holder.get(key) or Record()
+    value = outer.get(key) or Record()
     if not isinstance(value, Record):
         raise BadValueError(f"{key} must be an object")
     return value

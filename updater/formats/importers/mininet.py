@@ -16,6 +16,7 @@ def conventional_dpid(name: str) -> int | None:
 
 
 def conventional_port(name: str) -> int | None:
+    """Give the number in an interface's name, such as `s1-eth3`, as Mininet makes it."""
     found = _INTERFACE.fullmatch(name)
     return int(found[2]) if found else None
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from updater.formats.errors import BadValueError, quoted, unknown
 from updater.formats.importers.listing import Command, Listing, Owner, Subject, Verb
+from updater.formats.ofctl.terms import without_counters
 
 UNKNOWN = "\0"
 """On both sides of a part of a word whose value only running the script would tell."""
@@ -210,14 +211,3 @@ def command_of(given: Arguments) -> Command:
     if given.name == "mod-group" and "--may-create" in given.flags:
         verb = Verb.ADD_OR_MODIFY
     return Command(verb, subject, "--strict" in given.flags, given.version)
-
-
-_COUNTERS = re.compile(
-    r"\b(?:duration|n_(?:offload_)?(?:packets|bytes)|idle_age|hard_age)\s*=\s*[\d.?]+s?,?",
-    re.IGNORECASE,
-)
-
-
-def without_counters(text: str) -> str:
-    """Drop what a dump says of a rule's age and traffic, as ovs-ofctl does when it reads one."""
-    return _COUNTERS.sub("", text)

@@ -64,6 +64,7 @@ def _instruction(item: Record) -> str:
 
 
 def onos_rule(flow: Record) -> str:
+    """Give a flow of ONOS in ovs-ofctl syntax."""
     flow.only("a flow", _KEYS)
     selector, treatment = member(flow, "selector"), member(flow, "treatment")
     selector.only("the selector", {"criteria"})

@@ -24,10 +24,11 @@ _NAMES: dict[Callable[[Record], str], str] = {
 }
 _KYTOS_SIGNS = ('"action_type"', '"instruction_type"', '"flows"')
 _COUNTERS = {"packet_count", "packets", "stats"}
+_NOT_ON_SWITCH = ("PENDING_REMOVE", "REMOVED", "FAILED", "deleted")
 _PARTS = {"match", "actions", "instructions", "selector", "treatment", "buckets"}
 _START = re.compile(r"[{\[]\s*[\"{/#]|(?:\$\s*)?curl\s")
 _SIGNS = re.compile(
-    r'"(?:match|actions|flows|selector|treatment|buckets)"\s*:|\A\{\s*"[0-9a-f:]+"\s*:\s*\[',
+    r'"(?:match|actions|flows|selector|treatment|buckets)\\?"\s*:|\A\{\s*"[0-9a-f:]+"\s*:\s*\[',
     re.IGNORECASE,
 )
 _DPID = re.compile(r"(?:of:|0x)?[0-9a-f:]+")
@@ -84,6 +85,9 @@ class _Reader:
         ):
             self._listing.pass_over(flow.line, f"cookie {cookie}", "a rule of Cutover's own")
             return
+        if flow.get("state") in _NOT_ON_SWITCH:
+            self._listing.pass_over(flow.line, flow["state"], "the switch is not to have this flow")
+            return
         self._listing.add(owner if named is None else _dpid(named), flow.line, read(flow))
 
 
@@ -97,7 +101,7 @@ def read_rest_json(text: str, listing: Listing) -> None:
 
 def _read(is_kytos: bool, text: str, listing: Listing) -> None:
     reader = _Reader(listing, is_kytos)
-    for value in parse_loose_json(text, listing.check.file):
+    for value in parse_loose_json(text, listing.check.file, listing):
         reader.take(value, None, 1)
 
 

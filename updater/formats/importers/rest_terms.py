@@ -15,6 +15,7 @@ _PORTS = {port.value & mask: port.name for port in ReservedPort for mask in (-1,
 
 
 def field_name(name: str) -> str:
+    """Give ovs-ofctl's name for a controller's field."""
     return _FIELDS.get(name.lower(), name.lower())
 
 
@@ -27,11 +28,13 @@ def port_term(text: str) -> str:
 
 
 def output_term(port: str, max_len: str = "65535") -> str:
+    """Give the action that outputs to a controller's port."""
     name = port_term(port)
     return f"CONTROLLER:{max_len}" if name.upper() == "CONTROLLER" else f"output:{name}"
 
 
 def unsupported(name: str) -> BadValueError:
+    """Make the error for an action that cannot be written."""
     return BadValueError(f"the action {quoted(name)} is not one that Cutover can encode")
 
 

@@ -48,8 +48,8 @@ class Assembly:
         listed, switches = self.configuration.rules, self.configuration.topology.switches
         return [] if self.is_whole else [name for name in switches if name not in listed]
 
-    def completed(self, held: Tables) -> Configuration:
-        """Add what stays from `held`: the switches left out, and a switch's flow entries, groups
+    def completed(self, present: Tables) -> Configuration:
+        """Add what stays from `present`: the switches left out, and a switch's flow entries, groups
         or meters where its files say nothing of them."""
         given, settings = self.configuration, self.configuration.settings
         if self.is_whole:
@@ -59,7 +59,7 @@ class Assembly:
             stated = self._stated(name)
             kept = [
                 rule
-                for rule in held.get(name, ())
+                for rule in present.get(name, ())
                 if subject_of(rule.table) not in stated
                 if settings.manages(rule) and not rule.is_own
             ]
@@ -73,15 +73,15 @@ class Assembly:
         stays = f"The files do not cover {_some(names)}, whose rules stay as they are."
         return [*self.notes, *[stays] * bool(names)]
 
-    def deletion_warning(self, held: Tables) -> str:
-        """Say so if commands that only add would delete rules of `held`, as they replace."""
+    def deletion_warning(self, present: Tables) -> str:
+        """Say so if commands that only add would delete rules of `present`, as they replace."""
         lost = {}
         for name in self.only_added_to:
             keys = {rule.key for rule in self.configuration.rules.get(name, ())}
             manages, stated = self.configuration.settings.manages, self._stated(name)
             lost[name] = sum(
                 rule.key not in keys and subject_of(rule.table) in stated
-                for rule in held.get(name, ())
+                for rule in present.get(name, ())
                 if manages(rule) and not rule.is_own
             )
         if not (count := sum(lost.values())):

@@ -127,6 +127,7 @@ def _bucket(bucket: Record) -> str:
 
 
 def ryu_rule(flow: Record) -> str:
+    """Give a flow or a group of Ryu in ovs-ofctl syntax."""
     if "buckets" in flow:
         flow.only("a group", {"dpid", "type", "group_id", "buckets", "length"})
         head = f"group_id={scalar(flow.get('group_id'), 'group_id')}"

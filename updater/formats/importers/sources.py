@@ -52,7 +52,7 @@ def read_sources(paths: Iterable[Path], switch: str = "") -> list[Source]:
         inside = [x for x in inside if x is path or (x.is_file() and not x.name.startswith("."))]
         if not 0 < len(inside) <= MAX_FILES:
             raise InputError(
-                [Problem(str(path), None, f"a folder must hold 1 to {MAX_FILES} files")]
+                [Problem(str(path), None, f"a folder must have 1 to {MAX_FILES} files")]
             )
         files += inside
     return [Source(str(path), read_text(path), switch) for path in files]
@@ -61,7 +61,7 @@ def read_sources(paths: Iterable[Path], switch: str = "") -> list[Source]:
 def list_foreign(source: Source, other_files: Mapping[str, str] | None = None) -> Listing | None:
     """Read another tool's file, or return None for one in Cutover's own format.
 
-    The listing's `check` holds the problems so far.
+    The listing's `check` has the problems so far.
     """
     text = source.text
     leading = _LEADING.match(text)

@@ -114,7 +114,7 @@ class _ActionReader:
         return joined(actions)
 
     def _kept(self, term: str) -> list[Action]:
-        """An action that a switch holds, or that was stored, although it is not as it should be."""
+        """An action that a switch has, or that was stored, although it is not as it should be."""
         if term == "pop_vlan":
             return [a.PopVlan(if_any=True)]
         name = split_term(term)[0]
@@ -225,7 +225,7 @@ class _ActionReader:
         return None
 
     def _nested(self, name: str, argument: str) -> Action | None:
-        """An action that holds others. What those do to the packet ends with them."""
+        """An action with others inside. What those do to the packet ends with them."""
         inner = copy(self)
         match name:
             case "write_actions":

@@ -86,13 +86,13 @@ def parse_controller(text: str) -> Action:
     given = options(
         "controller", text, ("max_len", "reason", "id", "userdata", "pause", "meter_id")
     )
-    held = {"max_len": U16, "id": 0, "meter_id": 0} | numbers(
+    values = {"max_len": U16, "id": 0, "meter_id": 0} | numbers(
         given, max_len=U16, id=U16, meter_id=U32
     )
     reason = nx.REASONS.index(choice("reason", given.get("reason", "action"), nx.REASONS))
     data = _hex("userdata", given.get("userdata", ""))
     return a.controller(
-        held["max_len"], reason, held["id"], data, "pause" in given, held["meter_id"]
+        values["max_len"], reason, values["id"], data, "pause" in given, values["meter_id"]
     )
 
 

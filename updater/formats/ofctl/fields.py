@@ -104,7 +104,7 @@ def format_subfield(part: Subfield) -> str:
 
 
 def parse_any_port(text: str) -> int:
-    """A port as a field holds it, which may be 0 or any reserved one."""
+    """A port as a field has it, which may be 0 or any reserved one."""
     if text in _EVERY_PORT:
         return _EVERY_PORT[text]
     if text[:1].isdigit():

@@ -46,6 +46,7 @@ _BASES = BASES | {f.NW_TOS: f.IP_DSCP, f.VLAN_TCI: f.VLAN_VID, f.SHORT_IN_PORT: 
 FIELD_NAMES: dict[str, Field] = {name: _BASES.get(field, field) for name, field in NAMES.items()}
 _IN_ARP = {"nw_src": "arp_spa", "nw_dst": "arp_tpa", "nw_proto": "arp_op"}
 _IN_ARP |= {"ip_src": "arp_spa", "ip_dst": "arp_tpa", "ip_proto": "arp_op"}
+_OTHER_WORDS = {"ipv4": "ip", "ip4": "ip", "ip6": "ipv6"}
 _UNREAD = "unread"
 MAX_CAUSES = 10
 """How many faults of one match or list of actions are told."""
@@ -66,7 +67,10 @@ def split_terms(text: str) -> list[str]:
         text = re.sub(r"\s*(=|->|/)\s*", r"\1", text)
     if "(" in text:
         text = _PACKET_TYPE.sub(r"\1\2;\3)", text)
-    return text.lower().replace(",", " ").split()
+    words = text.lower().replace(",", " ").split()
+    # To ovs-ofctl, `priority:5` is `priority=5`.
+    terms = (word if "=" in word else word.replace(":", "=", 1) for word in words)
+    return [_OTHER_WORDS.get(term, term) for term in terms]
 
 
 def missing_prerequisite(name: str, match: Match) -> str | None:
@@ -173,7 +177,7 @@ def match_from_terms(terms: list[str]) -> Match:
     is_arp = ("arp" in text or "_type" in text) and bool(_IS_ARP.search(text))
     value = mask = 0
     packed = ""
-    names: list[str] = []
+    given: dict[str, int] = {}
     causes: list[str] = []
     for term in terms:
         if len(causes) >= MAX_CAUSES:
@@ -189,12 +193,14 @@ def match_from_terms(terms: list[str]) -> Match:
         if its_mask & mask and (its_value ^ value) & its_mask & mask:
             causes.append(f"{quoted(term)} contradicts an earlier part of the match")
             continue
+        # ovs-ofctl would take only the later of the two.
+        if given.setdefault(name, its_mask) != its_mask:
+            causes.append(f"{name} is given twice")
         value |= its_value
         mask |= its_mask
-        names.append(name)
     if mask > f.EVERY_BIT:
         value, mask = with_packet_type(Match(value, mask))
-    causes += missing_prerequisites(tuple(names), value & KIND_BITS, mask & KIND_BITS)
+    causes += missing_prerequisites(tuple(given), value & KIND_BITS, mask & KIND_BITS)
     if causes:
         raise BadValueError(*causes)
     match = canonical_vlan(Match(value, mask)) if mask & f.VLAN_BITS else Match(value, mask)

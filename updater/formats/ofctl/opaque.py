@@ -28,7 +28,7 @@ def whole_field(name: str) -> Field | None:
 def opaque(name: str, text: str) -> Opaque:
     """An action that is known by its text alone."""
     if not _SAFE.fullmatch(text):
-        raise BadValueError(f"action {quoted(text)} holds a character that cannot be there")
+        raise BadValueError(f"action {quoted(text)} has a character that cannot be there")
     text = re.sub(r"\b(?:nxm|oxm)_\w+", lambda found: found[0].upper(), text.lower())
     return Opaque(name, text)
 

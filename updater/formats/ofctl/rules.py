@@ -194,13 +194,13 @@ def _quick_head(head: str) -> _Head | None:
     try:
         for term in head.replace(" ", ",").split(","):
             its_value, its_mask, name, attribute = _known_term(term) or _quick_term(term)
+            if names & name:
+                return None
             if its_mask:
                 if mask & its_mask and (value ^ its_value) & mask & its_mask:
                     return None
                 value |= its_value
                 mask |= its_mask
-            elif names & name:
-                return None
             else:
                 attributes |= attribute
             names |= name

@@ -1,4 +1,4 @@
-"""Cutting a list of actions, or the arguments of one, into its terms."""
+"""Cutting a list of actions, or the arguments of one, into terms, and counters out of a rule."""
 
 import re
 
@@ -8,6 +8,10 @@ MAX_NESTING = 32
 """How deep brackets may nest. Real pipelines reach 4."""
 
 _SPACED_SIGN = re.compile(r" ?(=|->|/) ?")
+_COUNTERS = re.compile(
+    r"\b(?:duration|n_(?:offload_)?(?:packets|bytes)|idle_age|hard_age)\s*=\s*[\d.?]+s?,?",
+    re.IGNORECASE,
+)
 _MARKS = re.compile(r"[(), ]")
 
 
@@ -40,3 +44,8 @@ def split_term(term: str) -> tuple[str, str]:
     """The name and the argument of `NAME`, `NAME:ARG`, `NAME=ARG` or `NAME(ARG)`."""
     name, sign, argument = (*re.split(r"([:=(])", term, maxsplit=1), "", "")[:3]
     return name, argument.removesuffix(")") if sign == "(" else argument
+
+
+def without_counters(text: str) -> str:
+    """Drop what a dump says of a rule's age and traffic, as ovs-ofctl does when it reads one."""
+    return _COUNTERS.sub("", text)

@@ -1,6 +1,6 @@
 """Rules that a switch lists under one table, priority and match.
 
-Open vSwitch can hold several, as `updater.openflow.wire.twins` explains. Which of them a packet
+Open vSwitch can have several, as `updater.openflow.wire.twins` explains. Which of them a packet
 meets is not defined.
 """
 

@@ -1,4 +1,4 @@
-"""What must hold after a patch, checked on the rules that it touched and those that they meet."""
+"""What must be true after a patch, checked on the rules that it touched or that they meet."""
 
 from collections.abc import Iterator, Sequence
 

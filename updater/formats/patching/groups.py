@@ -41,7 +41,7 @@ class GroupsAndMeters:
     """Those of one switch.
 
     A configuration keeps no bucket ids, so the buckets that it has count from 0, as they do on a
-    switch that got them over OpenFlow 1.3. Ids that commands give hold until the commands end.
+    switch that got them over OpenFlow 1.3. Ids that commands give last until the commands end.
     """
 
     def __init__(self, table: PatchedTable) -> None:

@@ -149,9 +149,9 @@ class SwitchEdit:
         file, first = self._dumps.setdefault(subject, (listing.check.file, dump))
         if self._is_listing and not self._listed and first is dump:
             return
-        held = [rule for rule in self.rules() if subject_of(rule.table) is subject]
+        present = [rule for rule in self.rules() if subject_of(rule.table) is subject]
         shown = {rule for rule in rules if subject_of(rule.table) is subject}
-        if first is not dump and not self.is_patch and set(held) != shown:
+        if first is not dump and not self.is_patch and set(present) != shown:
             where = f"line {first.line}" + f" of {file}" * (file != listing.check.file)
             hosts = f", on {first.text} and on {dump.text}" * (
                 bool(first.text and dump.text) and first.text != dump.text
@@ -159,7 +159,7 @@ class SwitchEdit:
             cause = f"{self.name} is dumped twice{hosts}, and the dumps differ"
             listing.check.problem(dump.line, f"{cause}; keep this one or that on {where}")
         if not self.is_patch and (first is not dump or not self._is_listing or self._has_adds):
-            self.table.remove(held)
+            self.table.remove(present)
             self._has_adds = False
 
     def _add_all(self, listing: Listing, run: list[Entry], ports: PortNames) -> bool:
@@ -244,7 +244,7 @@ class SwitchEdit:
 
 
 def _dumped_rule(text: str, file: str, line: int) -> Rule:
-    """A switch may hold what no file could add. A typing error or a cut line is still refused."""
+    """A switch may have what no file could add. A typing error or a cut line is still refused."""
     try:
         return parse_rule(text, file, line)
     except BadValueError as error:

@@ -68,12 +68,14 @@ def _parser() -> Lark:
 
 
 def host_port(name: str, topology: Topology) -> Port:
+    """Give a host's edge port, or raise BadValueError."""
     if name not in topology.hosts:
         raise BadValueError(unknown("host", name, topology.hosts))
     return topology.hosts[name].at
 
 
 def known_switch(name: str, topology: Topology) -> str:
+    """Return the name, or raise BadValueError if no switch has it."""
     if name not in topology.switches:
         raise BadValueError(unknown("switch", name, topology.switches))
     return name

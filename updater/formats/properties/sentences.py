@@ -41,6 +41,8 @@ _FORMS = (
 
 @dataclass(frozen=True)
 class Property:
+    """A property as it was written, and the formula that it stands for."""
+
     name: str
     text: str
     formula: Formula

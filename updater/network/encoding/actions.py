@@ -119,7 +119,7 @@ def pack_actions(actions: Iterable[Action], protocol: int = 0) -> bytes:
 
 
 def as_instruction(actions: bytes, kind: int = APPLY_ACTIONS) -> bytes:
-    """The instruction that holds these packed actions."""
+    """The instruction that wraps these packed actions."""
     return _item(kind, bytes(4) + actions)
 
 

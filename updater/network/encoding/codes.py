@@ -192,7 +192,7 @@ def read_code(data: bytes, at: int) -> tuple[Code, int]:
 
 
 def read_entry(entry: bytes) -> tuple[Code, int, int | None]:
-    """A field with its value and its mask. ValueError if the field cannot hold them."""
+    """A field with its value and its mask. ValueError if the field has no room for them."""
     code, start = read_code(entry, 0)
     is_masked, body = entry[2] & 1, entry[start:]
     size = len(body) >> is_masked

@@ -179,13 +179,13 @@ def _unpack_encap(data: bytes) -> Action:
     header = {number: name for name, number in _PACKET_TYPES.items()}[kind]
     md_type, options, at = None, [], 16
     while at < len(data):
-        family, which, length, first, second, held = struct.unpack_from("!HBBHBB", data, at)
+        family, which, length, first, second, used = struct.unpack_from("!HBBHBB", data, at)
         if family != _NSH_CLASS or which not in (1, 2) or length < 5 or size:
             raise ValueError("an encap has an unknown option")
         if which == 1:
             md_type = first >> 8
         else:
-            options.append((first, second, data[at + 8 : at + 8 + held]))
+            options.append((first, second, data[at + 8 : at + 8 + used]))
         at += (length + 7) // 8 * 8
     return nx.Encap(header, md_type, tuple(options))
 

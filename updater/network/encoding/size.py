@@ -32,12 +32,12 @@ def encoded_size(rule: Rule) -> int:
 
 
 def unwritable_length(rule: Rule) -> str:
-    """What to say of a rule that no message can hold. Nothing if one can, or if it has no bytes."""
+    """What to say of a rule too long for a message. Nothing if it fits, or has no bytes."""
     try:
         size = encoded_size(rule)
     except ValueError:
         return ""
-    return f"it takes {size:,} bytes, and an OpenFlow message holds {MAX_RULE:,}" * (
+    return f"it takes {size:,} bytes, and an OpenFlow message has room for {MAX_RULE:,}" * (
         size > MAX_RULE
     )
 

@@ -50,7 +50,7 @@ def _match_specs(message: Learn) -> list[Any]:
 
 
 def encode_learning(message: Learn) -> bytes:
-    """A learned rule can output only to a port that a field holds, so each goes in a register."""
+    """A learned rule can output only to a port that a field has, so each goes in a register."""
     rule, specs = message.rule, _match_specs(message)
     loads: list[Any] = []
     for action in rule.actions:

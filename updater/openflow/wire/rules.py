@@ -118,10 +118,12 @@ def unpack_meter(data: bytes) -> Rule:
 
 
 def pack_port(port: PortState) -> bytes:
+    """Pack a port's description."""
     return _PORT.pack(port.number, port.name.encode()[:15], 0, not port.is_up)
 
 
 def unpack_ports(data: bytes) -> tuple[PortState, ...]:
+    """Unpack a list of ports' descriptions."""
     if len(data) % _PORT.size:
         raise ValueError("a list of ports has the wrong length")
     return tuple(
@@ -130,7 +132,7 @@ def unpack_ports(data: bytes) -> tuple[PortState, ...]:
     )
 
 
-# The rest serves programs that hold os-ken's own objects.
+# The rest serves programs that use os-ken's own objects.
 
 
 def _bytes_of(structure: Any) -> bytes:
@@ -140,19 +142,23 @@ def _bytes_of(structure: Any) -> bytes:
 
 
 def encode_action(action: Action, match: Match) -> Any:
+    """Give an action as os-ken's object."""
     return parser.OFPAction.parser(pack_action_list([action], match), 0)
 
 
 def pack_actions(actions: list[Any]) -> bytes:
+    """Pack os-ken's actions."""
     instruction = parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)
     return _bytes_of(instruction) if actions else b""
 
 
 def decode_match(oxm: Any) -> Match:
+    """Give the match of os-ken's object."""
     return unpack_match(_bytes_of(parser.OFPMatch(**dict(oxm.items()))))
 
 
 def decode_action(action: Any) -> Action:
+    """Give the action of os-ken's object."""
     return unpack_action_list(_bytes_of(action))[0]
 
 

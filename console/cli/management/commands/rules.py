@@ -1,3 +1,5 @@
+"""`cutover rules`."""
+
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,8 @@ from updater.network.memory import collector_paused
 
 
 class Command(CutoverCommand):
+    """Prints one switch's rules in canonical form."""
+
     help = "Print a switch's rules from files of any format that is read, in ovs-ofctl syntax."
 
     def add_arguments(self, parser: CommandParser) -> None:

@@ -8,7 +8,7 @@ from updater.formats.importers.ofctl_commands import UNKNOWN, require_known
 from updater.formats.importers.shell.grammar import parse_script
 from updater.formats.importers.shell.interpreter import Interpreter, JumpError
 from updater.formats.importers.shell.state import Status, Streams
-from updater.formats.importers.shell.utilities import holds
+from updater.formats.importers.shell.utilities import is_true
 
 _READ_ALL = (["read", "-r", "-d", ""], ["read", "-rd", ""], ["read", "-d", "", "-r"])
 
@@ -118,7 +118,7 @@ def _trap(shell: Interpreter, words: Sequence[str], streams: Streams) -> Status:
 
 
 def _test(_: Interpreter, words: Sequence[str], __: Streams) -> Status:
-    return Status.of(holds(words[1:-1] if words[0] == "[" else words[1:]))
+    return Status.of(is_true(words[1:-1] if words[0] == "[" else words[1:]))
 
 
 BUILTINS: dict[str, Callable[[Interpreter, Sequence[str], Streams], Status]] = {

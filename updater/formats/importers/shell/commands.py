@@ -28,7 +28,7 @@ from updater.formats.importers.shell.state import (
     unknown_value,
 )
 from updater.formats.importers.shell.statements import ScriptError, Simple
-from updater.formats.importers.shell.utilities import TEXT_MAKERS, holds
+from updater.formats.importers.shell.utilities import TEXT_MAKERS, is_true
 from updater.formats.importers.shell.words import Word, split_words
 from updater.formats.ofctl.matches import FIELD_NAMES
 
@@ -100,8 +100,8 @@ class Shell(Interpreter):
         if first in _DECLARATIONS:
             return self._declare(first, words[1:])
         if first == "[[":
-            return Status.of(holds(list(map(self.words.joined, words[1:-1])), has_patterns=True))
-        # Assignments before a command hold for it, but not for its own words.
+            return Status.of(is_true(list(map(self.words.joined, words[1:-1])), has_patterns=True))
+        # Assignments before a command apply to it, but not for its own words.
         given = {name: variables[name] for name in names}
         hidden = {name: (before or {}).get(name) for name in names}
         self._restore(hidden)

@@ -34,7 +34,7 @@ class Expander:
         self.doubt = ""
         """Why the statement at hand may or may not run. What it sets is then not known."""
         self.unread: dict[str, int] = {}
-        """The variables that hold rules and have not been used, each with its line."""
+        """The variables that have rules and have not been used, each with its line."""
         self._substitute = substitute
         self._depth = 0
 

@@ -162,7 +162,7 @@ class Interpreter(ABC):
 
     @contextmanager
     def _tested(self, is_tested: bool = True) -> Iterator[None]:
-        """`set -e` does not hold for a command whose status is looked at."""
+        """`set -e` does not apply to a command whose status is looked at."""
         outer = self._is_tested
         self._is_tested |= is_tested
         try:
@@ -173,9 +173,9 @@ class Interpreter(ABC):
     def _chain(self, chain: s.Chain, streams: Streams) -> Status:
         status = Status.SUCCESS
         for number, (sign, pipeline) in enumerate(chain.links, 1):
-            holds = True if (status, sign) == (Status.PRESUMED, "&&") else status.holds
+            succeeds = True if (status, sign) == (Status.PRESUMED, "&&") else status.succeeds
             is_tested = number < len(chain.links) or pipeline.is_negated
-            if sign and holds is None:
+            if sign and succeeds is None:
                 why = f"whether the command before {sign} on line {chain.line} works is not known"
                 outer, last = self.is_after_failure, Status.PRESUMED
                 self.is_after_failure = outer or (status, sign) == (Status.PRESUMED, "||")
@@ -185,7 +185,7 @@ class Interpreter(ABC):
                 self.is_after_failure = outer
                 if sign == "||" and last in (Status.SUCCESS, Status.PRESUMED):
                     status = last
-            elif not sign or holds == (sign == "&&"):
+            elif not sign or succeeds == (sign == "&&"):
                 with self._tested(is_tested):
                     last = self._pipeline(pipeline, streams)
                     is_fatal = self.words.scope.stops_on_failure and not self._is_tested
@@ -210,7 +210,7 @@ class Interpreter(ABC):
                     self._stage(stage, Streams(stdin, output, lossy or streams.filter))
                 stdin = deque(lines_of(output or ()) if later else ())
         if pipeline.is_negated:
-            return Status.of(None if self.status.holds is None else not self.status.holds)
+            return Status.of(None if self.status.succeeds is None else not self.status.succeeds)
         return self.status
 
     def _stage(self, stage: s.Stage, streams: Streams) -> None:
@@ -232,12 +232,12 @@ class Interpreter(ABC):
 
     def _condition(self, condition: s.Statement, streams: Streams) -> bool | None:
         with self._tested():
-            return self.follow(condition, streams).holds
+            return self.follow(condition, streams).succeeds
 
     def _if(self, statement: s.If, streams: Streams) -> None:
-        holds = self._condition(statement.condition, streams)
-        if holds is not None:
-            self.follow(statement.body if holds else statement.otherwise, streams)
+        succeeds = self._condition(statement.condition, streams)
+        if succeeds is not None:
+            self.follow(statement.body if succeeds else statement.otherwise, streams)
             return
         self._either([statement.body, statement.otherwise], "if", statement.line, streams)
 
@@ -280,15 +280,15 @@ class Interpreter(ABC):
                 yield UNKNOWN not in value
             return
         before = None
-        while (holds := self._condition(loop.condition, streams)) is not loop.is_until:
+        while (succeeds := self._condition(loop.condition, streams)) is not loop.is_until:
             now = self.words.scope.copy(), len(streams.stdin or ())
             if now == before:
                 raise s.ScriptError(loop.line, "this loop never ends")
             before = now
-            yield holds is not None and not self._doubts.get("break")
+            yield succeeds is not None and not self._doubts.get("break")
             if loop.step:
                 self.follow(loop.step, streams)
-            if holds is None or self.words.doubt:
+            if succeeds is None or self.words.doubt:
                 yield False
                 return
 

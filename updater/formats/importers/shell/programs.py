@@ -19,7 +19,7 @@ QUESTIONS = _names(
 )
 """Scripts ask these something, so their status is not presumed."""
 FILE_WRITERS = _names("awk cp curl dd ln mv rm scp sed sort tar truncate wget ")
-"""After one of these, a file that it names holds who knows what."""
+"""After one of these, a file that it names has unknown contents."""
 _OTHERS = _names(
     "apt apt-get arp basename bc brctl bridge cd chmod chown clear column conntrack cut date df "
     "dhclient dirname dnf ebtables ethtool free head history hostname ifconfig ifdown ifup "

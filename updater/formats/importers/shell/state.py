@@ -28,12 +28,14 @@ class Status(Enum):
     UNKNOWN = auto()
 
     @staticmethod
-    def of(holds: bool | None) -> "Status":
+    def of(succeeds: bool | None) -> "Status":
         """Give the status of a test."""
-        return Status.UNKNOWN if holds is None else Status.SUCCESS if holds else Status.FAILURE
+        return (
+            Status.UNKNOWN if succeeds is None else Status.SUCCESS if succeeds else Status.FAILURE
+        )
 
     @property
-    def holds(self) -> bool | None:
+    def succeeds(self) -> bool | None:
         """Tell whether it is surely success, surely failure, or neither."""
         return {Status.SUCCESS: True, Status.FAILURE: False}.get(self)
 

@@ -17,14 +17,14 @@ _FORMAT = re.compile(r"%(?:%|([-0]?[0-9]{0,2})([sdixX])|)")
 _DECIMAL = re.compile(r"-?[0-9]{1,18}")
 
 
-def holds(words: Sequence[str], has_patterns: bool = False) -> bool | None:
+def is_true(words: Sequence[str], has_patterns: bool = False) -> bool | None:
     """Decide `test`, or return None if it asks about files or what is not known."""
     if len(words) > 50 or any(UNKNOWN in word for word in words):
         return None
     for signs, decides in ((("-o", "||"), True), (("-a", "&&"), False)):
         at = next((n for n, word in enumerate(words) if word in signs and n), None)
         if at and "(" not in words:
-            both = holds(words[:at], has_patterns), holds(words[at + 1 :], has_patterns)
+            both = is_true(words[:at], has_patterns), is_true(words[at + 1 :], has_patterns)
             return decides if decides in both else None if None in both else not decides
     match words:
         case [] | [_]:
@@ -40,7 +40,7 @@ def holds(words: Sequence[str], has_patterns: bool = False) -> bool | None:
             a, b = number_in(left), number_in(right)
             return None if a is None or b is None else bool(_COMPARISONS[sign](a, b))
         case ["!", *rest]:
-            inner = holds(rest, has_patterns)
+            inner = is_true(rest, has_patterns)
             return None if inner is None else not inner
     return None
 
