@@ -74,6 +74,7 @@ SAME = [
         "2024-03-05 10:12:44 DEBUG run ", (str(["ovs-ofctl", "add-flow", "br0", x]) for x in RULES)
     ),
     each("flow add ", RULES),
+    f"$ sudo mn --mac\n*** Starting CLI:\n{each('mininet> sh ', ADDS)}mininet> exit\n*** Done\n",
     (HEAD + BODY).replace("\n", ""),
     repr(HEAD + BODY),
     "I0305 10:12:44.1 1 ovs.go:9] flows: " + (HEAD + BODY).replace("\n", "\\n"),
@@ -134,6 +135,10 @@ def test_a_dump_may_be_wrapped_at_any_width():
         (f"## {ASK} table=0\n{LINES[0]}", "1: .*filter 'table=0'"),
         (f"$ of dump-flows br0 table=0\n{LINES[0]}", "1: .*filter 'table=0'"),
         (f"$ {ASK}", "1: no rule and no prompt follows"),
+        (f"$ {ASK}\n{LINES[0]}Killed", "3: the dump was interrupted"),
+        (f"The relevant flows:\n{LINES[0]}", "1: 'relevant flows' says"),
+        (f"{LINES[0]}# 12 flows removed\n{LINES[2]}", "2: the dump is cut short"),
+        (f"$ grep add setup.sh\n{ADDS[0]}", "2: these commands went through a filter"),
         (f"{BODY}:", "4: the dump is cut short"),
         (LINES[0] + LINES[1].partition("output")[0], "2: the line is cut short"),
         (LINES[0][65:] + LINES[1], "1: the dump begins in the middle"),

@@ -49,6 +49,8 @@ FOLLOWED = [
     "if [ -e nothing ]; then echo none; exit 2; fi\nX=$(date)\necho $X $1\nADD a",
     "shopt -s expand_aliases\nalias of='ovs-ofctl -O OpenFlow13'\nof add-flow s1 a",
     "read -r -d '' F <<EOF\na\nb\nEOF\necho \"$F\" | ovs-ofctl add-flows s1 -",
+    "ADD a\n<<OLD\nADD b\nOLD\nP=12345; ADD ${P:1:2},${P:3}",
+    'mapfile -t F <<EOF\na:b\nc\nEOF\nfor f in "${F[@]}"; do ADD $(echo $f | cut -d: -f2); done',
     "echo x && ADD a &\nwait\nexec ADD b\nADD c",
 ]
 RECORDER = """#!/bin/sh
@@ -120,6 +122,7 @@ def test_wrappers_are_seen_through(start):
         ("ADD ip,actions=1\n$RUN it", r"f:3: the value of '\$RUN'"),
         ("ADD ip,actions=1\ncurl -s x | sh", "f:3: the value of"),
         ("echo ip,actions=1 | xargs ADD", "f:2: 'xargs' might run"),
+        ("(sleep 9; ovs-ofctl del-flows s1) &\nADD ip,actions=1", "f:2: when this runs"),
         ("ADD ip,actions=1\nsystemctl restart openvswitch", "f:3: .*may delete the rules"),
         ("ADD ip,actions=1\novs-vsctl set-fail-mode s1 secure", "f:3: .*may delete the rules"),
         ("ADD ip,actions=1\n[ -e x ] && ovs-vsctl del-br s1", "f:3: .*may delete the rules"),

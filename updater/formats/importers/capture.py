@@ -61,7 +61,7 @@ class _Reader:
             raise BadValueError(f"the line is longer than {LONGEST_RULE:,} characters")
         if pasted.is_cut(line):
             self._cut(number, line)
-        elif line == "^C" and self._dumps.current:
+        elif self._dumps.current and kinds.INTERRUPTION.fullmatch(line):
             raise BadValueError("the dump was interrupted here, so rules may be missing")
         elif heading := kinds.HEADING.fullmatch(line) or self._name_above_dump(line):
             self._commands.end_output()
@@ -130,7 +130,7 @@ class _Reader:
             return
         text = self._lines.unwrapped_command(text, width) if prompt else text
         whole = self._lines.whole_command(text, commands.shell.spend)
-        if whole is None and prompt and not re.search(r"ofctl|actions=", text):
+        if whole is None and prompt and not re.search(r"ofctl|dpctl|actions=", text):
             commands.has_other_output = True
             self._listing.pass_over(number, text, "it is no ovs-ofctl command")
         else:
@@ -224,6 +224,8 @@ class _Reader:
                 listing.check.finish()
             listing.pass_over(number, line, cause.partition(";")[0])
         elif kinds.SHELL_START.match(line) or (not is_output and kinds.SHELL_WORD.match(line)):
+            if is_output and commands.is_prompted and "went through" in self._dumps.fault:
+                raise BadValueError("these commands went through a filter, so some may be missing")
             self._command(number, line, len(raw), None)
         elif (keyword := keyword_command(line, Command(Verb.ADD)))[0] and not (
             line.lower() == "flow" or (is_output and "=" not in line and "delete" not in line)

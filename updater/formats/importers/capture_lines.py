@@ -29,7 +29,11 @@ REPLY = re.compile(r"(?:ofpst|nxst|ofpt)_(\w+?)(?:_reply| reply)?\s(?:\(OF1\.(\d
 FAILURE = re.compile(
     r"(?:\S*/)?ovs-ofctl: |ofpt_error|sudo: |(?:-?bash|sh|zsh): |.{0,60}: command not found", _I
 )
-BANNER = re.compile(r"\*\*\*\s*(\S+)\s*-*")
+BANNER = re.compile(r"\*\*\*\s*(\S+(?=\s+-)|\S*\d)\s*-*")
+INTERRUPTION = re.compile(
+    r"\^C|killed|terminated|alarm clock|.{0,80}(?:unexpected EOF|broken pipe|connection reset).*",
+    _I,
+)
 PORT = re.compile(r"(\d{1,5}|local)\((.+)\):\s*addr:", _I)
 NODE = re.compile(r"([\w.-]+)(\s+lo:)?((?:\s+[\w.-]+:[\w.-]*)*)", _I)
 LINK = re.compile(r"([\w.-]+)\s*<->\s*([\w.-]+)(?:\s*\(.*\))?")
@@ -52,6 +56,11 @@ PARTING_COMMENT = re.compile(
 PIPED = re.compile(r"(?:\|\s*|^[#+]++ ?)([ef]?grep|head|tail|awk|sed)(?![\w-])")
 NARROWED = re.compile(r"dump-flows\s(?:[^|=]{0,80}[\s'\"])?([a-z_]\w*=[^\s'\"`]+)")
 """A filter in a mention of a dump that is not followed as a command."""
+EXCERPT = re.compile(
+    r"\b(?:excerpt|snippet|partial (?:dump|output)|subset of|some of the (?:flows|rules)"
+    r"|relevant (?:flows?|rules?|parts?|lines|entries))\b",
+    _I,
+)
 LOG_SOURCE = re.compile(
     r"[a-z]{3} [ \d]?\d \d\d:\d\d:\d\d (\S+) |\[pod/([^/\]]+)|([\w.-]+[_-]\d+) +\| ", _I
 )

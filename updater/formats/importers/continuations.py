@@ -23,6 +23,7 @@ _STARTS = (
     kinds.REPLY,
     kinds.BANNER,
     kinds.FAILURE,
+    kinds.INTERRUPTION,
     kinds.SHELL_START,
 )
 

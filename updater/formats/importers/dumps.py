@@ -9,7 +9,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from updater.formats.errors import BadValueError, quoted
-from updater.formats.importers.capture_lines import NARROWED, PIPED
+from updater.formats.importers.capture_lines import EXCERPT, NARROWED, PIPED
 from updater.formats.importers.listing import Command, Listing, Owner, Subject, Verb
 from updater.formats.importers.ofctl_commands import Arguments, Invocation, readable
 
@@ -49,6 +49,8 @@ def mentioned_fault(text: str) -> str:
     """Say what is wrong with a dump that this comment, sentence or line of a log speaks of."""
     if piped := PIPED.search(text):
         return filter_fault(piped[1])
+    if excerpt := EXCERPT.search(text):
+        return f"{quoted(excerpt[0])} says that the dump is not whole; give all of it"
     if narrowed := NARROWED.search(text):
         wanted = quoted(narrowed[1].rstrip(":.,"))
         return f"the dump has only the rules that fit the filter {wanted}; dump them all"

@@ -51,11 +51,14 @@ class FlushError(BadValueError):
 
 
 def with_rules_quoted(text: str) -> str:
-    """Put quotation marks around a rule that needs them and has none."""
+    """Quote a rule that needs it, and give a here-document that has none a command."""
 
     def quote(found: re.Match[str]) -> str:
         return f"{found[1]}'{found[2]}'" if found[2].count("(") == found[2].count(")") else found[0]
 
+    if "<<" in text:
+        # People comment lines out with a here-document alone, which the grammar does not take.
+        text = re.sub(r"(?m)(?<!\\\n)^(?=[ \t]*<<[^<])", ": ", text)
     return _UNQUOTED_RULE.sub(quote, text) if "(" in text or "->" in text else text
 
 

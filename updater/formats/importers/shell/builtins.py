@@ -72,6 +72,13 @@ def _read(shell: Interpreter, words: Sequence[str], streams: Streams) -> Status:
         stdin.clear()
         shell.words.put(words[-1], text.strip("".join(filter(str.isspace, separators))))
         return Status.FAILURE
+    is_array = words[0] in ("mapfile", "readarray") and list(words[1:-1]) == ["-t"]
+    if is_array and stdin is not None and not shell.words.doubt:
+        lines = [line for _, line in stdin]
+        if UNKNOWN not in "".join(lines):
+            stdin.clear()
+            shell.words.put(words[-1], *lines)
+            return Status.SUCCESS
     is_plain = words[0] == "read" and {word for word in words if word.startswith("-")} <= {"-r"}
     if stdin is not None and not stdin and is_plain:
         return Status.FAILURE

@@ -28,7 +28,7 @@ from updater.formats.importers.shell.state import (
     unknown_value,
 )
 from updater.formats.importers.shell.statements import ScriptError, Simple
-from updater.formats.importers.shell.utilities import TEXT_MAKERS, is_true
+from updater.formats.importers.shell.utilities import TEXT_MAKERS, cut, is_true
 from updater.formats.importers.shell.words import Word, split_words
 from updater.formats.ofctl.matches import FIELD_NAMES
 
@@ -235,6 +235,9 @@ class Shell(Interpreter):
         if name in TEXT_MAKERS and words[1:2] != ["-v"]:
             text = TEXT_MAKERS[name](words[1:])
             chunks = None if text is None else [(line, text)]
+        elif name == "cut" and stdin and (text := cut(words[1:], [x for _, x in stdin])):
+            chunks = [(line, text)]
+            stdin.clear()
         elif name == "mktemp":
             chunks = [(line, self.files.temporary([]) + "\n")]
         elif answer := programs.ANSWERS.get((name, *words[1:3])):

@@ -188,6 +188,8 @@ class Expander:
 
     def _operated(self, name: str, values: tuple[str, ...], text: str) -> str | None:
         found, value = _OPERATION.fullmatch(text), "".join(values)
+        if part := re.fullmatch(r":([0-9]|[1-9][0-9])(?::([0-9]|[1-9][0-9]))?", text):
+            return value[int(part[1]) :][: int(part[2]) if part[2] else None]
         if not found or re.search(r"['\"\\]", found[2]):
             self.joined(document_word(text))
             return None

@@ -95,6 +95,8 @@ class _Builder:
         found: list[s.Statement] = []
         for node in nodes:
             if node.type == "&" and found:
+                if re.search(r"\bsleep\b.*ofctl", self._of(node.prev_sibling), re.DOTALL):
+                    raise ScriptError(self._line(node), "when this runs ovs-ofctl is not known")
                 found[-1] = s.Block((found[-1],), is_subshell=True)
             elif node.is_named and node.type != "comment":
                 found.append(self._chain(node))

@@ -121,6 +121,8 @@ def is_harmless(words: Sequence[str]) -> bool:
         r"ofctl|system\s*\(|\bexec\b", " ".join(words[1:])
     ):
         return False
+    if name == "mn":
+        return not any(word.startswith(("--custom", "--pre", "--post")) for word in words)
     if name in ("curl", "wget") and _CONTROLLER_API.search(" ".join(words)):
         return False
     if name in ("systemctl", "service") and any(map(_SERVICES.fullmatch, words[1:])):

@@ -92,6 +92,16 @@ def _expr(words: Sequence[str]) -> str | None:
     return None if number is None else f"{number}\n"
 
 
+def cut(words: Sequence[str], lines: Sequence[str]) -> str | None:
+    """Give the output of `cut -d X -f N`, or None for other options or lines that are not known."""
+    found = re.fullmatch(r"-d ?(.) -f ?([1-9])", " ".join(words))
+    if not found or UNKNOWN in "".join(lines):
+        return None
+    sign, number = found[1], int(found[2])
+    fields = (line.split(sign)[number - 1 : number] if sign in line else [line] for line in lines)
+    return "".join(f"{''.join(each)}\n" for each in fields)
+
+
 TEXT_MAKERS: dict[str, Callable[[Sequence[str]], str | None]] = {
     "echo": _echo,
     "printf": _printf,
