@@ -12,7 +12,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from tests.conftest import require
-from tests.support.stack import Stack
+from tests.support.stack import Stack, migrated
 from updater.lab.ovs import OvsSandbox, ovs_is_installed
 
 PATH = f"{os.environ['PATH']}:/usr/sbin:/sbin"
@@ -83,7 +83,7 @@ class Bridge(ExitStack):
     def _build(self, folder, macs):
         switch = self.enter_context(Namespace())
         self.ovs = self.enter_context(closing(OvsSandbox(switch.inside)))
-        self.stack = self.enter_context(closing(Stack(folder, inside=switch.inside)))
+        self.stack = self.enter_context(closing(Stack(migrated(folder), inside=switch.inside)))
         options = [
             *("datapath_type=netdev", "fail_mode=secure", "protocols=OpenFlow13"),
             *("other-config:disable-in-band=true", f"other-config:datapath-id={1:016x}"),

@@ -47,7 +47,7 @@ def test_a_vlan_pipeline_is_updated_under_traffic_and_barriers_would_harm_it(ovs
     assert set(verdicts(AFTER)) == {Verdict.FINE}
     groups = network.ofctl("dump-groups", "left")
     assert ("group_id=2" in groups, groups.count("group_id")) == (True, 1)
-    assert stack.json("drift") == {"switches": {}, "problems": {}}
+    assert stack.json("drift") == {"switches": {}, "problems": {}, "links_down": []}
     assert verdicts(BEFORE, "--ack", "barrier", "--consistency", "eventual")[Verdict.LOST] > 0
 
     everything = tuple(map(parse_rule, PROVISIONS + PIPELINE_SPELLINGS))
