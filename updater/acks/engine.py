@@ -23,6 +23,9 @@ from updater.network.messages import FromSwitch, ToSwitch
 from updater.network.rule import Rule
 
 _FAILURES = frozenset(state for state in AckState if state.is_failure)
+_FEW_SWITCHES, _SECONDS_PER_SWITCH, _LONGEST_TURN_SECONDS = 20, 0.0004, 0.1
+"""Each turn visits every busy switch. Where they are many, turns are spaced out, or a turn for each
+reply would cost the square of their number."""
 
 
 class AckEngine:
@@ -45,7 +48,8 @@ class AckEngine:
     ) -> None:
         self._peers = setup.topology.peers
         self._reports: list[Report] = []
-        self._failed = False
+        self._failed = self._owes_turn = False
+        self._next_turn_at = now
         self._switches: dict[str, SwitchAcks] = {}
         self._busy: dict[str, SwitchAcks] = {}
         self._installed: dict[str, KnownTable]
@@ -90,7 +94,8 @@ class AckEngine:
     @property
     def wake_at(self) -> float | None:
         """When `advance` must be called even if nothing has happened."""
-        return self._clock.now if self._reports else self._clock.next_due
+        due = self._clock.now if self._reports or self._owes_turn else self._clock.next_due
+        return due if due is None or self._failed else max(due, self._next_turn_at)
 
     @property
     def settled(self) -> bool:
@@ -150,6 +155,9 @@ class AckEngine:
 
     def advance(self, now: float) -> tuple[list[tuple[str, ToSwitch]], list[Report]]:
         """Return the messages to send, and the news of the changes."""
+        self._owes_turn = now < self._next_turn_at and not self._failed
+        if self._owes_turn:
+            return [], []
         self._clock.catch_up(now)
         for name, switch in list(self._busy.items()):
             if self._failed:
@@ -157,6 +165,8 @@ class AckEngine:
             switch.pump()
             if switch.is_idle:
                 del self._busy[name]
+        gap = max(0, len(self._busy) - _FEW_SWITCHES) * _SECONDS_PER_SWITCH
+        self._next_turn_at = now + min(gap, _LONGEST_TURN_SECONDS)
         reports, self._reports = self._reports, []
         return self._dispatcher.take_messages(), reports
 

@@ -8,13 +8,15 @@ import pytest
 
 from tests.support.networks import example
 from tests.support.virtual import VirtualUpdate, measured, profiles_of
+from updater.acks import engine
 from updater.acks.forecast import forecast
 from updater.acks.probing import sequencer
 from updater.acks.states import AckState, Technique
+from updater.acks.switch_acks import SwitchAcks
 from updater.formats.ofctl.rules import parse_rule
 from updater.lab.faults import EARLY, HONEST, REORDERING
 from updater.lab.traffic import Verdict
-from updater.lab.workloads import TRIANGLE, triangle
+from updater.lab.workloads import TRIANGLE, ring, triangle
 from updater.network.configuration import ProbeField, Settings
 from updater.network.messages import PacketIn
 
@@ -197,3 +199,20 @@ def test_the_forecast_is_what_then_happens(behaviour):
     assert not any(report.contradiction for report in update.last.values())
     took = update.reports[-1][0] - update.reports[0][0]
     assert took == pytest.approx(expected.seconds, rel=0.35)
+
+
+def test_many_busy_switches_share_their_turns(monkeypatch):
+    def pumps(few):
+        monkeypatch.setattr(engine, "_FEW_SWITCHES", few)
+        calls, new = [], ring(40, 4)
+        names = new.topology.switches
+        paces = {x: replace(HONEST, changes_per_second=200 + n) for n, x in enumerate(names)}
+        profiles = profiles_of(new.topology, {})
+        update = VirtualUpdate(replace(new, rules={}), new, paces, profiles=profiles)
+        monkeypatch.setattr(SwitchAcks, "pump", lambda self: calls.append(pump(self)))
+        assert update.run().executor.finished
+        assert update.acked_too_soon() == []
+        return len(calls)
+
+    pump = SwitchAcks.pump
+    assert pumps(engine._FEW_SWITCHES) < pumps(100) / 2

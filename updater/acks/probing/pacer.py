@@ -13,6 +13,7 @@ from updater.network.clock import Clock
 
 _PROBES_PER_SECOND = 1000.0
 _SAVED_SECONDS = 0.08
+_SLOWEST_SECONDS = 0.5
 _PATIENCE_SECONDS = 4.0
 _REST_SECONDS = 12.0
 """Open vSwitch 3.1 now and then leaves a stale entry in its flow cache, and drops it only after
@@ -106,7 +107,10 @@ class Pacer:
         self._retries = 0
         if not self._ticking:
             self._ticking = True
-            self._clock.call_later(self._pace.interval(self._dispatcher), self._tick)
+            # A probe for a change that is long due is likely in a queue, which more would fill.
+            overdue = self._clock.now - window[0].promised_at
+            gap = max(self._pace.interval(self._dispatcher), min(overdue / 4, _SLOWEST_SECONDS))
+            self._clock.call_later(gap, self._tick)
 
     def _spend(self) -> bool:
         """Take one probe from the budget, of which a little can be saved up."""
