@@ -1,4 +1,4 @@
-import { fetchPatiently, sleep } from "./dom";
+import { fetchPatiently, reload, sleep } from "./dom";
 
 /** Shows a running measurement's progress, and its results when it ends. */
 export async function followProfiling(box: HTMLElement): Promise<void> {
@@ -7,9 +7,9 @@ export async function followProfiling(box: HTMLElement): Promise<void> {
     await sleep(300);
     const fresh = document.createElement("div");
     fresh.innerHTML = await fetchPatiently(box.dataset.profiling ?? "");
-    const table = fresh.querySelector("[data-running] table");
-    if (!table) return location.reload();
-    // Only the table, so that the Stop button stays under the pointer.
-    box.querySelector("table")?.replaceChildren(...table.children);
+    const figures = fresh.querySelector("[data-measuring]");
+    if (!figures) return reload();
+    // Only the figures, so that the Stop button stays under the pointer.
+    box.querySelector("[data-measuring]")?.replaceWith(figures);
   }
 }
