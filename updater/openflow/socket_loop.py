@@ -153,6 +153,7 @@ class SocketLoop:
     def _check_silence(self, now: float) -> None:
         for stream in self._streams:
             if now > stream.heard_at + _SILENT_SECONDS:
+                log.warning("closing a connection that was silent for %d s", _SILENT_SECONDS)
                 stream.close()
             elif now > stream.heard_at + ECHO_SECONDS / 2:
                 stream.on_silence()
