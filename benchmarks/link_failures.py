@@ -9,8 +9,8 @@ from random import Random
 import networkx as nx
 
 from benchmarks.generator import IP
-from benchmarks.planning import DATA
 from benchmarks.report import against, at_least, table
+from tests.support.networks import SHARED_DATA
 from updater.network.actions import Output
 from updater.network.configuration import Configuration
 from updater.network.fields import NW_DST
@@ -74,4 +74,8 @@ def _row(path: Path) -> list[object]:
 def main() -> None:
     head = ["AS", "Routers", "Changes", "Forest: % waiting on at most 3", "Tree: %"]
     head += ["Longest wait", "Slowest plan s"]
-    table("Ten link failures, loop-free", head, list(map(_row, sorted(DATA.glob("rocketfuel/*")))))
+    table(
+        "Ten link failures, loop-free",
+        head,
+        list(map(_row, sorted(SHARED_DATA.glob("rocketfuel/*")))),
+    )

@@ -1,5 +1,6 @@
 """Options for planning, and plans in words. They need no database, for the offline commands."""
 
+from argparse import ArgumentTypeError
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,7 +11,17 @@ from console.updates.flow_choices import add_flow_options
 from updater.planning.levels import Consistency, Mechanism
 
 
+def _mechanism(name: str) -> Mechanism:
+    try:
+        return Mechanism(name)
+    except ValueError:
+        from updater.planning.mechanisms.registry import mechanisms
+
+        raise ArgumentTypeError(f"'{name}' is not one of {', '.join(mechanisms())}") from None
+
+
 def add_planning_options(parser: CommandParser) -> None:
+    """Add the level, the mechanism and the options of per-flow updates."""
     parser.add_argument(
         "--consistency",
         choices=list(map(str, Consistency)),
@@ -18,8 +29,8 @@ def add_planning_options(parser: CommandParser) -> None:
     )
     parser.add_argument(
         "--mechanism",
-        type=Mechanism,
-        choices=list(Mechanism),
+        type=_mechanism,
+        metavar="NAME",
         default=Mechanism.AUTO,
         help="how the guarantee is kept (default auto, the cheapest)",
     )
@@ -43,6 +54,7 @@ def planning_choices(options: Mapping[str, Any]) -> tuple[Consistency, Mechanism
 
 
 def describe_comparison(costs: Iterable[Mapping[str, Any]]) -> str:
+    """A table of what each level costs."""
     row = "{:<11} {:<18} {:>8} {:>12} {:>14} {:>8}".format
     lines = [row("Level", "Mechanism", "Changes", "Extra rules", "Longest chain", "Seconds")]
     for cost in costs:
@@ -55,9 +67,10 @@ def describe_comparison(costs: Iterable[Mapping[str, Any]]) -> str:
 
 
 def describe_plan(summary: Mapping[str, Any]) -> str:
+    """The counts, the mechanism, the stages and all that the operator must know."""
     counts = summary["counts"]
     if not counts["changes"]:
-        head = "Nothing to change: the switches already hold these rules."
+        head = "Nothing to change: the switches already have these rules."
     else:
         head = (
             f"Plan {summary['digest'][:12]} ({summary['consistency']}): {counts['added']} to add, "

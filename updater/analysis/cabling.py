@@ -7,6 +7,8 @@ from updater.network.topology import Link, Port, Topology
 
 
 class CablingReport(NamedTuple):
+    """How the links that were found differ from those in the configuration."""
+
     wrong: list[str]
     """Ports that lead somewhere else than declared."""
     silent: list[Link]
@@ -26,6 +28,7 @@ def links_from(arrivals: Iterable[tuple[Port, Port]]) -> list[Link]:
 def compare_cabling(
     topology: Topology, tried: Collection[Port], arrivals: Mapping[Port, Port]
 ) -> CablingReport:
+    """Set the links that were found beside those of the topology."""
     wrong = []
     for near, far in arrivals.items():
         declared = topology.peers[near.switch].get(near.number)

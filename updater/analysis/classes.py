@@ -2,7 +2,7 @@
 
 A class is a match less some holes. Its packets are followed through both configurations as one.
 Each rule on the way that only some of them match makes a hole, which is followed in its turn.
-Classes may overlap, and together they hold every packet that meets a changed rule.
+Classes may overlap, and together they include every packet that meets a changed rule.
 """
 
 from collections import defaultdict
@@ -36,6 +36,8 @@ Trace = Mapping[Visit, tuple[Visit, ...]]
 
 @dataclass(eq=False)
 class TrafficClass:
+    """Packets that enter at one switch, and all have one old and one new trace."""
+
     entry: Visit
     old: Trace
     new: Trace
@@ -44,12 +46,15 @@ class TrafficClass:
 
     @property
     def visits(self) -> Iterable[Visit]:
+        """Those of both traces."""
         return {**self.old, **self.new}
 
     def changes(self) -> list[Slot]:
+        """The changed slots that its packets match."""
         return [slot for visit in self.visits for slot in visit.slots if slot.changed]
 
     def holes(self) -> set[Match]:
+        """The parts of its entry's headers that belong to other classes."""
         return {hole for visit in self.visits for hole in visit.holes}
 
     def meets(self, visit: Visit, match: Match) -> bool:
@@ -88,6 +93,8 @@ def _forks(entry: Visit, old: Trace) -> tuple[Visit, ...]:
 
 
 class Classifier:
+    """Splits the traffic that some slots can take into classes."""
+
     def __init__(self, topology: Topology, slots: Mapping[str, list[Slot]]) -> None:
         self._peers = topology.peers
         self._slots = [slot for table in slots.values() for slot in table]
@@ -99,7 +106,7 @@ class Classifier:
         self._minds_tunnels = any(slot.match.mask & TUN_ID.bits for slot in self._slots)
 
     def entries(self, within: Iterable[Match] | None = None) -> list[tuple[str, Match]]:
-        """Switches and headers that hold every entering packet which can meet a changed rule.
+        """Switches and headers that include every entering packet which can meet a changed rule.
 
         With `within`, every such packet that meets any rule.
         """
@@ -149,6 +156,7 @@ class Classifier:
         return matches
 
     def classes(self, entries: list[tuple[str, Match]] | None = None) -> Iterator[TrafficClass]:
+        """Those of these entries, or of all traffic that can meet a changed rule."""
         pending = (self.entries() if entries is None else entries)[::-1]
         seen = set(pending)
         while pending:
@@ -194,6 +202,7 @@ class Classifier:
         )
 
     def next_visits(self, switch: str, headers: Match, outputs: Outputs) -> tuple[Visit, ...]:
+        """The visits that these outputs lead to over links."""
         peers = self._peers[switch]
         if self._minds_tunnels:
             outputs = tuple((port, self._across(Port(switch, port), r)) for port, r in outputs)

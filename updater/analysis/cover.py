@@ -19,11 +19,14 @@ _FEW_SUMS = 24
 
 
 class Prefix(NamedTuple):
+    """A block of addresses."""
+
     first: int
     free_bits: int
 
     @property
     def size(self) -> int:
+        """How many addresses it has."""
         return 1 << self.free_bits
 
 

@@ -21,6 +21,8 @@ from updater.network.topology import Topology
 
 
 class End(Enum):
+    """How a path ends."""
+
     FINE = auto()
     LOST = auto()
     """Dropped, caught in a loop or delivered amiss, where neither configuration does that."""
@@ -51,6 +53,8 @@ class Routes:
 
 @dataclass(eq=False)
 class Destination:
+    """Headers that every switch forwards alike, with their old and their new hops."""
+
     headers: Match
     visits: list[Visit]
     routes: list[Routes] | None
@@ -124,6 +128,8 @@ def _minds_ports(slot: Slot) -> bool:
 
 
 class Explorer:
+    """Finds the destinations that an update touches."""
+
     def __init__(self, topology: Topology, slots: Mapping[str, list[Slot]]) -> None:
         self._peers = topology.peers
         self._classifier = Classifier(topology, slots)
@@ -133,7 +139,7 @@ class Explorer:
         self._intricate = MatchIndex((slot.match, slot) for slot in every if _minds_ports(slot))
 
     def destinations(self) -> Iterator[Destination]:
-        """Together they hold every packet that can meet a changed rule."""
+        """Together they include every packet that can meet a changed rule."""
         pending = self._classifier.changed_headers()[::-1]
         seen = set(pending)
         while pending:

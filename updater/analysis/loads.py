@@ -31,6 +31,7 @@ class Load:
 
     @property
     def moves(self) -> bool:
+        """Whether its old and its new links differ."""
         return self.old != self.new
 
 
@@ -47,6 +48,7 @@ def _from_address(headers: Match, ip: str | None) -> Match:
 
 
 def find_loads(topology: Topology, classifier: Classifier, demands: Iterable[Demand]) -> list[Load]:
+    """The links that each demand uses, before and after."""
     loads = []
     for demand in demands:
         host = topology.hosts[demand.host]

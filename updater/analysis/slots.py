@@ -30,7 +30,7 @@ _FEW = 64
 
 @dataclass(slots=True, eq=False)
 class Slot:
-    """One rule key on one switch, with what it holds before and after."""
+    """One rule key on one switch, with its rule before and after."""
 
     switch: str
     priority: int
@@ -44,10 +44,12 @@ class Slot:
 
     @property
     def key(self) -> RuleKey:
+        """That of its rules."""
         return RuleKey(self.table, self.priority, self.match)
 
 
 def is_plain(slot: Slot) -> bool:
+    """Whether both of its rules are, as `Rule.is_plain` says."""
     old, new = slot.old, slot.new
     return (not old or old.is_plain) and (not (new and slot.changed) or new.is_plain)
 
@@ -206,6 +208,7 @@ class Delta:
 
     @cached_property
     def changes(self) -> list[Slot]:
+        """The slots whose rule is added, changed or removed."""
         return [slot for table in self.slots.values() for slot in table if slot.changed]
 
     @cached_property
@@ -235,7 +238,7 @@ class Delta:
 
 
 def with_changes(tables: Tables, changes: Iterable[Slot]) -> Tables:
-    """The tables once these slots hold their new rules."""
+    """The tables once these slots have their new rules."""
     changed: dict[str, _Keyed] = {}
     for slot in changes:
         if slot.switch not in changed:

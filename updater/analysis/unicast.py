@@ -3,7 +3,7 @@
 Where matches are nested or disjoint, as prefixes are, each match less the narrower ones is a set of
 headers that every switch treats alike: an equivalence class, as in VeriFlow. Thousands of those
 have the same rules but for the match. So the paths are worked out once for each such *pattern*, in
-terms of positions in a list of slots, and hold for every class that has it.
+terms of positions in a list of slots, and serve every class that has it.
 
 Only rules that send a packet to one port or drop it are followed. A class that meets any other, or
 that crosses another match, is marked, and left to `classes`.

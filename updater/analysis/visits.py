@@ -57,6 +57,8 @@ def side_effects(rule: Rule | None) -> tuple[Action, ...]:
 
 
 class SwitchView:
+    """One switch's slots, and the visits that have been worked out for them."""
+
     def __init__(
         self, name: str, slots: list[Slot], link_ports: set[int], flooded: Sequence[int] = ()
     ) -> None:
@@ -70,6 +72,7 @@ class SwitchView:
         self._visits: dict[tuple[Match, Rewrite, Cursor], Visit] = {}
 
     def visit(self, headers: Match, rewrite: Rewrite, cursor: Cursor = START) -> Visit:
+        """What becomes of these headers here. Equal arguments give the same object."""
         key = (headers, rewrite, cursor)
         visit = self._visits.get(key)
         if visit is None:

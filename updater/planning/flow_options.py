@@ -12,13 +12,15 @@ from updater.network.rule import Rule
 from updater.planning.levels import Mechanism
 
 REDIRECTS_AT_ONCE = 2
-"""A switch holds at most this many rules beyond the budget."""
+"""A switch has at most this many rules beyond the budget."""
 INGRESS_PRIORITIES = 84
 """From an ingress rule's own priority up. Each generation of sub-rules takes two."""
 
 
 @dataclass(frozen=True, slots=True)
 class FlowOptions:
+    """The operator's choices for a per-flow update."""
+
     heartbeat_seconds: float = 5.0
     """The longest pause within a flow. One that is silent for longer has ended."""
     budget: int = 128
@@ -36,6 +38,8 @@ class FlowOptions:
 
 @dataclass(frozen=True, slots=True)
 class Terms:
+    """All that a controller needs to carry out a `migrate` step."""
+
     mechanism: Mechanism
     options: FlowOptions
     old: Rule
@@ -44,6 +48,7 @@ class Terms:
     """The headers with which the old configuration delivers it, where they are rewritten."""
 
     def to_json(self) -> dict[str, Any]:
+        """The terms as they are stored and printed."""
         options = self.options
         return {
             "mechanism": self.mechanism,
@@ -58,6 +63,7 @@ class Terms:
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> "Terms":
+        """The reverse of `to_json`, which also reads what earlier releases stored."""
         listed = document["listed"]
         options = FlowOptions(
             document["heartbeat"],

@@ -49,9 +49,11 @@ class Graph:
         return len(self._steps) - 1
 
     def change(self, kind: Kind, stage: Stage, switch: str, rule: Rule) -> int:
+        """A step that adds, overwrites or deletes a rule."""
         return self._add(kind, stage, (), switch, rule)
 
     def migrate(self, stage: Stage, switch: str, rule: Rule, terms: Terms) -> int:
+        """A step that overwrites an ingress rule and spares its live flows."""
         node = self._add(Kind.MIGRATE, stage, (), switch, rule)
         self._terms[node] = terms
         return node
@@ -62,15 +64,19 @@ class Graph:
         return self._add(kind, stage, (), slot.switch, slot.new or slot.old)
 
     def join(self, stage: Stage, after: Collection[int]) -> int:
+        """A step that is done once all of these are."""
         return self._add(Kind.ALL, stage, after)
 
     def either(self, stage: Stage, after: Collection[int]) -> int:
+        """A step that is done once one of these is."""
         return self._add(Kind.ANY, stage, after)
 
     def drain(self, stage: Stage, after: Collection[int]) -> int:
+        """A step that waits for these, and then for the packets in flight."""
         return self._add(Kind.DELAY, stage, after)
 
     def order(self, first: int, then: int) -> None:
+        """Make one step wait for another."""
         self._after[then].add(first)
 
     def bundle(self, nodes: list[int]) -> None:

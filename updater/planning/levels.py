@@ -17,6 +17,7 @@ class Consistency(StrEnum):
     PER_FLOW = "per-flow"
 
     def implies(self, other: "Consistency") -> bool:
+        """Whether this level promises all that the other does."""
         levels = list(Consistency)
         return levels.index(self) >= levels.index(other)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from functools import cached_property
+from json.encoder import encode_basestring_ascii as _quoted
 from typing import Any
 
 from updater.formats.ofctl.rules import format_rule, parse_rule
@@ -22,6 +23,8 @@ class PlanningError(Exception):
 
 
 class Kind(StrEnum):
+    """What a step does."""
+
     ADD = "add"
     MODIFY = "modify"
     DELETE = "delete"
@@ -43,7 +46,7 @@ class Stage(StrEnum):
     GUARD = "guard"
     COPY = "copy"
     SHIFT = "shift"
-    HOLD = "hold"
+    INGRESS = "hold"
     OPEN = "open"
     MIGRATE = "migrate"
     CLOSE = "close"
@@ -63,6 +66,7 @@ class Stage(StrEnum):
 
     @property
     def description(self) -> str:
+        """The stage in words for the preview."""
         return _STAGE_DESCRIPTIONS[self]
 
 
@@ -75,9 +79,9 @@ _STAGE_DESCRIPTIONS = {
     Stage.UNSPLIT: "Remove the destinations' own rules",
     Stage.GUARD: "Drop packets that arrive already tagged",
     Stage.COPY: "Install a tagged copy of the new rules",
-    Stage.HOLD: "Give the affected traffic its own rules at the edge",
+    Stage.INGRESS: "Give the affected traffic its own rules at the edge",
     Stage.OPEN: "Open new paths, and the way back from new destinations",
-    Stage.MIGRATE: "Move new flows, and hold live ones on the old rules until they end",
+    Stage.MIGRATE: "Move new flows, and keep live ones on the old rules until they end",
     Stage.CLOSE: "Close old paths, and the way back from old destinations",
     Stage.STAMP: "Tag packets at the edge",
     Stage.PREPARE: "Lay down rules that move no traffic yet",
@@ -111,6 +115,7 @@ class Step:
     """Steps with one number are on one switch, have the same `after`, and are committed as one."""
 
     def to_json(self) -> dict[str, Any]:
+        """The step as it is stored and printed."""
         document: dict[str, Any] = {"id": self.id, "kind": self.kind, "stage": self.stage}
         if self.rule is not None:
             document |= {"switch": self.switch, "rule": format_rule(self.rule)}
@@ -124,8 +129,21 @@ class Step:
             document["bundle"] = self.bundle
         return document | {"after": list(self.after)}
 
+    def json_text(self) -> str:
+        """`to_json`, as `json.dumps` writes it with sorted keys, in a third of the time."""
+        rule, after = self.rule, list(self.after)
+        if self.terms or self.bundle or (rule and not rule.is_flow):
+            return json.dumps(self.to_json(), sort_keys=True)
+        head = f'{{"after": {after}, "id": {self.id}, "kind": "{self.kind!s}"'
+        if rule is None:
+            seconds = "" if self.seconds is None else f', "seconds": {self.seconds}'
+            return f'{head}{seconds}, "stage": "{self.stage!s}"}}'
+        text, switch = _quoted(format_rule(rule)), _quoted(self.switch or "")
+        return f'{head}, "rule": {text}, "stage": "{self.stage!s}", "switch": {switch}}}'
+
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> "Step":
+        """The reverse of `to_json`, which also reads what earlier releases stored."""
         return cls(
             document["id"],
             Kind(document["kind"].partition("-")[0]),
@@ -141,6 +159,8 @@ class Step:
 
 @dataclass(frozen=True, slots=True)
 class Path:
+    """Where a packet and its copies go."""
+
     hops: tuple[tuple[str, str], ...]
     """Each link crossed, as the ports at its near and far end."""
     exits: tuple[str, ...]
@@ -176,6 +196,8 @@ class SwitchSummary:
 
 @dataclass(frozen=True)
 class Plan:
+    """The steps of an update, and what its preview tells of them."""
+
     consistency: Consistency
     steps: tuple[Step, ...]
     """Each step comes after those that it waits for."""
@@ -194,6 +216,7 @@ class Plan:
 
     @cached_property
     def start(self) -> str:
+        """The digest of the tables that it starts from."""
         return tables_digest(self.tables)
 
     @cached_property
@@ -203,6 +226,7 @@ class Plan:
 
     @cached_property
     def digest(self) -> str:
+        """The digest of the start and the steps, which an approval names."""
         return steps_digest(self.start, self.steps)
 
     def summary(self) -> dict[str, Any]:
@@ -235,7 +259,15 @@ class Plan:
 
     @collector_paused()
     def to_json(self) -> dict[str, Any]:
+        """The summary and the steps."""
         return self.summary() | {"steps": [step.to_json() for step in self.steps]}
+
+    @collector_paused()
+    def json_text(self, **more: object) -> str:
+        """`to_json` and these further keys as text, for which each step is written only once."""
+        steps = _steps_text(self.steps)
+        vars(self).setdefault("digest", _text_digest(self.start, steps))
+        return f'{json.dumps(self.summary() | more)[:-1]}, "steps": {steps}}}'
 
 
 @dataclass(frozen=True)
@@ -255,9 +287,12 @@ class Outcome:
 def chain_lengths(steps: Iterable[Step]) -> dict[int, int]:
     """For each step, the rule changes that must follow one another up to it, itself included."""
     lengths: dict[int, int] = {}
+    length_of, any_of = lengths.__getitem__, Kind.ANY
     for step in steps:
-        earlier = [lengths[first] for first in step.after] or [0]
-        lengths[step.id] = (min if step.kind is Kind.ANY else max)(earlier) + bool(step.rule)
+        length = 0 if step.rule is None else 1
+        if step.after:
+            length += (min if step.kind is any_of else max)(map(length_of, step.after))
+        lengths[step.id] = length
     return lengths
 
 
@@ -277,23 +312,33 @@ def _digest(document: object) -> str:
 
 
 def tables_digest(tables: Tables) -> str:
+    """A hash of these rules, whatever their order."""
     return _digest(
         {name: sorted(map(format_rule, rules)) for name, rules in tables.items() if rules}
     )
 
 
 def steps_digest(start: str, steps: Iterable[Step]) -> str:
-    return _digest([start, [step.to_json() for step in steps]])
+    """What an approval names: these steps, from the tables whose digest is `start`."""
+    return _text_digest(start, _steps_text(steps))
+
+
+def _steps_text(steps: Iterable[Step]) -> str:
+    return f"[{', '.join(map(Step.json_text, steps))}]"
+
+
+def _text_digest(start: str, steps: str) -> str:
+    return hashlib.sha256(f"[{_quoted(start)}, {steps}]".encode()).hexdigest()
 
 
 def tables_after(tables: Tables, steps: Iterable[Step]) -> dict[str, dict[RuleKey, Rule]]:
-    """What the switches hold once these steps are done, in this order."""
-    held = {name: {rule.key: rule for rule in rules} for name, rules in tables.items()}
+    """What the switches have once these steps are done, in this order."""
+    result = {name: {rule.key: rule for rule in rules} for name, rules in tables.items()}
     for step in steps:
         if step.switch and step.rule:
-            table = held.setdefault(step.switch, {})
+            table = result.setdefault(step.switch, {})
             if step.kind is Kind.DELETE:
                 table.pop(step.rule.key, None)
             else:
                 table[step.rule.key] = step.rule
-    return held
+    return result

@@ -1,35 +1,29 @@
-"""From two configurations to a plan."""
+"""From two configurations to a plan: the difference, a mechanism within the limits, the graph."""
 
 import logging
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 from updater.analysis.budget import OverBudgetError, limited
-from updater.analysis.ownership import unmanaged_in
 from updater.network.actions import Opaque
 from updater.network.configuration import Configuration, Settings
 from updater.network.encoding.size import unwritable
 from updater.network.memory import collector_paused
 from updater.network.rule import GROUP_TABLE, Rule, Tables
 from updater.network.topology import Topology
-from updater.planning.first_tables import FirstTables
+from updater.planning.change import Change
 from updater.planning.flow_options import FlowOptions
-from updater.planning.graph import in_sequence
-from updater.planning.groups_and_meters import GroupsAndMeters
-from updater.planning.idle_timeouts import without_idling
-from updater.planning.job import Job
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.limits.rounds import standing_rules
-from updater.planning.limits.within_limits import with_room_for_bundles, within_limits
+from updater.planning.limits.within_limits import within_limits
 from updater.planning.mechanisms import choice
 from updater.planning.mechanisms.per_flow import within_budgets
-from updater.planning.other_owners import OtherOwners
-from updater.planning.plan import Kind, Plan, PlanningError, Step
+from updater.planning.plan import Kind, Outcome, Plan, PlanningError, Step
 from updater.planning.preview.moves import MAX_MOVES
 from updater.planning.preview.pipeline_moves import any_moves
 from updater.planning.preview.summary import summarise
-from updater.planning.resume.leftovers import settle
 
 logger = logging.getLogger(__name__)
 
@@ -77,58 +71,46 @@ def plan_update(
 ) -> Plan:
     """Plan the update from `old` to `new`, with the settings and demands of `new`.
 
-    `old` may hold the rules of a half-finished update, whose steps that were sent and never
+    `old` may have the rules of a half-finished update, whose steps that were sent and never
     acknowledged go in `unacknowledged`. With `estimate`, a long chain gives way to tags if that is
-    faster. `bundles` names the switches that have atomic bundles. `unmanaged` holds other owners'
+    faster. `bundles` names the switches that have atomic bundles. `unmanaged` lists other owners'
     rules, whether or not `old` and `new` list them too; without it, the settings say which of `old`
     they are. `ruled_out` gives the reason for each tag, by its name, that failed its trial.
     `first_tables` gives the first table that can be written, where that is not 0.
     Raises PlanningError.
     """
     check_mechanism(consistency, mechanism)
-    topology, settings = new.topology.during_change_from(old.topology), new.settings
+    change = Change(old, new, unacknowledged, unmanaged, first_tables or {})
+    job = change.job(mechanism, flow_options or FlowOptions(), bundles, ruled_out or {})
+    with _budget(new.settings):
+        # A mechanism splits the traffic into classes, in as many parts as the limits ask for.
+        run = partial(within_limits, start=change.before, end=change.after, demands=new.demands)
+        timing = estimate and (lambda steps: estimate(change.as_written(steps)))
+        outcome = choice.cheapest(job, consistency, change.before, change.after, run, timing)
+        outcome = _with_moves(outcome, change)
+    outcome = change.completed(outcome)
+    _require_writable(outcome.steps)
+    logger.debug("planned %d steps by the %s mechanism", len(outcome.steps), outcome.mechanism)
+    return _as_plan(consistency, change, outcome)
 
-    # The difference: flow entries, between tables that both have all else that must be there.
-    start = _by_new_names(old, topology)
-    theirs = unmanaged_in(start, settings) if unmanaged is None else unmanaged
-    owners = OtherOwners(theirs)
-    start = owners.added_to(start)
-    end = owners.kept_in(new.rules, start)
-    settling, settled = settle(start, unacknowledged, settings.drain_seconds)
-    groups_and_meters = GroupsAndMeters(settled, end)
-    firsts = FirstTables(first_tables or {}, settled, end)
-    before, after = firsts.down(groups_and_meters.start), firsts.down(groups_and_meters.target)
 
-    # The mechanism, which splits the traffic into classes, in as many parts as the limits ask for.
-    options = flow_options or FlowOptions()
-    others = OtherOwners(firsts.down(theirs))
-    job = Job(
-        firsts.topology(topology), settings, mechanism, options, bundles, others, ruled_out or {}
-    )
-    job = with_room_for_bundles(job, before, after)
-    run = partial(within_limits, start=before, end=after, demands=new.demands)
-    with _budget(settings):
-        timing = estimate and (lambda steps: estimate(firsts.up(steps)))
-        outcome = choice.cheapest(job, consistency, before, after, run, timing)
-        moves = any_moves(topology, before, after) if outcome.moves is None else outcome.moves
-
-    # The graph: those steps, with the timeouts, the groups and the meters around them.
-    outcome = without_idling(outcome, before, after, others)
-    steps = groups_and_meters.around(firsts.up(outcome.steps), settings.drain_seconds)
-    steps = in_sequence((settling, steps))
-    owners.require_untouched(steps)
-    _require_writable(steps)
-    steps, cuts, peaks = within_budgets(topology, start, steps)
-
-    logger.debug("planned %d steps by the %s mechanism", len(steps), outcome.mechanism)
-    warnings = [*outcome.warnings, *owners.warnings, *cuts, *_remarks(topology, start)]
-    if moves is None:
+def _with_moves(outcome: Outcome, change: Change) -> Outcome:
+    moves, warnings = outcome.moves, list(outcome.warnings)
+    if moves is None and (moves := any_moves(change.topology, change.before, change.after)) is None:
         moves = ()
         warnings.append("Paths may change, but the pipelines have too many ways to list them.")
-    warnings += [f"Only {MAX_MOVES} of the path changes are listed."] * (len(moves) > MAX_MOVES)
-    summaries = summarise(topology, start, end, steps, peaks)
+    if len(moves) > MAX_MOVES:
+        warnings.append(f"Only {MAX_MOVES} of the path changes are listed.")
+    return replace(outcome, moves=moves[:MAX_MOVES], warnings=tuple(warnings))
+
+
+def _as_plan(consistency: Consistency, change: Change, outcome: Outcome) -> Plan:
+    topology, start = change.topology, change.start
+    steps, cuts, peaks = within_budgets(topology, start, outcome.steps)
+    summaries = summarise(topology, start, change.end, steps, peaks)
+    warnings = (*outcome.warnings, *cuts, *_remarks(topology, start))
     told = outcome.mechanism, outcome.reasons, outcome.harms, outcome.tags
-    return Plan(consistency, steps, start, summaries, moves[:MAX_MOVES], tuple(warnings), *told)
+    return Plan(consistency, steps, start, summaries, outcome.moves or (), warnings, *told)
 
 
 @contextmanager
@@ -144,22 +126,12 @@ def _budget(settings: Settings) -> Iterator[None]:
         ) from None
 
 
-def _by_new_names(old: Configuration, topology: Topology) -> Tables:
-    """The old rules. A switch that was renamed is known by its dpid."""
-    names = {switch.dpid: name for name, switch in topology.switches.items()}
-    return {
-        names[dpid]: rules
-        for name, rules in old.rules.items()
-        if (dpid := old.topology.switches[name].dpid) in names
-    }
-
-
 def _remarks(topology: Topology, start: Tables) -> Iterator[str]:
     for name, rules in start.items():
         size = topology.switches[name].table_size
         if size is not None and len(rules) + standing_rules(topology, name) > size:
             yield (
-                f"{name} holds {len(rules)} rules already, which leaves too little of its "
+                f"{name} has {len(rules)} rules already, which leaves too little of its "
                 f"table_size ({size}) for probe rules. Nothing is added until there is room."
             )
 

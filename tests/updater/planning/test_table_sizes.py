@@ -105,7 +105,7 @@ def test_a_table_that_starts_too_full_gets_nothing_until_it_has_room():
     kinds = [step.kind for step in plan.steps if step.switch == "b"]
     assert kinds.index("add") >= 4
     assert greedy_peak(old, plan.to_json()["steps"], "b") == 5 + PROBE_RULES
-    assert "b holds 5 rules already" in plan.warnings[0]
+    assert "b has 5 rules already" in plan.warnings[0]
 
 
 @pytest.mark.parametrize("level", LEVELS)

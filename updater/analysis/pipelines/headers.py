@@ -37,7 +37,7 @@ class Header(NamedTuple):
         return part.get(self.rewrite.value) if not part.bits & ~self.rewrite.mask else None
 
     def _blocks_within(self, bits: int) -> Blocks:
-        return tuple([(held & bits, block) for held, block in self.blocks if held & bits])
+        return tuple([(own & bits, block) for own, block in self.blocks if own & bits])
 
     def writing(self, value: int, bits: int) -> "Header":
         """With constants in these bits."""

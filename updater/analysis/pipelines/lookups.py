@@ -130,7 +130,7 @@ class Lookups:
 
     @cached_property
     def parts(self) -> SetIndex[Part]:
-        """Together they hold all of `within`."""
+        """Together they make up all of `within`."""
         old = self._winners(lambda slot: slot.old)
         same: dict[int, tuple[Actions, list[Packets]]] = {}
         parts = []

@@ -17,7 +17,7 @@ from updater.network.match import Match, masked_fields
 T = TypeVar("T")
 Packets = BDDFunction
 Blocks = tuple[tuple[int, Hashable], ...]
-"""Header bits that hold an open answer, each with the name of its block."""
+"""Header bits that have an open answer, each with the name of its block."""
 
 _MAX_NODES = 1 << 23
 _CACHED_RESULTS = 1 << 18

@@ -69,6 +69,8 @@ def _sum(loads: Iterable[tuple[Load, Iterable[Port]]]) -> Counter[Port]:
 
 
 class Bandwidth:
+    """The stages in which an update's demands move, so that no link is overloaded."""
+
     def __init__(
         self, topology: Topology, demands: Sequence[Demand], old: Tables, new: Tables
     ) -> None:

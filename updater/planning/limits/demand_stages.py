@@ -19,6 +19,8 @@ _MAX_NODES = 500
 
 @dataclass(frozen=True)
 class Mover:
+    """Demands that change their path together."""
+
     rate: int
     leaves: frozenset[Port]
     joins: frozenset[Port]
@@ -35,6 +37,7 @@ Moved = list[list[Fraction]]
 
 
 def fits(movers: Sequence[Mover], room: Room, moved: Moved) -> bool:
+    """Whether each stage leaves room on every link, whichever movers go first."""
     for stage in range(1, len(moved[0])):
         left = {link: Fraction(free) for link, free in room.items()}
         for mover, shares in zip(movers, moved, strict=True):

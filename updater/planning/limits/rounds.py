@@ -27,7 +27,7 @@ class Leg:
 
 
 class NoRoomError(PlanningError):
-    """`sizes` holds, for each switch in the way, a `table_size` with which there is a plan."""
+    """`sizes` gives, for each switch in the way, a `table_size` with which there is a plan."""
 
     def __init__(self, message: str, sizes: Mapping[str, int]) -> None:
         super().__init__(message)
@@ -35,7 +35,8 @@ class NoRoomError(PlanningError):
 
 
 def standing_rules(topology: Topology, switch: str) -> int:
-    return STANDING_RULES_PER_SWITCH if topology.peers[switch] else 0
+    """The room to leave for probe rules. A switch without links has only the version rule."""
+    return STANDING_RULES_PER_SWITCH if topology.peers[switch] else 1
 
 
 class _Rounds:

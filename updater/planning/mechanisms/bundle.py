@@ -29,7 +29,7 @@ def _misfit(job: Job, old: Tables, new: Tables) -> str:
     if switches and switches[0] not in job.bundles:
         return f"{switches[0]} is not known to have atomic bundles, or has no room for one"
     if any(change.rule.table == GROUP_TABLE for change in changes):
-        return "a group changes its buckets, which a bundle of rules cannot hold"
+        return "a group changes its buckets, which a bundle of rules cannot do"
     return ""
 
 

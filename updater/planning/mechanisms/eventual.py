@@ -16,11 +16,14 @@ _WARNING = "Switches change in any order: packets may be lost, loop or pass acce
 
 @dataclass(frozen=True)
 class Eventual:
+    """The planner for the plain difference."""
+
     topology: Topology
     keeps_table_order: bool = True
     """Without it a full table can always delete before it adds."""
 
     def plan(self, old: Tables, new: Tables) -> Outcome:
+        """Every change, with no wait between switches."""
         delta = Delta(self.topology.switches, old, new)
         if self.keeps_table_order:
             steps = in_table_order(delta.slots, Stage.REDIRECT)

@@ -57,6 +57,8 @@ def _to_split(forest: Forest, slot: Slot) -> set[Match]:
 
 @dataclass(frozen=True)
 class LoopFree:
+    """The planner for the drop-free and the loop-free mechanisms."""
+
     topology: Topology
     settings: Settings
     mechanism: Mechanism = Mechanism.FOREST
@@ -64,6 +66,7 @@ class LoopFree:
     """What plans the changes that order cannot serve."""
 
     def plan(self, old: Tables, new: Tables) -> Outcome:
+        """The steps from the old tables to the new. Raises PlanningError."""
         delta = Delta(self.topology.switches, old, new)
         if not delta.is_plain:
             return self._in_part(delta, set(delta.changes), "they are part of a pipeline")

@@ -23,13 +23,13 @@ REASONS = {
     Mechanism.SUBSET: "All traffic that changes its path is tagged.",
     Mechanism.TWO_PHASE: "All traffic is tagged, and all switches move in step.",
     Mechanism.SARD: "Each edge sends the affected traffic through the controller for one "
-    "heartbeat, and holds the live flows on the old rules under the smallest prefixes.",
+    "heartbeat, and keeps the live flows on the old rules under the smallest prefixes.",
     Mechanism.SARD_COPY: "Each edge copies headers to the controller for one heartbeat, redirects "
-    "only for the handover, and holds the live flows on the old rules.",
+    "only for the handover, and keeps the live flows on the old rules.",
     Mechanism.PERIODIC: "The old rules are divided blindly, again and again, until each part has "
     "been idle.",
     Mechanism.CLONING: "Each edge learns an old rule for every live flow, without the controller.",
-    Mechanism.FEEDBACK: "The listed flows are held on the old rules, and all else moves at once.",
+    Mechanism.FEEDBACK: "The listed flows are kept on the old rules, and all else moves at once.",
 }
 
 

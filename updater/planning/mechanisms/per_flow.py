@@ -45,6 +45,7 @@ def check_crossing(crossing: IngressRules) -> None:
 
 
 def cautions(crossing: IngressRules) -> Iterator[str]:
+    """Sentences on the connections that may still break."""
     ingresses = [ingress for ingress in crossing.ingresses if ingress.has_flows]
     if ingresses:
         yield (
@@ -72,22 +73,22 @@ def is_one_wave(outcome: Outcome) -> bool:
     return len({step.stage for step in outcome.steps if step.stage in WAVES}) < 2
 
 
-def _most_held(steps: Sequence[Step], wave: Iterable[Step], start: Tables) -> Counter[str | None]:
+def _most_rules(steps: Sequence[Step], wave: Iterable[Step], start: Tables) -> Counter[str | None]:
     """A bound on each switch's planned rules while these steps run."""
     later = {step.id for step in wave}
     earlier = set(later)
     for step in reversed(steps):
         if step.id in earlier and step.kind is not Kind.ANY:
             earlier.update(step.after)
-    held: Counter[str | None] = Counter({name: len(rules) for name, rules in start.items()})
+    counts: Counter[str | None] = Counter({name: len(rules) for name, rules in start.items()})
     for step in steps:
         if step.kind is not Kind.ANY and not later.isdisjoint(step.after):
             later.add(step.id)
         elif step.kind is Kind.ADD:
-            held[step.switch] += 1
+            counts[step.switch] += 1
         elif step.kind is Kind.DELETE and step.id in earlier:
-            held[step.switch] -= 1
-    return held
+            counts[step.switch] -= 1
+    return counts
 
 
 def within_budgets(
@@ -102,10 +103,10 @@ def within_budgets(
     fixed: dict[str, int] = {}
     budgets: dict[str, int] = {}
     for wave in waves.values():
-        held = _most_held(steps, wave, start)
+        counts = _most_rules(steps, wave, start)
         for step in wave:
             if step.switch and step.terms:
-                others = held[step.switch] + standing_rules(topology, step.switch)
+                others = counts[step.switch] + standing_rules(topology, step.switch)
                 fixed[step.switch] = max(fixed.get(step.switch, 0), others + REDIRECTS_AT_ONCE)
                 budgets[step.switch] = step.terms.options.budget
     is_cloning = any(s.terms and s.terms.mechanism is Mechanism.CLONING for s in steps)
@@ -117,7 +118,7 @@ def within_budgets(
             continue
         if size - fixed[name] < least:
             raise NoRoomError(
-                f"{name} needs room for {fixed[name] + least} rules to hold live flows, probe "
+                f"{name} needs room for {fixed[name] + least} rules to keep live flows, probe "
                 f"rules included, but its table_size is {size}",
                 {name: fixed[name] + least},
             )

@@ -209,7 +209,7 @@ class PerPacket:
 
 
 def plan_per_packet(job: Job, old: Tables, new: Tables) -> Outcome:
-    """The plan of each mechanism that orders, tags, or holds flows under a tag."""
+    """The plan of each mechanism that orders, tags, or keeps flows under a tag."""
     return PerPacket.of(job).plan(old, new)
 
 

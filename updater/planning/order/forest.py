@@ -33,6 +33,8 @@ def _rank(wait: Wait) -> tuple[list[int], bool]:
 
 
 class Forest:
+    """The waits that keep each hazard from opening."""
+
     def __init__(
         self, changes: Sequence[Slot], destinations: Iterable[Destination], mechanism: Mechanism
     ) -> None:
@@ -70,6 +72,7 @@ class Forest:
             self.stuck = left
 
     def is_blocked(self, slot: Slot, hazards: Hazards, visit: Visit) -> bool:
+        """Whether this change must still wait, for the sake of this visit."""
         if not self._is_tree:
             return not hazards.is_safe(visit, slot)
         parents = hazards.tree_parents(visit)
@@ -92,7 +95,7 @@ class Forest:
         self._positions[slot] = len(self._positions)
         return True
 
-    def _held_up(self, slots: Iterable[Slot], stalled: Collection[Wait]) -> set[Slot]:
+    def _blocked(self, slots: Iterable[Slot], stalled: Collection[Wait]) -> set[Slot]:
         """Which of these changes, and those before them, cannot start while `stalled` is."""
         first = min(self._positions[flip] for wait in stalled for flip in wait.flips)
         ancestors: set[Slot] = set()
@@ -102,30 +105,30 @@ class Forest:
             if slot not in ancestors and self._positions.get(slot, -1) > first:
                 ancestors.add(slot)
                 pending += (f for c in self._clauses[slot] for wait in c for f in wait.flips)
-        held: set[Slot] = set()
+        blocked: set[Slot] = set()
         for slot in sorted(ancestors, key=self._positions.__getitem__):
-            if any(self._fails(clause, stalled, held) for clause in self._clauses[slot]):
-                held.add(slot)
-        return held
+            if any(self._fails(clause, stalled, blocked) for clause in self._clauses[slot]):
+                blocked.add(slot)
+        return blocked
 
     @staticmethod
-    def _fails(clause: Iterable[Wait], stalled: Collection[Wait], held: set[Slot]) -> bool:
+    def _fails(clause: Iterable[Wait], stalled: Collection[Wait], blocked: set[Slot]) -> bool:
         # That a packet may still take an old hop says that its drain has not passed, and no more.
         return all(
-            not held.isdisjoint(flips)
+            not blocked.isdisjoint(flips)
             or (drained and (Wait(flips, True) in stalled or Wait(flips, False) in stalled))
             for flips, drained in clause
         )
 
     def _can_open(self, hazard: Hazard) -> bool:
         """Not if one of its new hops already waits for one of its old hops to close."""
-        held = self._held_up((f for flips in hazard.opened_by for f in flips), hazard.remedies)
-        return not any(held.issuperset(flips) for flips in hazard.opened_by)
+        blocked = self._blocked((f for flips in hazard.opened_by for f in flips), hazard.remedies)
+        return not any(blocked.issuperset(flips) for flips in hazard.opened_by)
 
     def _implies(self, clause: _Clause, other: _Clause) -> bool:
         rest = clause - other
-        held = self._held_up((flip for wait in rest for flip in wait.flips), other)
-        return self._fails(rest, other, held)
+        blocked = self._blocked((flip for wait in rest for flip in wait.flips), other)
+        return self._fails(rest, other, blocked)
 
     def _fewest(self, clauses: set[_Clause], fixed: list[_Clause]) -> list[_Clause]:
         kept = sorted(clauses, key=lambda c: (-len(c), list(map(_rank, _in_order(c)))))
@@ -143,6 +146,7 @@ class Forest:
         return clause
 
     def steps(self, drain_seconds: float) -> tuple[Step, ...]:
+        """The changes, each after what it waits for."""
         graph = Graph(drain_seconds)
         slots = sorted(self._clauses, key=by_number)
         nodes = {slot: graph.settle(slot, Stage.REROUTE) for slot in slots}

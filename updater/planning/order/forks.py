@@ -59,14 +59,18 @@ class Constraints:
     drained: frozenset[Edge]
 
     def edges(self) -> frozenset[Edge]:
+        """All of them, drained or not."""
         return self.direct | self.drained
 
 
 class Orderer:
+    """Finds the order that each class of traffic needs."""
+
     def __init__(self) -> None:
         self._switchover = cache(switchover_of)
 
     def switchover(self, visit: Visit) -> Switchover:
+        """How this visit goes from its old rule to its new."""
         return self._switchover(visit.slots)
 
     def constraints(self, traffic: TrafficClass) -> Constraints | None:

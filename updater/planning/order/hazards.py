@@ -24,11 +24,15 @@ _MAX_HAZARDS = 200
 
 
 class Wait(NamedTuple):
+    """Changes that another can be made to wait for."""
+
     flips: Flips
     drained: bool
 
 
 class Hazard(NamedTuple):
+    """A loop or a drop that some orders would allow, and the waits that prevent it."""
+
     remedies: frozenset[Wait]
     """Any one of these closes it."""
     opened_by: frozenset[Flips] = frozenset()

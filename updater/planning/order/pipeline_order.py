@@ -53,6 +53,8 @@ class PipelineOrder:
         self._drained: _Edges = defaultdict(set)
         self._flips = {flip for fork in forks.forks for flip in fork.flips}
         self._laid: set[Slot] = set()
+        beyond = (lookup for side in (forks.old, forks.new) for lookup, _ in side.changed)
+        self._tied = [self._nodes(x.flips) for x in {*forks.forks, *beyond} if len(x.flips) > 1]
         for switch in {slot.switch for slot in delta.changes}.difference(bundles):
             for first, then in table_edges(delta.slots[switch]):
                 self._direct[first].add(then)
@@ -92,12 +94,17 @@ class PipelineOrder:
         """
         waits = (*self._direct.items(), *self._drained.items())
         edges = [(first, then) for first, others in waits for then in others]
-        behind = behind_cycles(edges)
-        circling = among_cycles(edges, behind)
+        while True:
+            behind = behind_cycles(edges)
+            places = dict.fromkeys(behind, 2) | dict.fromkeys(among_cycles(edges, behind), 1)
+            # Between the flips of one look-up the switch may use either rule: no part ends there.
+            torn = [x for x in self._tied if len({places.get(node, 0) for node in x}) > 1]
+            if not torn:
+                break
+            edges += (edge for nodes in torn for edge in pairwise([*nodes, nodes[0]]))
         parts: tuple[list[Slot], list[Slot], list[Slot]] = [], [], []
         for slot in self._delta.changes:
-            node = self._node(slot)
-            parts[1 if node in circling else 2 if node in behind else 0].append(slot)
+            parts[places.get(self._node(slot), 0)].append(slot)
         return parts
 
     def _stage(self, slot: Slot, left: set[Node]) -> Stage:

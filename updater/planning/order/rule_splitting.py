@@ -28,7 +28,7 @@ def split_out(delta: Delta, wanted: Mapping[str, Collection[Match]]) -> list[Tab
                 for rank, match, actions in cut(index, headers, side):
                     if helpers.get((width, match), (-2,))[0] < rank:
                         helpers[width, match] = (rank, actions)
-        levels = sorted({(key[0], held[0]) for helpers in sides for key, held in helpers.items()})
+        levels = sorted({(key[0], x[0]) for helpers in sides for key, x in helpers.items()})
         priorities = {level: n for n, level in enumerate(levels, delta.top_priority(switch) + 1)}
         if max(priorities.values()) > HIGHEST_HELPER:
             return None

@@ -16,6 +16,8 @@ _LARGE = 3000
 
 @dataclass(frozen=True)
 class Cost:
+    """What an update takes at one level."""
+
     consistency: Consistency
     mechanism: Mechanism | None = None
     changes: int = 0
@@ -27,6 +29,7 @@ class Cost:
 
     @classmethod
     def of(cls, plan: Plan, seconds: float | None = None) -> "Cost":
+        """That of this plan."""
         changes = sum(step.rule is not None for step in plan.steps)
         extra = sum(switch.temporary for switch in plan.switches.values())
         return cls(plan.consistency, plan.mechanism, changes, extra, plan.longest_chain, seconds)

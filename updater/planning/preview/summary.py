@@ -13,7 +13,7 @@ from updater.planning.plan import Kind, Step, SwitchSummary
 def summarise(
     topology: Topology, old: Tables, new: Tables, steps: Iterable[Step], peaks: Mapping[str, int]
 ) -> dict[str, SwitchSummary]:
-    """`peaks` are those of the switches that hold sub-rules, which no step lists."""
+    """`peaks` are those of the switches that have sub-rules, which no step lists."""
     additions: dict[str | None, list[Rule]] = defaultdict(list)
     helpers: dict[str | None, set[RuleKey]] = defaultdict(set)
     for step in steps:

@@ -35,11 +35,11 @@ def settle(
     under way together, which makes any order safe.
     """
     graph, doubtful = Graph(drain_seconds), list(unacknowledged)
-    held = tables_after(tables, ()) if doubtful else {}
+    listed = tables_after(tables, ()) if doubtful else {}
     nodes = []
     for step in doubtful:
         if step.switch and step.rule:
-            write = Kind.MODIFY if step.rule.key in held.get(step.switch, ()) else Kind.ADD
+            write = Kind.MODIFY if step.rule.key in listed.get(step.switch, ()) else Kind.ADD
             kind = Kind.DELETE if step.kind is Kind.DELETE else write
             nodes.append(graph.change(kind, Stage.SETTLE, step.switch, step.rule))
     if not nodes:
@@ -67,12 +67,14 @@ class Leftovers:
         return bool(self._rules)
 
     def added_to(self, tables: Tables) -> Tables:
+        """The tables with these copies and guards."""
         result = {name: list(rules) for name, rules in tables.items()}
         for name, rule in self._rules:
             result.setdefault(name, []).append(rule)
         return result
 
     def taken_from(self, tables: Tables) -> Tables:
+        """The tables without any copy or guard."""
         return {name: [r for r in rules if not serves_tag(r)] for name, rules in tables.items()}
 
     def removal(self) -> tuple[Step, ...]:

@@ -6,9 +6,11 @@ from updater.network.rule import Tables
 from updater.planning.plan import Kind, Step, tables_after
 
 
-def unacknowledged(steps: Iterable[Step], in_doubt: Collection[int], held: Tables) -> list[Step]:
+def unacknowledged(
+    steps: Iterable[Step], in_doubt: Collection[int], installed: Tables
+) -> list[Step]:
     """Those that the switches list as done, and that were never seen to work."""
-    listed = tables_after(held, ())
+    listed = tables_after(installed, ())
     return [
         step
         for step in steps

@@ -32,9 +32,11 @@ class Cutter:
                     self._indexes[switch, "new", slot.table].add(slot.match, slot)
 
     def is_plain(self, switch: str) -> bool:
+        """Whether each rule of the switch alone decides where a packet goes."""
         return self._plain[switch]
 
     def rules(self, switch: str, side: str, match: Match, table: int = 0) -> list[Rule]:
+        """The `old` or `new` rules that overlap the match, highest priority first."""
         slots = sorted(self._indexes[switch, side, table].overlapping(match), key=by_number)
         return [getattr(slot, side) for slot in slots]
 

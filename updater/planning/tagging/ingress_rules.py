@@ -34,6 +34,8 @@ _Index = dict[str, MatchIndex[Match]]
 
 @dataclass(frozen=True, slots=True)
 class IngressRule:
+    """Traffic that enters at one switch, with its old and its new actions there."""
+
     switch: str
     match: Match
     level: int

@@ -1,4 +1,4 @@
-"""The copies that make one table treat tagged packets by its new rules, while it holds any mixture.
+"""The copies that make one table treat tagged packets by its new rules, while it has any mixture.
 
 A rule that stays, and that minds neither the tag nor a host, serves tagged packets as it is. The
 others get a copy in their own table, just above what it must hide. A rule that a copy would then

@@ -64,7 +64,7 @@ def returns_to_start(switch: str, delta: Delta) -> bool:
 
 
 class PipelineCopy(TaggedCopy):
-    """The scope must be tagged in step, and the delta must hold all rules for what is stamped."""
+    """The scope must be tagged in step, and the delta must have all rules for what is stamped."""
 
     @cached_property
     def _recirculating(self) -> set[str]:

@@ -17,6 +17,8 @@ from updater.planning.order.forks import Orderer
 
 @dataclass
 class Scope:
+    """The traffic that is tagged at the edge, and the changes that depend on it."""
+
     stamped: dict[str, list[Match]] = field(default_factory=lambda: defaultdict(list))
     """What each switch tags as it enters."""
     bypassed: dict[str, list[Match]] = field(default_factory=lambda: defaultdict(list))

@@ -124,7 +124,7 @@ def usable_tags(
         switch, rule = users[named]
         cause = f" in the {named} field, but {switch} uses that field itself, in {rule_text(rule)}"
     else:
-        cause = ", but unfinished updates hold every value of it; resume the last one"
+        cause = ", but unfinished updates use every value of it; resume the last one"
     raise PlanningError(f"this update needs a version tag{cause}. {advice or SMALLER_UPDATES}")
 
 

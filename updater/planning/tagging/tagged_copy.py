@@ -44,19 +44,19 @@ class Band(IntEnum):
 
     SHARE = 0
     STAMP = 1
-    LANE = 2
+    INGRESS = 2
     BYPASS = 3
     GUARD = 4
     COPY = 5
-    FENCE = 6
+    UNREADABLE = 6
     LATER_TABLE = 7
 
 
 _COOKIES = {
-    Band.LANE: INGRESS_COOKIE,
+    Band.INGRESS: INGRESS_COOKIE,
     Band.GUARD: GUARD_COOKIE,
     Band.COPY: COPY_COOKIE,
-    Band.FENCE: GUARD_COOKIE,
+    Band.UNREADABLE: GUARD_COOKIE,
 }
 
 
@@ -114,7 +114,8 @@ class TaggedCopy:
                 if share.overlaps(headers):
                     self._carry(switch, share.narrowed(headers), Band.SHARE, ANY, stage)
         for ingress in ingresses:
-            self._add(ingress.switch, Helper(Band.LANE, ingress.level, ingress.match, ingress.old))
+            helper = Helper(Band.INGRESS, ingress.level, ingress.match, ingress.old)
+            self._add(ingress.switch, helper)
         for switch, bypassed in sorted(scope.bypassed.items()):
             for headers in widest(bypassed):
                 (family,) = self.families_of(headers)
@@ -140,6 +141,7 @@ class TaggedCopy:
         return MatchIndex((each, names.setdefault(sets[each], each)) for each in members)
 
     def families_of(self, match: Match) -> set[Match]:
+        """The families whose packets can meet this match."""
         return set(self._families.overlapping(match))
 
     @property
@@ -246,7 +248,7 @@ class TaggedCopy:
         """
         copies = [match for band, match in self._helpers[switch] if band is Band.COPY]
         for match in self._tag.unreadable(copies):
-            self._add(switch, Helper(Band.FENCE, 0, match))
+            self._add(switch, Helper(Band.UNREADABLE, 0, match))
         for match in self._tag.guards:
             self._add(switch, Helper(Band.GUARD, 0, match))
 
@@ -256,7 +258,7 @@ class TaggedCopy:
         plain = self._delta.top_priority(switch)
         for level in sorted({(h.band, h.rank) for h in self._helpers[switch].values()}):
             priorities[level] = plain + height + 1
-            height += INGRESS_PRIORITIES if level[0] is Band.LANE else 1
+            height += INGRESS_PRIORITIES if level[0] is Band.INGRESS else 1
         return priorities, height
 
     def crowded(self) -> dict[str, int]:
@@ -270,7 +272,7 @@ class TaggedCopy:
 
     def ingress_rules(self, ingress: IngressRule) -> tuple[Rule, Rule]:
         """Before and after it turns."""
-        priority = self._heights[ingress.switch][0][Band.LANE, ingress.level]
+        priority = self._heights[ingress.switch][0][Band.INGRESS, ingress.level]
         old = Rule(ingress.match, ingress.old, priority, INGRESS_COOKIE)
         return old, replace(old, actions=self._turned[ingress])
 

@@ -1,6 +1,6 @@
 """The steps that put a tagged copy up around the plain changes and take it down again.
 
-Traffic is tagged in batches, one for each set of switches, so a slow switch holds up only its own.
+Traffic is tagged in batches, one for each set of switches, so a slow switch delays only its own.
 """
 
 from collections import defaultdict
@@ -65,7 +65,7 @@ def _batches(
     helpers = []
     switches: dict[Match, set[str]] = defaultdict(set)
     for helper, switch, rule in tagged_copy.rules():
-        if helper.band in (Band.GUARD, Band.FENCE):
+        if helper.band in (Band.GUARD, Band.UNREADABLE):
             guards[switch].append(rule)
         else:
             helpers.append((helper, switch, rule))
@@ -101,12 +101,12 @@ def _add_batch(graph: Graph, batch: _Batch, guards: list[int], turn: _Turn | Non
     for _, shares in sorted(batch.shares.items()):
         ready = graph.drain(Stage.SHIFT, _sweep(graph, Kind.ADD, Stage.SHIFT, shares, ready))
     if turn:
-        ingresses = _sweep(graph, Kind.ADD, Stage.HOLD, rules[Band.LANE], ready)
-        ready = turn(graph.join(Stage.HOLD, ingresses))
+        ingresses = _sweep(graph, Kind.ADD, Stage.INGRESS, rules[Band.INGRESS], ready)
+        ready = turn(graph.join(Stage.INGRESS, ingresses))
     stamps = _sweep(graph, Kind.ADD, Stage.STAMP, rules[Band.STAMP], ready)
     if turn:
         stamped = graph.join(Stage.STAMP, stamps)
-        stamps = _sweep(graph, Kind.DELETE, Stage.STAMP, rules[Band.LANE], stamped)
+        stamps = _sweep(graph, Kind.DELETE, Stage.STAMP, rules[Band.INGRESS], stamped)
 
     drained = graph.drain(Stage.STAMP, stamps)
     for node in batch.frozen:

@@ -158,7 +158,7 @@ class Command(CutoverCommand):
         """What changes for traffic comes before the rules that change."""
         if self.as_json:
             more = {"comparison": costs, "verification": assessment}
-            self.print_json(plan.to_json() | {key: x for key, x in more.items() if x})
+            self.stdout.write(plan.json_text(**{key: x for key, x in more.items() if x}))
             return
         from console.cli.verification import describe_assessment
 
