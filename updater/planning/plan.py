@@ -10,7 +10,7 @@ from functools import cached_property
 from json.encoder import encode_basestring_ascii as _quoted
 from typing import Any
 
-from updater.formats.ofctl.rules import format_rule, parse_rule
+from updater.formats.ofctl.rules import format_rule, format_rules, parse_rule
 from updater.network.memory import collector_paused
 from updater.network.rule import GROUP_TABLE, Rule, RuleKey, Tables
 from updater.planning.flow_options import Terms
@@ -313,9 +313,7 @@ def _digest(document: object) -> str:
 
 def tables_digest(tables: Tables) -> str:
     """A hash of these rules, whatever their order."""
-    return _digest(
-        {name: sorted(map(format_rule, rules)) for name, rules in tables.items() if rules}
-    )
+    return _digest({name: sorted(format_rules(rules)) for name, rules in tables.items() if rules})
 
 
 def steps_digest(start: str, steps: Iterable[Step]) -> str:

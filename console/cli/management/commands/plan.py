@@ -145,9 +145,8 @@ class Command(CutoverCommand):
         is_small = sum(map(len, new.rules.values())) <= _SMALL
         verifies = options["verify"] or (is_small and not self.as_json and plan.steps)
         assessment = _assess(old, new, plan, options["new"]) if verifies else {}
-        plan = replace(
-            plan, warnings=(*plan.warnings, *remarks, *([] if verifies else _limits(new)))
-        )
+        limits = _limits(new) if plan.steps and not verifies else []
+        plan = replace(plan, warnings=(*plan.warnings, *remarks, *limits))
         costs = _compare(old, new, plan, **choices) if options["compare"] else []
         self._show(plan, assessment, costs)
         failing = [x["name"] for x in assessment.get("properties", ()) if x["blocks"]]
