@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from updater.formats.errors import BadValueError
 from updater.formats.ofctl.matches import format_match
 from updater.formats.ofctl.rules import format_rule, parse_rule
+from updater.formats.values import format_rate
 from updater.network.match import Match
 from updater.network.rule import Rule
 
@@ -20,6 +21,11 @@ def rule_text(rule: Rule) -> str:
 def traffic_text(headers: Match) -> str:
     """The packets of a match."""
     return format_match(headers) or "any packet"
+
+
+def rate_text(bps: int) -> str:
+    """A rate as a configuration file gives it."""
+    return format_rate(bps)
 
 
 def some_of(names: Iterable[str], separator: str = ", ") -> str:

@@ -4,10 +4,14 @@ from random import Random
 
 import pytest
 
+from tests.support.networks import configuration
 from tests.support.promises import SEEDS, breaches, plan_for, planned
 from tests.support.random_networks import all_packets, by_next_hop, random_pair, random_routing
 from tests.support.reference import Network, walk
+from tests.updater.planning.test_changing_course import after, stop_midway
+from updater.network.rule import HELPER_COOKIE
 from updater.planning.mechanisms import unicast
+from updater.planning.planner import plan_update
 
 TWO_FORKS = (
     {"a": "b", "b": "d", "c": "d", "d": "e", "e": "g", "f": "g", "g": "h", "h": None},
@@ -81,3 +85,17 @@ def test_a_frame_that_is_sent_with_the_tag_meets_no_copy():
         forged = walk(network, place, {**packet, "group_bit": 1})
         assert all(("group_bit", 1) in frame for _, _, frame in forged.exits)
         assert not forged.exits or place[0] not in "abcd"
+
+
+def test_an_update_that_stopped_while_rules_stamp_can_go_back_or_on():
+    stamping = 0
+    for seed in SEEDS[: len(SEEDS) // 3]:
+        random = Random(seed)
+        old, new = by_next_hop(*TWO_FORKS) if seed % 2 else random_routing(random, most_switches=5)
+        done, _ = stop_midway(plan_for(old, new).steps, random)
+        start, document = after(configuration(old), old, done)
+        stamping += any(rule.cookie == HELPER_COOKIE for x in start.rules.values() for rule in x)
+        target = random.choice([old, new])
+        steps = plan_update(start, configuration(target)).to_json()["steps"]
+        assert not breaches("per-packet", document, target, steps, random), f"seed {seed}"
+    assert stamping

@@ -12,7 +12,6 @@ from itertools import chain
 from updater.analysis.classes import Classifier
 from updater.analysis.loads import Load, find_loads
 from updater.analysis.slots import Delta, Slot, with_changes
-from updater.formats.values import format_rate
 from updater.network import fields as f
 from updater.network.configuration import Demand
 from updater.network.match import Match
@@ -25,7 +24,7 @@ from updater.planning.limits.rounds import Leg, Method
 from updater.planning.mechanisms.per_packet import PerPacket
 from updater.planning.plan import PlanningError
 from updater.planning.tagging.tagged_copy import Share
-from updater.planning.wording import rule_text, traffic_text
+from updater.planning.wording import rate_text, rule_text, traffic_text
 
 _ADDRESSES = (f.NW_DST, f.NW_SRC, f.IPV6_DST, f.IPV6_SRC)
 _Group = tuple[list[Slot], list[Load]]
@@ -96,7 +95,7 @@ class Bandwidth:
             self._room[port] = 0
             self.warnings.append(
                 f"The link {self._name(port)} is overloaded already, with "
-                f"{format_rate(before[port])}. It carries no more than that during the update."
+                f"{rate_text(before[port])}. It carries no more than that during the update."
             )
         self._before = before
         slots = () if self._delta.is_one_table else chain(*self._delta.slots.values())
@@ -112,8 +111,8 @@ class Bandwidth:
 
     def _refusal(self, needed: dict[Port, int], when: str, more: str = "") -> NoBandwidthError:
         causes = (
-            f"the link {self._name(port)} needs {format_rate(rate)} {when}, but its capacity is "
-            f"{format_rate(self._capacities[port])}"
+            f"the link {self._name(port)} needs {rate_text(rate)} {when}, but its capacity is "
+            f"{rate_text(self._capacities[port])}"
             for port, rate in sorted(needed.items())
         )
         return NoBandwidthError("; ".join(causes) + more, needed)
