@@ -1,7 +1,7 @@
 import { duration, find, throttled } from "./dom";
 import { drawTopology } from "./drawing";
-import type { News } from "./socket";
 import { acked, type RunState, total } from "./run_state";
+import type { News } from "./socket";
 import { NOTABLE_GAP, Timeline } from "./timeline";
 
 const figure = (count: number) => count.toLocaleString("en");

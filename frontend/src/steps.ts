@@ -1,6 +1,6 @@
 import { duration, find, make, throttled } from "./dom";
+import type { RunState, Step } from "./run_state";
 import type { Ack } from "./socket";
-import type { Step, RunState } from "./run_state";
 
 const ROW_PIXELS = 46;
 const ROWS_DRAWN = 20;

@@ -5,7 +5,7 @@
  */
 
 import { colour, duration, find } from "./dom";
-import { provedGap, sentAt, type RunState } from "./run_state";
+import { provedGap, type RunState, sentAt } from "./run_state";
 
 const AXIS = 24;
 const TALLEST = 444;

@@ -1,9 +1,9 @@
 import { fetchPatiently, find, reload } from "./dom";
 import { migrationRefresher } from "./flows";
 import { progressPanel } from "./progress";
+import { type Counts, RunState, type Step } from "./run_state";
 import { listen } from "./socket";
 import { StepList } from "./steps";
-import { type Counts, type Step, RunState } from "./run_state";
 
 const FIRST_STEPS = 200;
 const MORE_STEPS = 10000;
