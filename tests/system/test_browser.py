@@ -121,7 +121,8 @@ def test_a_safe_update_shows_the_lie_and_after_its_undoing_barriers_lose_packets
     expect(page.locator("#verdict h2")).to_contain_text("Not safe: it trusts acks")
     page.get_by_label("I accept that packets may be lost").check()
     press(page, "Approve despite the risk")
-    assert packets_when_done(page)[1] > 0
+    expect(page.locator("[data-verdict=lost]").first).to_have_text(re.compile("^[1-9]"))
+    expect(page.locator("#state")).to_have_text("Done")
     expect(count(page, "assumed")).to_have_text("72")
     expect(page.locator("[data-beside] [data-verdict=lost]")).to_have_text("0")
     follow(page, "Audit")
@@ -282,7 +283,7 @@ def test_the_load_balancer_gains_a_server_and_only_per_flow_breaks_no_connection
 def test_a_broken_property_blocks_approval_and_every_page_is_accessible(page):
     page.goto("/updates/new/?example=2-detour.yaml")
     page.get_by_text("Properties to check").click()
-    page.get_by_label("Kind").select_option(label="Must avoid a switch or link")
+    page.locator("[data-builder]").get_by_label("Kind").select_option(label="Must avoid a switch or link")
     page.get_by_label("From host").fill("office")
     page.get_by_label("Switch, or a link").fill("west south1")
     press(page, "Add the property")

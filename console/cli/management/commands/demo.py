@@ -27,7 +27,8 @@ from updater.lab.wire import connect_switches
 from updater.planning.levels import Consistency
 
 _LIAR = "south1"
-_LIE = Behaviour(Barriers.EARLY, 225, min_lag_seconds=0.3, max_lag_seconds=0.5)
+_LIE = Behaviour(Barriers.EARLY, 225, min_lag_seconds=0.6, max_lag_seconds=0.8)
+"""Longer than any measured switch's, so that even a busy machine is quicker than the lie."""
 _LINK_SECONDS = 0.003
 _PACKETS_PER_SECOND = 600
 _DESTINATIONS = [f"10.1.{subnet}.1" for subnet in range(1, 25)]
