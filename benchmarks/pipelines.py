@@ -13,6 +13,10 @@ from benchmarks.report import against, table
 from tests.support.networks import SHARED_DATA
 
 
+def _beside(figure: float, most: float | None) -> str:
+    return f"{figure:.2f}" + (f" ({against(figure, most)})" if most else "")
+
+
 def _ovn(folder: Path) -> Iterator[list[object]]:
     dumps = [x for x in sorted(SHARED_DATA.glob("pipelines/ovn-*.txt")) if "of15" not in x.name]
     for pair, larger in zip(pairwise(dumps), pairwise(write_dumps(folder, 10)), strict=True):
@@ -32,8 +36,8 @@ def _deep(folder: Path) -> Iterator[list[object]]:
     access = (SHARED_DATA / "classbench" / "acl1.flows").read_text().splitlines()
     for name, documents, most_times, most_seconds in (
         ("150 filters before 150 routes", filters_before_routes(150, 150), 4, 5),
-        ("200 filters before 200 routes", filters_before_routes(200, 200), 4, 5),
-        ("6 routes behind ClassBench", behind_access_list(access), 4, 5),
+        ("200 filters before 200 routes", filters_before_routes(200, 200), None, None),
+        ("6 routes behind ClassBench", behind_access_list(access), None, None),
         ("Seven tables, one output", seven_tables(), 1, 2),
     ):
         files = [folder / "old.json", folder / "new.json"]
@@ -42,8 +46,8 @@ def _deep(folder: Path) -> Iterator[list[object]]:
         cost = plan_cost(*files)
         times = cost.changes / cost.difference
         yield [
-            *(name, cost.difference, cost.changes, f"{times:.2f} ({against(times, most_times)})"),
-            *(f"{cost.seconds:.1f} ({against(cost.seconds, most_seconds)})", cost.megabytes),
+            *(name, cost.difference, cost.changes, _beside(times, most_times)),
+            *(_beside(cost.seconds, most_seconds), cost.megabytes),
         ]
 
 

@@ -97,7 +97,8 @@ class Replay:
         switch, rule = steps[0]["switch"], steps[0]["rule"]
         if what:
             verb = {"add": "add", "modify": "mod", "delete": "del"}[kind]
-            self._ofctl(f"{verb}-{what}", switch, rule.split(",")[0] if verb == "del" else rule)
+            command = f"{verb}-{what}" + "s" * (verb == "del")
+            self._ofctl(command, switch, rule.split(",")[0] if verb == "del" else rule)
             return
         lines = []
         for step in steps:
