@@ -1,22 +1,30 @@
-"""Checking for loops: in a large network, in the Stanford backbone, and again after a change."""
+"""Checking for loops in large networks, and what verifying a small change to one costs."""
 
-import resource
+import sys
+import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
+from multiprocessing import Process
+from pathlib import Path
 from random import Random
 
 import networkx as nx
 
 from benchmarks.generator import IP, Fabric
+from benchmarks.plan_command import cost_of, unpacked
 from benchmarks.report import against, table
 from benchmarks.stanford import BACKBONE
-from updater.formats.config.configuration_file import read_configuration
+from tests.support.networks import SHARED_DATA
+from updater.formats.config.configuration_file import format_configuration, read_configuration
 from updater.network.actions import Output
 from updater.network.configuration import Configuration
 from updater.network.fields import NW_DST
 from updater.network.formula import NO_LOOPS
 from updater.network.rule import Rule
+from updater.planning.planner import plan_update
+from updater.verification.assessment import assess
 from updater.verification.tracing import Tracer
 from updater.verification.verifier import Verifier
 
@@ -80,17 +88,64 @@ def _walking_seconds(configuration: Configuration) -> float:
     return (time.perf_counter() - started) / len(packets) * _SWITCHES * _HOSTS
 
 
+def _write_waxman(file: Path) -> None:
+    file.write_text(format_configuration(_waxman()[1]))
+
+
+def _whole_command(folder: str) -> Iterator[tuple[object, ...]]:
+    # Another process writes the file, since a child's peak memory starts at its parent's.
+    writer = Process(target=_write_waxman, args=[file := Path(folder, "waxman.yaml")])
+    writer.start()
+    writer.join()
+    command = sys.executable, "-m", "console.main", "verify", file
+    cost = sorted(cost_of(*command) for _ in range(3))[1]
+    yield "`cutover verify`, 300,000 rules: seconds", cost.seconds, against(cost.seconds, 5)
+    yield "The same: processor seconds", cost.cpu_seconds, ""
+    yield "The same: MB", cost.megabytes, against(cost.megabytes, 2000)
+
+
+def _more_routes(network: Configuration, times: int) -> Configuration:
+    """Each switch gets further prefixes, in a range that has none, for the ports that it uses."""
+    rules = {}
+    for name, own in network.rules.items():
+        more = enumerate([*own] * (times - 1), 0xF00000)
+        added = (Rule(IP.where(NW_DST, n << 8, 0xFFFFFF00), x.actions, 24) for n, x in more)
+        rules[name] = (*own, *added)
+    return replace(network, rules=rules)
+
+
+def _in_the_worker(internet2: Configuration) -> Iterator[tuple[object, ...]]:
+    """Each update is assessed with what was kept of the one before."""
+    empty = replace(internet2, rules={})
+    plan, started = plan_update(empty, empty), time.process_time()
+    known = assess(empty, internet2, [], plan).verdicts
+    yield "Internet2, first install: processor seconds", time.process_time() - started, ""
+    for times in (1, 10):
+        old, seconds = _more_routes(internet2, times), []
+        # The added routes are not checked, which would take long and change no patch's cost.
+        assess(old, old, [], plan, known=known)
+        for n in range(5):
+            patch = Rule(IP.where(NW_DST, 0x12010200 + n), (), 999)
+            new = replace(old, rules={**old.rules, "chic": (*old.rules["chic"], patch)})
+            started = time.process_time()
+            known, old = assess(old, new, [], plan, known=known).verdicts, new
+            seconds.append(time.process_time() - started)
+        size, median = sum(map(len, old.rules.values())), sorted(seconds)[2]
+        yield f"A patch of one rule among {size:,}: processor seconds", median, against(median, 0.1)
+
+
 def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        rows = list(_whole_command(folder))
+        if (SHARED_DATA / "internet2").exists():
+            rows += _in_the_worker(read_configuration(unpacked("internet2/before.json", folder)))
     fabric, old = _waxman()
     started = time.perf_counter()
     verifier = Verifier(old, [])
     assert not verifier.failures(NO_LOOPS)
     full = time.perf_counter() - started
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    size = f"{_SWITCHES} switches, {fabric.graph.number_of_edges():,} links, 300,000 rules"
-    rows: list[tuple[object, ...]] = [
-        (f"No loops, Waxman, {size}: seconds", full, against(full, 20)),
-        ("The same: peak GB of the process", gigabytes, against(gigabytes, 2)),
+    rows += [
+        ("The 300,000 rules, once loaded: seconds", full, ""),
         ("Baseline, walking one packet for each rule: seconds", _walking_seconds(old), ""),
         *(_again(verifier, _changed(old, fabric, loops), full) for loops in (0, 5)),
     ]
@@ -102,4 +157,4 @@ def main() -> None:
         seconds = time.perf_counter() - started
         work = f"Stanford, listing the {len(looping)} prefixes that loop: seconds"
         rows.append((work, seconds, against(seconds, 1)))
-    table("Verification, once loaded", ("Work", "Measured", "Target"), rows)
+    table("Verification", ("Work", "Measured", "Target"), rows)

@@ -175,6 +175,8 @@ def assess(
     documents = []
     for checked, (result, standing, was_broken) in zip(properties, judged, strict=True):
         is_carried, why = _carried(checked, plan, tag_bits, mixing)
+        if checked.formula == NO_LOOPS and not (old.topology.links or new.topology.links):
+            is_carried, why = True, "there are no links to loop over"
         is_doubted = standing is Standing.UNDECIDED and checked in asked
         documents.append(
             asdict(result)
@@ -186,7 +188,7 @@ def assess(
     return Assessment(
         documents,
         list(map(asdict, reach)),
-        rule_warnings(near, ports),
+        rule_warnings(near, ports, start.changed_rules(new)),
         model_limits(near),
         _unmodelled_changes(plan, start.changed_rules(new)),
         verdicts,

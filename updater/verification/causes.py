@@ -24,6 +24,8 @@ UNFOLLOWED = (
 )
 COMMIT = "the tracker is told other things than before, so later packets may fare differently"
 TEACH = "the switch learns other rules than before, so later packets may fare differently"
+METER = "packets pass other meters or queues than before, which may drop or delay them"
+SHARES = "packets are shared out otherwise than before, so a flow may move to another way"
 CONTROLLER = "the controller gets other packets than before, and may act on them"
 
 

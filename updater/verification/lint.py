@@ -1,7 +1,7 @@
 """Rules that cannot do what they say, and rules at which the model ends."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
 from itertools import groupby, islice
 from operator import attrgetter
 
@@ -21,12 +21,13 @@ from updater.network.configuration import Configuration
 from updater.network.extensions import Conjunction, Learn
 from updater.network.fields import EVERY_BIT
 from updater.network.index import MatchIndex
-from updater.network.rule import Rule
+from updater.network.rule import Rule, Tables
 from updater.verification.switch.scanning import masks_of, one_of_each
 
 _SHOWN = 10
 _RIVALS_NAMED = 3
 _PRIORITY, _TABLE = attrgetter("priority"), attrgetter("table")
+_IDLE, _HARD = attrgetter("idle_seconds"), attrgetter("hard_seconds")
 
 
 def naming(switch: str, rule: Rule) -> str:
@@ -83,7 +84,7 @@ def _suspects(rules: Sequence[Rule]) -> list[Rule]:
     return found + doubles
 
 
-def _shadowed(switch: str, rules: Sequence[Rule]) -> Iterator[str]:
+def _shadowed(switch: str, rules: Sequence[Rule], changed: Set[int] | None) -> Iterator[str]:
     if len(set(map(_PRIORITY, rules))) < 2:
         return
     for _, table in groupby(sorted(rules, key=_TABLE), _TABLE):
@@ -95,7 +96,12 @@ def _shadowed(switch: str, rules: Sequence[Rule]) -> Iterator[str]:
         index = MatchIndex((rule.match, rule) for rule in near if _hides(rule))
         for rule in suspects:
             higher = [x for x in index.overlapping(rule.match) if x.priority > rule.priority]
-            if higher and not may_have_header(rule.match, [each.match for each in higher]):
+            is_news = changed is None or not changed.isdisjoint(map(id, (rule, *higher)))
+            if (
+                higher
+                and is_news
+                and not may_have_header(rule.match, [each.match for each in higher])
+            ):
                 rivals = _hiding(switch, rule, higher)
                 yield f"{naming(switch, rule)}: this rule on {switch} is shadowed by {rivals}."
 
@@ -116,10 +122,22 @@ def _dead_outputs(
 
 
 def rule_warnings(
-    configuration: Configuration, ports: Mapping[str, Collection[int]] | None = None
+    configuration: Configuration,
+    ports: Mapping[str, Collection[int]] | None = None,
+    changed: Tables | None = None,
 ) -> list[str]:
-    """`ports` are those that the switches really have, where that is known."""
-    shadowed = (x for name, rules in configuration.rules.items() for x in _shadowed(name, rules))
+    """Shadowed rules, and outputs to ports that are not there.
+
+    `ports` are those that the switches really have, where that is known. With the `changed` rules
+    of an update, a shadowed rule is named only if it or a rule above it is among them.
+    """
+    ids = None if changed is None else {id(x) for rules in changed.values() for x in rules}
+    shadowed = (
+        remark
+        for name, rules in configuration.rules.items()
+        if changed is None or name in changed
+        for remark in _shadowed(name, rules, ids)
+    )
     dead = _dead_outputs(configuration, ports or {})
     return _some(shadowed, "rules are shadowed") + _some(dead, "ports are missing")
 
@@ -153,4 +171,19 @@ def model_limits(configuration: Configuration) -> list[str]:
         for switch, rules in configuration.rules.items()
         for rule, names in beyond_model(rules)
     )
-    return _some(remarks, "rules cannot be modelled")
+    return _some(remarks, "rules cannot be modelled") + _expiring(configuration.rules)
+
+
+def _expiring(tables: Tables) -> list[str]:
+    """Verdicts are of the rules as they are given. A timeout makes another configuration."""
+    found = [
+        (switch, rule)
+        for switch, rules in tables.items()
+        if any(map(_IDLE, rules)) or any(map(_HARD, rules))
+        for rule in rules
+        if rule.expires
+    ]
+    if not found:
+        return []
+    others = f" or one of {len(found) - 1:,} more" * (len(found) > 1)
+    return [f"When a rule with a timeout expires ({naming(*found[0])}{others})."]

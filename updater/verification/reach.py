@@ -60,7 +60,7 @@ class Traffic:
     """A port and a packet to trace."""
     packet: str
     within: str = ""
-    """If there are `more` matches, one that holds them all."""
+    """If there are `more` matches, one that covers them all."""
     outcomes: list[Outcome] = field(default_factory=list)
     """One for each of `matches`, from `entry`."""
 
@@ -97,19 +97,20 @@ def _entries(
         yield from (Port(name, x) for x in listed if x not in topology.peers[name])
 
 
-class _Sorter:
+class Sorter:
     """Sorts the packets that differ into the kinds."""
 
     def __init__(
         self, old: Verifier, new: Verifier, watching: Sequence[tuple[Verifier, Verifier]]
     ) -> None:
-        self._sets, self._compared = old.sets, old.headers
+        self.sets, self._compared = old.sets, old.headers
         self.lost = old.failures(_DELIVERED), new.failures(_DELIVERED)
         self._divergence = Divergence(old.checker, new.checker)
         self._moved = self._divergence.by(next_ports)
         self._lasting = self._divergence.by(lasting_effects)
         others = (Divergence(was.checker, will.checker) for was, will in watching)
         rewrites = (old.written_bits | new.written_bits) & CARRIED_BITS
+        rewrites |= not all(x.is_unicast for side in (old, new) for x in side.models.values())
         self._rewritten = [x.by(next_headers) for x in (self._divergence, *others) if rewrites]
         self._open: list[Headers] = []
         self._certain = cache(self._by_certainty)
@@ -118,12 +119,12 @@ class _Sorter:
         """The headers of each kind, in the order of `TITLES`."""
         before, after = self.lost[0].at(port), self.lost[1].at(port) & self._compared
         delivered, moved = ~(before | after), self._moved(port)
-        rewritten = self._sets.any_of(each(port) for each in self._rewritten) & ~moved
+        rewritten = self.sets.any_of(each(port) for each in self._rewritten) & ~moved
         kinds = (after & ~before, before & ~after, moved & delivered, rewritten & delivered)
         return self._certain(kinds, self._lasting(port))
 
     def _by_certainty(self, kinds: tuple[Headers, ...], lasting: Headers) -> Sequence[Headers]:
-        sets, unknowns = self._sets, self._sets.unknowns
+        sets, unknowns = self.sets, self.sets.unknowns
         if not (unknowns or lasting.satisfiable()):
             return (*kinds, sets.none)
         sure = [unknowns.surely(unknowns.tied(headers)) for headers in kinds]
@@ -138,9 +139,9 @@ class _Sorter:
 
     def causes(self, undecided: Headers) -> list[Cause]:
         """Why these headers are undecided."""
-        among = undecided.exists(self._sets.variables_of(f.CT_STATE.bits))
+        among = undecided.exists(self.sets.variables_of(f.CT_STATE.bits))
         found = [
-            *self._sets.unknowns.causes(*self._open, is_state_known=True),
+            *self.sets.unknowns.causes(*self._open, is_state_known=True),
             *self._divergence.causes(among, 2),
         ]
         return list(dict.fromkeys(found[: MAX_CAUSES - 2] + found[-2:]))
@@ -157,7 +158,7 @@ def reach_changes(
     `ports` are those that the switches really have. `watching` are further pairs of verifiers,
     which watch the rewrites of other fields.
     """
-    topology, sorter = new.configuration.topology, _Sorter(old, new, watching)
+    topology, sorter = new.configuration.topology, Sorter(old, new, watching)
     hosts = {host.at: name for name, host in topology.hosts.items()}
     kinds: dict[str, _Groups] = {kind: defaultdict(list) for kind in TITLES}
     modelled = {**new.checker.graph.entries, **old.checker.graph.entries}

@@ -120,7 +120,13 @@ class Verifier:
         is_asked = any(not _is_settled(each.formula, topology) for each in self.properties)
         # With a helper, a first packet can be translated already.
         is_asked |= any(self.features(switch).has_helpers for switch in topology.switches)
-        return Tracking(bool(topology.links) and lookups > 1, is_asked or not self.properties)
+        sides = {side for x in topology.switches for side in self.features(x).translations}
+        names_state = any(ctl.header_bits(x.formula) & ctl.CONNECTION_BITS for x in self.properties)
+        return Tracking(
+            bool(topology.links) and lookups > 1,
+            is_asked or not self.properties,
+            tuple(sorted(sides)) if names_state else (),
+        )
 
     def _asked_ports(self) -> Iterator[Port]:
         for atom in (atom for each in self.properties for atom in atoms(each.formula)):

@@ -69,6 +69,43 @@ def test_a_rewrite_that_no_rule_reads_is_a_change(edit, shown):
     assert change["traffic"][0]["outcomes"][0]["after"].startswith(shown)
 
 
+SHARING = "group_id=1,type=select,bucket=weight:{},output:1,bucket=weight:5,output:3"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kind"),
+    [
+        (["ip,actions=dec_ttl,1"], ["ip,actions=dec_ttl,dec_ttl,1"], "rewrites"),
+        (["ip,actions=dec_ttl,1,3"], ["ip,actions=1,dec_ttl,3"], "rewrites"),
+        (["actions=1"], ["actions=1,1"], "rewrites"),
+        (["actions=1"], ["actions=output(port=1,max_len=60)"], "rewrites"),
+        (["actions=push_vlan:0x8100,1"], ["actions=push_vlan:0x88a8,1"], "rewrites"),
+        (["actions=set_queue:1,1"], ["actions=set_queue:2,1"], "undecided"),
+        *(
+            ([first.format(5), rule], [first.format(9), rule], "undecided")
+            for first, rule in (
+                (SHARING, "actions=group:1"),
+                ("meter=1,kbps,band=type=drop,rate={}", "actions=meter:1,1"),
+            )
+        ),
+    ],
+)
+def test_a_change_that_keeps_every_path_is_not_called_no_change(old, new, kind):
+    assert list(changes(assessed(switch(*old), switch(*new)))) == [kind]
+    assert assessed(switch(*new), switch(*new, "table=9,actions=drop")).reach == []
+
+
+def test_a_verdict_says_that_it_ends_when_a_rule_expires():
+    (limit,) = assessed(switch(), switch("hard_timeout=9,in_port=2,actions=drop")).limits
+    assert "timeout expires" in limit
+
+
+def test_an_update_warns_only_of_the_rules_that_it_shadows():
+    hidden = ("priority=9,tcp,actions=drop", "priority=5,tcp,tp_dst=22,actions=1")
+    assert assessed(switch(hidden[1]), switch(*hidden)).warnings
+    assert not assessed(switch(*hidden), switch(*hidden, "table=1,actions=1")).warnings
+
+
 def test_tables_that_each_write_a_field_are_compared_field_by_field():
     fields = ["dl_src", "dl_dst", "nw_src", "tcp_src", "tcp_dst"]
 

@@ -106,7 +106,7 @@ def test_a_conjunction_needs_every_clause():
 
 def test_an_output_by_a_field_of_the_packet_goes_where_the_sender_likes():
     found = result(switch("tcp,actions=output:tcp_dst[]"))
-    assert found.traffic == ["tcp,tp_dst=1"]
+    assert found.traffic == ["tcp,tp_dst=1", "tcp,tp_dst=65531", "tcp,tp_dst=65532"]
 
 
 LEARNING = "actions=learn(table=1,NXM_OF_ETH_DST[]=NXM_OF_ETH_SRC[],output:NXM_OF_IN_PORT[])"

@@ -59,7 +59,7 @@ class Divergence:
     """The graphs must be for the same headers, or `new` for more."""
 
     def __init__(self, old: Checker, new: Checker) -> None:
-        self._old, self._new, self._sets = old, new, old.graph.sets
+        self._old, self._sets = old, old.graph.sets
         self._pairs = [
             (state, was & will & state.reach & twin.reach, before, after)
             for state in old.values(ctl.TRUE)

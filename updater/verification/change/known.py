@@ -17,7 +17,7 @@ from updater.network.match import ANY, Match
 from updater.verification.ctl.failures import Failures
 from updater.verification.verifier import premise_of
 
-_MODEL = 1
+_MODEL = 2
 """Raise this with any change that can alter a verdict, so that kept ones are not used."""
 _MAX_MATCHES = 500
 _DESTINATION = f.DL_TYPE.bits | f.NW_DST.bits | f.IPV6_DST.bits | f.DL_DST.bits

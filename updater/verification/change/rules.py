@@ -65,8 +65,8 @@ def changed_rules(old: Sequence[Rule], new: Sequence[Rule]) -> list[Rule]:
 
 
 def affected_matches(changed: Sequence[Rule], *tables: Sequence[Rule]) -> set[Match]:
-    """Of the changed rules, of those that lead to a changed group, and of what is learned."""
-    groups = [rule.key for rule in changed if rule.table == GROUP_TABLE]
+    """Those of the changed rules, of the users of changed groups and meters, and learned ones."""
+    groups = [rule.key for rule in changed if not rule.is_flow]
     users = users_of([rule for table in tables for rule in table], groups) if groups else []
     matches = {rule.match for rule in (*changed, *users) if rule.is_flow}
     for actions in {id(rule.actions): rule.actions for rule in changed}.values():

@@ -1,6 +1,6 @@
 """Sets of headers as binary decision diagrams, with one variable for each bit.
 
-A word is a row of sets that a field can hold in place of its own bits: the entering header itself,
+A word is a row of sets that a field can have in place of its own bits: the entering header itself,
 unknown bits, or a function of those. It is known by its number.
 """
 
@@ -29,7 +29,14 @@ WILD = 1
 _CACHED_RESULTS = 1 << 18
 _FIRST = (f.IN_PORT, f.DL_TYPE, f.NW_DST, f.IPV6_DST, f.DL_DST, f.VLAN_VID, f.NW_SRC, f.IPV6_SRC)
 _ORDER = (*_FIRST, *(field for field in f.ALL_FIELDS.values() if field not in _FIRST))
-"""Forwarding goes by destination, so diagrams are smallest with that near the top."""
+"""The fields by how much they tell a reader."""
+_TOP = (f.CT_STATE, f.IN_PORT, f.DL_TYPE, f.NW_PROTO, f.NW_DST, f.IPV6_DST, f.DL_DST)
+_BOTTOM = (f.NW_SRC, f.IPV6_SRC, f.DL_SRC, f.VLAN_VID, f.VLAN_PCP)
+_LEVELS = (*_TOP, *(field for field in _ORDER if field not in (*_TOP, *_BOTTOM)), *_BOTTOM)
+"""A test copies all nodes above its field. So what table after table tests is at the top, and
+what is checked once as a packet enters is at the bottom."""
+_EARLY = 32
+"""How many variables above all fields are set aside for the tracker's answers."""
 _USUAL = (
     *((f.DL_TYPE, (f.IPV4, f.ARP, f.IPV6, 0x88B5)), (f.VLAN_VID, (0,))),
     *((f.NW_PROTO, (f.TCP, f.UDP, f.ICMP)), (f.TP_DST, (80,)), (f.TP_SRC, (49152,))),
@@ -39,8 +46,8 @@ _PREREQUISITES = (f.NW_PROTO, f.DL_TYPE)
 _WIDENED_IN_TURN = (*(x for x in reversed(_ORDER) if x not in _PREREQUISITES), *_PREREQUISITES)
 
 
-_BITS = [x.offset + n for x in _ORDER for n in reversed(range(x.width))]
-_VARIABLES = {bit: number for number, bit in enumerate(_BITS)}
+_BITS = dict(enumerate((x.offset + n for x in _LEVELS for n in reversed(range(x.width))), _EARLY))
+_VARIABLES = {bit: number for number, bit in _BITS.items()}
 _TCP_FLAGS = [1 << n for n in range(f.TCP_FLAGS.width)]
 _FLAGS_WIDENED_IN_TURN = (
     *(CtState.SNAT, CtState.DNAT, CtState.INV, CtState.REL, CtState.RPL),
@@ -55,7 +62,8 @@ class HeaderSets:
         self.spending = Spending(budget or Budget())
         self._manager = BDDManager(self.spending.budget.nodes, _CACHED_RESULTS, 1)
         self.none, self.all = self._manager.false(), self._manager.true()
-        self._manager.add_vars(len(_BITS))
+        self._manager.add_vars(_EARLY + len(_BITS))
+        self._early = list(reversed(range(_EARLY)))
         self._cubes: dict[tuple[int, int], Headers] = {(0, 0): self.all}
         self._words: list[Sequence[Headers]] = [(), ()]
         self._numbers: dict[tuple[Headers, ...], int] = {}
@@ -69,9 +77,11 @@ class HeaderSets:
         self.real = tagged | self.of(Match(0, f.VLAN_BITS))
         """Without a VLAN header there is no id and no priority."""
 
-    def more_variables(self, count: int) -> list[Headers]:
-        """New ones, below all others."""
-        return [self._manager.var(number) for number in self._manager.add_vars(count)]
+    def more_variables(self, count: int, early: int = 0) -> list[Headers]:
+        """New ones, below all others. The last `early` are above them, while there is room."""
+        early = early if early <= len(self._early) else 0
+        late = self._manager.add_vars(count - early)
+        return [*map(self._manager.var, (*late, *(self._early.pop() for _ in range(early))))]
 
     def word(self, bits: Sequence[Headers]) -> int:
         """The number of the word with these bits, the lowest first."""
@@ -115,7 +125,7 @@ class HeaderSets:
 
     def _fields_in(self, mask: int) -> list[int]:
         if mask not in self._fields:
-            self._fields[mask] = [field.bits for field in _ORDER if mask & field.bits]
+            self._fields[mask] = [field.bits for field in _LEVELS if mask & field.bits]
         return self._fields[mask]
 
     def of(self, match: Match) -> Headers:
@@ -210,18 +220,19 @@ class HeaderSets:
 
     def example(self, headers: Headers, preferred: Iterable[Match] = ()) -> int:
         """One of them, as ordinary as can be. There must be one."""
+        headers = self.unknowns.possibly(headers)
         for wish in (*map(self.of, preferred), *self._usual):
             if (fewer := headers & wish).satisfiable():
                 headers = fewer
         header = 0
-        while (variable := headers.node_var()) is not None and variable < len(_BITS):
+        while (variable := headers.node_var() or 0) in _BITS:
             one, zero = headers.cofactors() or (headers, headers)
             header |= (zero == self.none) << _BITS[variable]
             headers = one if zero == self.none else zero
         return header
 
     def matches(self, headers: Headers) -> Iterator[Match]:
-        """Wide matches that together hold exactly these real headers. There may be very many."""
+        """Wide matches that together make up exactly these real headers. There may be very many."""
         headers = self.unknowns.possibly(headers)
         meaningful = self._meaningful(headers)
         allowed, left = headers | ~meaningful, headers & meaningful
@@ -232,12 +243,12 @@ class HeaderSets:
             left &= ~self.of(match)
 
     def cover(self, headers: Headers, most: int) -> list[Match]:
-        """Matches that hold all of a set and perhaps more, quickly. Past `most`, one for all."""
+        """Matches that cover all of a set and perhaps more, quickly. Past `most`, one for all."""
         found: list[Match] = []
         pending = [(headers, ANY)]
         while pending:
             headers, (value, mask) = pending.pop()
-            if (variable := headers.node_var()) is not None and variable < len(_BITS):
+            if (variable := headers.node_var() or 0) in _BITS:
                 bit = 1 << _BITS[variable]
                 one, zero = headers.cofactors() or (headers, headers)
                 pending += (one, Match(value | bit, mask | bit)), (zero, Match(value, mask | bit))
@@ -250,7 +261,7 @@ class HeaderSets:
         return list(dict.fromkeys(found))
 
     def enclosing(self, headers: Headers) -> Match:
-        """The narrowest match that holds all of a set, with prefixes for addresses."""
+        """The narrowest match that covers all of a set, with prefixes for addresses."""
         headers = self.unknowns.possibly(headers)
         header, match = self.example(headers), ANY
         for field, _, _ in Match(0, _whole_fields(self._tested(headers, header), header)).fields():
@@ -265,7 +276,11 @@ class HeaderSets:
                         match = match.narrowed(bit) if bit.value or _is_address(field) else match
                     elif _is_address(field):
                         break
-        return match
+        # These two would say nothing to a reader.
+        if match.exact(f.VLAN_VID) == 0:
+            match = match.without(f.VLAN_PCP.bits)
+        is_any_state = f.CT_STATE.get(match.mask) == CtState.TRK
+        return match.without(f.CT_STATE.bits) if is_any_state else match
 
     def _widened(self, header: int, allowed: Headers) -> Match:
         def fits(match: Match) -> bool:
@@ -297,7 +312,7 @@ class HeaderSets:
     def _tested(self, headers: Headers, header: int) -> int:
         """The bits that decide whether this header is in the set."""
         tested = 0
-        while (variable := headers.node_var()) is not None and variable < len(_BITS):
+        while (variable := headers.node_var() or 0) in _BITS:
             tested |= 1 << _BITS[variable]
             one, zero = headers.cofactors() or (headers, headers)
             headers = one if header >> _BITS[variable] & 1 else zero

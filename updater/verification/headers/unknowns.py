@@ -31,6 +31,8 @@ Blame = Callable[[Headers], Cause]
 MAX_CAUSES = 5
 _SETS_SEARCHED = 8
 _GENERATIONS = 4
+_FLAGS_IN_A_MARK = 2
+"""OVN keeps "blocked" and "translated" in the lowest bits of a mark or a label."""
 TRACKER = "tracker"
 """The topic of all that the connection tracker answers."""
 _DISAGREES = "disagrees"
@@ -40,7 +42,7 @@ class Answer(NamedTuple):
     """What the tracker says. Any value of `ct_state` stands for some answer that it can give."""
 
     state: int
-    """The word that holds `ct_state`, for a packet that is not translated."""
+    """The word for `ct_state`, for a packet that is not translated."""
     is_new: Headers
     is_translated: Headers
     is_original: Headers
@@ -66,21 +68,24 @@ class Unknowns:
     def __bool__(self) -> bool:
         return bool(self._topics)
 
-    def _variables(self, topic: Hashable, count: int) -> list[Headers]:
-        variables = self._sets.more_variables(count)
+    def _variables(self, topic: Hashable, count: int, early: int) -> list[Headers]:
+        variables = self._sets.more_variables(count, early)
         self._topics[topic] += variables
         self._cubes.clear()
         self._substitutions.clear()
         return variables
 
-    def word(self, topic: Hashable, width: int, part: Hashable = None) -> int:
-        """The number of a word of unknown bits. One topic may have several parts."""
+    def word(self, topic: Hashable, width: int, part: Hashable = None, early: int = 0) -> int:
+        """The number of a word of unknown bits. One topic may have several parts.
+
+        Its lowest `early` bits are tested so often that they go to the top of the diagrams.
+        """
         if (topic, part) not in self._words:
-            self._words[topic, part] = self._sets.word(self._variables(topic, width)[::-1])
+            self._words[topic, part] = self._sets.word(self._variables(topic, width, early)[::-1])
         return self._words[topic, part]
 
     def successor(self, topic: Hashable, field: Field | Subfield, earlier: Iterable[int]) -> int:
-        """A word for a field that held these words, and that is independent of them.
+        """A word for a field that had these words, and that is independent of them.
 
         After a few generations one is used again, so that a loop has finitely many states.
         """
@@ -118,11 +123,11 @@ class Unknowns:
     @property
     def disagrees(self) -> Headers:
         """Where the look-ups of one packet are not all answered alike, as in different zones."""
-        return self.flag(TRACKER, _DISAGREES)
+        return self._sets.bits_of(self.word(TRACKER, 1, _DISAGREES, early=1))[0]
 
     def mark(self, place: Hashable, field: Field) -> int:
         """The word for the mark or the label that a connection has at a look-up."""
-        word = self.word(TRACKER, field.width, (place, field))
+        word = self.word(TRACKER, field.width, (place, field), early=_FLAGS_IN_A_MARK)
         self._marks[word] = field
         return word
 
@@ -162,7 +167,7 @@ class Unknowns:
     def tied(self, headers: Headers, asked_bits: int = 0) -> Headers:
         """Where every look-up gives the header's own `ct_state`, and its marks if those are asked.
 
-        The result holds only states that a tracker can give, unless it is the same for all.
+        The result has only states that a tracker can give, unless it is the same for all.
         """
         if self._answers:
             if asked_bits not in self._substitutions:

@@ -31,6 +31,8 @@ class PipelineState(NamedTuple):
     """Whether it stands for copies that may exist. Those take every rule that they may fit."""
     is_copy: bool = False
     """Whether it is a clone or in a bucket, and so ends without carrying out the action set."""
+    unseen_edits: tuple[Action, ...] = ()
+    """What this switch did to it that `packet` may not show, such as decrement its time to live."""
 
     def having(self, packet: Symbolic, written: int = 0) -> "PipelineState":
         """With another header, in which these bits were set."""
@@ -98,6 +100,8 @@ class Tracking(NamedTuple):
     """Whether a packet may have been looked up on another switch, or on an earlier visit."""
     is_followed: bool = True
     """If not, nothing will be asked about such packets but whether there are any."""
+    translations: tuple[str, ...] = ()
+    """The sides that some `nat` rewrites, if a property tells new connections from others."""
 
 
 class Context(NamedTuple):

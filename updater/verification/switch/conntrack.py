@@ -90,6 +90,11 @@ def tracked(
         if action.commit and action.nat and action.nat.addresses:
             yield Tracked(own & answer.is_new, _first_packet(action.nat, known, context))
             own &= ~answer.is_new
+        elif action.nat:
+            for side in context.tracking.translations:
+                again = own & answer.is_new & _asked(_SIDES[side][-1], context.sets)
+                yield Tracked(again, _first_packet_again(side, known, context))
+                own ^= again
         yield Tracked(own, known)
 
 
@@ -125,6 +130,17 @@ def _first_packet(nat: nx.Nat, frame: Symbolic, context: Context) -> Symbolic:
             free = (1 << (bounds[0] ^ bounds[-1]).bit_length()) - 1
             frame = context.unknown_in(frame, TRACKER, [field], free << field.offset)
             frame = frame.writing(*ANY.where(field, bounds[0], field.ones & ~free))
+    return frame.writing(*ANY.where(f.CT_STATE, flag, flag))
+
+
+def _asked(flag: CtState, sets: HeaderSets) -> Headers:
+    return sets.of(ANY.where(f.CT_STATE, flag, flag))
+
+
+def _first_packet_again(side: str, frame: Symbolic, context: Context) -> Symbolic:
+    """Until a reply has come, a connection is still new, although it is translated already."""
+    ipv4, ipv6, port, flag = _SIDES[side]
+    frame = context.unknown_in(frame, TRACKER, (ipv4, ipv6, port))
     return frame.writing(*ANY.where(f.CT_STATE, flag, flag))
 
 

@@ -8,11 +8,13 @@ from updater.network import fields as f
 from updater.network.actions import IS_LABEL, Action
 from updater.network.match import ANY, Match
 from updater.verification import causes
-from updater.verification.headers.sets import Headers
+from updater.verification.headers.sets import Headers, HeaderSets
 from updater.verification.headers.symbolic import ENTERING, Symbolic
 from updater.verification.switch.batches import Batch, Context, PipelineState, Site
 
 _MPLS = [ANY.where(f.DL_TYPE, kind) for kind in (f.MPLS, f.MPLS_MULTICAST)]
+_IP = [ANY.where(f.DL_TYPE, kind) for kind in (f.IPV4, f.IPV6)]
+_IPV6_NULL_LABEL = 2
 _SECOND_VLAN = [ANY.where(f.DL_TYPE, kind) for kind in (f.DOT1Q, f.DOT1AD)]
 TAGGED = ANY.where(f.VLAN_VID, f.VLAN_PRESENT, f.VLAN_PRESENT)
 _INNER = "inner header"
@@ -26,12 +28,18 @@ def _needs_vlan(action: Action) -> bool:
     return (action.field if isinstance(action, a.SetField) else target) in (f.VLAN_VID, f.VLAN_PCP)
 
 
+def has_field(field: f.Field, packet: Symbolic, sets: HeaderSets, protocol: int = 0) -> Headers:
+    """The packets of a type that has this field, and of this protocol if one is given."""
+    start = ANY.where(f.NW_PROTO, protocol) if protocol else ANY
+    return sets.any_of(packet.fitting(start.where(f.DL_TYPE, x), sets) for x in field.dl_types)
+
+
 def constant_write(action: Action) -> Match | None:
     """The bits that an action sets to a constant, if that is all it does."""
     match action:
         case _ if _needs_vlan(action):
             return None
-        case a.SetField(field, value):
+        case a.SetField(field, value, 0):
             written = f.Subfield(field, 0, field.width)
         case nx.Load(written, value):
             if written.field is f.SHORT_IN_PORT and written.width < 16:
@@ -75,19 +83,26 @@ def after(
         case nx.Pop(target) if state.stack:
             popped = packet.copying(*state.stack[-1], target)
             state = state.having(popped, target.bits)._replace(stack=state.stack[:-1])
-        case a.PushMpls() if packet.constant(f.DL_TYPE) is None:
-            # A label that goes on top of another is not the bottom one.
-            for kind in _MPLS:
-                labelled = headers & packet.fitting(kind, context.sets)
-                yield state.having(packet.writing(*kind).after(action)), labelled
-                headers ^= labelled
+        case a.PushMpls():
+            for kind in (*_MPLS, *_IP):
+                own = headers & packet.fitting(kind, context.sets)
+                yield state.having(_labelled(action, packet.writing(*kind))), own
+                headers = headers if packet.wild_bits & kind.mask else headers ^ own
             state = state.having(packet.after(action))
-        case a.PushVlan() | a.PushMpls():
+        case a.PushVlan(ethertype):
             state = state.having(packet.after(action))
+            state = state if ethertype == f.DOT1Q else _noting(state, action)
         case a.PopVlan() | a.PopMpls():
             state = state.having(_popped(action, packet, headers, context, site))
         case a.Ttl(value=None):
+            having = headers & has_field(action.field, state.seen, context.sets)
+            yield state, headers if packet.wild_bits & f.DL_TYPE.bits else headers ^ having
+            headers, state = having, _noting(state, action)
             state = state.having(_decremented(action.field, packet, headers, context, site))
+        case a.SetField(field, _, protocol) if protocol:
+            having = headers & has_field(field, state.seen, context.sets, protocol)
+            yield state, headers if packet.wild_bits & f.NW_PROTO.bits else headers ^ having
+            state, headers = state.having(edited(packet, action), field.bits), having
         case nx.CheckPktLarger(length, target):
             topic = (context.switch, length)
             context.doubt(topic, site, causes.LENGTH, headers)
@@ -99,6 +114,23 @@ def after(
                 headers = tagged
             state = state.having(edited(packet, action), a.written_bits(action))
     yield state, headers
+
+
+def _noting(state: PipelineState, action: Action) -> PipelineState:
+    edits = (*state.unseen_edits, action)[:_MAX_DECREMENTS]
+    return state if state.is_rough else state._replace(unseen_edits=edits)
+
+
+def _labelled(action: a.PushMpls, packet: Symbolic) -> Symbolic:
+    """A new label is a copy of the one beneath it, or else is made from the IP header."""
+    pushed, kind = packet.after(action), packet.constant(f.DL_TYPE)
+    if kind not in (f.IPV4, f.IPV6):
+        return pushed.taking(packet, f.MPLS_LABEL.bits | f.MPLS_TC.bits)
+    pushed = pushed.writing(*ANY.where(f.MPLS_LABEL, _IPV6_NULL_LABEL * (kind == f.IPV6)))
+    for source, target in ((f.IP_DSCP, f.MPLS_TC), (f.NW_TTL, f.MPLS_TTL)):
+        parts = (f.Subfield(field, 0, target.width) for field in (source, target))
+        pushed = pushed.copying(packet, *parts)
+    return pushed
 
 
 def _popped(
@@ -141,7 +173,7 @@ def _decremented(
 def parsed(state: PipelineState, headers: Headers, context: Context) -> Batch:
     """The packets as a switch reads them from their frames. It sees one VLAN header at most.
 
-    Behind two, it sees nothing. A frame that entered with two shows what it holds once one is off.
+    Behind two, it sees nothing. A frame that entered with two shows its contents once one is off.
     """
     sets, batch, packet = context.sets, Batch(), state.frame
     state = state._replace(packet=packet, translated=ENTERING, hidden=0)

@@ -28,6 +28,8 @@ class Features(NamedTuple):
     learns: list[tuple[nx.Learn, Rule]]
     lookups: int
     """In how many ways the tracker is asked. A zone from a field counts as two."""
+    translations: frozenset[str]
+    """The sides, `src` and `dst`, that some `nat` rewrites."""
     size: int
     has_helpers: bool
     is_open_vswitch: bool
@@ -36,6 +38,7 @@ class Features(NamedTuple):
 
     @property
     def reads_in_port(self) -> bool:
+        """Whether an action reads the ingress port."""
         return bool(self.read & f.IN_PORT.bits)
 
 
@@ -51,6 +54,8 @@ def changed_by(action: Action) -> int:
             return f.VLAN_BITS | f.DL_TYPE.bits
         case a.Ttl():
             return action.field.bits
+        case a.PushMpls() | a.PopMpls():
+            return a.written_bits(action) | f.MPLS_TTL.bits
         case nx.ResubmitAs(ct=True):
             return nx.Ct(nat=nx.Nat()).written_bits | f.NW_PROTO.bits
         case nx.Learn(specs):
@@ -97,6 +102,7 @@ def features_of(rules: Sequence[Rule]) -> Features:
         values,
         list(learns.items()),
         sum(1 + (not isinstance(each.zone, int)) for each in lookups),
+        frozenset(x.nat.side for x in lookups if x.nat and x.nat.addresses),
         len(rules),
         has_helpers,
         is_open_vswitch,

@@ -35,6 +35,8 @@ def read_by(action: Action) -> int:
             return zone.bits if isinstance(zone, Subfield) else 0
         case nx.Learn(specs):
             return reduce(or_, (x.source.bits for x in specs if isinstance(x.source, Subfield)), 0)
+        case a.PushMpls():
+            return f.IP_DSCP.bits | f.MPLS_BITS
         case nx.ResubmitAs(ct=True):
             return f.CT_BITS
     return 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from updater.network import extensions as nx
 from updater.network import fields as f
 from updater.network.actions import ReservedPort, Rewrite
-from updater.network.rule import GROUP_TABLE, Rule
+from updater.network.rule import GROUP_TABLE, METER_TABLE, Rule
 from updater.verification.headers.sets import ENTERED, Headers, HeaderSets
 from updater.verification.headers.symbolic import Symbolic
 from updater.verification.switch.batches import Context, Site, Tracking
@@ -66,6 +66,7 @@ class SwitchModel:
         self.is_unicast = features.is_unicast
         by_table = _by_table(rules)
         groups = {rule.number: rule for rule in by_table.pop(GROUP_TABLE, ())}
+        self._meters = {rule.number: rule.actions for rule in by_table.pop(METER_TABLE, ())}
         learns: dict[int, list[tuple[nx.Learn, Rule]]] = defaultdict(list)
         for learn, teacher in features.learns:
             learns[learn.table].append((learn, teacher))
@@ -98,6 +99,7 @@ class SwitchModel:
         return Pipeline(
             self._tables,
             self._groups,
+            self._meters,
             no_table,
             self._features.is_open_vswitch,
             self._features.size > _LARGE,
@@ -117,10 +119,12 @@ class SwitchModel:
             if run.circling != sets.none and not run.has_recirculated:
                 # A switch that gives up on a packet sends none of its copies.
                 exits = {way: headers & ~run.circling for way, headers in exits.items()}
+            effects = {effect: sets.any_of(each) for effect, each in outputs.effects.items()}
+            effects.update(outputs.doubled() if not self.is_unicast else ())
             self._runs[packet, kept] = Passage(
                 exits,
                 sets.any_of([*outputs.lost, run.circling]),
-                {effect: sets.any_of(each) for effect, each in outputs.effects.items()},
+                effects,
                 outputs.sites,
                 run.has_choices,
             )
@@ -190,8 +194,7 @@ def _by_table(rules: Sequence[Rule]) -> dict[int, Sequence[Rule]]:
         return {0: rules}
     tables: dict[int, list[Rule]] = defaultdict(list)
     for rule in rules:
-        if rule.table <= GROUP_TABLE:
-            tables[rule.table].append(rule)
+        tables[rule.table].append(rule)
     return dict(tables)
 
 

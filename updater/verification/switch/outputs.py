@@ -1,7 +1,7 @@
 """The copies of sets of packets that leave a switch."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 from updater.network import actions as a
@@ -10,7 +10,7 @@ from updater.network.actions import Action, ReservedPort
 from updater.network.fields import Subfield
 from updater.network.match import ANY, Match
 from updater.verification import causes
-from updater.verification.headers.sets import Headers
+from updater.verification.headers.sets import ENTERED, Headers
 from updater.verification.headers.symbolic import Symbolic
 from updater.verification.switch.batches import Batch, Context, PipelineState, Site, fields_in
 from updater.verification.switch.editing import TAGGED
@@ -19,6 +19,11 @@ CARRIED_BITS = f.EVERY_BIT & ~(f.PIPELINE_BITS | f.IN_PORT.bits | f.PKT_MARK.bit
 """Those that can get from one switch to the next."""
 ALWAYS_KEPT = f.DL_TYPE.bits | TAGGED.mask
 """These tell how a frame is parsed."""
+
+
+_ANY_PORT = (ReservedPort.NORMAL, a.TO_TABLE)
+"""`TABLE` gets here only as the value of a field, and is then not followed."""
+_SPECIAL_PORTS = (*_ANY_PORT, ReservedPort.IN_PORT, ReservedPort.FLOOD, ReservedPort.ALL)
 
 
 class Exit(NamedTuple):
@@ -50,6 +55,7 @@ class Outputs:
         self._kept = (context.kept | ALWAYS_KEPT) & CARRIED_BITS
         self._rough = (context.switch, "rough")
         self.exits: dict[Exit, list[Headers]] = defaultdict(list)
+        self._copies: dict[Exit, list[Headers]] = defaultdict(list)
         self.effects: dict[Effect, list[Headers]] = defaultdict(list)
         self.sites: dict[Effect, Site] = {}
         self.lost: list[Headers] = []
@@ -75,7 +81,7 @@ class Outputs:
     def send(self, port: int, batch: Batch, site: Site) -> None:
         """Carry out an output."""
         for state, headers in batch.items():
-            if port == ReservedPort.NORMAL:
+            if port in _ANY_PORT:
                 self._normal(state, headers, site)
             elif port in (ReservedPort.FLOOD, ReservedPort.ALL):
                 for each in self._ports:
@@ -105,6 +111,21 @@ class Outputs:
             headers &= self._sets.unknowns.flag(self._rough, port)
         if headers.satisfiable():
             self.exits[Exit(port, packet, may_return)].append(headers)
+            if not state.is_rough:
+                self._copies[Exit(port, packet)].append(headers)
+            if state.unseen_edits:
+                self.effects[Effect("", (port, state.unseen_edits))].append(headers)
+
+    def doubled(self) -> Iterator[tuple[Effect, Headers]]:
+        """The packets of which a port gets the same copy more than once."""
+        for way, parts in self._copies.items():
+            once, more = self._sets.none, list[Headers]()
+            for headers in parts:
+                again, once = once & headers, once | headers
+                for count, earlier in enumerate(more):
+                    more[count], again = earlier | again, earlier & again
+                more += [again] * again.satisfiable()
+            yield from ((Effect("", (way.port, count)), x) for count, x in enumerate(more, 2))
 
     def _copy(
         self, port: int, state: PipelineState, headers: Headers, is_meant: bool = True
@@ -151,6 +172,11 @@ class Outputs:
                 if 0 < number <= 0xFFFF:
                     self.send(f.long_port(number), Batch({state: headers}), site)
                 continue
+            for port in _SPECIAL_PORTS if _is_senders_choice(source, state.packet) else ():
+                naming = Match((port & 0xFFFF) << source.offset, source.bits)
+                if (named := headers & state.packet.fitting(naming, self._sets)).satisfiable():
+                    self.send(port, Batch({state: named}), site)
+                    headers ^= named
             for port, each in self._ports_in(source, state.packet, headers):
                 self._copy(port, state, each)
 
@@ -175,3 +201,9 @@ class Outputs:
             for port in self._ports:
                 is_taken = self._sets.unknowns.flag(topic, port)
                 self.exits[Exit(port, packet.keeping(self._kept), True)].append(headers & is_taken)
+
+
+def _is_senders_choice(source: Subfield, packet: Symbolic) -> bool:
+    """Whether a field that names a port has bits of the frame, and so may name a reserved port."""
+    is_entered = all(word == ENTERED for word in packet.words_in(source.bits))
+    return is_entered and source.width >= f.SHORT_IN_PORT.width

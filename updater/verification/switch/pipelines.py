@@ -6,7 +6,7 @@ Registers that nothing will read again are forgotten on the way. A `resubmit` th
 after it is a call, with a queue of its own. A clone, a bucket and the packet that `ct` brings back
 never return, and so join the outermost queue.
 
-The invariant: for each value of the header and of the unknowns, the states that hold it are
+The invariant: for each value of the header and of the unknowns, the states that contain it are
 exactly the copies that Open vSwitch would have at that point.
 """
 
@@ -20,7 +20,7 @@ from updater.network import extensions as nx
 from updater.network import fields as f
 from updater.network.actions import Action, Buckets, GroupType
 from updater.network.fields import Subfield
-from updater.network.match import Match
+from updater.network.match import ANY, Match
 from updater.network.pipeline import as_set, with_links_up
 from updater.network.rule import GROUP_TABLE, Rule
 from updater.verification import causes
@@ -35,7 +35,7 @@ from updater.verification.switch.tables import Actions, Learned, Table
 _DEEPEST = 64
 """Open vSwitch gives up on a packet after this many jumps that do not lead to a later table."""
 _MAX_LINKS = 64
-_NO_EFFECT = (a.Meter, a.SetQueue, nx.Note, nx.Sample, nx.FinTimeout, nx.Conjunction)
+_NO_EFFECT = (nx.Note, nx.Sample, nx.FinTimeout, nx.Conjunction)
 _LOOKUPS = (a.Resubmit, a.Goto, a.Group, nx.ResubmitAs, nx.Ct, nx.Clone)
 _Step = Action | Match
 """A Match stands for a run of actions that set bits to constants."""
@@ -47,6 +47,7 @@ class Pipeline:
 
     tables: Mapping[int, Table]
     groups: Mapping[int, Rule]
+    meters: Mapping[int, Actions]
     no_table: Table
     is_open_vswitch: bool
     is_large: bool
@@ -117,7 +118,9 @@ class Run:
         for state, headers in batch.items():
             if state.is_rough and self._pipeline.is_large:
                 blurred = state.packet.blurring(CARRIED_BITS)
-                state = state._replace(packet=blurred, translated=ENTERING, hidden=0)
+                state = state._replace(
+                    packet=blurred, translated=ENTERING, hidden=0, unseen_edits=()
+                )
             live = at(table, state.packet.constant(f.METADATA)) | after
             state = state.having(state.packet.keeping(live))
             if state.is_rough and queue is self._outermost:
@@ -222,16 +225,35 @@ class Run:
             elif isinstance(step, a.Goto | a.Resubmit) and place == len(steps):
                 self._wait(queue, step.table, batch)
                 batch = Batch()
-            elif isinstance(step, a.Ttl):
-                # A time to live that runs out ends this list of actions, and no more.
-                for state in [x for x in batch if x.packet.constant(step.field) in (0, 1)]:
-                    ended.add(state, batch[state])
-                batch = self._act(step, Batch({x: batch[x] for x in batch if x not in ended}), site)
+            elif isinstance(step, a.Ttl) and step.value is None:
+                batch = self._act(step, self._still_alive(step, batch, ended, queue), site)
             elif isinstance(step, a.Goto | a.Resubmit | nx.ResubmitAs) or step == _TO_TABLE:
                 batch = self._call(step, batch, queue, steps[place:], site)
             else:
                 batch = self._act(step, batch, site)
         return batch.joined(ended) if ended else batch
+
+    def _still_alive(self, action: a.Ttl, batch: Batch, ended: Batch, queue: _Queue) -> Batch:
+        """A time to live that runs out ends this list of actions, and no more.
+
+        A packet is taken to enter with enough of it to arrive, so it goes on here. But its sender
+        may as well let it run out, to get at what comes after the list: then it is in `ended` too.
+        """
+        alive, sets = Batch(), self._sets
+        last_hop = ANY.where(action.field, 0, action.field.ones & ~1)
+        for state, headers in batch.items():
+            ttl = state.packet.constant(action.field)
+            if ttl is None or ttl > 1:
+                alive.add(state, headers)
+            else:
+                having = headers & editing.has_field(action.field, state.seen, sets)
+                ended.add(state, having)
+                alive.add(state, headers ^ having)
+            goes_on = queue is not self._outermost or (state.action_set and not state.is_copy)
+            if ttl is None and goes_on:
+                having = headers & editing.has_field(action.field, state.seen, sets)
+                ended.add(state, having & state.packet.fitting(last_hop, sets))
+        return alive
 
     def _write(self, write: Match, batch: Batch) -> Batch:
         written = Batch()
@@ -274,7 +296,10 @@ class Run:
         """One action that looks nothing up for the packet itself."""
         outputs = self.outputs
         match action:
-            case a.Output(port) | nx.OutputTruncated(port):
+            case a.Output(port):
+                outputs.send(port, batch, site)
+            case nx.OutputTruncated(port):
+                self._note(Effect("", action), batch, site)
                 outputs.send(port, batch, site)
             case _ if a.unknown_action(action):
                 outputs.anything(action, batch, site)
@@ -285,6 +310,10 @@ class Run:
                 self._fork(inner, self._copies(batch), site)
             case a.Group(number):
                 self._group(number, batch)
+            case a.Meter(number):
+                self._note(Effect(causes.METER, self._pipeline.meters.get(number)), batch, site)
+            case a.SetQueue():
+                self._note(Effect(causes.METER, action), batch, site)
             case nx.Exit():
                 return Batch()
             case _:
@@ -294,6 +323,11 @@ class Run:
                         result.add(*each)
                 return result
         return batch
+
+    def _note(self, effect: Effect, batch: Batch, site: Site) -> None:
+        for state, headers in batch.items():
+            if not state.is_rough:
+                self.outputs.note(effect, headers, site)
 
     def _change(
         self, action: Action, state: PipelineState, headers: Headers, site: Site
@@ -323,8 +357,6 @@ class Run:
             case nx.Multipath() | nx.Bundle():
                 return self._hashed(action, state, headers, site)
             case _:
-                if isinstance(action, a.Ttl) and not state.is_rough:
-                    outputs.note(Effect("", action), headers, site)
                 return editing.after(action, state, headers, context, site)
         return [(state, headers)]
 
@@ -371,6 +403,7 @@ class Run:
                 back = PipelineState(
                     frame, stack, state.action_set, is_tracked=True, is_rough=is_rough
                 )
+                back = back._replace(unseen_edits=state.unseen_edits)
                 self._wait(self._outermost, action.table, editing.parsed(back, each, context))
             yield conntrack.going_on(state, frame, is_rough), each
 
@@ -395,6 +428,7 @@ class Run:
     def _hashed(
         self, action: nx.Multipath | nx.Bundle, state: PipelineState, headers: Headers, site: Site
     ) -> Iterable[tuple[PipelineState, Headers]]:
+        self._note(Effect(causes.SHARES, action), Batch({state: headers}), site)
         if isinstance(action, nx.Bundle):
             values = action.members[: 1 if action.algorithm == "active_backup" else None]
         elif action.links > _MAX_LINKS:
@@ -425,6 +459,7 @@ class Run:
         picks = [self._sets.all] * len(buckets)
         if body.type is GroupType.SELECT and len(buckets) > 1:
             picks = self._picks(self._choices[number], len(buckets))
+            self._note(Effect(causes.SHARES, body), batch, site)
         for bucket, pick in zip(buckets, picks, strict=True):
             picked = Batch()
             for state, headers in batch.items():

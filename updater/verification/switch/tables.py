@@ -99,7 +99,7 @@ class Table:
         return reduce(or_, masks_of(rules), own), [rule.actions for rule in one_of_each(rules)]
 
     def split(self, packet: Symbolic) -> list[Part]:
-        """Sets that hold every header, for packets in this state. Without wild bits, disjoint."""
+        """Sets that cover every header, for packets in this state. Without wild bits, disjoint."""
         seen = packet.part(self.read_bits)
         if seen not in self._parts:
             self._parts[seen] = self._split(seen, True)

@@ -27,7 +27,7 @@ class Command(CutoverCommand):
             "ct_state, ct_mark and ct_label give the tracker's answer",
         )
         parser.add_argument(
-            "--live", action="store_true", help="through what the switches hold now, with counters"
+            "--live", action="store_true", help="through the live tables, with counters"
         )
         add_switch_option(parser)
         add_offline_options(parser)
