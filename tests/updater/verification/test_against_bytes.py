@@ -218,6 +218,9 @@ def test_every_frame_that_fares_otherwise_is_in_the_summary(bridges, seed, monke
                 assert not ("gains" in kinds and was), frame.hex()
 
 
+WRITING_2 = "actions=write_actions(output:2),goto_table:1"
+
+
 def reached(bridges, text):
     return {host for host, _ in bridges.deliver(frame_of(parse_packet(text)))}
 
@@ -252,8 +255,22 @@ def reached(bridges, text):
             "ct_state=+new",
             "udp,nw_dst=9.9.9.9,tp_src=7,tp_dst=7",
         ),
+        (
+            [WRITING_2, "table=1,actions=clone(mod_dl_src:02:00:00:00:00:07),clear_actions"],
+            "udp",
+            "udp",
+        ),
+        (
+            [
+                "group_id=1,type=all,bucket=resubmit(,1)",
+                "actions=group:1",
+                "table=1,actions=write_actions(output:2)",
+            ],
+            "udp",
+            "udp",
+        ),
     ],
-    ids=["time to live runs out", "field names flood", "other protocol", "first packet again"],
+    ids=["ttl ends", "port is flood", "other protocol", "new again", "clone's set", "bucket's set"],
 )
 def test_a_way_that_is_easily_overlooked_is_real_and_not_said_to_be_closed(
     bridges, rules, match, packet

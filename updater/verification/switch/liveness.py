@@ -73,6 +73,11 @@ class Liveness:
         buckets = (bucket.actions for body in bodies for bucket in body.buckets)
         self.is_stack_local = all(map(_pops_its_own, (*(x for _, x in lists), *buckets)))
         """Whether no list of actions pops more than it pushed, so that a copy needs no stack."""
+        exits = any(type(y) is nx.Exit for _, x in lists for y in a.every_action(x))
+        self.are_clones_felt = exits or bool(self.in_action_sets)
+        """Whether a clone can end the packet itself, or has an action set to carry out."""
+        self.are_buckets_felt = not self.is_stack_local or bool(self.in_action_sets)
+        """Whether a bucket can leave something on the packet's stack, or in its action set."""
         self._goes_by_metadata = any(x.read_bits & f.METADATA.bits for x in tables.values())
         self._writers = {n for n, x in lists if any(map(_sets_metadata, x))}
         while self._writers and (

@@ -4,7 +4,7 @@ The tables are never flattened into one. A batch of sets waits at each table, an
 is served first, so that sets which arrive in the same state by different rules go on together.
 Registers that nothing will read again are forgotten on the way. A `resubmit` that has actions
 after it is a call, with a queue of its own. A clone, a bucket and the packet that `ct` brings back
-never return, and so join the outermost queue.
+mostly leave nothing behind, and so join the outermost queue.
 
 The invariant: for each value of the header and of the unknowns, the states that contain it are
 exactly the copies that Open vSwitch would have at that point.
@@ -104,6 +104,7 @@ class Run:
         self.outputs = Outputs(context, ports)
         self.circling = self._sets.none
         """Those that the tables pass to each other for ever."""
+        self._exited = self._sets.none
         self.has_choices = self.has_recirculated = False
 
     def follow(self, packet: Symbolic) -> None:
@@ -214,6 +215,45 @@ class Run:
             self._return(outermost, self._carry_out(actions, batch, outermost, site), site)
             self._depth -= 1
 
+    def _to_the_end(self, actions: Actions, batch: Batch, site: Site) -> Batch:
+        """Carry out actions and all that they call, apart from what waits elsewhere."""
+        if self._depth >= _DEEPEST:
+            self._circle([batch])
+            return Batch()
+        queue = _Queue(live=f.EVERY_BIT, is_last=False)
+        self._depth += 1
+        self._return(queue, self._carry_out(actions, batch, queue, site), site)
+        self._serve(queue)
+        self._depth -= 1
+        return queue.returned
+
+    def _clone(self, actions: Actions, batch: Batch, site: Site) -> Batch:
+        """A clone ends with its copy of the action set. An `exit` in it ends the original too."""
+        going_on, earlier = Batch(), self._exited
+        for state, headers in batch.items():
+            self._exited = self._sets.none
+            for copy, own in self._to_the_end(actions, Batch({state: headers}), site).items():
+                if copy.action_set:
+                    emptied = Batch({copy._replace(action_set=()): own})
+                    self._to_the_end(copy.action_set, emptied, site)
+            going_on.add(state, headers & ~(self._exited | self.circling))
+            earlier |= self._exited
+        self._exited = earlier
+        return going_on
+
+    def _bucket(self, actions: Actions, batch: Batch, pick: Headers, site: Site) -> Batch:
+        """A bucket has a copy of the header, but the packet's own stack and action set."""
+        after, earlier = Batch(), self._exited
+        for state, headers in batch.items():
+            picked = Batch()
+            picked.add(state, headers & pick)
+            ends = self._to_the_end(actions, picked, site)
+            for copy, own in ends.items():
+                after.add(state._replace(stack=copy.stack, action_set=copy.action_set), own)
+            after.add(state, headers & ~self._sets.any_of(ends.values()))
+        self._exited = earlier
+        return after
+
     def _carry_out(self, actions: Actions, batch: Batch, queue: _Queue, site: Site) -> Batch:
         """Returns the packets that get to the end of the actions without joining the queue."""
         steps, ended = self._pipeline.steps_of(actions), Batch()
@@ -306,15 +346,18 @@ class Run:
                 return Batch()
             case nx.OutputField(source):
                 outputs.send_by(source, batch, site)
+            case nx.Clone(inner) if self._pipeline.liveness.are_clones_felt:
+                return self._clone(inner, batch, site)
             case nx.Clone(inner):
                 self._fork(inner, self._copies(batch), site)
             case a.Group(number):
-                self._group(number, batch)
+                return self._group(number, batch)
             case a.Meter(number):
                 self._note(Effect(causes.METER, self._pipeline.meters.get(number)), batch, site)
             case a.SetQueue():
                 self._note(Effect(causes.METER, action), batch, site)
             case nx.Exit():
+                self._exited |= self._sets.any_of(x for y, x in batch.items() if not y.is_rough)
                 return Batch()
             case _:
                 result = Batch()
@@ -446,12 +489,12 @@ class Run:
                 self.outputs.send(value, Batch({state: headers & pick}), site)
                 yield state, headers & pick
 
-    def _group(self, number: int, batch: Batch) -> None:
+    def _group(self, number: int, batch: Batch) -> Batch:
         rule = self._pipeline.groups.get(number)
         if not (rule and rule.actions and isinstance(body := rule.actions[0], Buckets)):
             for state, headers in batch.items():
                 self.outputs.lose(state, headers)
-            return
+            return batch
         site = Site(self._pipeline.no_table, GROUP_TABLE, [([rule], Symbolic())])
         if a.unknown_action(body):
             self.outputs.anything(body, batch, site)
@@ -461,10 +504,15 @@ class Run:
             picks = self._picks(self._choices[number], len(buckets))
             self._note(Effect(causes.SHARES, body), batch, site)
         for bucket, pick in zip(buckets, picks, strict=True):
-            picked = Batch()
+            actions, picked = as_set(bucket.actions), Batch()
+            calls = any(isinstance(action, _LOOKUPS) for action in actions)
+            if calls and self._pipeline.liveness.are_buckets_felt:
+                batch = self._bucket(actions, batch, pick, site)
+                continue
             for state, headers in batch.items():
                 picked.add(state, headers & pick)
-            self._fork(as_set(bucket.actions), self._copies(picked), site)
+            self._fork(actions, self._copies(picked), site)
+        return batch
 
 
 _TO_TABLE = a.Output(a.TO_TABLE)
