@@ -61,3 +61,22 @@ def test_a_real_reroute_is_planned_from_two_rest_bodies(run):
     status, output, _ = run("plan", *paths, "--json")
     assert status == 0
     assert {"add", "modify"} <= {step["kind"] for step in json.loads(output)["steps"]}
+
+
+def test_an_undecided_property_names_its_rule_and_fails_only_if_it_was_asked_for(run, tmp_path):
+    (file := tmp_path / "bridges.yaml").write_text(
+        "switches: {s1: {dpid: 1}, s2: {dpid: 2}}\n"
+        "links: [['s1:8', 's2:8'], ['s1:9', 's2:9']]\n"
+        "rules: {s1: [actions=NORMAL], s2: [actions=NORMAL]}\n"
+    )
+    assert run("verify", file)[0] == 0
+
+    status, output, _ = run("verify", file, "--json", "--property", "no loops")
+    (result,) = json.loads(output)["results"]
+    assert (status, result["verdict"], result["holds"]) == (1, "undecided", False)
+    assert (result["undecided_by"][0]["line"], result["counterexample"]) == (3, None)
+
+
+def test_a_plan_shows_what_changes_for_traffic_before_the_rules(run):
+    output = run("plan", BEFORE, AFTER)[1]
+    assert 0 <= output.index("Takes another path") < output.index("Plan ")

@@ -25,7 +25,7 @@ from updater.verification.change.divergence import (
 )
 from updater.verification.change.outcomes import outcome_of
 from updater.verification.ctl.states import UNNAMED
-from updater.verification.headers.sets import Headers, HeaderSets
+from updater.verification.headers.sets import Headers
 from updater.verification.headers.unknowns import MAX_CAUSES
 from updater.verification.switch.outputs import CARRIED_BITS
 from updater.verification.tracing import format_packet, port_text
@@ -189,11 +189,12 @@ def reach_changes(
     return sorted(changes, key=lambda change: not change.at_hosts)
 
 
-def _samples(sets: HeaderSets, headers: Headers, most: int) -> list[tuple[str, int]]:
+def _samples(verifier: Verifier, port: Port, headers: Headers, most: int) -> list[tuple[str, int]]:
     """One more match than is shown, each with a packet of it."""
+    sets = verifier.sets
     matches = islice(sets.matches(headers), most + 1)
     return [
-        (format_match(x) or "any packet", sets.example(sets.of(x) & sets.real & headers))
+        (format_match(x) or "any packet", verifier.example(port, sets.of(x) & sets.real & headers))
         for x in matches
     ]
 
@@ -202,7 +203,7 @@ def _described(
     groups: _Groups, old: Verifier, new: Verifier, name: Callable[[Port], str], most: int
 ) -> list[Traffic]:
     sets = old.sets
-    samples = {headers: _samples(sets, headers, most) for headers in groups}
+    samples = {headers: _samples(new, at[0], headers, most) for headers, at in groups.items()}
     packets = [header for each in samples.values() for _, header in each[:most]]
     tracers = old.tracer(packets), new.tracer(packets)
     described = []

@@ -188,16 +188,20 @@ class Verifier:
         premise = premise_of(formula)
         return premise is not None and not self.failures(make(Op.NOT, premise))
 
+    def example(self, port: Port, headers: Headers) -> int:
+        """One of these headers: if that can be, from the host at this port and to another."""
+        hosts = [host for host in self.configuration.topology.hosts.values() if host.ip]
+        sources = (_address(host.ip, f.NW_SRC) for host in hosts if host.at == port)
+        targets = (_address(host.ip, f.NW_DST) for host in hosts if host.at != port)
+        return self.sets.example(headers, [*sources, *targets])
+
     def counterexample(self, formula: Formula, failures: Failures) -> Trace:
         """From a named host if one will do, and with its address."""
-        topology = self.configuration.topology
         failures = failures.sure or failures.each(self.sets.unknowns.possibly)
-        hosts = {host.at: host for host in topology.hosts.values()}
+        hosts = {host.at for host in self.configuration.topology.hosts.values()}
         failing = (p for p, headers in failures.by_port.items() if headers != self.sets.none)
         port = min(failing, key=lambda port: (port not in hosts, port.number == UNNAMED))
-        sources = [_address(hosts[port].ip, f.NW_SRC)] if port in hosts else []
-        targets = (_address(host.ip, f.NW_DST) for host in hosts.values() if host.at != port)
-        header = self.sets.example(failures.by_port[port], [*sources, *targets])
+        header = self.example(port, failures.by_port[port])
         packet = Match(header, f.EVERY_BIT)
         only = self.sets.of(packet.without(ctl.CONNECTION_BITS))
         is_looked_at = (self.headers & only).satisfiable()

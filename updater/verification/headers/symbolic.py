@@ -37,10 +37,12 @@ class Symbolic(NamedTuple):
 
     @property
     def moved_bits(self) -> int:
+        """Those that came from elsewhere."""
         return sum(bits for _, _, bits in self.moved)
 
     @property
     def wild_bits(self) -> int:
+        """Those that may fit any match."""
         return sum(bits for word, _, bits in self.moved if word == WILD)
 
     def blurring(self, bits: int) -> "Symbolic":
