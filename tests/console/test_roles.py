@@ -20,8 +20,9 @@ POSTS_FOR = {
     "operator": "/updates/new/ /adopt/ /drift/check/ /drift/cabling/ /switches/profiling/start/ "
     "/switches/profiling/stop/ /updates/N/reject/ /updates/N/stop/ /updates/N/resume/ "
     "/updates/N/abort/ /updates/N/roll-back/ /updates/N/plan-again/ /updates/N/flows/sample/ "
-    "/updates/N/flows/plan-again/",
-    "approver": "/updates/N/approve/ /updates/N/flows/cut-over/ /switches/named/s1/override/",
+    "/updates/N/flows/plan-again/ /updates/N/undo/ /updates/check/ /drain/ /edits/ /edits/rule/",
+    "approver": "/updates/N/approve/ /updates/N/flows/cut-over/ /switches/named/s1/override/ "
+    "/switches/profiling/automatic/",
 }
 API_FOR = {
     "admin": r"\w+ /api/(users|policy).*",
@@ -39,6 +40,11 @@ def paths(patterns=None, prefix="/"):
         else:
             path = re.sub(r"<int:\w+>", "N", path).replace("<str:kind>", "json")
             yield re.sub(r"<[\w:]+>", "s1", path)
+
+
+def takes_tokens(path):
+    """The API's reference is a page like any other."""
+    return path.startswith(("/api/", "/metrics")) and path != "/api/docs/"
 
 
 def attempt(client, method, path, update, **options):
@@ -74,11 +80,11 @@ def test_nobody_gets_past_the_login(client, admin_client, update):
     for path in set(paths()) - OPEN:
         for method in ("get", "post"):
             response = attempt(client, method, path, update)
-            if path.startswith(("/api/", "/metrics")):
+            if takes_tokens(path):
                 assert response.status_code in (401, 405), path
             else:
                 assert response.url.startswith("/login/?next="), path
-    assert {path for _, path in operations()} == {x for x in paths() if x.startswith("/api/")}
+    assert {"/metrics", *(path for _, path in operations())} == set(filter(takes_tokens, paths()))
     for method, path in operations():
         wrong = {"Authorization": "Bearer cutover_guess"}
         assert attempt(admin_client, method, path, update, headers=wrong).status_code == 401
@@ -88,7 +94,7 @@ def test_nobody_gets_past_the_login(client, admin_client, update):
 def test_each_role_may_do_what_is_its_own_and_no_more(role, update):
     client, token = as_role(role.value)
     posts = {path: needed for needed, listed in POSTS_FOR.items() for path in listed.split()}
-    pages = [x for x in paths() if x not in OPEN and not x.startswith(("/api/", "/metrics"))]
+    pages = [x for x in paths() if x not in OPEN and not takes_tokens(x)]
     assert posts.keys() <= set(pages)
     for path in sorted(pages, key=lambda path: path == "/logout/"):
         reading = PAGES_FOR.get(path) or posts.get(path, "viewer")
