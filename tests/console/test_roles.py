@@ -20,7 +20,8 @@ POSTS_FOR = {
     "operator": "/updates/new/ /adopt/ /drift/check/ /drift/cabling/ /switches/profiling/start/ "
     "/switches/profiling/stop/ /updates/N/reject/ /updates/N/stop/ /updates/N/resume/ "
     "/updates/N/abort/ /updates/N/roll-back/ /updates/N/plan-again/ /updates/N/flows/sample/ "
-    "/updates/N/flows/plan-again/ /updates/N/undo/ /updates/check/ /drain/ /edits/ /edits/rule/",
+    "/updates/N/flows/plan-again/ /updates/N/undo/ /updates/check/ /drain/ /edits/ /edits/rule/ "
+    "/demo/barriers/N/",
     "approver": "/updates/N/approve/ /updates/N/flows/cut-over/ /switches/named/s1/override/ "
     "/switches/profiling/automatic/",
 }
