@@ -30,15 +30,18 @@ from tests.system.test_networks_in_use import certificate
 from updater.acks.profile import Barriers
 from updater.formats.ofctl.rules import parse_rule
 from updater.lab.faults import EARLY, REORDERING, Behaviour
+from updater.lab.marks import with_every_mark
 from updater.lab.ovs import OvsNetwork
 from updater.lab.traffic import Expectation, Flow, Traffic, Verdict, judge
 from updater.lab.workloads import triangle
-from updater.network.fields import IP_DSCP
+from updater.network.fields import DL_TYPE, IP_DSCP, IPV4
 from updater.network.packet import Packet
 from updater.network.topology import Port
 from updater.openflow.tls import server_context
 
 OLD, NEW, FLOWS = triangle(60)
+MARKED = [*FLOWS, *(x for x in with_every_mark(FLOWS[30:31]) if DL_TYPE.get(x.header) == IPV4)]
+"""Other protocols would miss the table, which in OpenFlow 1.0 sends them to the controller."""
 TOPOLOGY = EXAMPLES / "triangle/direct.yaml"
 FAUCET = ROOT / ".venv-faucet/bin/osken-manager"
 
@@ -66,7 +69,7 @@ def experiment(lab, network, switches):
     for switch, port in ((s1, 3), (s3, 1)):
         switch.ask(*(switch.change(n, port) for n in range(len(FLOWS))), switch.barrier())
     time.sleep(0.1)
-    traffic = lab.call(lambda: Traffic(network, FLOWS, 500))
+    traffic = lab.call(lambda: Traffic(network, MARKED, 500))
     move_flows(s1, s2, len(FLOWS))
     time.sleep(0.5)
     lab.call(traffic.stop)
@@ -91,7 +94,7 @@ def test_a_controller_that_trusts_barriers_loses_packets(lab, wired, behaviour):
         (4, EARLY, 2, ()),
         (4, REORDERING, 1, ("--wait-for", "overlapping")),
     ],
-    ids=["early", "reordering", "OpenFlow 1.0", "chained", "holding little"],
+    ids=["early", "reordering", "OpenFlow 1.0", "chained", "waiting little"],
 )
 def test_through_the_proxy_it_loses_none(lab, wired, version, behaviour, proxies, options):
     network, switches = wired(version, behaviour, proxies, options)
