@@ -106,7 +106,9 @@ def test_a_tagged_update_is_stopped_and_taken_back_without_loss(ovs, lab, stack)
     slow = replace(new, settings=replace(QUICK, drain_seconds=4))
 
     def is_stamping():
-        return re.search("(?i)actions=.*eth_src", network.ofctl("dump-flows", "west"))
+        return re.search(
+            r"(?i)nw_dst=10\.1\..* actions=.*eth_src", network.ofctl("dump-flows", "west")
+        )
 
     with stack.start("apply", stack.file(slow), "--yes") as apply:
         eventually(is_stamping)

@@ -23,9 +23,18 @@ FLOWS = [Flow.of(ENTRY, f"udp,nw_dst=10.1.0.{n}") for n in range(1, 5)]
 
 def change_path(ovs, lab, stack, old, new, *options, flows=FLOWS):
     network = connected(ovs, lab, stack, old.topology, {"south1": EARLY}, delay_seconds=0.02)
+    # A VLAN tag passes its trial only where full-size frames have room for it.
+    ends = (end for link in old.topology.links for end in link.ends)
+    names = (f"{network.bridge(end.switch)}p{end.number}" for end in ends)
+    ovs.vsctl(*(["set", "interface", name, "mtu_request=1600"] for name in names))
     stack.apply(old, "--consistency", "eventual")
     on_links = set()
-    network.taps.append(lambda _, p: on_links.add((VLAN_VID.get(p.header), IP_DSCP.get(p.header))))
+
+    @network.taps.append
+    def note_tag(_, packet):
+        if packet.payload.startswith(b"traffic"):
+            on_links.add((VLAN_VID.get(packet.header), IP_DSCP.get(packet.header)))
+
     seen = apply_under_traffic(lab, network, stack, flows, new, *options, rate=200)
     return network, seen, judge(seen.journeys, map(Expectation, (old, new))), on_links
 
@@ -33,7 +42,7 @@ def change_path(ovs, lab, stack, old, new, *options, flows=FLOWS):
 @pytest.mark.parametrize(("field", "tag"), [(TagField.VLAN, (8190, 0)), (TagField.DSCP, (0, 63))])
 def test_every_packet_takes_the_whole_old_or_the_whole_new_path(ovs, lab, stack, field, tag):
     new = replace(NEW, settings=Settings(tag_field=field))
-    network, seen, verdicts, on_links = change_path(ovs, lab, stack, OLD, new)
+    network, seen, verdicts, on_links = change_path(ovs, lab, stack, OLD, new, "--acknowledge")
 
     assert set(verdicts) == {Verdict.FINE}  # This includes the headers that reach the host.
     assert len({journey.hops for journey in seen.journeys}) == 2

@@ -69,6 +69,8 @@ class Case:
     can_bundle: bool
     is_new: bool
     """Whether it adds a flow entry whose counter is sure to start at zero."""
+    backlog: int = 0
+    """How many changes of the switch are open or ready."""
     _probe: Probe | str | None = None
 
     def is_on(self, *kinds: Barriers) -> bool:

@@ -48,13 +48,18 @@ class Chooser:
             self._indirect = IndirectProbes(maker, switch, *abilities)
 
     def choose(
-        self, before: Rule | None, after: Rule | None, can_sequence: bool, is_new: bool = False
+        self,
+        before: Rule | None,
+        after: Rule | None,
+        can_sequence: bool,
+        is_new: bool = False,
+        backlog: int = 0,
     ) -> Method:
         """`is_new` says that the rule's counter is sure to start at zero."""
         rule = before or after
         can_bundle = not self._plain and (rule is None or rule.is_flow)
         indirect = self._indirect if self.profile else None
-        tools = self._maker, indirect, self._audits, can_sequence, can_bundle, is_new
+        tools = self._maker, indirect, self._audits, can_sequence, can_bundle, is_new, backlog
         return self._choose(Case(self._switch, before, after, self.profile, *tools))
 
     def by_barrier_alone(self, wanted: int) -> int:

@@ -255,7 +255,7 @@ class SwitchAcks:
         pending.is_new = bool(after and not before and rule.is_flow and key not in self._deleted)
         if pending.change.bundle is None:
             pending.method = self._chooser.choose(
-                before, after, self._can_sequence(), pending.is_new
+                before, after, self._can_sequence(), pending.is_new, self._backlog(pending)
             )
         method = pending.method
         retry = partial(self._retry, pending)
@@ -329,8 +329,10 @@ class SwitchAcks:
         if pending.watch:
             self._inference.watch(pending.watch, pending.position)
         elif self._sequencer and method.technique is Technique.SEQUENTIAL and not method.in_bundle:
-            backlog = len(self._open) + len(self._queue) + pending.change.queued
-            self._sequencer.add(partial(self._found, pending), backlog)
+            self._sequencer.add(partial(self._found, pending), self._backlog(pending))
+
+    def _backlog(self, pending: Pending) -> int:
+        return len(self._open) + len(self._queue) + pending.change.queued
 
     def _send_bundles(self) -> None:
         sequencer = self._sequencer

@@ -12,6 +12,8 @@ from updater.acks.profile import Barriers
 from updater.acks.states import Technique
 
 _TIMER_CHOSEN = "a timer was chosen"
+_MAX_PROBED_BACKLOG = 400
+"""Beyond it, a probe for each change would keep an orderly switch waiting."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class AckTechnique:
 def _auto(case: Case) -> Method:
     if case.is_on(Barriers.HONEST):
         return case.audit() or case.barrier()
+    if case.backlog > _MAX_PROBED_BACKLOG and (method := case.in_order()):
+        return case.audit() or method
     probe = case.probe()
     # Silence takes several rounds of probes, and the version rule takes one.
     is_quick = probe is not None and probe.probe is not None and not probe.probe.by_silence

@@ -216,3 +216,10 @@ def test_many_busy_switches_share_their_turns(monkeypatch):
 
     pump = SwitchAcks.pump
     assert pumps(engine._FEW_SWITCHES) < pumps(100) / 2
+
+
+def test_a_long_backlog_on_an_orderly_switch_is_not_probed_rule_by_rule():
+    old, new, _ = triangle(450)
+    update = profiled(old, new, {"s2": replace(EARLY, changes_per_second=3000)}).run()
+    assert acks(update, "s2")["confirmed by sequential"] > 400
+    assert update.acked_too_soon() == update.strays == []

@@ -26,6 +26,38 @@ class Claim:
     """All the rules, if it is the claim of a batch."""
 
 
+class _Probes:
+    """The packets that are out in one table, hashed by each mask that a changed rule has had."""
+
+    def __init__(self) -> None:
+        self._views: dict[int, dict[int, dict[tuple[Claim, int, int], None]]] = {0: {}}
+
+    def add(self, entry: tuple[Claim, int, int]) -> None:
+        for mask, view in self._views.items():
+            view.setdefault(entry[1] & mask, {})[entry] = None
+
+    def remove(self, entry: tuple[Claim, int, int]) -> None:
+        for mask, view in self._views.items():
+            bucket = view.get(key := entry[1] & mask, {})
+            bucket.pop(entry, None)
+            if not bucket:
+                view.pop(key, None)
+        if not self._views[0]:
+            self._views = {0: {}}
+
+    def latest_touched(self, rule: Rule) -> Claim | None:
+        """The latest is released last, so a change that waits for it need seldom ask again."""
+        (value, mask), everything = rule.match, self._views[0].get(0)
+        if not everything:
+            return None
+        if mask not in self._views:
+            view = self._views[mask] = {}
+            for entry in everything:
+                view.setdefault(entry[1] & mask, {})[entry] = None
+        met = reversed(self._views[mask].get(value, {}))
+        return next((claim for claim, _, floor in met if rule.priority >= floor), None)
+
+
 class Interlock:
     """A probe is evidence, and is sure to reach no host, only while no other rule that it could
     meet is changing. So a change waits while it would touch another's probe, or its own would
@@ -36,7 +68,8 @@ class Interlock:
         self._batches: dict[str, list[Claim]] = defaultdict(list)
         self._probed: Counter[str] = Counter()
         self._changing: dict[_Place, MatchIndex[Claim]] = defaultdict(MatchIndex)
-        self._probing: dict[_Place, MatchIndex[tuple[Claim, int]]] = defaultdict(MatchIndex)
+        self._probing: dict[tuple[_Place, bool], _Probes] = defaultdict(_Probes)
+        """Apart, under True, are the packets that only a rule at the top priority could touch."""
 
     def claim(
         self, switch: str, rule: Rule, probe: Probe | None, retry: Callable[[], None]
@@ -54,7 +87,7 @@ class Interlock:
             return None
         self._changing[switch, rule.table].add(rule.match, claim)
         for place, packet, floor in claim.packets:
-            self._probing[place].add(packet, (claim, floor))
+            self._probing[place, floor == MAX_PRIORITY].add((claim, packet.value, floor))
         self._probed[switch] += bool(probe)
         return claim
 
@@ -79,21 +112,21 @@ class Interlock:
             self._changing[claim.switch, claim.rule.table].remove(claim.rule.match, claim)
         self._probed[claim.switch] -= bool(claim.packets)
         for place, packet, floor in claim.packets:
-            self._probing[place].remove(packet, (claim, floor))
+            self._probing[place, floor == MAX_PRIORITY].remove((claim, packet.value, floor))
         for retry in claim.waiting:
             retry()
 
     def _blocker(self, claim: Claim) -> Claim | None:
-        probing = self._probing[claim.switch, claim.rule.table]
-        for other, floor in probing.overlapping(claim.rule.match):
-            if claim.rule.priority >= floor:
-                return other
+        rule = claim.rule
+        for at_top in (False, True) if rule.priority == MAX_PRIORITY else (False,):
+            if prober := self._probing[(claim.switch, rule.table), at_top].latest_touched(rule):
+                return prober
         for place, packet, floor in claim.packets:
             for other in self._changing[place].covering(packet):
                 if other.rule.priority >= floor:
                     return other
             for other in self._batches.get(place[0], ()) if floor < MAX_PRIORITY else ():
-                met = (rule for rule in other.batch if packet[0] & rule.match[1] == rule.match[0])
-                if any(rule.table == place[1] and rule.priority >= floor for rule in met):
+                met = (x for x in other.batch if packet[0] & x.match[1] == x.match[0])
+                if any(x.table == place[1] and x.priority >= floor for x in met):
                     return other
         return None
