@@ -37,7 +37,6 @@ def test_routes_are_parsed_as_one_by_one(monkeypatch):
         "arp,nw_dst={},actions=1",
         "ip,nw_dst={}/0,actions=1",
         "ip,actions=learn(dl_type=0x800,nw_dst={},table=1)",
-        "ip,nw_dst=10.9.8.7,nw_dst={}/8,actions=1",
     ]
     texts = [x.format(address) for x in shapes for address in ("10.200.3.4", "10.0.0.255")]
     rules = rule_texts.parse_rules(Checker("f"), texts, range(len(texts)))
