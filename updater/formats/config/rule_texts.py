@@ -1,6 +1,5 @@
 """Parsing the many rules of one switch."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import compress, repeat
@@ -17,17 +16,16 @@ from updater.network.rule import Rule, new_rule
 
 _LARGE_TABLE = 20_000
 _MAX_KINDS = 3000
-_DESTINATION = re.compile(r"((?:[^,]*+,)*?)nw_dst=([0-9.]++)([^, ]*+)[, ](.*)", re.DOTALL)
 _EXTREMES = ("0.0.0.0", "255.255.255.255")
-_new_tuple = tuple.__new__
+_new_tuple, _from_bytes = tuple.__new__, int.from_bytes
 _Route = tuple[int, int, int, tuple[Action, ...], tuple[int, int, int, int, int, int]]
 """A match's value and mask, the address bits that count, the actions and the attributes."""
 
 
-def _route(head: str, length: str, tail: str) -> _Route | None:
+def _route(head: str, tail: str) -> _Route | None:
     """What all rules share that differ only in this address, if nothing but the match has it."""
     try:
-        low, high = (parse_rule(f"{head}nw_dst={x}{length},{tail}") for x in _EXTREMES)
+        low, high = (parse_rule(f"{head}nw_dst={x}{tail}") for x in _EXTREMES)
     except BadValueError:
         return None
     bits = low.match.value ^ high.match.value
@@ -42,21 +40,21 @@ def _parse_all(texts: Sequence[str], file: str, lines: Sequence[int]) -> Iterato
     routes: dict[tuple[str, ...], _Route | None] = {}
     pairs, offset = zip(texts, lines, strict=True), NW_DST.offset
     for text, line in pairs if len(texts) >= _LARGE_TABLE else ():
-        found = _DESTINATION.match(text)
-        key = found.group(1, 3, 4) if found else ("", "", "")
-        route = routes.get(key)
-        if route is None and key not in routes:
-            route = routes[key] = _route(*key)
-        if route and found:
+        head, found, rest = text.partition("nw_dst=")
+        tail = rest.lstrip("0123456789.")
+        route = routes.get(key := (head, tail))
+        if route is None and found and key not in routes:
+            route = routes[key] = _route(head, tail)
+        if route:
             value, mask, bits, actions, place = route
             try:
-                value |= int.from_bytes(inet_pton(AF_INET, found[2])) << offset & bits
+                value |= _from_bytes(inet_pton(AF_INET, rest.removesuffix(tail))) << offset & bits
             except OSError:
                 yield parse_rule(text, file, line)
             else:
                 yield new_rule(_new_tuple(Match, (value, mask)), actions, place, file, line)
-        else:
-            yield parse_rule(text, file, line)
+            continue
+        yield parse_rule(text, file, line)
         if len(routes) > _MAX_KINDS:
             break
     for text, line in pairs:
