@@ -30,7 +30,7 @@ def test_a_twin_from_openflow_10_is_replaced_and_a_learned_rule_is_no_drift(ovs,
     ovs.run("ovs-ofctl", "-O", "OpenFlow10", "add-flow", bridge, twin)
     assert "Datapath actions: drop" not in trace("in_port=1")
 
-    assert stack.apply(WANTED)["state"] == "done"
+    assert stack.apply(WANTED, "--acknowledge")["state"] == "done"
     assert "Datapath actions: drop" in trace("in_port=1")
     assert network.ofctl("dump-flows", "s1").count("priority=7,") == 1
 
