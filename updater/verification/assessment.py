@@ -1,5 +1,11 @@
-"""All that verification has to say of an update, before it is approved."""
+"""All that verification has to say of an update, before it is approved.
 
+Only the two ends are checked. Under per-packet consistency each packet takes a whole old or a whole
+new path, so a property of paths that holds at both ends holds throughout (Reitblatt et al.,
+"Abstractions for Network Update"). `_carried` says where a plan falls short of that.
+"""
+
+import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
@@ -25,6 +31,8 @@ from updater.verification.lint import beyond_model, model_limits, naming, rule_w
 from updater.verification.reach import unknown_change
 from updater.verification.results import LISTED, OVER_BUDGET, Result, given_up, listed, result_of
 from updater.verification.verifier import Verifier
+
+log = logging.getLogger(__name__)
 
 _MAX_NAMED = 20
 
@@ -167,6 +175,7 @@ def assess(
         reach = comparison.reach(ports)
     except OVER_BUDGET as error:
         cause = Cause.over_budget(sets.spending.excuse(error))
+        log.debug("%s", cause.text)
         judged += (
             (given_up(x, cause), Standing.UNDECIDED, False) for x in properties[len(judged) :]
         )
@@ -178,6 +187,7 @@ def assess(
         if checked.formula == NO_LOOPS and not (old.topology.links or new.topology.links):
             is_carried, why = True, "there are no links to loop over"
         is_doubted = standing is Standing.UNDECIDED and checked in asked
+        log.debug("%s: %s after the update; throughout: %s", checked.name, standing, why)
         documents.append(
             asdict(result)
             | {"standing": standing, "was_broken": was_broken, "carried": is_carried, "why": why}
