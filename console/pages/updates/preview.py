@@ -37,12 +37,14 @@ def _switch_rows(plan: Plan, sizes: dict[str, int | None]) -> list[dict[str, Any
 
 
 def _paths(plan: Plan) -> list[dict[str, Any]]:
-    """What can be drawn: first the packets that break a property, then the traffic that moves.
+    """What can be drawn: packets that break a property, then lost traffic, then what moves.
 
     Where hosts' traffic moves, what might enter at ports without a host is left out.
     """
     broken = [x for x in plan.verification.get("properties", ()) if x["standing"] == "broken"]
-    moves: list[dict[str, Any]] = plan.summary["moves"]
+    moves: list[dict[str, Any]] = sorted(
+        plan.summary["moves"], key=lambda x: bool(x["new"]["exits"] or not x["old"]["exits"])
+    )
     return [
         {
             "breaks": checked["name"],
