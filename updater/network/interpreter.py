@@ -172,7 +172,7 @@ class _Run:
                 case Buckets():
                     yield self._buckets(action, rule, table, depth)
                 case nx.Clone(inner):
-                    yield self._on_copy(self._actions(inner, rule, table, depth))
+                    yield self._clone(inner, rule, table, depth)
                 case nx.Ct():
                     yield self._track(action)
                 case _:
@@ -249,6 +249,15 @@ class _Run:
             port = in_port if port == ReservedPort.IN_PORT else port
             ports = [port] * (0 < port <= a.MAX_PORT or port in _REAL_PORTS)
         self.outputs += ((each, self.packet.leaving()) for each in ports)
+
+    def _clone(self, inner: Sequence[Action], rule: Rule | None, table: int, depth: int) -> _Calls:
+        """A clone ends with its copy of the action set. An `exit` in it ends the original too."""
+        saved = self.packet, self.stack, self.action_set
+        yield self._actions(inner, rule, table, depth)
+        if self.action_set and not self.has_exited:
+            actions, self.action_set = self.action_set, ()
+            yield self._actions(actions, rule, table, depth)
+        self.packet, self.stack, self.action_set = saved
 
     def _on_copy(self, calls: _Calls) -> _Calls:
         saved = self.packet, self.stack, self.action_set

@@ -274,3 +274,15 @@ def test_labels_take_their_class_and_time_to_live_as_on_the_switch(ours, dl_type
     header = f.NW_PROTO.put(f.DL_TYPE.put(0, dl_type), f.UDP)
     packet = Packet(f.IP_DSCP.put(header, 13), bytes(40), ttl=9)
     assert len(same_frames(ours, FlowTable(rules), 1, packet)) == 3
+
+
+@pytest.mark.parametrize(
+    ("actions", "ports"),
+    [("clone(mod_dl_src:02:00:00:00:00:05)", [2, 2]), ("clone(output:3,exit),output:4", None)],
+)
+def test_a_clone_has_an_action_set_and_can_end_the_original(ours, actions, ports):
+    lines = ("actions=write_actions(output:2),goto_table:1", f"table=1,actions={actions}")
+    rules = list(map(parse_rule, lines))
+    assert ours.write(rules) == []
+    sent = [port for port, _ in same_frames(ours, FlowTable(rules), 1, random_packet(Random(0)))]
+    assert sent == ports if ports else 4 not in sent
