@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 NPM := cd frontend && PATH="$(BIN):$$PATH" npm
 FRONTEND := $(wildcard frontend/src/*) frontend/package-lock.json
 
-.PHONY: install demo test lint bench pin
+.PHONY: install demo test test-quick lint bench pin
 
 install: .venv/installed
 
@@ -14,20 +14,23 @@ demo: install
 # The system tests start hundreds of processes, which should not each compile the source.
 unexport PYTHONDONTWRITEBYTECODE
 
-# They mostly wait, so they run in lanes side by side. Those that mind delays least give way.
+# They mostly wait, so they run in groups side by side. Those that mind delays least give way.
 system = $(foreach name,$1,tests/system/test_$(name).py)
-FAULT_TESTS := $(call system,faults load_balancer scale_out proxy two_forks)
-PATIENT_TESTS := $(call system,apply manual networks_in_use serve stanford stored_data)
-PYTEST := .venv/bin/pytest -p no:cacheprovider --durations 5
-LANES := test-updates test-faults test-patient test-rest
-.PHONY: $(LANES)
+FAULT_TESTS := $(call system,faults load_balancer per_flow proxy scale_out two_forks)
+PATIENT_TESTS := $(call system,apply approvals backups deployment manual mininet networks_in_use \
+	real_pipelines request_limits rules_as_listed serve stored_data verdicts)
+PLANNER_TESTS := $(addprefix tests/updater/,planning rerouting verification)
+PYTEST := .venv/bin/pytest -p no:cacheprovider --durations 25
+YIELDING := nice -n 12
+GROUPS := test-updates test-faults test-patient test-rest test-planner test-console
+.PHONY: $(GROUPS)
 
 ifdef ARGS
 test: .venv/installed-dev .venv-faucet/installed
 	.venv/bin/pytest $(ARGS)
 else
 test: .venv/installed-dev
-	@$(MAKE) --no-print-directory --jobs 4 --keep-going --output-sync $(LANES)
+	@$(MAKE) --no-print-directory --jobs 4 --keep-going --output-sync $(GROUPS)
 endif
 
 test-updates:
@@ -37,12 +40,22 @@ test-faults: .venv-faucet/installed
 	$(PYTEST) $(FAULT_TESTS)
 
 test-patient:
-	nice -n 7 $(PYTEST) $(PATIENT_TESTS)
+	nice -n 5 $(PYTEST) --timeout 600 $(PATIENT_TESTS)
 
 test-rest:
-	nice -n 19 $(MAKE) lint
-	nice -n 19 $(PYTEST) --ignore tests/system
-	nice -n 19 .venv/bin/python -m tests.support.services $(PYTEST) tests/console -m django_db
+	$(YIELDING) $(PYTEST) --timeout 900 $(addprefix --ignore ,tests/system tests/console $(PLANNER_TESTS))
+
+test-planner:
+	$(YIELDING) $(PYTEST) --timeout 900 $(PLANNER_TESTS)
+
+test-console:
+	$(YIELDING) $(MAKE) lint
+	$(YIELDING) $(PYTEST) --timeout 900 tests/console
+	$(YIELDING) .venv/bin/python -m tests.support.services $(PYTEST) --timeout 900 tests/console -m django_db
+
+test-quick: .venv/installed-dev
+	.venv/bin/ruff check .
+	.venv/bin/pytest -q --ignore tests/system -m 'not slow'
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .

@@ -2,6 +2,7 @@
 
 import json
 import lzma
+import re
 import tempfile
 import time
 from collections import Counter
@@ -47,6 +48,28 @@ def cost_of(processes: Sequence[psutil.Process], work: Callable[[], object]) -> 
     started, before = time.monotonic(), _cpu_by_role(processes)
     work()
     return Cost(time.monotonic() - started, _cpu_by_role(processes) - before)
+
+
+def peak_gigabytes(pid: int) -> float:
+    """The most memory that a process has had."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) / 2**20 if found else 0
+
+
+_COPY_PROFILE = """
+from console.profiles.models import Profile, dpid_text
+profile = Profile.objects.latest("pk")
+for dpid in range(2, {count} + 1):
+    profile.pk, profile.dpid, profile.switch = None, dpid_text(dpid), f"s{{dpid}}"
+    profile.save()
+"""
+
+
+def profile_one_for_all(cluster: Any, count: int) -> None:
+    """For s1, s2 and so on, which are alike. Measuring each would take longer than the update."""
+    while not cluster.json("profile", "s1")["switches"]["s1"]["conclusive"]:
+        pass
+    cluster.run("shell", "-c", _COPY_PROFILE.format(count=count)).check_returncode()
 
 
 def internet2(name: str) -> dict[str, Any] | None:

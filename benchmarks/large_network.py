@@ -1,7 +1,6 @@
 """1,000 emulated switches and a million rules on PostgreSQL and Redis, beside a tenth of that."""
 
 import json
-import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
@@ -11,7 +10,7 @@ from typing import Any
 
 import psutil
 
-from benchmarks.harness import Cost, cost_of
+from benchmarks.harness import Cost, cost_of, peak_gigabytes, profile_one_for_all
 from benchmarks.report import table
 from tests.support.networks import configuration
 from tests.support.services import Cluster
@@ -20,7 +19,7 @@ from updater.lab.realtime import RealTime
 from updater.lab.wire import connect_switches
 
 _RULES_EACH = 1000
-_DROP = "priority=200,ip,nw_dst=10.0.0.{},actions=drop"
+_DROP = "priority=200,ip,nw_dst=10.0.2.{},actions=drop"
 
 
 def _ring(size: int) -> dict[str, Any]:
@@ -31,16 +30,13 @@ def _ring(size: int) -> dict[str, Any]:
             host = ".".join(map(str, address.to_bytes(3)))
             yield f"priority=100,ip,nw_dst=10.{host},actions=output:{port}"
 
+    numbers = range(1, size + 1)
     return {
-        "switches": {f"s{n}": {"dpid": n + 1} for n in range(size)},
-        "links": [[f"s{n}:2", f"s{(n + 1) % size}:3"] for n in range(size)],
-        "rules": {f"s{n}": [*routes(n, 1), *routes((n + 1) % size, 2)] for n in range(size)},
+        "switches": {f"s{n}": {"dpid": n} for n in numbers},
+        "links": [[f"s{n}:2", f"s{n % size + 1}:3"] for n in numbers],
+        "hosts": {f"h{n}": {"at": f"s{n}:1"} for n in numbers},
+        "rules": {f"s{n}": [*routes(n, 1), *routes(n % size + 1, 2)] for n in numbers},
     }
-
-
-def _peak_gigabytes(process: psutil.Process) -> float:
-    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
-    return int(found[1]) / 2**20 if found else 0
 
 
 def measure(size: int) -> Iterator[tuple[object, ...]]:
@@ -51,6 +47,7 @@ def measure(size: int) -> Iterator[tuple[object, ...]]:
         Cluster(Path(folder)) as cluster,
         closing(RealTime()) as lab,
     ):
+        cluster.env["CUTOVER_AUTO_PROFILE"] = "0"
         started = cluster.add("controller", "worker")
         controller, worker = processes = [psutil.Process(each.pid) for each in started]
         network = EmulatedNetwork(empty.topology, lab.clock, delay_seconds=0)
@@ -63,15 +60,16 @@ def measure(size: int) -> Iterator[tuple[object, ...]]:
 
         def row(work: str, *costs: Cost) -> tuple[object, ...]:
             cpu = (median(x.cpu[role] for x in costs) for role in ("worker", "controller"))
-            peaks = map(_peak_gigabytes, (worker, controller))
+            peaks = (peak_gigabytes(each.pid) for each in (worker, controller))
             return size, work, median(x.seconds for x in costs), *cpu, *peaks
 
-        yield row("Profiling all", upload(json.dumps({**document, "rules": {}})))
+        upload(json.dumps({**document, "rules": {}}))
+        profile_one_for_all(cluster, size)
         yield row("Installing all", upload(json.dumps(document)))
         assert sum(len(each.table) for each in network.switches.values()) >= size * _RULES_EACH
-        lines = (f"ovs-ofctl add-flow s0 {_DROP.format(number)}" for number in range(5))
+        lines = (f"ovs-ofctl add-flow s1 {_DROP.format(number)}" for number in range(5))
         yield row("A patch of one rule", *(upload(line, "--patch") for line in lines))
-        finding = "find", "ip,nw_dst=10.0.0.9"
+        finding = "find", "ip,nw_dst=10.0.2.9"
         yield row("`find`", *(cost_of(processes, lambda: cluster.json(*finding)) for _ in range(3)))
 
 
