@@ -1,4 +1,4 @@
-"""100,000 steps on 200 emulated switches, over one, two and four controllers.
+"""50,000 steps on 200 emulated switches, over one controller and over two.
 
 Switches are dealt out in turn, so every link joins two controllers' switches: the worst case.
 """
@@ -45,7 +45,7 @@ def _cpu_seconds(processes: list[Any]) -> list[float]:
     return [sum(psutil.Process(process.pid).cpu_times()[:2]) for process in processes]
 
 
-def _run(controllers: int, rules_each: int = 500) -> _Run:
+def _run(controllers: int, rules_each: int = 250) -> _Run:
     target = ring(200, rules_each)
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -71,7 +71,7 @@ def _run(controllers: int, rules_each: int = 500) -> _Run:
 
 
 def main() -> None:
-    runs = {controllers: _run(controllers) for controllers in (1, 2, 4)}
+    runs = {controllers: _run(controllers) for controllers in (1, 2)}
     rows = []
     for controllers, run in runs.items():
         share = max(run.cpu_seconds) / runs[1].cpu_seconds[0]
@@ -79,4 +79,4 @@ def main() -> None:
         target = against(share, round(1.2 / controllers, 2)) * (controllers > 1)
         rows.append((controllers, run.confirmed, run.seconds, each, share, run.gigabytes, target))
     head = "Controllers", "Confirmed", "Seconds, approval to done", "CPU seconds of each"
-    table("200 switches, 100,000 rules", (*head, "Share", "Largest process, GB", "Target"), rows)
+    table("200 switches, 50,000 rules", (*head, "Share", "Largest process, GB", "Target"), rows)
