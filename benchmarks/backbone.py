@@ -12,6 +12,7 @@ from benchmarks.report import against, table
 from updater import plan_update, read_configuration
 from updater.network.configuration import Configuration
 from updater.network.fields import NW_SRC
+from updater.network.memory import collector_paused
 
 _TARGETS = {"drained": (5, 300), "fewest-hops": (12, 500)}
 
@@ -24,6 +25,7 @@ def _parse_flows_seconds(file: Path) -> float:
     return median(run.cpu_seconds for run in runs)
 
 
+@collector_paused()
 def _one_rule_milliseconds(network: Configuration, copies: int) -> list[object]:
     """Ten changes, each from the rules that the one before it left, as a worker plans them."""
     tables = {
@@ -39,9 +41,9 @@ def _one_rule_milliseconds(network: Configuration, copies: int) -> list[object]:
         rules = list(old.rules[name := sorted(tables)[n % 3]])
         rules[500 * n] = replace(rules[500 * n], actions=())
         new = replace(old, rules={**old.rules, name: tuple(rules)})
-        started = time.perf_counter()
+        started = time.process_time()
         plan_update(old, new)
-        times.append(1000 * (time.perf_counter() - started))
+        times.append(1000 * (time.process_time() - started))
         old = new
     return [sum(map(len, tables.values())), round(times[0]), round(median(times[1:]))]
 

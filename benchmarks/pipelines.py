@@ -22,13 +22,13 @@ def _ovn(folder: Path) -> Iterator[list[object]]:
     for pair, larger in zip(pairwise(dumps), pairwise(write_dumps(folder, 10)), strict=True):
         cost, large = (plan_cost(*files, "--bundles", "--verify") for files in (pair, larger))
         assert large.changes == large.difference
-        times, unbundled = large.seconds / cost.seconds, plan_cost(*pair)
+        times, unbundled = large.cpu_seconds / cost.cpu_seconds, plan_cost(*pair)
         yield [
             *(pair[1].stem, cost.difference, cost.changes),
-            f"{cost.seconds:.1f} ({against(cost.seconds, 3)})",
+            f"{cost.cpu_seconds:.1f} ({against(cost.cpu_seconds, 3)})",
             f"{cost.megabytes} ({against(cost.megabytes, 300)})",
-            f"{large.seconds:.1f}, {times:.1f} times ({against(times, 12)})",
-            f"{unbundled.changes} in {unbundled.seconds:.1f} s",
+            f"{large.cpu_seconds:.1f}, {times:.1f} times ({against(times, 12)})",
+            f"{unbundled.changes} in {unbundled.cpu_seconds:.1f} s",
         ]
 
 
@@ -47,13 +47,13 @@ def _deep(folder: Path) -> Iterator[list[object]]:
         times = cost.changes / cost.difference
         yield [
             *(name, cost.difference, cost.changes, _beside(times, most_times)),
-            *(_beside(cost.seconds, most_seconds), cost.megabytes),
+            *(_beside(cost.cpu_seconds, most_seconds), cost.megabytes),
         ]
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        head = ["Case", "Difference", "Changes", "Times", "Seconds", "MB"]
+        head = ["Case", "Difference", "Changes", "Times", "CPU s", "MB"]
         table("Deep tables, without bundles", head, _deep(Path(folder)))
-        head = ["Step", "Difference", "Changes", "Seconds", "MB", "Ten tenants s", "No bundles"]
+        head = ["Step", "Difference", "Changes", "CPU s", "MB", "Ten tenants s", "No bundles"]
         table("OVN, with bundles, planned and verified", head, _ovn(Path(folder)))

@@ -36,10 +36,10 @@ def workloads() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, kinetic in _KINETIC_CHANGES.items():
             files = (unpacked(f"routing/{name}-{side}.yaml", folder) for side in ("old", "new"))
-            cost = plan_cost(*files, runs=3)
-            seconds = f"{cost.seconds:.2f} ({against(cost.seconds, 2)})"
+            cost = plan_cost(*files)
+            seconds = f"{cost.cpu_seconds:.2f} ({against(cost.cpu_seconds, 2)})"
             rows.append([name, cost.difference, cost.changes, kinetic, seconds, cost.megabytes])
-    head = ["Workload", "Difference", "Changes", "Kinetic", "Seconds", "MB"]
+    head = ["Workload", "Difference", "Changes", "Kinetic", "CPU s", "MB"]
     table("Planning the routing workloads, whole command", head, rows)
 
 

@@ -12,9 +12,10 @@ from itertools import compress, count
 from operator import attrgetter, is_not
 
 from updater.network.actions import Action, Output, written_bits
-from updater.network.differences import Difference, differences
+from updater.network.differences import Difference, replaced
 from updater.network.rule import LAST_TABLE, Rule, Tables
 
+_SMALL = 1000
 _KEPT = 3
 """Versions of one switch's table: an update's start, its end, and one between."""
 
@@ -28,7 +29,7 @@ class TableFacts:
 
     def __init__(self, switch: str, rules: Sequence[Rule]) -> None:
         self._switch, self.rules = switch, rules
-        self._latest: tuple[Sequence[Rule], list[Difference]] = rules, []
+        self._latest: tuple[Sequence[Rule], list[Difference], list[Difference]] = rules, [], []
 
     @cached_property
     def numbered(self) -> list[Rule]:
@@ -67,15 +68,31 @@ class TableFacts:
 
     def changes_to(self, new: Sequence[Rule]) -> list[Difference]:
         """How `new` differs from this table. The list must not be changed."""
-        (known, changes), old = self._latest, self.rules
+        (known, _, changes), old = self._latest, self.rules
         if new is not known:
             most = min(len(old), len(new))
             head = _shared_run(old, new, most)
             tail = _shared_run(reversed(old), reversed(new), most - head)
-            changes = differences(*({self._switch: x[head : len(x) - tail]} for x in (old, new)))
+            others = [*replaced(*({self._switch: x[head : len(x) - tail]} for x in (old, new)))]
+            changes = [each for each in others if each.old != each.new]
             if isinstance(new, tuple):
-                self._latest = new, changes
+                self._latest = new, others, changes
         return changes
+
+    def pass_on(self, successor: "TableFacts") -> None:
+        """Spare it the work of an index, if its table is this one after a small change."""
+        known, others, _ = self._latest
+        if known is not successor.rules or "by_match" not in vars(self) or len(others) > _SMALL:
+            return
+        index = dict(self.by_match)
+        flows = [each for each in others if each.rule.is_flow]
+        for mask in {each.rule.match.mask for each in flows}:
+            index[mask] = dict(index.get(mask, {}))
+        for each in flows:
+            value, mask = each.rule.match
+            kept = (rule for rule in index[mask].get(value, ()) if rule is not each.old)
+            index[mask][value] = [*kept, *filter(None, [each.new])]
+        vars(successor)["by_match"] = index
 
 
 _known: dict[str, list[TableFacts]] = {}
@@ -84,7 +101,10 @@ _known: dict[str, list[TableFacts]] = {}
 def facts_of(tables: Tables, switch: str) -> TableFacts:
     """Those of one of these tables."""
     rules, known = tables.get(switch, ()), _known.get(switch, [])
-    facts = next((each for each in known if each.rules is rules), None) or TableFacts(switch, rules)
+    if not (facts := next((each for each in known if each.rules is rules), None)):
+        facts = TableFacts(switch, rules)
+        for each in known:
+            each.pass_on(facts)
     if isinstance(rules, tuple):
         _known[switch] = [facts, *(each for each in known if each is not facts)][:_KEPT]
     return facts
