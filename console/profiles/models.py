@@ -102,9 +102,19 @@ def latest_profiles(topology: Topology) -> dict[str, Profile]:
 
 
 def usable_profiles(topology: Topology, connected: Mapping[int, str]) -> dict[str, values.Profile]:
-    """Return the newest profiles, less those that are stale."""
-    latest = latest_profiles(topology).items()
-    return {name: profile.value() for name, profile in latest if not profile.why_stale(connected)}
+    """Return the newest profiles. Of one that is stale, only its read-only tables still count.
+
+    Without those, a plan would try to delete the switch's fixed entries.
+    """
+    usable = {}
+    for name, profile in latest_profiles(topology).items():
+        if not profile.why_stale(connected):
+            usable[name] = profile.value()
+        elif profile.data.get("first_table"):
+            unproven = ("conclusive", "counts_truly", "injects_truly", "bundles_atomically")
+            data = profile.data | dict.fromkeys(unproven, False) | {"features": ()}
+            usable[name] = values.Profile.from_json(data)
+    return usable
 
 
 def overrides(topology: Topology) -> dict[str, str]:

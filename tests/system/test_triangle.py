@@ -1,6 +1,7 @@
 """The experiment of the RUM paper: 300 flows move onto a switch that lies."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -12,9 +13,10 @@ from updater.lab.workloads import triangle
 OLD, NEW, FLOWS = triangle(300)
 
 
-def move_flows(ovs, lab, stack, behaviour, *options):
+def move_flows(ovs, lab, stack, behaviour, *options, later=None):
     network = connected(ovs, lab, stack, OLD.topology, {"s2": behaviour})
     stack.apply(OLD)
+    network.relays["s2"].behaviour = later or behaviour
     seen = apply_under_traffic(lab, network, stack, FLOWS, NEW, *options)
     return network, seen, judge(seen.journeys, map(Expectation, (OLD, NEW)))
 
@@ -32,7 +34,9 @@ def test_the_default_loses_nothing_and_leaves_nothing_behind(ovs, lab, stack, be
 
 
 def test_plain_barriers_lose_packets(ovs, lab, stack):
-    _, seen, verdicts = move_flows(ovs, lab, stack, EARLY, "--ack", "barrier")
+    # A busy machine can take longer over an ack than the usual lag, which would hide the loss.
+    late = replace(EARLY, min_lag_seconds=1.5, max_lag_seconds=1.7)
+    _, seen, verdicts = move_flows(ovs, lab, stack, EARLY, "--ack", "barrier", later=late)
 
     assert verdicts[Verdict.LOST] > 0
     assert seen.result["acks"]["assumed"] >= 300  # Those of the switch that lies.
