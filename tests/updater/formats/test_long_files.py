@@ -134,3 +134,13 @@ def test_the_manual_states_each_limit():
     for name, limit in vars(limits).items():
         if name.isupper():
             assert (f"{limit >> 20} MiB" if name.endswith("BYTES") else f"| {limit:,} |") in manual
+
+
+def test_rules_that_share_no_kind_are_soon_parsed_one_by_one(monkeypatch):
+    monkeypatch.setattr(rule_texts, "_LARGE_TABLE", 1)
+    monkeypatch.setattr(rule_texts, "_MAX_KINDS", 5)
+    parsed = []
+    monkeypatch.setattr(rule_texts, "parse_rule", lambda *x: parsed.append(x) or parse_rule(*x))
+    texts = [f"priority={n},ip,nw_dst=10.0.0.1,actions=1" for n in range(100)]
+    assert len(rule_texts.parse_rules(Checker("f"), texts, range(100))) == 100
+    assert len(parsed) < 110

@@ -53,8 +53,8 @@ def _parse_all(texts: Sequence[str], file: str, lines: Sequence[int]) -> Iterato
                 yield parse_rule(text, file, line)
             else:
                 yield new_rule(_new_tuple(Match, (value, mask)), actions, place, file, line)
-            continue
-        yield parse_rule(text, file, line)
+        else:
+            yield parse_rule(text, file, line)
         if len(routes) > _MAX_KINDS:
             break
     for text, line in pairs:
