@@ -202,8 +202,8 @@ class Delta:
         sieve = Sieve(self.wanted, self.loose_bits)
         self.slots: dict[str, list[Slot]] = {}
         numbers = count()
-        for name, each in sorted(facts.items()):
-            met = sieve.look_up(each) if len(self.wanted) <= _FEW else sieve.pick(each.rules)
+        for name, table in sorted(facts.items()):
+            met = sieve.look_up(table) if len(self.wanted) <= _FEW else sieve.pick(table.rules)
             self.slots[name] = _slots(name, met, changes[name], numbers)
 
     @cached_property

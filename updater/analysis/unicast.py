@@ -64,7 +64,7 @@ class Pattern:
         self._tables: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
         self._hops: dict[tuple[str, int], Hop] = {}
         self._ways: tuple[dict[Hop, list[Hop]], ...] = {}, {}
-        entries = {}
+        entries: dict[tuple[str, int], None] = {}
         for position, slot in enumerate(slots):
             port = (slot.match[0] & _PORT_BITS) >> _PORT_OFFSET
             self._tables[slot.switch].append((-slot.priority, position, port))
@@ -83,7 +83,8 @@ class Pattern:
         switch, in_port = arrival
         old: Rule | None = None
         new: Rule | None = None
-        matched, taker = [], None
+        matched: list[int] = []
+        taker = None
         for rank, position, port in sorted(self._tables.get(switch, ())):
             if port and port != in_port:
                 continue

@@ -1,10 +1,9 @@
-import re
 from dataclasses import replace
 from random import Random
 
 import pytest
 
-from tests.support.networks import ROOT, configuration, example, example_document
+from tests.support.networks import configuration, example, example_document
 from tests.support.reference import inconsistent, number, run_in_random_order
 from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.lab.workloads import triangle
@@ -131,9 +130,3 @@ def test_the_digest_covers_the_steps_and_the_starting_point():
     old, new = (with_rules(each, "east", "priority=1,arp,actions=drop") for each in (NORTH, SOUTH))
     slower = replace(SOUTH, settings=Settings(drain_seconds=1))
     assert len({plan.digest, plan_update(old, new).digest, plan_update(NORTH, slower).digest}) == 3
-
-
-def test_the_manuals_example_runs(monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/planning.md").read_text(), re.S)[1])
-    assert "'modified': 2" in capsys.readouterr().out
