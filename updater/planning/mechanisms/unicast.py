@@ -82,7 +82,9 @@ def _order(
     @cache
     def stamps_of(pattern: Pattern) -> frozenset[int] | None:
         needed = order_of(pattern, frozenset()).stamps_needed() if pattern.is_unicast else None
-        if needed and not (may_stamp() and order_of(pattern, needed).stamps_needed() == set()):
+        if needed and not (
+            may_stamp() and order_of(pattern, needed).stamps_needed() == frozenset()
+        ):
             return None
         return needed
 
@@ -114,7 +116,7 @@ def _apart_from(unserved: set[Slot], ordered: _Ordered) -> _Ordered:
     for number, (each, order) in enumerate(ordered if unserved else ()):
         for at in () if each.is_alone else order.pattern.changes:
             classes_of[each.slots[at]].append(number)
-    pending, lost = list(unserved), set()
+    pending, lost = list(unserved), set[int]()
     while pending:
         for number in set(classes_of.pop(pending.pop(), ())) - lost:
             lost.add(number)

@@ -147,7 +147,7 @@ class UnicastOrder:
     @cached_property
     def _able_to_stamp(self) -> Collection[int]:
         """Changes that send packets to a link, and are the new rule wherever they are a flip."""
-        able, unable = set(), set()
+        able, unable = set[int](), set[int]()
         for fork in self.forks.values():
             if fork.new is not None and self.pattern.after(fork, True):
                 able.add(fork.new)
