@@ -38,6 +38,6 @@ def test_a_twin_from_openflow_10_is_replaced_and_a_learned_rule_is_no_drift(ovs,
     eventually(lambda: "dl_dst=02:00:00:00:00:09" in network.ofctl("dump-flows", "s1"))
     assert stack.run("drift").returncode == 0
 
-    network.ofctl("add-flow", "s1", "table=8,dl_dst=02:00:00:00:00:07,actions=FLOOD")
+    network.ofctl("add-flow", "s1", "table=8,priority=5,dl_dst=02:00:00:00:00:07,actions=1")
     found = stack.run("drift")
     assert (found.returncode, "00:07" in found.stdout, "00:09" in found.stdout) == (1, True, False)
