@@ -203,6 +203,7 @@ ALIASES = {
     "updater.acks.inference:Trust": "Inference",
     "updater.acks.profile:Profile.seconds_per_change(held=)": "occupancy",
     "updater.acks.probing.sequencer:Sequencer.__init__(held=)": "installed",
+    "updater.formats.importers.loose_json:member(holder=)": "outer",
     "updater.formats.importers.result:Assembly.completed(held=)": "present",
     "updater.lab.faults:ControlPlane.change(held=)": "occupancy",
     "updater.profiling.measurement:Measurement.__init__(held=)": "occupancy",
