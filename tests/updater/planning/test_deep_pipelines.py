@@ -9,6 +9,7 @@ import pytest
 from benchmarks.deep_tables import filters_before_routes, seven_tables
 from tests.support.networks import configuration
 from tests.support.promises import SEEDS
+from tests.support.random_networks import graph_document
 from tests.support.random_ovs_pipelines import random_ovs_pipelines
 from tests.support.random_pipelines import random_pipelines
 from tests.support.replay import legal_order
@@ -129,6 +130,33 @@ def test_without_order_the_same_updates_mix_packets(monkeypatch):
         plan = plan_update(old, new, Consistency.EVENTUAL)
         harmed += bool(mixed(monkeypatch, old, new, plan, random))
     assert harmed >= 3
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        (
+            "ip,in_port=1,actions=write_actions(output:10),goto_table:1",
+            "table=1,ip,actions=clone(set_field:10.0.1.{n}->nw_dst),clear_actions",
+        ),
+        (
+            "ip,in_port=1,actions=clone(resubmit(,1)),output:10",
+            "table=1,ip,actions=set_field:10.0.1.1->nw_dst,{end}",
+        ),
+    ],
+)
+def test_a_clone_carries_out_the_action_set_and_its_exit_ends_the_original(monkeypatch, rules):
+    _, common = graph_document([("a", "b")])
+    common["hosts"] = {"ha": {"at": "a:1"}, "hb": {"at": "b:1"}}
+    tables = {"a": rules, "b": ["ip,in_port=10,actions=set_field:10.9.9.{n}->nw_src,output:1"]}
+    old, new = (
+        configuration(
+            common | {"rules": {k: [x.format(n=n, end=end) for x in v] for k, v in tables.items()}}
+        )
+        for n, end in ((1, "output:10,exit"), (2, "output:10"))
+    )
+    assert mixed(monkeypatch, old, new, plan_update(old, new), Random(1)) == 0
+    assert mixed(monkeypatch, old, new, plan_update(old, new, Consistency.EVENTUAL), Random(1))
 
 
 def changes(plan):

@@ -107,6 +107,9 @@ class Forks:
         for switch, slots in delta.slots.items():
             lists = {id(rule.actions): rule.actions for rule in _rules(slots)}.values()
             actions = dict.fromkeys(a.every_action(x for each in lists for x in each))
+            if {nx.Clone, nx.Exit} <= set(map(type, actions)):
+                # An exit in a clone ends the original too, so the copies are not independent.
+                raise TooIntricateError
             slots = [*slots, *(_learned(switch, x) for x in actions if type(x) is nx.Learn)]
             for slot in sorted(slots, key=lambda slot: -slot.priority):
                 self._tables[switch, slot.table].append(slot)

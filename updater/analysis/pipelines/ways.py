@@ -171,7 +171,8 @@ class Ways:
                 for bucket in buckets:
                     self._run(copy, ((self._number(as_set(bucket.actions)), 0),), onward)
             case nx.Clone(inner):
-                self._run(copy, ((self._number(inner), 0),), onward)
+                # A clone ends by carrying out its copy of the action set.
+                self._run(copy._replace(action_set=action_set), ((self._number(inner), 0),), onward)
                 return header
             case nx.Ct(table=table):
                 header = header.opening(action.written_bits)
