@@ -8,7 +8,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from console.access.models import Role
-from console.cli.planning import add_planning_options, planning_choices
+from console.cli.planning import add_ack_option, add_planning_options, planning_choices
 from console.cli.terminal import (
     UpdateCommand,
     describe_comparison,
@@ -63,12 +63,7 @@ def _describe_migration(update: Update) -> str:
 def add_update_options(parser: CommandParser) -> None:
     """How an update is to be planned and acknowledged."""
     add_planning_options(parser)
-    parser.add_argument(
-        "--ack",
-        choices=list(map(str, Technique)),
-        default=Technique.AUTO.value,
-        help="how rules are acknowledged (default auto)",
-    )
+    add_ack_option(parser)
     parser.add_argument(
         "--property", action="append", default=[], metavar="CTL", help="one more to keep"
     )

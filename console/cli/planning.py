@@ -8,6 +8,7 @@ from django.core.management.base import CommandParser
 
 from console.command import BAD_INPUT, ExitError
 from console.updates.flow_choices import add_flow_options
+from updater.acks.states import Technique
 from updater.planning.levels import Consistency, Mechanism
 
 
@@ -18,6 +19,26 @@ def _mechanism(name: str) -> Mechanism:
         from updater.planning.mechanisms.registry import mechanisms
 
         raise ArgumentTypeError(f"'{name}' is not one of {', '.join(mechanisms())}") from None
+
+
+def _technique(name: str) -> Technique:
+    try:
+        return Technique(name)
+    except ValueError:
+        from updater.acks.techniques.registry import definitions
+
+        raise ArgumentTypeError(f"'{name}' is not one of {', '.join(definitions())}") from None
+
+
+def add_ack_option(parser: CommandParser) -> None:
+    """Add the choice of an ack technique."""
+    parser.add_argument(
+        "--ack",
+        type=_technique,
+        metavar="NAME",
+        default=Technique.AUTO.value,
+        help=f"how changes are acknowledged: {', '.join(Technique)} (default auto)",
+    )
 
 
 def add_planning_options(parser: CommandParser) -> None:

@@ -283,7 +283,9 @@ def test_the_load_balancer_gains_a_server_and_only_per_flow_breaks_no_connection
 def test_a_broken_property_blocks_approval_and_every_page_is_accessible(page):
     page.goto("/updates/new/?example=2-detour.yaml")
     page.get_by_text("Properties to check").click()
-    page.locator("[data-builder]").get_by_label("Kind").select_option(label="Must avoid a switch or link")
+    page.locator("[data-builder]").get_by_label("Kind").select_option(
+        label="Must avoid a switch or link"
+    )
     page.get_by_label("From host").fill("office")
     page.get_by_label("Switch, or a link").fill("west south1")
     press(page, "Add the property")

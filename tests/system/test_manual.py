@@ -87,15 +87,10 @@ def test_each_path_that_a_page_names_exists():
 
 
 def extend(packages):
-    """Makes the manual's additions: a Python block that begins with its path, and each diff."""
+    """Makes the manual's additions, each a Python block that begins with its path."""
     for block in blocks("python"):
         if path := MODULE.match(block):
             (packages / path[1]).write_text(block)
-    for hunk in re.split(r"^--- ", "".join(blocks("diff")), flags=re.MULTILINE)[1:]:
-        path, *lines = hunk.splitlines(keepends=True)
-        file, context = packages / path.strip(), lines[0][1:]
-        assert file.read_text().count(context) == 1, path
-        file.write_text(file.read_text().replace(context, "".join(x[1:] for x in lines)))
 
 
 def installed_wheel(folder):

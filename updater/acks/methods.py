@@ -7,7 +7,7 @@ from updater.acks.probing.indirect_probes import IndirectProbes
 from updater.acks.probing.probes import ProbeMaker
 from updater.acks.profile import Barriers, Profile
 from updater.acks.states import Technique
-from updater.acks.techniques import TECHNIQUES
+from updater.acks.techniques.registry import definitions
 from updater.network.rule import Rule
 
 __all__ = ["Chooser", "Method", "migration_method"]
@@ -40,7 +40,7 @@ class Chooser:
         self._switch = switch
         self._maker = maker
         self._plain = plain
-        self._choose = TECHNIQUES[technique].choose
+        self._choose = definitions()[technique].choose
         self._audits = Audits()
         self._indirect = None
         if profile and not plain:

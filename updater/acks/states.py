@@ -2,13 +2,20 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import TYPE_CHECKING, cast
 
 from updater.network.rule import Rule
 from updater.planning.flow_options import Terms
 
+if TYPE_CHECKING:
+    from updater.acks.techniques.registry import AckTechnique
+
 
 class Technique(StrEnum):
-    """The names of the entries of `techniques.TECHNIQUES`."""
+    """A way to decide when a change is in effect.
+
+    These are the names that code refers to. `Technique(name)` takes any name in the registry.
+    """
 
     AUTO = "auto"
     GENERAL = "general"
@@ -18,10 +25,25 @@ class Technique(StrEnum):
     BARRIER = "barrier"
     COUNTER = "counter"
 
+    @classmethod
+    def _missing_(cls, value: object) -> "Technique | None":
+        if str(value) not in _definitions():
+            return None
+        member = str.__new__(cls, str(value))
+        member._name_ = member._value_ = str(value)
+        return cast(Technique, cls._value2member_map_.setdefault(value, member))
+
     @property
     def probes(self) -> bool:
         """Whether it may send probes, for which the switch's links are tried first."""
-        return self not in (Technique.ADAPTIVE, Technique.TIMEOUT, Technique.BARRIER)
+        return _definitions()[self].probes
+
+
+def _definitions() -> "dict[str, AckTechnique]":
+    # Here, since the techniques import this module.
+    from updater.acks.techniques.registry import definitions
+
+    return definitions()
 
 
 class AckState(StrEnum):

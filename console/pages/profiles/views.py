@@ -27,7 +27,7 @@ from console.profiles.verdicts import WORST_KIND, describe
 from console.runtime import bus
 from console.updates.actions import RefusedError
 from updater.acks.states import Technique
-from updater.acks.techniques import TECHNIQUES
+from updater.acks.techniques.registry import definitions as ack_techniques
 from updater.formats.errors import BadValueError
 from updater.network.topology import Topology
 
@@ -144,7 +144,7 @@ def detail(request: HttpRequest, switch: str) -> HttpResponse:
         "auto": history[0]["auto"] if history else WORST_KIND,
         "charts": profile and _charts({switch: profile}),
         "override": overrides(topology).get(switch, Technique.AUTO),
-        "techniques": TECHNIQUES,
+        "techniques": ack_techniques(),
         **_progress_context(),
     }
     return render(request, "profiles/detail.html", context)
@@ -190,7 +190,7 @@ def automatic(request: HttpRequest) -> HttpResponse:
 def override(request: HttpRequest, switch: str) -> HttpResponse:
     """Set the technique that automatic acks use on one switch."""
     _topology_with(switch)
-    if request.POST.get("technique") not in list(Technique):
+    if request.POST.get("technique") not in ack_techniques():
         return HttpResponseBadRequest("There is no such technique.")
     actions.override(switch, Technique(request.POST["technique"]), request.user.get_username())
     return redirect("switch", switch)

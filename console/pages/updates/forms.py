@@ -11,7 +11,7 @@ from console.refusals import RefusedError
 from console.updates.actions import Conditions
 from console.updates.models import Intent, OnFailure, State, Update
 from updater.acks.states import Technique
-from updater.acks.techniques import TECHNIQUES
+from updater.acks.techniques.registry import definitions as ack_techniques
 from updater.formats.importers.assembly import suggests_patch
 from updater.formats.importers.sources import Source
 from updater.formats.text import MAX_FILE_BYTES, decode
@@ -34,7 +34,7 @@ MECHANISM_CHOICES: list[tuple[str, Any]] = [
         for level in CONSISTENCY_LABELS
     ),
 ]
-TECHNIQUE_LABELS = {technique: entry.label for technique, entry in TECHNIQUES.items()}
+TECHNIQUE_LABELS = {Technique(name): entry.label for name, entry in ack_techniques().items()}
 _MODE_LABELS = {
     "auto": "By its kind: commands patch, and all else replaces",
     Intent.PATCH: "Patch: change only the rules that it names",

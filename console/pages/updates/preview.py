@@ -9,8 +9,7 @@ from console.pages.updates.diagram import diagram
 from console.pages.updates.verdict import reach_of, shadowed_in, verdict_on
 from console.updates.models import Difference, Intent, Plan, Update, choices_of
 from console.verification.traces import as_path
-from updater.acks.states import Technique
-from updater.acks.techniques import TECHNIQUES
+from updater.acks.techniques.registry import definitions as ack_techniques
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.plan import Kind
 
@@ -105,7 +104,7 @@ def plan_context(update: Update, plan: Plan) -> dict[str, Any]:
         "diagram": diagram(plan.picture),
         "costs": _costs(update, plan),
         "mechanism": mechanism,
-        "technique": TECHNIQUES[Technique(update.technique)],
+        "technique": ack_techniques()[update.technique],
         "drawing": drawing_of(topology, moves=_paths(plan), changed=changed),
     }
     if mechanism.level is Consistency.PER_FLOW and plan.steps.filter(kind=Kind.MIGRATE).exists():

@@ -16,7 +16,7 @@ from console.refusals import RefusedError
 from console.updates import actions
 from console.updates.models import Intent, State, Update
 from console.updates.submitting import check_upload
-from updater.acks.techniques import TECHNIQUES
+from updater.acks.techniques.registry import definitions as ack_techniques
 from updater.formats.config.export import format_yaml
 from updater.formats.errors import BadValueError, InputError
 from updater.formats.importers.sources import Source
@@ -43,7 +43,7 @@ def upload_page(
         "topology": topology,
         "vocabulary": vocabulary(topology),
         "mechanisms": mechanisms,
-        "techniques": TECHNIQUES,
+        "techniques": ack_techniques(),
     }
     return render(request, "updates/new.html", context, status=400 if form else 200)
 

@@ -1,29 +1,15 @@
-"""The ack techniques that an operator can choose, each with its explanation and its choice.
+"""The techniques that look at the data plane.
 
-A technique picks a `Method` for each change, from the kinds of evidence that a `Case` offers. Where
-a probing technique cannot serve, the next sound one does (Kuźniar et al., section 3).
+Where one cannot serve, the next sound one does (Kuźniar et al., section 3).
 """
-
-from collections.abc import Callable
-from dataclasses import dataclass
 
 from updater.acks.evidence import Case, Method
 from updater.acks.profile import Barriers
 from updater.acks.states import Technique
+from updater.acks.techniques.registry import AckTechnique
 
-_TIMER_CHOSEN = "a timer was chosen"
 _MAX_PROBED_BACKLOG = 400
 """Beyond it, a probe for each change would keep an orderly switch waiting."""
-
-
-@dataclass(frozen=True)
-class AckTechnique:
-    """One entry of `TECHNIQUES`."""
-
-    label: str
-    """A line for a menu."""
-    explanation: str
-    choose: Callable[[Case], Method]
 
 
 def _auto(case: Case) -> Method:
@@ -44,45 +30,33 @@ def _general(case: Case) -> Method:
     return method or case.bundled() or case.timer(case.why_no_probe())
 
 
-TECHNIQUES = {
-    Technique.AUTO: AckTechnique(
+TECHNIQUES = (
+    AckTechnique(
+        Technique.AUTO,
         "Automatic: for each rule, the fastest that is sound for its switch",
         "It goes by the switch's profile: barriers where they were measured to be honest, and "
         "evidence from the data plane elsewhere.",
         _auto,
     ),
-    Technique.GENERAL: AckTechnique(
+    AckTechnique(
+        Technique.GENERAL,
         "General probing: a probe for each rule",
         "A neighbour sends a packet that only the changed rule decides, and another neighbour "
         "reports where it went. It is sound on every switch.",
         _general,
     ),
-    Technique.COUNTER: AckTechnique(
+    AckTechnique(
+        Technique.COUNTER,
         "Counters: wait until each new rule has counted a packet",
         "A probe that reaches no host, or real traffic, moves the new rule's packet counter. It "
         "needs no neighbour, and is used only where the profile found the counters true.",
         lambda case: case.counter() or _general(case),
     ),
-    Technique.SEQUENTIAL: AckTechnique(
+    AckTechnique(
+        Technique.SEQUENTIAL,
         "Sequential probing: one probe per batch (unsafe if the switch reorders)",
         "A numbered rule follows each batch of changes. Once a probe shows its number, the batch "
         "is in effect, provided that the switch keeps changes in order or took them as one bundle.",
         lambda case: case.sequence() or _general(case),
     ),
-    Technique.ADAPTIVE: AckTechnique(
-        "Adaptive: a timer from the switch's measured rate and lag",
-        "It waits for as long as the profile says that the switch needs, with a margin. Nothing "
-        "is seen, so the change is assumed.",
-        lambda case: case.timer(_TIMER_CHOSEN),
-    ),
-    Technique.TIMEOUT: AckTechnique(
-        "Timeout: wait out the longest lag after each barrier",
-        "It waits for max_lag after the barrier reply. Nothing is seen, so the change is assumed.",
-        lambda _: Method(Technique.TIMEOUT, False, _TIMER_CHOSEN),
-    ),
-    Technique.BARRIER: AckTechnique(
-        "Plain barriers: believe the switch (unsafe if it answers early)",
-        "The barrier reply releases the change. That is proof only on a switch profiled as honest.",
-        Case.barrier,
-    ),
-}
+)

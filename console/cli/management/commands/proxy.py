@@ -14,6 +14,7 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
+from console.cli.planning import add_ack_option
 from console.command import BAD_INPUT, CutoverCommand, ExitError
 from console.proxy.reporting import ConsoleLink
 from console.runtime.listening import (
@@ -146,12 +147,7 @@ class Command(CutoverCommand):
             metavar="HOST:PORT",
             help="where the controller listens",
         )
-        parser.add_argument(
-            "--ack",
-            choices=list(map(str, Technique)),
-            default=Technique.AUTO.value,
-            help="how changes are acknowledged (default auto)",
-        )
+        add_ack_option(parser)
         parser.add_argument(
             "--barriers",
             type=_claim,

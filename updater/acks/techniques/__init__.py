@@ -1,0 +1,1 @@
+"""The ack techniques that an operator can choose."""
