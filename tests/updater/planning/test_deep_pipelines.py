@@ -140,15 +140,21 @@ def test_without_order_the_same_updates_mix_packets(monkeypatch):
             "table=1,ip,actions=clone(set_field:10.0.1.{n}->nw_dst),clear_actions",
         ),
         (
-            "ip,in_port=1,actions=clone(resubmit(,1)),output:10",
+            "ip,in_port=1,actions=clone(resubmit(,1)),set_field:10.0.1.2->nw_dst,output:10",
             "table=1,ip,actions=set_field:10.0.1.1->nw_dst,{end}",
+        ),
+        (
+            "group_id=1,type=all,bucket=resubmit(,1)",
+            "ip,in_port=1,nw_dst=10.0.0.0/24,actions=group:1,set_field:10.0.1.{n}->nw_dst",
+            "table=1,ip,actions=write_actions(output:10)",
         ),
     ],
 )
-def test_a_clone_carries_out_the_action_set_and_its_exit_ends_the_original(monkeypatch, rules):
+def test_clones_and_buckets_share_the_action_set_and_exit_with_the_original(monkeypatch, rules):
     _, common = graph_document([("a", "b")])
     common["hosts"] = {"ha": {"at": "a:1"}, "hb": {"at": "b:1"}}
-    tables = {"a": rules, "b": ["ip,in_port=10,actions=set_field:10.9.9.{n}->nw_src,output:1"]}
+    last = "ip,in_port=10,nw_dst=10.0.1.0/24,actions=set_field:10.9.9.{n}->nw_src,output:1"
+    tables = {"a": rules, "b": [last]}
     old, new = (
         configuration(
             common | {"rules": {k: [x.format(n=n, end=end) for x in v] for k, v in tables.items()}}

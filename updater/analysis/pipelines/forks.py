@@ -9,7 +9,7 @@ packet's way exactly if their sets intersect.
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import TypeVar
@@ -107,8 +107,7 @@ class Forks:
         for switch, slots in delta.slots.items():
             lists = {id(rule.actions): rule.actions for rule in _rules(slots)}.values()
             actions = dict.fromkeys(a.every_action(x for each in lists for x in each))
-            if {nx.Clone, nx.Exit} <= set(map(type, actions)):
-                # An exit in a clone ends the original too, so the copies are not independent.
+            if _copies_reach_back(actions):
                 raise TooIntricateError
             slots = [*slots, *(_learned(switch, x) for x in actions if type(x) is nx.Learn)]
             for slot in sorted(slots, key=lambda slot: -slot.priority):
@@ -235,6 +234,14 @@ def analysed(
         return Forks(topology, delta, old_marks, most_places)
     except (TooIntricateError, DDMemoryError):
         return None
+
+
+def _copies_reach_back(actions: Collection[a.Action]) -> bool:
+    """Whether a copy can act on its original: a clone by `exit`, a bucket by the action set."""
+    kinds = set(map(type, actions))
+    in_buckets = a.every_action(x for x in actions if type(x) is a.Buckets)
+    calls = any(isinstance(x, a.Resubmit | nx.ResubmitAs) for x in in_buckets)
+    return {nx.Clone, nx.Exit} <= kinds or (calls and a.WriteActions in kinds)
 
 
 def _opened_bits(action: a.Action) -> int:
