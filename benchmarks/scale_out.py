@@ -3,7 +3,6 @@
 Switches are dealt out in turn, so every link joins two controllers' switches: the worst case.
 """
 
-import re
 import tempfile
 from contextlib import closing
 from dataclasses import replace
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
+from benchmarks.harness import peak_gigabytes, profile_one_for_all
 from benchmarks.report import against, table
 from tests.support.services import Cluster
 from updater.lab.emulator import EmulatedNetwork
@@ -19,26 +19,12 @@ from updater.lab.realtime import RealTime
 from updater.lab.wire import connect_switches
 from updater.lab.workloads import ring
 
-_COPY_PROFILE = """
-from console.profiles.models import Profile, dpid_text
-profile = Profile.objects.latest("pk")
-for dpid in range(2, 201):
-    profile.pk, profile.dpid, profile.switch = None, dpid_text(dpid), f"s{dpid}"
-    profile.save()
-"""
-"""The switches are alike, and measuring each would take longer than the update."""
-
 
 class _Run(NamedTuple):
     confirmed: int
     seconds: float
     cpu_seconds: list[float]
     gigabytes: float
-
-
-def _peak_gigabytes(pid: int) -> float:
-    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(found[1]) / 2**20 if found else 0
 
 
 def _cpu_seconds(processes: list[Any]) -> list[float]:
@@ -59,14 +45,12 @@ def _run(controllers: int, rules_each: int = 250) -> _Run:
             names = list(network.switches)[number::controllers]
             connect_switches(lab, network, process.address, names)
         cluster.apply(replace(target, rules={}))
-        while not cluster.json("profile", "s1")["switches"]["s1"]["conclusive"]:
-            pass
-        cluster.run("shell", "-c", _COPY_PROFILE).check_returncode()
+        profile_one_for_all(cluster, 200)
         before = _cpu_seconds(processes[:controllers])
         result = cluster.apply(target)
         spent = [b - a for a, b in zip(before, _cpu_seconds(processes[:controllers]), strict=True)]
         assert sum(len(each.table) for each in network.switches.values()) >= 200 * rules_each
-        peak = max(_peak_gigabytes(process.pid) for process in processes)
+        peak = max(peak_gigabytes(process.pid) for process in processes)
     return _Run(result["acks"]["confirmed"], result["seconds"], spent, peak)
 
 
