@@ -69,10 +69,12 @@ def order_back_out(update: Update, why: str) -> Update | None:
 
 
 def begin_back_out(update: Update) -> None:
-    """Its plan has just been stored. If it fails in its turn, it holds."""
+    """Its plan has just been stored. If it fails in its turn, it rests there."""
     row, origin = Update.objects.filter(pk=update.pk), update.backs_out
     if other := Update.objects.active():
-        row.change(state=State.STALE, reason=f"Update {other.pk} was started meanwhile.")
+        reason = f"Update {other.pk} was started meanwhile."
+        row.change(state=State.STALE, reason=reason)
+        record(SYSTEM, "did not start", update, reason)
     elif origin:
         decision = {"decided_by": origin.decided_by, "decided_at": timezone.now()}
         row.change(state=State.APPROVED, on_failure=OnFailure.HOLD, **decision)

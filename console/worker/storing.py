@@ -79,5 +79,7 @@ def store(record: Plan, plan: plans.Plan, request: Request, ends: Endpoints) -> 
         insert_many(Difference, ("plan", "switch", "position", "old", "new"), lines)
         if update.backs_out:
             begin_back_out(update)
+            if Update.objects.filter(pk=update.pk, state=State.STALE).exists():
+                notify("failed", update.pk)
         else:
             notify("needs_approval", update.pk)

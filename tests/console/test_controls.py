@@ -8,9 +8,13 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
+from console.access.actions import set_policy
+from console.api.models import Delivery
+from console.audit.models import Event
 from console.updates import actions
+from console.updates.backing_out import begin_back_out
 from console.updates.models import OnFailure, State, Update
-from console.worker import tasks
+from console.worker import storing, tasks
 from console.worker.ledger import Ledger
 from console.worker.scheduling import start_if_due
 from tests.support.networks import EXAMPLES, example
@@ -65,6 +69,25 @@ def test_a_failure_backs_out_unless_the_approval_said_to_hold(planned, admin_cli
         assert Update.objects.current() is None
         with pytest.raises(actions.RefusedError, match="taken the switches back"):
             actions.resume(update)
+
+
+def test_a_back_out_that_another_update_keeps_from_starting_is_announced(planned, monkeypatch):
+    set_policy("admin", False, "http://127.0.0.1:1/")
+    update, other = approved(planned()), planned()
+    ledger = Ledger.claim(update.pk)
+    ledger.release([1], [])
+    ledger.end(State.FAILED, "s2 refused it.")
+
+    def overtaken(back_out):
+        Update.objects.filter(pk=other.pk).change(state=State.RUNNING)
+        begin_back_out(back_out)
+
+    monkeypatch.setattr(storing, "begin_back_out", overtaken)
+    tasks.plan(update.back_out().pk)
+
+    assert state_of(update.back_out()) == State.STALE
+    assert Event.objects.latest("pk").action == "did not start"
+    assert '"state": "stale"' in Delivery.objects.latest("pk").body
 
 
 @pytest.mark.parametrize("is_paused", [False, True])

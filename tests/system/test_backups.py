@@ -103,6 +103,19 @@ def test_a_restore_is_all_or_nothing(tmp_path, empty):
     assert commands.json("audit", "--head", head)["entries"] == 22
 
 
+def test_an_update_that_was_scheduled_does_not_start_after_a_restore_and_says_so(tmp_path):
+    def scheduled(rows):
+        rows["updates.Update"][-1]["state"] = "scheduled"
+        policy = {"second_approver": False, "webhook_url": "http://127.0.0.1:1/"}
+        rows["access.Policy"] = [{"id": 1, **policy, "webhook_secret": "secret"}]
+
+    commands = Commands(tmp_path / "restored")
+    commands.run("restore", edited(tmp_path, scheduled)).check_returncode()
+    ((body,),) = commands.query("SELECT body FROM api_delivery")
+    assert json.loads(body)["update"]["state"] == "stale"
+    assert ("did not start",) in commands.query("SELECT action FROM audit_event")
+
+
 def test_a_released_backup_is_upgraded_on_postgresql(tmp_path):
     require(POSTGRES, "PostgreSQL")
     with postgresql() as url:

@@ -6,7 +6,8 @@ from django.core.management.base import CommandParser
 from django.utils import timezone
 
 from console.access.terminal import person
-from console.audit.trail import record
+from console.api.webhooks import notify
+from console.audit.trail import SYSTEM, record
 from console.command import CutoverCommand
 from console.runtime.archive import read_backup
 from console.runtime.data_folder import lock_data_folder
@@ -19,7 +20,11 @@ def _halt_updates(backup: Path) -> None:
     ended = {"reason": _WHY, "finished_at": timezone.now()}
     Update.objects.filter(state__in=ACTIVE_STATES).change(state=State.STOPPED, **ended)
     waiting = Update.objects.filter(state__in=(State.SCHEDULED, State.PLANNING))
+    scheduled = list(waiting.filter(state=State.SCHEDULED).brief())
     waiting.change(state=State.STALE, **ended)
+    for update in scheduled:
+        record(SYSTEM, "did not start", update, _WHY)
+        notify("failed", update.pk)
     record(person(), "restored the database", why=backup.name)
 
 
