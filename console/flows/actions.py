@@ -36,13 +36,13 @@ def sample(update: Update, person: str = "") -> None:
 
 
 def cut_over(update: Update, most_flows: int, person: str = "") -> None:
-    """Move the flows that are still held, unless they are more than the operator was told."""
+    """Move the flows that are on the old rules, unless the operator was told of fewer."""
     with exclusively():
         update.refresh_from_db()
         held = flows_held(edges_of(update))
         if update.state != State.RUNNING or not held:
-            raise RefusedError(f"Update {update.pk} is holding no flows.")
+            raise RefusedError(f"Update {update.pk} keeps no flows on the old rules.")
         if held > most_flows:
-            raise RefusedError(f"{held:,} flows are held now, not {most_flows:,}. Look again.")
+            raise RefusedError(f"{held:,} flows are left now, not {most_flows:,}. Look again.")
         Migration.objects.filter(pk=update.pk).update(cut_requested=True)
         record(person, "cut over the flows of", update, flows=held)

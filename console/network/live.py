@@ -67,7 +67,7 @@ def find(text: str) -> dict[str, Any]:
 
 
 def trace_live(entry: str, packet: str) -> dict[str, Any]:
-    """A packet's path through the rules that the switches hold now, with each rule's counters.
+    """A packet's path through the rules that the switches have now, with each rule's counters.
 
     Raises BadValueError and RefusedError.
     """

@@ -67,7 +67,7 @@ def require_fit(profiles: Mapping[str, Profile], steps: Iterable[Step]) -> None:
             if why := unwritable(rule) or misfit(rule, features):
                 text, place = format_rule(rule), f"{rule.file}:{rule.line}: " * bool(rule.line)
                 text = text[:_SHOWN_CHARACTERS] + "…" * (len(text) > _SHOWN_CHARACTERS)
-                problems.append(f"{place}{step.switch} cannot hold {text}: {why}")
+                problems.append(f"{place}{step.switch} cannot take {text}: {why}")
             else:
                 fitting[shape] = rule
     if more := len(problems[_MAX_NAMED:]):

@@ -96,7 +96,7 @@ def name_for(sources: Sequence[Source]) -> str:
 def plan_again(
     update: Update, author: str, level: Consistency | None = None, flows: FlowChoices | None = None
 ) -> Update:
-    """A new update for the same files, from what the switches hold now.
+    """A new update for the same files, from what the switches have now.
 
     It takes the place of a plan that is waiting for approval. What other updates have changed
     since the first plan is kept, and whoever asked for that one is an author of this one too.

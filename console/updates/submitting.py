@@ -55,7 +55,7 @@ def check_upload(sources: Sequence[Source], properties: Sequence[str], patch: bo
     for each in sources:
         if any("\0" in part for part in (each.text, each.name, each.switch)):
             line = each.text.count("\n", 0, max(each.text.find("\0"), 0)) + 1
-            cause = "not a text file: this line holds a control character"
+            cause = "not a text file: this line has a control character"
             raise InputError([Problem(each.name, line, cause)])
     current = Update.objects.current()
     if patch and current is None:

@@ -76,7 +76,7 @@ def undo(
     elif plan := update.find_plan():
         stored = Configuration(name=name, source=starting_point(plan), intent=Intent.RESTORE)
     else:
-        raise RefusedError(f"What the switches held before {update} has been pruned.")
+        raise RefusedError(f"What the switches had before {update} has been pruned.")
     stored.edited_from, stored.properties = update.configuration, list(properties)
     current = Update.objects.current()
     if current and update.configuration.intent not in (

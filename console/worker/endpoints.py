@@ -1,4 +1,4 @@
-"""The two ends of a plan: what the switches hold, and what they are to hold.
+"""The two ends of a plan: what the switches have, and what they are to have.
 
 A file is the whole desired state, so its plan also mends any drift. A patch changes only the rules
 that it names, and so can be planned while other updates run: their rules are taken as they were

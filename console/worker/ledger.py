@@ -58,7 +58,7 @@ def go_stale(update: Update, reason: str) -> None:
 
 
 class Ledger:
-    """Each write names the lease's fencing number, so a former holder writes nothing."""
+    """Each write names the lease's fencing number, so a former owner writes nothing."""
 
     def __init__(self, update: Update) -> None:
         self.update = update
@@ -178,7 +178,7 @@ class Ledger:
             unanswered.update(state=AckState.UNKNOWN, note="no ack was heard", revision=revision)
 
     def end(self, state: State, reason: str = "") -> None:
-        """An abort, or a failure that was not to be held, also orders the back-out."""
+        """An abort, or a failure without `--on-failure hold`, also orders the back-out."""
         changed = [self.update.pk]
         with exclusively():
             self.doubt()

@@ -123,7 +123,7 @@ function nameHubs(graph: cytoscape.Core, far: number): void {
   });
 }
 
-/** It is drawn when it first comes into view. `box` holds what templates/map.html makes. */
+/** It is drawn when it first comes into view. `box` contains what templates/map.html makes. */
 export async function drawTopology(box: HTMLElement): Promise<cytoscape.Core> {
   const [drawing, canvas] = [dataOf<Drawing>("drawing"), find(box, ".canvas")];
   canvas.classList.toggle("large", Object.keys(drawing.switches).length > SMALL);

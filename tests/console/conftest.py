@@ -28,7 +28,7 @@ def queued(monkeypatch, db):
 
 @pytest.fixture
 def switches():
-    """What the switches hold, by name. They are empty unless a test fills them."""
+    """What the switches have, by name. They are empty unless a test fills them."""
     return {}
 
 

@@ -430,7 +430,7 @@ class Chaos:
             if end is End.DONE and not find_drift(target.rules, self._tables()):
                 break
             if end is End.DONE and not self.is_damaged:
-                self.breaches.append("it is done, but the switches hold other rules")
+                self.breaches.append("it is done, but the switches have other rules")
             if not self.happened & self.lasting_faults:
                 self.breaches.append(f"it ended as {end} over faults that pass")
             self._back_out()

@@ -50,7 +50,7 @@ def test_nothing_is_sent_without_approval_or_for_a_stale_plan(stack, network):
         network.ofctl("add-flow", "s2", "priority=9,ip,actions=drop")
         _, errors = apply.communicate("y\n")
     assert apply.returncode == 1
-    assert "s2 holds priority=9,ip,actions=drop" in errors
+    assert "s2 has priority=9,ip,actions=drop" in errors
     assert stack.status()["state"] == "stale"
     assert network.ofctl("dump-flows", "s1", "--no-stats") == ""
 

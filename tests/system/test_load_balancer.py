@@ -96,7 +96,7 @@ def test_listed_flows_that_never_end_outlast_a_stop_and_are_cut_over(balancer, t
         assert stack.run("stop").returncode == 0
         apply.communicate()
     refused = stack.run("apply", ONE_SERVER, "--yes")
-    assert "balancer still holds live flows" in refused.stderr
+    assert "balancer still keeps live flows" in refused.stderr
 
     with stack.start("resume", "--json") as resume:
         eventually(lambda: stack.query(SAYING, "%long-lived%"))

@@ -91,7 +91,7 @@ def test_switches_in_use_are_adopted_and_their_drift_and_cabling_are_watched(ovs
     eventually(lambda: stack.query("SELECT 1 FROM audit_event WHERE action = 'found drift on'"))
     found = stack.run("drift")
     assert found.returncode == 1
-    assert "br1 holds priority=77,arp" in found.stdout
+    assert "br1 has priority=77,arp" in found.stdout
     assert "br1 lacks table=1" in found.stdout
     assert stack.json("drift", "--repair", "--yes")["counts"]["changes"] == 2
     after = network.ofctl("dump-flows", "core1", "--no-stats").splitlines()

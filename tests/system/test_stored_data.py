@@ -62,7 +62,7 @@ def test_a_released_database_is_whole_and_its_waiting_plan_runs(tmp_path, lab, d
         status = stack.status()
         assert undone.items() <= status.items()
         stack.json("backup", tmp_path / "backup")
-    assert "holds a real network" in stack.run("demo", *ANY_PORTS).stderr
+    assert "is a real network's" in stack.run("demo", *ANY_PORTS).stderr
 
     restored, cut_short = Commands(tmp_path / "restored"), tmp_path / "cut"
     cut_short.write_bytes((tmp_path / "backup").read_bytes()[:-200])

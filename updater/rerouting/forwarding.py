@@ -1,6 +1,6 @@
 """Where a class of packets goes, under tables that are being changed.
 
-A class is a match that stands for those of its packets which no narrower class holds. Every rule
+A class is a match that stands for those of its packets which no narrower class contains. Every rule
 that one of these packets can meet covers the whole match, so a look-up is a search for the highest
 covering rule.
 """

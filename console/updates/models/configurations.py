@@ -40,7 +40,7 @@ def digest_of(*parts: object) -> str:
 
 
 def parse_stored_rule(text: str) -> Rule:
-    """A rule that a switch held may be one that no upload could name."""
+    """A rule that a switch had may be one that no upload could name."""
     return parse_rule(text, lenient=True)
 
 

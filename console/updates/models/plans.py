@@ -93,7 +93,7 @@ class Plan(models.Model):
         return load_network(self.network)
 
     def start_value(self) -> Tables:
-        """The rules that each switch held when the plan was made."""
+        """The rules that each switch had when the plan was made."""
         if self.start_changes is None or self.base is None:
             return {
                 switch: list(map(parse_stored_rule, rules)) for switch, rules in self.start.items()

@@ -66,7 +66,7 @@ def test_a_step_in_doubt_may_or_may_not_show_on_the_switch():
 
     assert drift(1) == drift(1, 2) == []
     assert drift(2) == ["s1 lacks priority=1,actions=drop"]
-    assert drift(1, 3) == ["s1 holds priority=3,actions=drop"]
+    assert drift(1, 3) == ["s1 has priority=3,actions=drop"]
 
 
 def test_the_longest_chain_goes_first_within_each_switchs_window():

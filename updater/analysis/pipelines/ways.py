@@ -1,6 +1,6 @@
 """From one look-up to the next, for a set of packets that have come the same way.
 
-`resubmit` is a call, so a place holds the actions still to be done. `clone`, a group's bucket, `ct`
+`resubmit` is a call, so a place keeps the actions still to be done. `clone`, a group's bucket, `ct`
 with a table and an output to a link each start a copy, which has a place of its own. What the
 rules leave open is followed every way that it could go, so no real way is missed.
 """

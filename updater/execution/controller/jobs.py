@@ -122,7 +122,7 @@ class ReadJob:
         reading = self._reading
         for name in sorted(reading.holding) if self._at_rest else ():
             reading.problems[name] = (
-                f"{name} still holds live flows for a per-flow update that did not finish. "
+                f"{name} still keeps live flows for a per-flow update that did not finish. "
                 "Resume that update, or wait until they end"
             )
         self._tell_tables()

@@ -196,9 +196,9 @@ class Reading:
             for cause, owner in zip_longest(reply.unreadable, reply.owners):
                 if not (owner and self._settings.leaves_alone(*owner)):
                     advice = "List its table or cookie under unmanaged_tables or unmanaged_cookies"
-                    return f"holds a rule that Cutover cannot read ({cause}). {advice}"
+                    return f"has a rule that Cutover cannot read ({cause}). {advice}"
                 self.remarks.append(
-                    f"{name} holds another owner's rule that cannot be read ({cause}), so neither "
+                    f"{name} has another owner's rule that cannot be read ({cause}), so neither "
                     "the plan nor its verification knows what that rule does."
                 )
         return ""

@@ -21,7 +21,7 @@ class Drift(NamedTuple):
 
     def __str__(self) -> str:
         if self.found:
-            return f"{self.switch} holds {format_rule(self.found)}"
+            return f"{self.switch} has {format_rule(self.found)}"
         return f"{self.switch} lacks {format_rule(self.expected) if self.expected else ''}"
 
 

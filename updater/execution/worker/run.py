@@ -81,7 +81,7 @@ class Site(Protocol):
 
 def drifted(differences: Sequence[str], lead: str) -> str:
     """The first few differences, under a sentence that begins with `lead`."""
-    lines = [f"{lead} the switches do not hold the rules that the plan expects."]
+    lines = [f"{lead} the switches do not have the rules that the plan expects."]
     lines += differences[:_DIFFERENCES_SHOWN]
     if len(differences) > _DIFFERENCES_SHOWN:
         lines.append(f"{len(differences) - _DIFFERENCES_SHOWN} more rules differ.")

@@ -31,7 +31,7 @@ _Group = tuple[list[Slot], list[Load]]
 
 
 class NoBandwidthError(PlanningError):
-    """`capacities` holds, by the ports that packets leave by, capacities that would do."""
+    """`capacities` gives, by the ports that packets leave by, capacities that would do."""
 
     def __init__(self, message: str, capacities: dict[Port, int]) -> None:
         super().__init__(message)

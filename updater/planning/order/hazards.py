@@ -44,7 +44,7 @@ class _TooManyError(Exception):
 
 
 class Hazards:
-    """`started` holds the changes that have their place in the plan, and `done` the older ones."""
+    """`started` has the changes that have their place in the plan, and `done` the older ones."""
 
     def __init__(
         self,

@@ -45,7 +45,7 @@ class Command(serve.Command):
     def before_start(self) -> None:
         if Update.objects.exists() and not is_demo():
             raise ExitError(
-                f"{paths.DATA} holds a real network; set CUTOVER_DATA to another folder", BAD_INPUT
+                f"{paths.DATA} is a real network's; set CUTOVER_DATA to another folder", BAD_INPUT
             )
         if not is_demo():
             # The demo starts sooner so, and finding the switch that lies is left to its user.

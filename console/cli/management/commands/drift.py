@@ -26,7 +26,7 @@ class Command(DecidingCommand):
         for switch, drift in found.switches.items():
             for line in drift["lines"]:
                 self.say(
-                    f"{switch} holds {line['found']}"
+                    f"{switch} has {line['found']}"
                     if line["found"]
                     else f"{switch} lacks {line['expected']}"
                 )
@@ -46,4 +46,4 @@ class Command(DecidingCommand):
         lines += [f"{x}." for x in found.problems.values()] + summary * bool(found.count)
         if lines:
             raise ExitError("\n".join(lines))
-        self.say("The switches hold the current configuration.")
+        self.say("The switches have the current configuration.")

@@ -18,7 +18,7 @@ def _in_words(name: str, shown: Mapping[str, Any]) -> str:
         f"{shown['packet_outs_per_second']} packet-outs/s, "
         f"{shown['packet_ins_per_second']} packet-ins/s, settles in {shown['settle_ms']} ms"
     )
-    size = [f"The table holds {shown['table_size']} rules."] if shown["table_size"] else []
+    size = [f"The table has room for {shown['table_size']} rules."] if shown["table_size"] else []
     lines = [f"{name}: {shown['barriers']}. {shown['verdict']}", figures, *size, *shown["notes"]]
     return "\n    ".join(lines)
 
