@@ -97,6 +97,17 @@ function say(box: HTMLElement, checked: Checked | null): void {
   }
 }
 
+/** Left to itself, Chromium keeps the replaced text's colour by an inline style, which is refused. */
+function typeOverSelection(event: InputEvent, view: EditorView): boolean {
+  const { state } = view;
+  if (event.inputType !== "insertText" || !event.data || state.selection.main.empty) return false;
+  view.dispatch(state.replaceSelection(event.data), {
+    userEvent: "input.type",
+    scrollIntoView: true,
+  });
+  return true;
+}
+
 function startEditor(box: HTMLElement, field: HTMLTextAreaElement, form: HTMLFormElement): void {
   const file = form.querySelector<HTMLInputElement>("[name=file]");
   const [host, label] = [make("div", "editor"), find<HTMLLabelElement>(box, "label")];
@@ -125,6 +136,7 @@ function startEditor(box: HTMLElement, field: HTMLTextAreaElement, form: HTMLFor
       }),
       keymap.of([...defaultKeymap, ...historyKeymap, ...searchKeymap, ...lintKeymap]),
       EditorView.lineWrapping,
+      EditorView.domEventHandlers({ beforeinput: typeOverSelection }),
       EditorView.contentAttributes.of({ "aria-label": label.textContent ?? "", tabindex: "0" }),
       EditorView.updateListener.of((update) => {
         if (!update.docChanged) return;

@@ -101,7 +101,7 @@ def test_cutting_over_is_refused_for_more_flows_than_were_stated(upload, admin_c
     assert "3 flows may break" in page
 
     refusal = admin_client.post(f"{url}flows/cut-over/", {"flows": 2}, follow=True)
-    assert "3 flows are on the old rules now, not 2" in refusal.text
+    assert "3 flows are left now, not 2" in refusal.text
     assert not follower.take_cut_request()
     admin_client.post(f"{url}flows/cut-over/", {"flows": 3})
     assert [follower.take_cut_request() for _ in range(2)] == [True, False]

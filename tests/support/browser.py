@@ -49,12 +49,16 @@ def logged_in(browser, stack):
     """A script error, or anything that the content security policy stops, is a failure."""
     with browser.new_context(base_url=stack.url) as context:
         page, errors = context.new_page(), []
-        page.on("pageerror", errors.append)
-        page.on("console", lambda x: errors.append(x.text) if "Security Policy" in x.text else None)
+
+        def note(text):
+            errors.append(f"{page.url}: {text}")
+
+        page.on("pageerror", lambda error: note(error.stack or error.message))
+        page.on("console", lambda x: note(x.text) if "Security Policy" in x.text else None)
         page.goto("/")
         page.get_by_label("Username").fill(stack.login[0])
         page.get_by_label("Password").fill(stack.login[1])
         press(page, "Log in")
         page.get_by_role("heading", name="Network", exact=True).wait_for()
         yield page
-        assert errors == []
+        assert not errors, "\n".join(errors)
