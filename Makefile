@@ -21,9 +21,10 @@ PATIENT_TESTS := $(call system,apply approvals backups deployment manual mininet
 	real_pipelines request_limits rules_as_listed serve stored_data verdicts)
 PLANNER_TESTS := $(addprefix tests/updater/,planning rerouting verification)
 PYTEST := .venv/bin/pytest -p no:cacheprovider --durations 25
+QUICK := .venv/bin/pytest -p no:cacheprovider -q -m 'not slow'
 YIELDING := nice -n 12
 GROUPS := test-updates test-faults test-patient test-rest test-planner test-console
-.PHONY: $(GROUPS)
+.PHONY: $(GROUPS) quick-console quick-rest
 
 ifdef ARGS
 test: .venv/installed-dev .venv-faucet/installed
@@ -55,7 +56,13 @@ test-console:
 
 test-quick: .venv/installed-dev
 	.venv/bin/ruff check .
-	.venv/bin/pytest -q --ignore tests/system -m 'not slow'
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going --output-sync quick-console quick-rest
+
+quick-console:
+	$(QUICK) tests/console tests/updater/formats
+
+quick-rest:
+	$(QUICK) $(addprefix --ignore ,tests/system tests/console tests/updater/formats)
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .

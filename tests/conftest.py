@@ -16,6 +16,11 @@ def require(present, what):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
 
 
+def pytest_itemcollected(item):
+    if "ovs" in item.fixturenames:
+        item.add_marker("slow")
+
+
 @pytest.fixture
 def lab():
     with closing(RealTime()) as lab:

@@ -54,6 +54,7 @@ def test_probes_outlast_a_lag_that_the_timeout_underestimates():
     assert set(VirtualUpdate(OLD, NEW, slow).run(FLOWS).verdicts) == {Verdict.FINE}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profiled", [False, True])
 @pytest.mark.parametrize("loss", [0, 0.15])
 def test_on_random_networks_no_ack_is_early_and_no_probe_escapes(loss, profiled):

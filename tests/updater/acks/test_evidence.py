@@ -57,6 +57,7 @@ class Bench(VirtualDesk):
         return Counter(f"{report.state} by {report.technique}" for report in reports)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("behaviour", "topology", "rules", "ack"),
     [
@@ -229,6 +230,7 @@ def test_each_installation_draws_its_own_unicast_local_addresses():
     assert drawn_marks(stored, Settings(probe_field=ProbeField.DSCP), 0x200) == stored
 
 
+@pytest.mark.slow
 def test_on_random_networks_with_random_habits_no_ack_is_early_and_no_probe_escapes():
     habits = [REORDERING, SHADOWED, *(replace(x, has_bundles=True) for x in (REORDERING, EARLY))]
     seen = Counter()

@@ -41,6 +41,7 @@ def is_as_before(network):
     return all(list(switch.table) == [TO_HOST] for switch in network.switches.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_each_behaviour_is_named_under_traffic_and_nothing_is_left(seed):
     network = network_of({"s1": HONEST, "s2": EARLY, "s3": REORDERING}, seed=seed)
@@ -65,6 +66,7 @@ def test_the_figures_are_those_of_the_switch():
     assert Profile.from_json(json.loads(json.dumps(found.to_json()))) == found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [n / 50 for n in range(10)])
 def test_the_longest_lag_is_found_wherever_in_its_cycle_the_switch_is(start):
     network = network_of({"s2": EARLY})

@@ -44,6 +44,7 @@ def unreliable(seed):
     return channel
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("technique", "behaviour", "ack"),
     [
@@ -87,6 +88,7 @@ def test_versions_are_recycled_safely_despite_late_and_repeated_probes(monkeypat
         assert update.acked_too_soon() == []
 
 
+@pytest.mark.slow
 def test_batches_grow_with_the_load():
     def changes_per_version(flows):
         old, new, _ = triangle(flows)

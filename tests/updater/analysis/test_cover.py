@@ -51,6 +51,7 @@ def test_no_set_of_prefixes_is_smaller(seed):
     assert size(found) == min(size(each) for each in choices if covers(each, addresses))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [10, 62, 63, 128])
 @pytest.mark.parametrize("seed", range(4))
 def test_longer_lists_and_wide_addresses_agree_with_plain_recursion(seed, bits):

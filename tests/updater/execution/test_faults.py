@@ -5,6 +5,7 @@ from tests.support.chaos_per_flow import PerFlowChaos
 from tests.support.chaos_side_by_side import SideBySideChaos
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 100])
 def test_the_promises_hold_under_random_faults(first):
     happened = set()
@@ -22,6 +23,7 @@ def test_believing_barriers_breaks_them():
     assert "a packet went" in breaches
 
 
+@pytest.mark.slow
 def test_per_flow_updates_break_no_connection_under_random_faults():
     happened = set()
     for seed in range(50):
@@ -35,6 +37,7 @@ def test_per_packet_updates_do_break_some():
     assert any("connections broke" in " ".join(PerFlowChaos(seed, True).run()) for seed in range(5))
 
 
+@pytest.mark.slow
 def test_updates_side_by_side_keep_the_promises_under_random_faults():
     overlapped = 0
     for seed in range(50):

@@ -38,6 +38,7 @@ def losing(is_lost):
     return channel
 
 
+@pytest.mark.slow
 @BEHAVIOURS
 @pytest.mark.parametrize("profiled", [True, False])
 @pytest.mark.parametrize("mechanism", ["sard", "sard-copy", "periodic"])

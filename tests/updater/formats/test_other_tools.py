@@ -175,6 +175,7 @@ def test_printing_and_reading_back_changes_nothing():
         assert all(parse_rule(format_rule(r)) == r for x in network.rules.values() for r in x)
 
 
+@pytest.mark.slow
 def test_no_input_makes_a_reader_crash():
     random = Random(0)
     seeds = [*SAMPLES.values(), KYTOS, NET, LINKS, "\n".join(PROVISIONS + PIPELINE_SPELLINGS)]

@@ -45,6 +45,7 @@ def uploaded(text):
     return assemble([Source("f", decode(text.encode(), "f"))]).configuration
 
 
+@pytest.mark.slow
 def test_whatever_is_accepted_reads_back():
     accepted = []
 

@@ -116,6 +116,7 @@ def compare(tracing, table, header, states=()):
     return passage
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ovn-1-before", "ovn-3-port", "ovn-5-backend"])
 def test_random_packets_meet_the_same_rules_and_ports_in_ovn(ours, tracing, name):
     rules = [parse_rule(line) for line in dumped_lines(shared_data("pipelines") / f"{name}.txt")]
@@ -202,6 +203,7 @@ def random_packet(random):
     return Packet(header, random.randbytes(31), ttl=random.choice((1, 2, 3, 64)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(PACKETS // 100))
 def test_random_pipelines_send_the_same_bytes(ours, seed):
     random = Random(seed)

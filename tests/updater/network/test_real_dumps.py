@@ -16,6 +16,7 @@ def loadable(lines):
     return lines + [METER] * any("meter:2247" in line for line in lines)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("folder", "least"), [("pipelines", 9), ("flow-files", 11)])
 def test_a_dump_is_written_and_read_back_unchanged(ours, theirs, folder, least):
     patterns = ("[0-9]*dump*", "dump*", "*addflows*") if folder == "flow-files" else ("*",)

@@ -39,6 +39,7 @@ def after(start, document, steps):
     return replace(start, rules=tables), {**document, "rules": texts}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", ["loop-free", "per-packet"])
 @pytest.mark.parametrize("mechanism", ["auto", "subset"])
 def test_a_stopped_update_can_go_back_or_on_or_elsewhere(level, mechanism):

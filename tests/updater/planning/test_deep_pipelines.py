@@ -102,6 +102,7 @@ def mixed(monkeypatch, old, new, plan, random, sent=250):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("networks", "choices"),
     [

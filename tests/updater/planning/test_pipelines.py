@@ -29,6 +29,7 @@ def run(seed, level=Consistency.PER_PACKET, timing=0):
     return update, finite_flows(old, new)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 3])
 def test_no_packet_is_lost_or_mixed_and_nothing_is_left(seed):
     update, flows = run(seed)
@@ -41,6 +42,7 @@ def test_no_packet_is_lost_or_mixed_and_nothing_is_left(seed):
     assert find_drift(update.new.rules, held) == []
 
 
+@pytest.mark.slow
 def test_without_order_the_same_updates_harm_packets():
     harmed = 0
     for seed in range(5):

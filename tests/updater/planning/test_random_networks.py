@@ -14,6 +14,7 @@ from updater.planning.plan import PlanningError
 NETWORKS = [random_pair, random_routing]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tag_field", ["auto", "vlan", "dscp"])
 def test_every_packet_takes_its_whole_old_or_its_whole_new_path(tag_field):
     stages = set()
@@ -26,6 +27,7 @@ def test_every_packet_takes_its_whole_old_or_its_whole_new_path(tag_field):
     assert stages >= {"prepare", "redirect", "clean", "stamp", "make-room"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("networks", NETWORKS)
 @pytest.mark.parametrize(
     ("level", "mechanism"),
@@ -47,6 +49,7 @@ def test_each_level_holds_in_any_legal_order(level, mechanism, networks):
         assert not breaches(level, old, new, steps, random), f"seed {seed}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("level", "weaker"),
     [

@@ -44,6 +44,7 @@ def is_named(detour, flow):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [random_routing, random_pair, random_pipelines])
 def test_each_packet_keeps_its_exits_and_bytes_and_leaves_the_link_or_is_named(kind):
     moved = 0

@@ -192,6 +192,7 @@ def test_no_frame_belies_a_verdict(bridges, seed):
             assert copies is None or (host in dict(copies)) != is_wanted, found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(NETWORKS))
 def test_every_frame_that_fares_otherwise_is_in_the_summary(bridges, seed, monkeypatch):
     old, *changed = random_networks(Random(seed), 3)

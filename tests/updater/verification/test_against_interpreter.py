@@ -113,6 +113,7 @@ def with_time_to_live(header):
     return f.NW_TTL.put(header, 64) if f.NW_TTL.get(header) == 2 else header
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ovn-1-before", "ovn-5-backend"])
 def test_the_model_sends_each_packet_through_ovn_as_the_interpreter_does(name):
     rules, random = ovn(name), Random(name)

@@ -156,6 +156,7 @@ def without_examples(assessment):
     return [[each[key] for key in keys] for each in assessment.properties], assessment.reach
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[::3])
 def test_kept_verdicts_change_no_answer(seed):
     documents = (random_pipelines if seed % 2 else random_pair)(Random(seed))

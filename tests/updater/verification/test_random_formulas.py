@@ -33,6 +33,7 @@ def checked(text, topology):
     return Property(text, text, parse_property(text, topology))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[::2])
 def test_it_agrees_for_every_packet_in_full_and_after_a_change(seed):
     random, documents = Random(seed), random_pair(Random(seed))
