@@ -15,6 +15,7 @@ from benchmarks.report import table
 from tests.support.networks import configuration
 from tests.support.services import Cluster
 from updater.lab.emulator import EmulatedNetwork
+from updater.lab.faults import Behaviour
 from updater.lab.realtime import RealTime
 from updater.lab.wire import connect_switches
 
@@ -39,7 +40,7 @@ def _ring(size: int) -> dict[str, Any]:
     }
 
 
-def measure(size: int) -> Iterator[tuple[object, ...]]:
+def measure(size: int, has_monitor: bool = True) -> Iterator[tuple[object, ...]]:
     document = _ring(size)
     empty = configuration({**document, "rules": {}})
     with (
@@ -50,7 +51,8 @@ def measure(size: int) -> Iterator[tuple[object, ...]]:
         cluster.env["CUTOVER_AUTO_PROFILE"] = "0"
         started = cluster.add("controller", "worker")
         controller, worker = processes = [psutil.Process(each.pid) for each in started]
-        network = EmulatedNetwork(empty.topology, lab.clock, delay_seconds=0)
+        behaviours = dict.fromkeys(empty.topology.switches, Behaviour(has_monitor=has_monitor))
+        network = EmulatedNetwork(empty.topology, lab.clock, behaviours, delay_seconds=0)
         connect_switches(lab, network, started[0].address)
         path = Path(folder, "upload")
 
@@ -61,7 +63,7 @@ def measure(size: int) -> Iterator[tuple[object, ...]]:
         def row(work: str, *costs: Cost) -> tuple[object, ...]:
             cpu = (median(x.cpu[role] for x in costs) for role in ("worker", "controller"))
             peaks = (peak_gigabytes(each.pid) for each in (worker, controller))
-            return size, work, median(x.seconds for x in costs), *cpu, *peaks
+            return size, has_monitor, work, median(x.seconds for x in costs), *cpu, *peaks
 
         upload(json.dumps({**document, "rules": {}}))
         profile_one_for_all(cluster, size)
@@ -79,6 +81,6 @@ def main() -> None:
     )
     table(
         f"{_RULES_EACH:,} rules on each switch",
-        ("Switches", "Work", "Seconds", *cpu, *memory),
-        (row for size in (100, 1000) for row in measure(size)),
+        ("Switches", "Flow monitor", "Work", "Seconds", *cpu, *memory),
+        (row for case in ((100, False), (100, True), (1000, True)) for row in measure(*case)),
     )
