@@ -34,6 +34,8 @@ class Stream:
         self.on_silence: Callable[[], None] = lambda: None
         self.on_end: Callable[[], None] = lambda: None
         self.heard_at = time.monotonic()
+        self.echo_rounds = 0
+        """How many echo requests it has been sent since then."""
         self.is_closed = False
         self.unsent = bytearray()
         self._loop = loop
@@ -77,7 +79,7 @@ class Stream:
             received = b""
         if not received:
             self.close()
-        self.heard_at = time.monotonic()
+        self.heard_at, self.echo_rounds = time.monotonic(), 0
         data, start = self._unread + received, 0
         while len(data) - start >= _HEADER_BYTES and not self.is_closed:
             end = start + max(data[start + 2] << 8 | data[start + 3], _HEADER_BYTES)
@@ -152,8 +154,10 @@ class SocketLoop:
 
     def _check_silence(self, now: float) -> None:
         for stream in self._streams:
-            if now > stream.heard_at + _SILENT_SECONDS:
+            # A busy process skips checks, and a switch that was not asked had no cause to speak.
+            if now > stream.heard_at + _SILENT_SECONDS and stream.echo_rounds > 1:
                 log.warning("closing a connection that was silent for %d s", _SILENT_SECONDS)
                 stream.close()
             elif now > stream.heard_at + ECHO_SECONDS / 2:
+                stream.echo_rounds += 1
                 stream.on_silence()

@@ -1,4 +1,8 @@
+from collections import Counter
+from dataclasses import replace
+
 from updater.acks.states import AckState, Report
+from updater.execution.worker import executor as executing
 from updater.execution.worker.drift import find_drift
 from updater.execution.worker.executor import Executor
 from updater.formats.ofctl.rules import parse_rule
@@ -67,6 +71,25 @@ def test_a_step_in_doubt_may_or_may_not_show_on_the_switch():
     assert drift(1) == drift(1, 2) == []
     assert drift(2) == ["s1 lacks priority=1,actions=drop"]
     assert drift(1, 3) == ["s1 has priority=3,actions=drop"]
+
+
+def test_many_switches_share_what_a_controller_can_have_under_way(monkeypatch):
+    monkeypatch.setattr(executing, "MAX_UNDER_WAY", 8)
+    executor = Executor([replace(add(n), switch=f"s{n % 4}") for n in range(40)])
+    first = released(executor)
+    assert Counter(n % 4 for n in first) == {0: 2, 1: 2, 2: 2, 3: 2}
+    assert released(executor) == []
+    assert released(executor, 0) == [8]
+
+
+def test_bundles_wait_for_room_and_then_go_whole(monkeypatch):
+    monkeypatch.setattr(executing, "MAX_UNDER_WAY", 4)
+    executor = Executor([replace(add(n), switch=f"s{n // 3}", bundle=1) for n in range(12)])
+    assert released(executor) == [0, 1, 2, 3, 4, 5]
+    assert released(executor) == []
+    assert released(executor, 0, 1, 2) == [6, 7, 8]
+    executor.stop()
+    assert (released(executor, 3, 4, 5, 6, 7, 8), executor.ended) == ([], True)
 
 
 def test_the_longest_chain_goes_first_within_each_switchs_window():

@@ -58,3 +58,11 @@ def test_a_silent_switch_is_asked_for_an_echo_and_then_dropped(connect, monkeypa
     eventually(lambda: "echo" in told)
     monkeypatch.setattr(socket_loop, "_SILENT_SECONDS", 0)
     eventually(lambda: told[-1] == "end")
+
+
+def test_a_switch_is_not_dropped_for_a_silence_in_which_it_was_never_asked(connect):
+    stream, far, told = connect()
+    stream.on_silence = lambda: far.send(frame(3, 1))
+    stream.heard_at -= 60
+    eventually(lambda: told)
+    assert told[0] == 3

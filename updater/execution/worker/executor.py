@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from updater.acks.states import AckState, Change, Report
@@ -10,15 +10,16 @@ from updater.network.clock import Clock
 from updater.network.rule import Rule
 from updater.planning.plan import Kind, Step, chains_ahead
 
-_NO_LIMIT = 2**62
+MAX_UNDER_WAY = 40_000
+"""In all switches together. With many more, a controller is late for its barriers and echoes."""
 
 
 class Executor:
     """Reports and the time go in, changes to send come out.
 
     A switch has at most its window of changes under way, those with the longest chain behind them
-    first. After a failure or `stop` nothing more is released: every order of a plan is safe, so it
-    can rest there.
+    first, and at most an equal share of `MAX_UNDER_WAY`. After a failure or `stop` nothing more is
+    released: every order of a plan is safe, so it can rest there.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class Executor:
         self._windows = windows or {}
         self._ahead = chains_ahead(steps)
         self._queues: dict[str, list[tuple[int, int, Rule, bool]]] = defaultdict(list)
+        self._bundles: dict[tuple[str, int], list[Change]] = defaultdict(list)
         self._under_way: Counter[str] = Counter()
         self._stopped = False
         self._clock = Clock()
@@ -101,12 +103,11 @@ class Executor:
                 changes.append(Change(step.id, step.switch, step.rule, terms=step.terms))
                 self._out[step.id] = ""
             elif step.switch and step.rule and step.bundle is not None:
-                # Its steps wait for the same ones, and so come up together, whatever the window.
+                # Its steps wait for the same ones, and so come up together.
                 size = self._bundle_sizes[step.switch, step.bundle]
                 change = Change(step.id, step.switch, step.rule, step.kind is Kind.DELETE)
-                changes.append(replace(change, bundle=step.bundle, bundle_size=size))
-                self._out[step.id] = step.switch
-                self._under_way[step.switch] += 1
+                change = replace(change, bundle=step.bundle, bundle_size=size)
+                self._bundles[step.switch, step.bundle].append(change)
             elif step.switch and step.rule:
                 entry = (-self._ahead[step.id], step.id, step.rule, step.kind is Kind.DELETE)
                 heapq.heappush(self._queues[step.switch], entry)
@@ -114,16 +115,32 @@ class Executor:
                 self._clock.call_later(step.seconds, self._pass, step.id)
             else:
                 self._pass(step.id)
-        for switch, queue in () if self._stopped else self._queues.items():
-            room = min(len(queue), self._windows.get(switch, _NO_LIMIT) - self._under_way[switch])
+        if not self._stopped:
+            for change in (*self._next_bundles(), *self._next_queued()):
+                changes.append(change)
+                self._out[change.id] = change.switch
+                self._under_way[change.switch] += 1
+        passed, self._passed = self._passed, []
+        return changes, passed
+
+    def _next_bundles(self) -> Iterator[Change]:
+        """A bundle goes whole, whatever the window."""
+        room = MAX_UNDER_WAY - len(self._out)
+        while self._bundles and room > 0:
+            members = self._bundles.pop(next(iter(self._bundles)))
+            room -= len(members)
+            yield from members
+
+    def _next_queued(self) -> Iterator[Change]:
+        waiting = {switch: queue for switch, queue in self._queues.items() if queue}
+        for switch, queue in waiting.items():
+            share = max(1, MAX_UNDER_WAY // len(waiting))
+            window = min(share, self._windows.get(switch, share))
+            room = min(len(queue), window - self._under_way[switch])
             queued = len(queue) - room
             for _ in range(room):
                 _, step_id, rule, delete = heapq.heappop(queue)
-                changes.append(Change(step_id, switch, rule, delete, queued))
-                self._out[step_id] = switch
-                self._under_way[switch] += 1
-        passed, self._passed = self._passed, []
-        return changes, passed
+                yield Change(step_id, switch, rule, delete, queued)
 
     def _pass(self, step_id: int) -> None:
         self._passed.append(step_id)
