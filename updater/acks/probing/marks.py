@@ -8,6 +8,7 @@ source addresses that were drawn at random, unless the operator asks for DSCP va
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from updater.network import fields as f
 from updater.network.actions import WHOLE_PACKET, Output, ReservedPort, SetField, every_action
@@ -102,8 +103,6 @@ def choose_marks(topology: Topology, rules: Iterable[Rule], settings: Settings) 
     Few colours matter twice: fewer values are taken from the hosts, and a rule that moves traffic
     between two neighbours of one colour can be probed. Where values run out, a switch gets none.
     """
-    import networkx as nx  # Here, since it takes 0.2 s to load.
-
     marking = MARKINGS[settings.probe_field]
     field = marking.field
     used: set[int | None] = set()
@@ -115,11 +114,19 @@ def choose_marks(topology: Topology, rules: Iterable[Rule], settings: Settings) 
         actions = every_action(rule.actions)
         used.update(a.value for a in actions if isinstance(a, SetField) and a.field is field)
     free = [value for value in settings.probe_values or marking.pool if value not in used]
-    graph: nx.Graph[str] = nx.Graph()
-    graph.add_edges_from(sorted((x.ends[0].switch, x.ends[1].switch) for x in topology.links))
-    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
-    colours = nx.greedy_color(graph, strategy="saturation_largest_first")
+    colours = _colours(tuple(sorted((x.ends[0].switch, x.ends[1].switch) for x in topology.links)))
     return {switch: free[colour] for switch, colour in colours.items() if colour < len(free)}
+
+
+@lru_cache(maxsize=4)
+def _colours(neighbours: tuple[tuple[str, str], ...]) -> Mapping[str, int]:
+    """Kept, since it costs the square of the switches' number and the cabling seldom changes."""
+    import networkx as nx  # Here, since it takes 0.2 s to load.
+
+    graph: nx.Graph[str] = nx.Graph()
+    graph.add_edges_from(neighbours)
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    return nx.greedy_color(graph, strategy="saturation_largest_first")
 
 
 def with_free_probe_field(settings: Settings, rules: Iterable[Rule]) -> Settings:
