@@ -36,6 +36,7 @@ def get_network(request: HttpRequest) -> Document:
         "drifted_rules",
         "links_down",
         "drained",
+        "drained_in_use",
     )
     numbers = {"current": network.current and network.current.pk, "running": running and running.pk}
     return {

@@ -1,12 +1,18 @@
 """Whether the network is healthy."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
 
 from console.network.models import Survey
 from console.network.surveys import latest_survey
 from console.runtime import bus
-from console.updates.models import Update
+from console.updates.concurrency import done_since
+from console.updates.models import Plan, Update
 from updater.network.topology import Link, Port, Topology
+
+_IN_USE = ("undecided", "may still carry traffic"), ("broken", "still carries traffic")
+"""By the verdict on a drain. The later one prevails."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +38,29 @@ class Overview:
 
     @property
     def drained(self) -> list[str]:
-        """The switches and links that are kept free of traffic."""
+        """The switches and links that are to be kept free of traffic."""
         return self.current.configuration.drained if self.current else []
+
+    @cached_property
+    def drained_in_use(self) -> dict[str, str]:
+        """Those of `drained` that are not safe to take away, each with the reason in words."""
+        if not (self.current and (drained := self.drained)):
+            return {}
+        # Updates that ran side by side were each verified without the other.
+        base = Update.objects.filter(pk=self.current.plan.base_id).first()
+        plans = Plan.objects.filter(update__in=done_since(base))
+        checked = chain(*filter(None, plans.values_list("verification__drained", flat=True)))
+        found = {(each["name"], each["verdict"]) for each in checked}
+        return {x: words for verdict, words in _IN_USE for x in drained if (x, verdict) in found}
+
+    @property
+    def drains(self) -> list[tuple[str, str]]:
+        """Each of `drained`, with a sentence on it."""
+        in_use = self.drained_in_use
+        return [
+            (x, f"{x} is drained, but {in_use[x]}." if x in in_use else f"{x} is drained.")
+            for x in self.drained
+        ]
 
     @property
     def drifted_rules(self) -> int:

@@ -20,6 +20,7 @@ from console.updates.models import Intent, Migration, Plan, State, Update, choic
 from console.updates.switches import await_switches
 from console.worker.ack_setup import ack_setup
 from console.worker.cautions import flow_cache_cautions, way_back_cautions
+from console.worker.drain_checks import drain_cautions, drain_properties
 from console.worker.endpoints import Endpoints, find_endpoints
 from console.worker.storing import describe_start, store
 from console.worker.target import read_request
@@ -72,7 +73,8 @@ def make_plan(update: Update) -> None:
     record.forecast = asdict(planner.expect(plan.steps))
     if update.backs_out_id is None:
         say(update, "")
-        record.verification = planner.verification(plan, request.properties)
+        drained = request.drain.targets if request.drain else ()
+        record.verification = planner.verification(plan, request.properties, drained)
         record.summary["cautions"] += planner.cautions(plan)
     if update.wants_comparison and plan.steps:
         record.comparison = planner.comparison(plan)
@@ -162,6 +164,7 @@ class _Planner:
             return plan_update(target, before, self._choices[0], **self._options)
 
         return [
+            *drain_cautions(self._record.verification["drained"]),
             *flow_cache_cautions(plan, self._descriptions),
             *way_back_cautions(plan, start, target, plan_back),
         ]
@@ -178,7 +181,9 @@ class _Planner:
         )
         return list(map(asdict, costs))
 
-    def verification(self, plan: plans.Plan, properties: Sequence[Property]) -> dict[str, Any]:
+    def verification(
+        self, plan: plans.Plan, properties: Sequence[Property], drained: Sequence[str] = ()
+    ) -> dict[str, Any]:
         real, base, ends = bus.switch_ports(), self._record.base, self._ends
         ports = {
             name: [port.number for port in real.get(switch.dpid, ())]
@@ -192,4 +197,7 @@ class _Planner:
             for each in (ends.start, ends.target)
         )
         open_vswitch = [name for name, text in self._descriptions.items() if "Open vSwitch" in text]
-        return asdict(assess(old, new, properties, plan, ports, known, open_vswitch))
+        checked = [*properties, *drain_properties(drained, ends.listed.topology)]
+        found = asdict(assess(old, new, checked, plan, ports, known, open_vswitch))
+        results, own = found["properties"], len(found["properties"]) - len(drained)
+        return found | {"properties": results[:own], "drained": results[own:]}

@@ -2,7 +2,7 @@
 
 import type cytoscape from "cytoscape";
 import { make } from "./dom";
-import { type Condition, type Drawing, type Link, linkId, rate, switchOf } from "./topology";
+import { type Condition, type Drawing, inUse, type Link, linkId, rate, switchOf } from "./topology";
 
 const MAX_TROUBLES = 8;
 
@@ -37,6 +37,13 @@ function drain(urls: Urls, now: Condition, names: string[]): HTMLElement[] {
     : anchor("Drain", urls.drain, { targets: names[0] });
 }
 
+function drainState(now: Condition, names: string[]): HTMLElement {
+  const reason = inUse(now, names);
+  return reason
+    ? make("p", "ack refused", `drained, but ${reason}`)
+    : make("p", "ack waiting", "drained");
+}
+
 function ofLink([a, b, capacity]: Link, now: Condition, urls: Urls): HTMLElement[] {
   const flow = (from: string, to: string) => {
     const load = now.loads[from];
@@ -48,7 +55,7 @@ function ofLink([a, b, capacity]: Link, now: Condition, urls: Urls): HTMLElement
   const up = isUnknown ? make("p", "ack open", "unknown") : make("p", "ack confirmed", "up");
   return [
     now.down.includes(a) ? make("p", "ack refused", "down") : up,
-    ...(now.idle.includes(a) ? [make("p", "ack waiting", "drained")] : []),
+    ...(now.idle.includes(a) ? [drainState(now, [a, b, switchOf(a), switchOf(b)])] : []),
     flow(a, b),
     flow(b, a),
     list([
@@ -75,7 +82,7 @@ function ofSwitch(name: string, drawing: Drawing, now: Condition, urls: Urls, go
     now.absent.includes(name)
       ? make("p", "ack refused", "not connected")
       : make("p", "ack confirmed", "connected"),
-    ...(now.drained.includes(name) ? [make("p", "ack waiting", "drained")] : []),
+    ...(now.drained.includes(name) ? [drainState(now, [name])] : []),
     list([
       ...(drifted ? anchor(`${drifted} drifted rule${drifted > 1 ? "s" : ""}`, urls.drift) : []),
       ...anchor("Rules and ports", urls.table, {}, name),
@@ -111,12 +118,16 @@ export function troubles(drawing: Drawing, now: Condition, go: Go): HTMLElement[
       .map((link) => goButton(`${link[0]} – ${link[1]} ${words}`, linkId(link), go));
   const ofSwitches = (names: string[], words: string) =>
     names.filter((x) => x in drawing.switches).map((x) => goButton(`${x} ${words}`, x, go));
+  const used = Object.keys(now.in_use);
+  const clear = now.drained.filter((target) => !used.includes(target));
   const all = [
     ...ofLinks(now.down, "is down"),
     ...ofSwitches(now.absent, "is not connected"),
     ...ofSwitches(Object.keys(now.drifted), "has drifted"),
-    ...ofSwitches(now.drained, "is drained"),
-    ...ofLinks(now.drained, "is drained"),
+    ...ofSwitches(used, "is drained, but still in use"),
+    ...ofLinks(used, "is drained, but still in use"),
+    ...ofSwitches(clear, "is drained"),
+    ...ofLinks(clear, "is drained"),
   ];
   if (!all.length) return [];
   const more =

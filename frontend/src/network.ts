@@ -4,19 +4,22 @@ import type cytoscape from "cytoscape";
 import { dataOf, fetchPatiently, find, reload, sleep } from "./dom";
 import { drawTopology, select } from "./drawing";
 import { describe, troubles } from "./inspector";
-import { type Condition, type Drawing, type Link, linkId, rate } from "./topology";
+import { type Condition, type Drawing, inUse, type Link, linkId, rate } from "./topology";
 
 const POLL_MS = 3000;
 const MAX_LABELLED = 24;
 /** Probes and LLDP alone stay below this. */
 const IDLE_BITS = 1000;
 
+const drainLabel = (now: Condition, names: string[]) =>
+  inUse(now, names) ? "drained, still in use" : "drained";
+
 function showSwitches(graph: cytoscape.Core, drawing: Drawing, now: Condition): void {
   for (const name of Object.keys(drawing.switches)) {
     const states = [
       ["absent", "not connected", now.absent.includes(name)],
       ["drifted", "drifted", Object.hasOwn(now.drifted, name)],
-      ["drained", "drained", now.drained.includes(name)],
+      ["drained", drainLabel(now, [name]), now.drained.includes(name)],
     ].filter(([, , holds]) => holds);
     const label = [name, ...states.map(([, words]) => words)].join("\n");
     const node = graph.getElementById(name);
@@ -34,7 +37,8 @@ function showLinks(graph: cytoscape.Core, links: Link[], now: Condition): void {
     if (now.down.includes(link[0])) return ["down", "✕ down"];
     if (now.idle.includes(link[0])) {
       const isNamed = now.drained.includes(link[0]) || now.drained.includes(link[1]);
-      return ["drained", load >= IDLE_BITS ? `drained, ${rate(load)}` : isNamed ? "drained" : ""];
+      const named = isNamed ? drainLabel(now, [link[0], link[1]]) : "";
+      return ["drained", load >= IDLE_BITS ? `drained, ${rate(load)}` : named];
     }
     if (load < IDLE_BITS) return ["", ""];
     if (capacity && load > 0.8 * capacity)

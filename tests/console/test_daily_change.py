@@ -10,6 +10,7 @@ from console.access import actions as access
 from console.access.models import Policy, Role
 from console.api.models import Delivery
 from console.audit.models import Event
+from console.network.overview import network_overview
 from console.refusals import RefusedError
 from console.updates import actions, undoing
 from console.updates.draining import request_drain
@@ -213,10 +214,47 @@ def test_undraining_restores_the_old_paths_and_keeps_edits(patch, finish):
 
 def test_traffic_with_no_other_way_is_named(installed, finish):
     finish(drain("s1:3"))
-    (caution,) = drain("s2").plan.cautions
+    assert network_overview().drained_in_use == {}
+    (caution,) = finish(drain("s2")).plan.cautions
     assert "No other way" in caution
     assert "nw_dst=10.0.2.1" in caution
     assert "from h1" in caution
+    assert network_overview().drains == [
+        ("s1:3", "s1:3 is drained."),
+        ("s2", "s2 is drained, but still carries traffic."),
+    ]
+
+
+@pytest.mark.usefixtures("_either_size")
+def test_an_update_that_uses_what_is_drained_says_so_and_so_does_the_console(patch, finish):
+    finish(drain("s1:3"))
+    assert finish(patch(blocking("10.9.9.9"))).plan.cautions == []
+    back = finish(patch(f"{FIRST},actions=output:3"))
+    assert back.plan.cautions == [
+        "s1:3 is drained, and this update sends traffic there: ip,nw_src=10.0.1.1,nw_dst=10.0.2.1."
+    ]
+    assert [each["name"] for each in back.plan.verification["properties"]] == ["no loops"]
+    assert finish(patch(blocking("10.8.8.8"))).plan.cautions == []
+    assert network_overview().drained_in_use == {"s1:3": "still carries traffic"}
+    finish(drain("s1:3"))
+    assert network_overview().drained_in_use == {}
+
+
+def test_a_whole_file_or_a_rule_that_decides_later_may_use_it_too(planned, patch, finish):
+    finish(drain("s1:3"))
+    assert "sends traffic there" in planned(DIRECT).plan.cautions[0]
+    normal = patch(f"{FIRST},actions=NORMAL")
+    assert "may send traffic there" in normal.plan.cautions[0]
+    finish(normal, start(normal, acknowledged=True))
+    assert network_overview().drained_in_use == {"s1:3": "may still carry traffic"}
+
+
+def test_a_patch_beside_another_is_not_forgotten_to_use_what_is_drained(patch, finish):
+    finish(drain("s1:3"))
+    using, other = patch(f"{FIRST},actions=output:3"), patch(blocking("10.9.9.9"))
+    finish(using)
+    finish(fresh(other))
+    assert network_overview().drained_in_use == {"s1:3": "still carries traffic"}
 
 
 @pytest.mark.usefixtures("_either_size")

@@ -108,6 +108,18 @@ def test_the_map_shows_a_drain_until_it_is_undone(admin_client, ask, finish):
     assert admin_client.get("/map/").json()["drained"] == []
 
 
+def test_what_is_drained_and_still_in_use_is_not_shown_as_free(admin_client, ask, patch, finish):
+    finish(ask("/drain/", targets="s1:3"))
+    assert admin_client.get("/map/").json()["in_use"] == {}
+    using = patch("priority=100,ip,nw_src=10.0.1.1,nw_dst=10.0.2.1,actions=output:3")
+    verdict = admin_client.get(using.get_absolute_url()).context["verdict"]
+    assert verdict.headline == "Look before you approve: it sends traffic over what is drained."
+    finish(using)
+    assert admin_client.get("/map/").json()["in_use"] == {"s1:3": "still carries traffic"}
+    for page in ("/", "/drain/"):
+        assert "s1:3 is drained, but still carries traffic." in admin_client.get(page).text
+
+
 def test_a_link_that_is_down_shows_on_the_map_and_as_drift(admin_client, installed, monkeypatch):
     ports = [PortState(number, "", number != 3) for number in (1, 2, 3)]
     monkeypatch.setattr(bus, "switch_ports", lambda: {3: ports})

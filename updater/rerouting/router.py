@@ -21,7 +21,7 @@ from updater.rerouting.classes import classes_within
 from updater.rerouting.edits import Edit, rule_for
 from updater.rerouting.forwarding import Arrival, Forwarding, Outcome, Pipelines
 from updater.rerouting.search import ANY_EDGE_PORT, Search
-from updater.rerouting.targets import ports_of
+from updater.rerouting.targets import ports_of, transit_only
 
 _Undo = tuple[str, RuleKey, Rule | None]
 
@@ -66,9 +66,7 @@ class Router:
         self._topology, self._start, self._waypoints, self._bans = topology, start, waypoints, bans
         self._avoided = ports_of(targets, topology)
         self._old, self._now = Pipelines(start), Pipelines(start)
-        # Unless a host is named there, a drained switch is taken to carry only others' traffic.
-        with_hosts = {host.at.switch for host in topology.hosts.values()}
-        unused = set(targets) - with_hosts if with_hosts else set()
+        unused = transit_only(targets, topology)
         self._entries = [x for x in _entries(topology, start) if x.port.switch not in unused]
         self._rules = [rule for table in start.values() for rule in table]
         self._is_uniform = all(

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from updater.formats.errors import BadValueError, unknown
 from updater.formats.values import parse_port
+from updater.network.formula import AtPort, AtSwitch, End, Ended, Formula, Op, make
 from updater.network.topology import Port, Topology
 
 
@@ -30,3 +31,18 @@ def ports_of(targets: Iterable[str], topology: Topology) -> frozenset[Port]:
             if not number or near == int(number):
                 ports.update((Port(switch, near), far))
     return frozenset(ports)
+
+
+def transit_only(targets: Iterable[str], topology: Topology) -> set[str]:
+    """The drained switches that are taken to carry only others' traffic: no host is named there."""
+    with_hosts = {host.at.switch for host in topology.hosts.values()}
+    return (topology.switches.keys() & set(targets)) - with_hosts if with_hosts else set()
+
+
+def unused_formula(target: str, topology: Topology) -> Formula:
+    """The property that no packet which is delivered crosses the target's links."""
+    crossing = make(Op.OR, *map(AtPort, sorted(ports_of([target], topology))))
+    claim = make(Op.NOT, make(Op.EF, make(Op.AND, crossing, make(Op.EF, Ended(End.WORLD)))))
+    if transit_only([target], topology):
+        return make(Op.IMPLIES, make(Op.NOT, AtSwitch(target)), claim)
+    return claim

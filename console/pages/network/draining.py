@@ -7,10 +7,10 @@ from django.views.decorators.cache import never_cache
 
 from console.access.models import Role
 from console.access.roles import requires
+from console.network.overview import network_overview
 from console.pages.updates.forms import LevelField
 from console.refusals import RefusedError
 from console.updates.draining import request_drain
-from console.updates.models import Update
 from console.updates.submitting import Choices
 from updater.formats.errors import BadValueError, InputError
 
@@ -39,11 +39,11 @@ def drain(request: HttpRequest) -> HttpResponse:
             return redirect(request_drain(targets, author, choices, data["note"], data["undrain"]))
         except (BadValueError, InputError, RefusedError) as error:
             form.add_error("targets", str(error))
-    current = Update.objects.current()
+    network = network_overview()
     context = {
         "form": form,
         "undrain": bool(form["undrain"].value()),
-        "topology": current and current.configuration.without_rules().topology,
-        "drained": current.configuration.drained if current else [],
+        "topology": network.topology,
+        "drains": network.drains,
     }
     return render(request, "network/drain.html", context, status=400 if form.errors else 200)

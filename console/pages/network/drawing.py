@@ -33,6 +33,7 @@ def condition_of(network: Overview, with_loads: bool = False) -> dict[str, Any]:
         "down": [str(link.ends[0]) for link in down_links(network.topology)],
         "drifted": {name: found["count"] for name, found in drifted.items()},
         "drained": drained,
+        "in_use": network.drained_in_use,
         "idle": sorted(map(str, ports_of(drained, network.topology))),
         "loads": loads,
     }

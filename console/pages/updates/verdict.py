@@ -31,6 +31,8 @@ _REACH_FINDINGS = {
 _CAUTIONS = {
     "cannot be rolled back": "it cannot be rolled back",
     "Rolling this update back": "rolling it back would do harm",
+    "this update sends traffic there": "it sends traffic over what is drained",
+    "this update may send traffic there": "it may send traffic over what is drained",
     "no other way": "some traffic has no other way, and is not moved",
     "still send traffic there": "whether all traffic is moved is undecided",
     "flow cache": "a fault of the switch may break connections",

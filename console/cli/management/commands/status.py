@@ -34,11 +34,10 @@ class Command(UpdateCommand):
             self.await_back_out(update)
         network = network_overview()
         remarks = [f"The link {link} is down." for link in network.links_down]
-        remarks += [f"Drained: {', '.join(network.drained)}."] * bool(network.drained)
+        remarks += (sentence for _, sentence in network.drains)
         others = list(Update.objects.running().exclude(pk=update.pk).values_list("pk", flat=True))
         remarks += (f"Update {number} is running too." for number in others)
         for remark in remarks:
             self.say(remark)
-        self.conclude(
-            update, links_down=network.links_down, drained=network.drained, also_running=others
-        )
+        state = {key: getattr(network, key) for key in ("links_down", "drained", "drained_in_use")}
+        self.conclude(update, **state, also_running=others)
