@@ -14,9 +14,11 @@ from console.runtime import bus
 from console.updates.models import Update
 from console.updates.switches import ask, asking, read_mirrored
 from updater.execution.commands import Inspect, Inspected, ReadTables
-from updater.formats.ofctl.matches import parse_match
+from updater.formats.ofctl.matches import match_from_terms, split_terms
 from updater.formats.ofctl.rules import format_rule, parse_rule
-from updater.network.rule import PROBE_COOKIE, Rule
+from updater.formats.values import parse_number
+from updater.network.match import Match
+from updater.network.rule import LAST_TABLE, PROBE_COOKIE, Rule
 from updater.network.topology import Port, Topology
 
 _SAMPLE = "cutover:port-counters"
@@ -39,12 +41,20 @@ def _inspect(dpids: Mapping[str, int], **wanted: Any) -> Inspected:
         return ask(conversation, Inspect(conversation.channel, dpids, **wanted), Inspected)
 
 
+def _match_and_tables(text: str) -> tuple[Match, set[int]]:
+    terms = split_terms(text)
+    named = {term: term.removeprefix("table=") for term in terms if term.startswith("table=")}
+    tables = {parse_number(each, "table", LAST_TABLE) for each in named.values()}
+    return match_from_terms([term for term in terms if term not in named]), tables
+
+
 def find(text: str) -> dict[str, Any]:
-    """The rules that overlap a match. Raises BadValueError and RefusedError.
+    """The rules that overlap a match, in any table or in the one that it names with `table=`.
 
     For a switch that cannot be read, they are those of the configuration.
+    Raises BadValueError and RefusedError.
     """
-    match, stored = parse_match(text), current_update().configuration
+    (match, tables), stored = _match_and_tables(text), current_update().configuration
     dpids = _dpids(stored.without_rules().topology)
     read = _inspect(dpids, matches={name: [match] for name in dpids})
     rules = []
@@ -58,7 +68,7 @@ def find(text: str) -> dict[str, Any]:
             for rule, packets, size in sorted(
                 counted, key=lambda x: (x[0].table, -x[0].priority, x[0].match)
             )
-            if rule.cookie != PROBE_COOKIE
+            if rule.cookie != PROBE_COOKIE and (not tables or rule.table in tables)
         ]
     problems = [
         f"{x}, so its rules are those of the configuration." for x in read.problems.values()

@@ -46,6 +46,9 @@ def test_a_patch_a_drain_and_their_undoing_harm_no_packet(ovs, lab, stack, tmp_p
         ("s1", "priority=100"),
         ("s3", "priority=100"),
     ]
+    assert stack.json("find", "table=0,ip,nw_dst=10.0.2.1")["rules"][0]["rule"] == found[0]["rule"]
+    assert stack.json("find", "table=1,ip,nw_dst=10.0.2.1")["rules"] == []
+    assert "belongs to a rule" in stack.run("find", "priority=200,ip").stderr
     token = stack.json("token", "admin", "test")["token"]
     trace = call(f"{stack.url}/api/network/trace?at=h1&packet={FIRST}", token=token)[1]
     assert [(x["switch"], x["rules"][0]["packets"] > 0) for x in trace["hops"]] == [

@@ -65,7 +65,10 @@ class SwitchNames:
             )
         if isinstance(owner, int):
             raise BadValueError(f"no switch of the network has the dpid {owner} ({owner:#x})")
-        raise BadValueError(unknown("switch", owner, self.known))
+        cause = unknown("switch", owner, self.known)
+        if is_only and not source.switch and not cause.endswith("?"):
+            cause += ". If that is the bridge's own name, say which switch it is with --switch"
+        raise BadValueError(cause)
 
     def _guess(self, file: str) -> str | None:
         only = next(iter(self.known)) if len(self.known) == 1 and not self.is_open else None

@@ -47,6 +47,7 @@ FIELD_NAMES: dict[str, Field] = {name: _BASES.get(field, field) for name, field 
 _IN_ARP = {"nw_src": "arp_spa", "nw_dst": "arp_tpa", "nw_proto": "arp_op"}
 _IN_ARP |= {"ip_src": "arp_spa", "ip_dst": "arp_tpa", "ip_proto": "arp_op"}
 _OTHER_WORDS = {"ipv4": "ip", "ip4": "ip", "ip6": "ipv6"}
+_OF_A_RULE = ("priority", "cookie", "table", "actions", "idle_timeout", "hard_timeout")
 _UNREAD = "unread"
 MAX_CAUSES = 10
 """How many faults of one match or list of actions are told."""
@@ -123,8 +124,9 @@ def _parse_term(name: str, text: str | None) -> Match:
         match = ANY.where(f.DL_TYPE, dl_type)
         return match if proto is None else match.where(f.NW_PROTO, proto)
     if name not in NAMES:
-        known = [*NAMES, *PROTOCOLS, "priority", "cookie", "table", "actions"]
-        raise BadValueError(unknown_term("field", name, [*known, "idle_timeout", "hard_timeout"]))
+        if name in _OF_A_RULE:
+            raise BadValueError(f"{name} belongs to a rule, and not to a match of packets")
+        raise BadValueError(unknown_term("field", name, [*NAMES, *PROTOCOLS, *_OF_A_RULE]))
     field = NAMES[name]
     if not text:
         raise BadValueError(f"{name} needs a value")
