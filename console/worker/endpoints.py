@@ -1,8 +1,9 @@
 """The two ends of a plan: what the switches have, and what they are to have.
 
-A file is the whole desired state, so its plan also mends any drift. A patch changes only the rules
-that it names, and so can be planned while other updates run: their rules are taken as they were
-before, and the scopes then show whether that matters.
+A file is the whole desired state, so its plan also mends any drift, and says so. A patch, a drain
+and the undoing of either change only their own rules: what has drifted may be somebody's emergency
+fix. A patch can be planned while other updates run: their rules are taken as they were before, and
+the scopes then show whether that matters.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,14 +13,15 @@ from console.profiles.models import usable_profiles
 from console.profiles.planning import fixed_rules
 from console.runtime import bus
 from console.updates.concurrency import keys_of
-from console.updates.models import Update
+from console.updates.models import Intent, Update
 from console.updates.models.configurations import LARGE
 from console.updates.reading import read_upload
 from console.updates.switches import read_mirrored
-from updater.analysis.ownership import split_by_owner, with_unmanaged
+from updater.analysis.ownership import needed_by, split_by_owner, with_unmanaged
 from updater.execution.commands import ReadTables
 from updater.execution.worker.backing_out import sparing_strangers
 from updater.formats.importers.assembly import Assembly, require_references
+from updater.formats.ofctl.rules import format_rule
 from updater.network.configuration import Configuration
 from updater.network.differences import (
     Difference,
@@ -33,6 +35,7 @@ from updater.network.topology import Topology
 from updater.planning.plan import Step
 from updater.planning.resume.way_back import unacknowledged
 
+_NAMED = 3
 _are_plain = PerTable(lambda table: all(rule.is_plain for rule in table))
 
 
@@ -79,12 +82,14 @@ def find_endpoints(
     for name, rules in fixed.items():
         unmanaged[name] = list(dict.fromkeys([*unmanaged.get(name, ()), *rules]))
     has_leftovers = any(each.new and each.new.is_own for each in drift)
+    is_at_rest = not (has_leftovers or any(x.acks.exists() for x in unfinished))
 
-    if assembly.is_patch and not (has_leftovers or any(x.acks.exists() for x in unfinished)):
+    if is_at_rest and (assembly.is_patch or _leaves_drift(update)):
         listed = target = given
         if drift:
-            target = _patched_as_installed(update, base, installed, unmanaged)
-            remarks += _drift_remark(differences(given.rules, target.rules), unmanaged)
+            target = _changed_as_installed(update, base, given, installed, unmanaged)
+            left = _drifted(differences(given.rules, target.rules), unmanaged)
+            remarks += _drift_remark(left, "This update leaves that as it is; a repair mends it.")
     else:
         listed = assembly.completed(_staying(assembly, installed, current, has_leftovers))
         if base and base.configuration.size > LARGE:
@@ -92,6 +97,8 @@ def find_endpoints(
             listed = replace(listed, rules=aligned(listed.rules, current))
         target = with_unmanaged(listed, installed)
         require_references(target.rules)
+        if base and drift and is_at_rest:
+            remarks += _mending_remark(_drifted(drift, unmanaged), installed, target.rules)
     if fixed:
         target = replace(target, rules=applied(target.rules, differences({}, fixed)))
     if warning := assembly.deletion_warning(installed):
@@ -127,24 +134,59 @@ def _staying(assembly: Assembly, installed: Tables, current: Tables, has_leftove
     return {name: split_by_owner(table, settings)[0] for name, table in installed.items()}
 
 
-def _patched_as_installed(
-    update: Update, base: Update | None, installed: Tables, unmanaged: Tables
+def _leaves_drift(update: Update) -> bool:
+    """Whether it is a drain or an undrain, or takes back one of those or a patch."""
+    original = update
+    while original.undoes:
+        original = original.undoes
+    return original.configuration.intent in (Intent.PATCH, Intent.DRAIN, Intent.UNDRAIN)
+
+
+def _changed_as_installed(
+    update: Update, base: Update | None, given: Configuration, installed: Tables, unmanaged: Tables
 ) -> Configuration:
-    """What ovs-ofctl would make of the rules that are really there, other owners' apart."""
+    """The same change, made to the rules that are really there, other owners' apart."""
     managed = applied(installed, differences(unmanaged, {}))
     stored = update.configuration
-    patched = read_upload(stored.sources(), stored.properties, base, False, True, managed)[0]
-    return with_unmanaged(patched.configuration, installed) if unmanaged else patched.configuration
+    if update.is_patch or base is None:
+        patched = read_upload(stored.sources(), stored.properties, base, False, True, managed)[0]
+        changed = patched.configuration
+    else:
+        own_changes = differences(base.configuration.value().rules, given.rules)
+        rules = applied(managed, own_changes)
+        changed = replace(given, rules=applied(rules, _still_needed(rules, managed)))
+    return with_unmanaged(changed, installed) if unmanaged else changed
 
 
-def _drift_remark(drift: list[Difference], unmanaged: Tables) -> list[str]:
+def _still_needed(rules: Tables, installed: Tables) -> Iterator[Difference]:
+    """Put back the groups and meters that a drifted rule uses, which would go with them."""
+    for name, table in installed.items():
+        if rules[name] is not table and (used := needed_by(rules[name], table)):
+            kept = {rule.key for rule in rules[name]}
+            yield from (Difference(name, None, x) for x in used if x.key not in kept)
+
+
+def _drifted(drift: list[Difference], unmanaged: Tables) -> list[Difference]:
+    """Less other owners' rules, and those that may have timed out."""
     excused = {(name, rule.key) for name, rules in unmanaged.items() for rule in rules}
-    left = [x for x in drift if x.place not in excused and not (x.old and x.old.expires)]
-    if not left:
+    return [x for x in drift if x.place not in excused and not (x.old and x.old.expires)]
+
+
+def _drift_remark(drift: list[Difference], outcome: str) -> list[str]:
+    if not drift:
         return []
-    switches = ", ".join(sorted({each.switch for each in left}))
-    rules = f"{len(left):,} rules have" if len(left) > 1 else "One rule has"
-    return [f"{rules} drifted on {switches}. A patch leaves that as it is; a repair mends it."]
+    switches = ", ".join(sorted({each.switch for each in drift}))
+    rules = f"{len(drift):,} rules have" if len(drift) > 1 else "One rule has"
+    return [f"{rules} drifted on {switches}. {outcome}"]
+
+
+def _mending_remark(drift: list[Difference], installed: Tables, target: Tables) -> list[str]:
+    """Name the rules that came from elsewhere, since no file or version has them."""
+    changed = {each.place for each in differences(installed, target)}
+    mended = [each for each in drift if each.place in changed]
+    foreign = [f"{format_rule(x.new)} on {x.switch}" for x in mended if x.new]
+    named = "; ".join(foreign[:_NAMED]) + " and more" * (len(foreign) > _NAMED)
+    return _drift_remark(mended, f"This update mends that{f', and removes {named}' * bool(named)}.")
 
 
 def _renamed(steps: Iterable[Step], was: Topology, now: Topology) -> Iterator[Step]:

@@ -75,6 +75,11 @@ def make_plan(update: Update) -> None:
         say(update, "")
         drained = request.drain.targets if request.drain else ()
         record.verification = planner.verification(plan, request.properties, drained)
+        # A drain that leaves traffic behind has named it already.
+        known = (
+            drained if request.cautions or not record.base else record.base.configuration.drained
+        )
+        record.summary["cautions"] += drain_cautions(record.verification["drained"], known)
         record.summary["cautions"] += planner.cautions(plan)
     if update.wants_comparison and plan.steps:
         record.comparison = planner.comparison(plan)
@@ -164,7 +169,6 @@ class _Planner:
             return plan_update(target, before, self._choices[0], **self._options)
 
         return [
-            *drain_cautions(self._record.verification["drained"]),
             *flow_cache_cautions(plan, self._descriptions),
             *way_back_cautions(plan, start, target, plan_back),
         ]

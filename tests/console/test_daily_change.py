@@ -77,6 +77,47 @@ def test_a_patch_leaves_drift_alone_and_says_so(patch, switches, finish):
 
 
 @pytest.mark.usefixtures("_either_size")
+def test_a_drain_and_the_undoing_of_it_or_of_a_patch_leave_drift_alone(patch, switches, finish):
+    urgent = parse_rule(blocking("10.6.6.6"))
+    patched = finish(patch(blocking("10.9.9.9")))
+    switches["s1"] = (*switches["s1"], urgent)
+    undone = finish(plan(undoing.undo(patched, "admin")))
+    assert counts(undone) == [0, 0, 1]
+    assert counts(finish(plan(undoing.undo(undone, "admin")))) == [1, 0, 0]
+    drained = finish(drain("s1:3"))
+    assert any("One rule has drifted on s1" in x for x in drained.plan.summary["warnings"])
+    finish(plan(undoing.undo(drained, "admin")))
+    assert urgent in switches["s1"]
+    assert format_rule(urgent) not in current_rules()
+
+
+def test_undoing_a_patch_keeps_its_group_for_a_drifted_rule(patch, switches, finish):
+    added = finish(patch("group_id=1,type=all,bucket=output:2", "-O OpenFlow13 add-group"))
+    assert counts(plan(undoing.undo(added, "admin"))) == [0, 0, 1]
+    switches["s1"] = (*switches["s1"], parse_rule("priority=9,arp,actions=group:1"))
+    assert counts(plan(undoing.undo(added, "admin"))) == [0, 0, 0]
+
+
+def test_a_drain_names_the_traffic_that_a_drifted_rule_keeps_there(installed, switches, finish):
+    for switch, port in (("s1", 3), ("s3", 1)):
+        by_hand = parse_rule(f"priority=9,ip,nw_dst=10.6.6.6,actions=output:{port}")
+        switches[switch] = (*switches[switch], by_hand)
+    assert finish(drain("s1:3")).plan.cautions == [
+        "Some traffic stays on s1:3, which is to be drained: ip,nw_dst=10.6.6.6."
+    ]
+    assert network_overview().drained_in_use == {"s1:3": "still carries traffic"}
+
+
+def test_a_whole_file_names_the_drifted_rules_that_it_removes(planned, installed, switches):
+    assert planned(DIRECT).plan.summary["warnings"] == []
+    switches["s1"] = (*switches["s1"][1:], parse_rule(blocking("10.6.6.6")))
+    assert planned(DIRECT).plan.summary["warnings"] == [
+        "2 rules have drifted on s1. This update mends that, and removes "
+        f"{blocking('10.6.6.6')} on s1."
+    ]
+
+
+@pytest.mark.usefixtures("_either_size")
 def test_a_row_of_patches_is_read_back_whole(patch, finish):
     before = current_rules()
     finish(patch(blocking("10.9.9.1")))

@@ -33,6 +33,7 @@ _CAUTIONS = {
     "Rolling this update back": "rolling it back would do harm",
     "this update sends traffic there": "it sends traffic over what is drained",
     "this update may send traffic there": "it may send traffic over what is drained",
+    "which is to be drained": "not all traffic is moved off what is drained",
     "no other way": "some traffic has no other way, and is not moved",
     "still send traffic there": "whether all traffic is moved is undecided",
     "flow cache": "a fault of the switch may break connections",
