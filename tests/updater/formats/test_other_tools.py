@@ -154,6 +154,7 @@ def test_a_port_name_resolves_from_the_switch_before_the_convention():
         ("```yaml\nrules: {s2: [actions=drop]}", "leave out the Markdown"),
         ("ovs-ofctl add-flow s2 $(cat rule)", "s2:1: "),
         ('{"match": ' * 5000, "nested"),
+        ('{"match": {},\n"actions": ' + "[" * 20 + "]" * 20 + "}", "s2:2: .* more than 20 deep"),
     ],
 )
 def test_a_fault_is_refused_with_its_line_and_cause(text, message):

@@ -6,6 +6,7 @@ Each object remembers its line.
 import json
 import re
 from collections.abc import Iterator
+from itertools import accumulate, compress, count
 from typing import Any
 
 from updater.formats.checker import Checker
@@ -14,6 +15,7 @@ from updater.formats.errors import BadValueError, InputError, Problem, quoted, u
 from updater.formats.importers.curl_commands import json_of
 from updater.formats.importers.listing import Listing
 from updater.formats.json_tree import plain_number
+from updater.formats.limits import MAX_DEPTH
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _COMMENTS = re.compile(rf"({_STRING})|//[^\n]*|#[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
@@ -21,6 +23,8 @@ _MARKS = re.compile(rf"((?:[^\"{{,]++|{_STRING}|,(?!\s*+[}}\]]))*+)(\{{\s*+,?\s*
 _WORDS = {spell(x): x for x in ("true", "false", "null") for spell in (str.upper, str.title)}
 _ODD_WORDS = re.compile(rf"({_STRING})|{'|'.join(_WORDS)}")
 _is_single = re.compile(r"[\w.:/-]+", re.ASCII).fullmatch
+_NO_LEVEL = re.compile(rf'(?:[^"\[\]{{}}\n]++|{_STRING}|")++')
+_LEVELS = {"{": 1, "[": 1, "}": -1, "]": -1, "\n": 0}
 _SPACE = re.compile(r"[\s,]*")
 
 
@@ -56,6 +60,15 @@ def _numbered(text: str) -> str:
     return "".join(parts)
 
 
+def _require_shallow(text: str, file: str) -> None:
+    """How deep the decoder itself can go depends on the version of Python."""
+    marks = _NO_LEVEL.sub("", text)
+    depths = accumulate(map(_LEVELS.__getitem__, marks))
+    if at := next(compress(count(), map(MAX_DEPTH.__lt__, depths)), 0):
+        cause = f"the file is nested more than {MAX_DEPTH} deep"
+        raise InputError([Problem(file, marks.count("\n", 0, at) + 1, cause)])
+
+
 def parse_loose_json(text: str, file: str, listing: Listing | None = None) -> Iterator[Any]:
     """Each value in turn. Numbers stay text, and `listing` gets other lines. Raises InputError."""
 
@@ -78,6 +91,7 @@ def parse_loose_json(text: str, file: str, listing: Listing | None = None) -> It
         text = _COMMENTS.sub(lambda found: found[1] or _blank(found), text)
     if any(word in text for word in _WORDS):
         text = _ODD_WORDS.sub(lambda found: found[1] or _WORDS[found[0]], text)
+    _require_shallow(text, file)
     text = _numbered(text)
     decoder = json.JSONDecoder(
         object_pairs_hook=record, parse_int=str, parse_float=plain_number, parse_constant=str
@@ -89,9 +103,6 @@ def parse_loose_json(text: str, file: str, listing: Listing | None = None) -> It
             yield value
     except json.JSONDecodeError as error:
         raise InputError([Problem(file, error.lineno, f"not valid JSON: {error.msg}")]) from None
-    except RecursionError:
-        line = text.count("\n", 0, at) + 1
-        raise InputError([Problem(file, line, "the file is nested too deep")]) from None
 
 
 def _skip(text: str, at: int) -> int:
