@@ -4,7 +4,7 @@ import socket
 import ssl
 import struct
 import subprocess
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -97,7 +97,8 @@ def test_a_certificate_that_names_a_dpid_serves_no_other_and_bad_messages_end_no
     tls += ("--tls-require-dpid",)
 
     def is_asked_to_describe_itself(dpid, then=b""):
-        with client.wrap_socket(socket.create_connection(stack.openflow, 20)) as switch:
+        connection = socket.create_connection(stack.openflow, 20)
+        with suppress(ConnectionError, ssl.SSLEOFError), client.wrap_socket(connection) as switch:
             switch.sendall(switch_codec.HELLO)
             buffer = bytearray()
             while data := switch.recv(4096):
