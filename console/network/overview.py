@@ -47,7 +47,7 @@ class Overview:
         if not (self.current and (drained := self.drained)):
             return {}
         # Updates that ran side by side were each verified without the other.
-        base = Update.objects.filter(pk=self.current.plan.base_id).first()
+        base = Plan.objects.only("base").get(update=self.current).base
         plans = Plan.objects.filter(update__in=done_since(base))
         checked = chain(*filter(None, plans.values_list("verification__drained", flat=True)))
         found = {(each["name"], each["verdict"]) for each in checked}
