@@ -15,6 +15,7 @@ from django.db.models import Model
 
 _LOCK = 0xC07E
 _BATCH = 5000
+_LONG_RUN = 16
 _MIN_FREE_BYTES = 2**20
 
 
@@ -79,14 +80,18 @@ def is_writable() -> bool:
         return False
 
 
+def _insert_into(model: type[Model], names: Sequence[str]) -> tuple[str, list[Any]]:
+    fields: list[Any] = [model._meta.get_field(name) for name in names]
+    columns = ", ".join(connection.ops.quote_name(field.column) for field in fields)
+    return f"INSERT INTO {model._meta.db_table} ({columns})", fields
+
+
 def insert_many(
     model: type[Model], names: Sequence[str], rows: Iterable[Sequence[object]], tail: str = ""
 ) -> None:
     """Plain values for these fields. Model instances would cost several times as much, and so
     would a statement for each row on PostgreSQL. `tail` may say what to do on a conflict."""
-    fields: list[Any] = [model._meta.get_field(name) for name in names]
-    columns = ", ".join(connection.ops.quote_name(field.column) for field in fields)
-    head, rows = f"INSERT INTO {model._meta.db_table} ({columns})", iter(rows)
+    (head, fields), rows = _insert_into(model, names), iter(rows)
     with connection.cursor() as cursor:
         if connection.vendor != "postgresql":
             cursor.executemany(
@@ -97,3 +102,26 @@ def insert_many(
         statement = f"{head} SELECT {', '.join(values)} FROM jsonb_array_elements(%s) AS x {tail}"
         while batch := list(islice(rows, _BATCH)):
             cursor.execute(statement, [json.dumps(batch)])
+
+
+def insert_runs(
+    model: type[Model],
+    names: Sequence[str],
+    runs: Iterable[tuple[Sequence[int], Sequence[object]]],
+    tail: str = "",
+) -> None:
+    """As `insert_many`, for runs of rows that differ only in their first field, a number.
+
+    SQLite takes longer to bind a row's values than to store them, so a long run binds them once.
+    """
+    head, others = _insert_into(model, names)[0], ", %s" * (len(names) - 1)
+    statement = f"{head} SELECT value{others} FROM json_each(%s) WHERE true {tail}"
+    rows: list[Sequence[object]] = []
+    with connection.cursor() as cursor:
+        for numbers, values in runs:
+            if connection.vendor == "sqlite" and len(numbers) >= _LONG_RUN:
+                cursor.execute(statement, cast(Any, [*values, json.dumps(numbers)]))
+            else:
+                rows += [(number, *values) for number in numbers]
+    if rows:
+        insert_many(model, names, rows, tail)

@@ -1,9 +1,11 @@
 """One worker's right to run an update, and its record of the run."""
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, Self
 
 from django.db import transaction
@@ -12,7 +14,7 @@ from django.utils import timezone
 
 from console.api.webhooks import notify
 from console.audit.trail import SYSTEM, record
-from console.runtime.database import briefly, exclusively, insert_many
+from console.runtime.database import briefly, exclusively, insert_runs
 from console.updates.backing_out import ABORTED, order_back_out
 from console.updates.concurrency import carry_over, planned_beside
 from console.updates.live import nudge
@@ -23,24 +25,15 @@ from updater.acks.states import AckState, Report
 LEASE = timedelta(seconds=5)
 _RENEW_SECONDS = 1.0
 _ASK_SECONDS = 0.1
-_FIELDS = (
-    "revision",
-    "state",
-    "technique",
-    "seconds",
-    "note",
-    "barrier_seconds",
-    "seen_seconds",
-    "missed_seconds",
-    "sent_at",
-    "at",
-)
+_REPORTED = ("seconds", "note", "barrier_seconds", "seen_seconds", "missed_seconds", "sent_at")
+_FIELDS = ("revision", "at", "state", "technique", *_REPORTED)
 _OVERWRITE = "ON CONFLICT (update_id, number) DO UPDATE SET " + ", ".join(
     f"{name} = excluded.{name}" for name in _FIELDS
 )
-_Seconds = float | None
-_Row = tuple[int, str, str, _Seconds, str, _Seconds, _Seconds, _Seconds, _Seconds]
+_Acks = dict[int, tuple[object, ...]]
+"""For each step, its state, its technique and what is `_REPORTED`."""
 _UNTIMED = (None, "", None, None, None, None)
+_ack_of = attrgetter("state", "technique", *_REPORTED)
 
 
 class LeaseLostError(Exception):
@@ -65,7 +58,7 @@ class Ledger:
         self._row = Update.objects.filter(pk=update.pk, fence=update.fence, state=State.RUNNING)
         self._written_at = time.monotonic()
         self._asked_at = -_ASK_SECONDS
-        self._batch: dict[int, _Row] | None = None
+        self._batch: _Acks | None = None
 
     @classmethod
     def claim(cls, update_id: int) -> Self | None:
@@ -122,51 +115,40 @@ class Ledger:
 
     def release(self, changes: Iterable[int], passed: Iterable[int]) -> None:
         """Note the changes that are about to be sent, and the delays and joins that are over."""
-        acks: list[_Row] = [(n, AckState.WAITING, "", *_UNTIMED) for n in changes]
-        self._store(acks + [(n, AckState.CONFIRMED, Ack.NO_RULE, *_UNTIMED) for n in passed])
+        acks: _Acks = dict.fromkeys(changes, (AckState.WAITING, "", *_UNTIMED))
+        self._store(acks | dict.fromkeys(passed, (AckState.CONFIRMED, Ack.NO_RULE, *_UNTIMED)))
 
     def record(self, reports: Iterable[Report]) -> None:
         """Store the latest of what the controller reports of each step."""
-        latest = {
-            r.id: (
-                r.id,
-                r.state,
-                r.technique or "",
-                r.seconds,
-                r.note,
-                r.barrier_seconds,
-                r.seen_seconds,
-                r.missed_seconds,
-                r.sent_at,
-            )
-            for r in reports
-        }
-        self._store(list(latest.values()))
+        self._store({report.id: _ack_of(report) for report in reports})
 
     @contextmanager
     def batch(self) -> Iterator[None]:
         """What is recorded and released in here is written as one, at the end."""
-        rows: dict[int, _Row] = {}
+        rows: _Acks = {}
         self._batch = rows
         try:
             yield
         finally:
             self._batch = None
-        self._store(list(rows.values()))
+        self._store(rows)
 
-    def _store(self, acks: Sequence[_Row]) -> None:
+    def _store(self, acks: _Acks) -> None:
         if self._batch is not None:
-            self._batch.update((row[0], row) for row in acks)
+            self._batch |= acks
             return
         if not acks:
             self.renew()
             return
         with briefly():
             self._write()
-            revision = self._row.values_list("revision", flat=True).get()
-            now = time.time()
-            rows = ((self.update.pk, number, revision, *rest, now) for number, *rest in acks)
-            insert_many(Ack, ("update", "number", *_FIELDS), rows, _OVERWRITE)
+            common = self.update.pk, self._row.values_list("revision", flat=True).get(), time.time()
+            # The changes under one barrier are reported one after another, and alike.
+            runs = (
+                (list(numbers), (*common, state, technique or "", *rest))
+                for (state, technique, *rest), numbers in groupby(acks, acks.__getitem__)
+            )
+            insert_runs(Ack, ("number", "update", *_FIELDS), runs, _OVERWRITE)
         nudge(self.update.pk)
 
     def doubt(self) -> None:

@@ -1,9 +1,10 @@
 """Storing a plan, with the configuration that it leads to."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 from console.api.webhooks import notify
@@ -13,8 +14,11 @@ from console.updates.models import STEP_FIELDS, Configuration, Difference, Plan,
 from console.updates.models.configurations import is_small_change, write_changes
 from console.worker.endpoints import Endpoints
 from console.worker.target import Request
+from updater.analysis.table_facts import changes_between
 from updater.formats.ofctl.rules import format_rule
+from updater.network import differences as values
 from updater.network.differences import differences
+from updater.network.match import Match
 from updater.planning import plan as plans
 from updater.planning.preview.step_groups import group_steps
 
@@ -37,28 +41,33 @@ def describe_start(record: Plan, plan: plans.Plan) -> None:
     record.digest = record.summary["digest"]
 
 
-def _differences(ends: Endpoints) -> Iterator[_Row]:
-    found, positions = differences(ends.start.rules, ends.target.rules), Counter[str]()
-    for each in sorted(found, key=lambda x: (x.rule.table, -x.rule.priority, x.rule.match)):
-        sides = (format_rule(rule) if rule else "" for rule in (each.old, each.new))
-        yield each.switch, positions[each.switch], *sides
-        positions[each.switch] += 1
+def _differences(plan_id: int, ends: Endpoints) -> Iterator[_Row]:
+    found = changes_between(ends.start.rules, ends.target.rules)
+    for switch, changes in groupby(found, attrgetter("switch")):
+        for position, (_, old, new) in enumerate(sorted(changes, key=_place_in_table)):
+            sides = format_rule(old) if old else "", format_rule(new) if new else ""
+            yield plan_id, switch, position, *sides
 
 
-def _step_row(step: plans.Step, group: int | None) -> _Row:
-    given = step.to_json()
-    texts = (given.get(key, "") for key in ("kind", "stage", "switch", "rule"))
-    terms = json.dumps(given["terms"]) if "terms" in given else None
-    after = json.dumps(given["after"])
-    return step.id, *texts, given.get("seconds"), after, terms, step.bundle, group
+def _place_in_table(change: values.Difference) -> tuple[int, int, Match]:
+    rule = change.rule
+    return rule.table, -rule.priority, rule.match
+
+
+def _step_row(plan_id: int, step: plans.Step, group: int | None) -> _Row:
+    """With plain strings, which the database's driver takes faster than members of an enum."""
+    rule = format_rule(step.rule) if step.rule else ""
+    texts = step.kind_name, str(step.stage), step.switch or "", rule
+    terms = json.dumps(step.terms.to_json()) if step.terms else None
+    return plan_id, step.id, *texts, step.seconds, str(list(step.after)), terms, step.bundle, group
 
 
 def store(record: Plan, plan: plans.Plan, request: Request, ends: Endpoints) -> None:
     """All at once, and only if the update is still being planned."""
     update = record.update
     groups, record.picture = group_steps(plan.steps)
-    steps = [(update.pk, *_step_row(step, groups.get(step.id))) for step in plan.steps]
-    lines = [(update.pk, *row) for row in _differences(ends)]
+    steps = [_step_row(update.pk, step, groups.get(step.id)) for step in plan.steps]
+    lines = list(_differences(update.pk, ends))
     fields: dict[str, Any] = update.configuration.resolution(
         ends.listed, record.base.configuration if record.base else None
     )

@@ -62,12 +62,15 @@ class AckState(StrEnum):
     @property
     def is_ack(self) -> bool:
         """Whether the steps that wait for the change may start."""
-        return self in (AckState.CONFIRMED, AckState.ASSUMED)
+        return self in _ACKS
 
     @property
     def is_failure(self) -> bool:
         """Whether the update must stop."""
-        return self in (AckState.REFUSED, AckState.UNKNOWN)
+        return self in _FAILURES
+
+
+_ACKS, _FAILURES = {AckState.CONFIRMED, AckState.ASSUMED}, {AckState.REFUSED, AckState.UNKNOWN}
 
 
 @dataclass(frozen=True, slots=True)

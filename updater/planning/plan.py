@@ -11,6 +11,7 @@ from json.encoder import encode_basestring_ascii as _quoted
 from typing import Any
 
 from updater.formats.ofctl.rules import format_rule, format_rules, parse_rule
+from updater.network.caches import Memo
 from updater.network.memory import collector_paused
 from updater.network.rule import GROUP_TABLE, Rule, RuleKey, Tables
 from updater.planning.flow_options import Terms
@@ -97,6 +98,8 @@ _STAGE_DESCRIPTIONS = {
     Stage.PROVIDE: "Add the groups and meters that rules will use",
     Stage.RETIRE: "Remove the groups and meters that no rule uses any more",
 }
+_KINDS: Memo[str, Kind] = Memo(lambda name: Kind(name.partition("-")[0]))
+_STAGES: Memo[str, Stage] = Memo(Stage)
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,13 +117,19 @@ class Step:
     bundle: int | None = None
     """Steps with one number are on one switch, have the same `after`, and are committed as one."""
 
+    @property
+    def kind_name(self) -> str:
+        """Its kind as it is stored and printed, such as `add` or `delete-group`."""
+        if self.rule is None or self.rule.is_flow:
+            return str(self.kind)
+        return f"{self.kind}-{'group' if self.rule.table == GROUP_TABLE else 'meter'}"
+
     def to_json(self) -> dict[str, Any]:
         """The step as it is stored and printed."""
-        document: dict[str, Any] = {"id": self.id, "kind": self.kind, "stage": self.stage}
+        kind = self.kind if self.kind == self.kind_name else self.kind_name
+        document: dict[str, Any] = {"id": self.id, "kind": kind, "stage": self.stage}
         if self.rule is not None:
             document |= {"switch": self.switch, "rule": format_rule(self.rule)}
-            if not self.rule.is_flow:
-                document["kind"] += "-group" if self.rule.table == GROUP_TABLE else "-meter"
         if self.seconds is not None:
             document["seconds"] = self.seconds
         if self.terms is not None:
@@ -146,8 +155,8 @@ class Step:
         """The reverse of `to_json`, which also reads what earlier releases stored."""
         return cls(
             document["id"],
-            Kind(document["kind"].partition("-")[0]),
-            Stage(document["stage"]),
+            _KINDS[document["kind"]],
+            _STAGES[document["stage"]],
             tuple(document["after"]),
             document.get("switch") or None,
             parse_rule(document["rule"], lenient=True) if document.get("rule") else None,

@@ -1,6 +1,8 @@
 """Plans, with their steps and their differences."""
 
+import msgspec
 from django.db import models
+from django.db.models.functions import Cast
 
 from console.updates.models.configurations import (
     digest_of,
@@ -109,10 +111,15 @@ class Plan(models.Model):
 
     def step_values(self, **filters: str) -> list[plans.Step]:
         """Its steps in order, as the planner made them."""
-        return [
-            plans.Step.from_json({"id": row["number"], **row})
-            for row in self.steps.filter(**filters).order_by("number").values(*STEP_FIELDS)
-        ]
+        # Django would take longer to decode each `after` than all else takes together.
+        columns = (Cast(x, models.TextField()) if x == "after" else x for x in STEP_FIELDS)
+        rows = self.steps.filter(**filters).order_by("number").values_list(*columns)
+        keys, steps = ("id", *STEP_FIELDS[1:]), []
+        for row in rows:
+            document = dict(zip(keys, row, strict=True))
+            document["after"] = msgspec.json.decode(document["after"])
+            steps.append(plans.Step.from_json(document))
+        return steps
 
 
 class Step(models.Model):

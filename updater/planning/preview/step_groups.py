@@ -16,24 +16,27 @@ def group_steps(steps: Sequence[Step]) -> tuple[dict[int, int], dict[str, Any]]:
     """
     depths: dict[int, int] = {}
     for step in steps:
-        depths[step.id] = max((depths[first] for first in step.after), default=0) + bool(step.rule)
+        depth = max(map(depths.__getitem__, step.after)) if step.after else 0
+        depths[step.id] = depth + bool(step.rule)
     deepest = max(depths.values(), default=0)
     scale = min(1, _MAX_COLUMNS / max(deepest, 1))
-    order = list(Stage).index
-    places = {s.id: (int((depths[s.id] - 1) * scale), order(s.stage)) for s in steps if s.rule}
+    order = {stage: rank for rank, stage in enumerate(Stage)}
+    places = {s.id: (int((depths[s.id] - 1) * scale), order[s.stage]) for s in steps if s.rule}
     numbers = {place: number for number, place in enumerate(sorted(set(places.values())))}
     groups = {step_id: numbers[place] for step_id, place in places.items()}
 
     switches: dict[int, set[str | None]] = defaultdict(set)
     sources: dict[int, frozenset[tuple[int, bool]]] = {}
+    alone = [frozenset([(group, False)]) for group in numbers.values()]
     waits: dict[tuple[int, int], bool] = defaultdict(bool)
     for step in steps:
-        before = frozenset().union(*(sources[first] for first in step.after))
+        before = frozenset().union(*map(sources.__getitem__, step.after))
         if step.rule:
-            switches[groups[step.id]].add(step.switch)
-            sources[step.id] = frozenset([(groups[step.id], False)])
+            own = groups[step.id]
+            switches[own].add(step.switch)
+            sources[step.id] = alone[own]
             for group, is_drained in before:
-                waits[group, groups[step.id]] |= is_drained
+                waits[group, own] |= is_drained
         else:
             sources[step.id] = frozenset((g, d or step.kind is Kind.DELAY) for g, d in before)
     sizes, stages = Counter(groups.values()), list(Stage)

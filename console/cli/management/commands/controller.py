@@ -1,4 +1,3 @@
-import gc
 import logging
 import os
 import signal
@@ -19,6 +18,7 @@ from console.runtime.listening import (
     listener_from,
     tls_from,
 )
+from updater.network.memory import collect_seldom
 from updater.openflow.controller import Controller
 
 
@@ -44,9 +44,7 @@ class Command(CutoverCommand):
         controller = Controller(cluster.answer, lambda _: None, cluster)
         # A probe crosses two threads, and by default each may wait 5 ms for its turn.
         sys.setswitchinterval(0.001)
-        # The tables are millions of objects without cycles, which each full collection would walk.
-        gc.freeze()
-        gc.set_threshold(50_000, 20, 50)
+        collect_seldom()
         threading.excepthook = _die_with
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         cluster.start(controller.post)

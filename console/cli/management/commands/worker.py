@@ -19,6 +19,7 @@ from console.runtime.background import keep_doing, queue_requested_tasks
 from console.runtime.data_folder import require_setup
 from console.worker.pruning import prune_if_due
 from console.worker.tasks import attend, requeue_unfinished
+from updater.network.memory import collect_seldom
 
 _THREADS = 8
 
@@ -59,4 +60,5 @@ class Command(CutoverCommand):
             prune_if_due,
         )
         keep_doing([bus.announce_worker, *chores])
+        collect_seldom()
         self.say("ready: worker")
