@@ -4,6 +4,7 @@ Each module here that has a `main` is one, under its own name with hyphens.
 """
 
 import importlib
+import subprocess
 import sys
 from pathlib import Path
 
@@ -22,6 +23,10 @@ BENCHMARKS = {
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
     sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
-for name in sys.argv[1:] or BENCHMARKS:
-    module, _, function = BENCHMARKS[name].partition(":")
+if len(sys.argv) == 2:
+    module, _, function = BENCHMARKS[sys.argv[1]].partition(":")
     getattr(importlib.import_module(f"benchmarks.{module}"), function)()
+else:
+    # Each in a process of its own, since a command's peak memory starts at its parent's.
+    for name in sys.argv[1:] or BENCHMARKS:
+        subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)

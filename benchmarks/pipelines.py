@@ -20,9 +20,10 @@ def _beside(figure: float, most: float | None) -> str:
 def _ovn(folder: Path) -> Iterator[list[object]]:
     dumps = [x for x in sorted(SHARED_DATA.glob("pipelines/ovn-*.txt")) if "of15" not in x.name]
     for pair, larger in zip(pairwise(dumps), pairwise(write_dumps(folder, 10)), strict=True):
-        cost, large = (plan_cost(*files, "--bundles", "--verify") for files in (pair, larger))
+        cost = plan_cost(*pair, "--bundles", "--verify")
+        large = plan_cost(*larger, "--bundles", "--verify", runs=1)
         assert large.changes == large.difference
-        times, unbundled = large.cpu_seconds / cost.cpu_seconds, plan_cost(*pair)
+        times, unbundled = large.cpu_seconds / cost.cpu_seconds, plan_cost(*pair, runs=1)
         yield [
             *(pair[1].stem, cost.difference, cost.changes),
             f"{cost.cpu_seconds:.1f} ({against(cost.cpu_seconds, 3)})",

@@ -45,10 +45,10 @@ def cost_of(*command: object) -> Cost:
         return Cost(seconds, cpu_seconds, usage.ru_maxrss // 1024, output.read(1 << 22))
 
 
-def plan_cost(*arguments: object) -> Cost:
-    """That of one run with these arguments."""
+def plan_cost(*arguments: object, runs: int = 3) -> Cost:
+    """That of the median run with these arguments."""
     command = sys.executable, "-m", "console.main", "plan", *arguments, "--json"
-    return cost_of(*command)
+    return sorted(cost_of(*command) for _ in range(runs))[runs // 2]
 
 
 def unpacked(name: str, folder: str) -> Path:

@@ -22,6 +22,10 @@ def _peer_seconds(network: OvsNetwork, rules: dict[str, list[str]], name: str) -
     return time.monotonic() - started
 
 
+def _in_ten_vlans(texts: list[str]) -> list[str]:
+    return [f"dl_vlan={vlan},{text}" for vlan in range(1, 11) for text in texts]
+
+
 def main() -> None:
     if (document := internet2("before")) is None:
         return
@@ -64,5 +68,11 @@ def main() -> None:
         note("`find`", [run("find", "ip,nw_dst=198.51.100.1") for _ in range(5)], seconds=1)
         for command in ("drain", "undrain"):
             note(f"`{command} chic:45`", [run(command, "chic:45", "--yes", *_OVERRIDE)])
+        tenfold = {name: _in_ten_vlans(texts) for name, texts in rules.items()}
+        _peer_seconds(network, tenfold, "--bundle replace-flows")
+        upload(json.dumps(document | {"rules": tenfold}))
+        lines = (f"ovs-ofctl add-flow {switch} {_ONE_MORE.format(n)}" for n in range(10, 15))
+        costs = [upload(x, "--patch") for x in lines]
+        note("`apply --patch` of one rule, at ten times the rules", costs, seconds=1.5)
     cpu_heads = "CPU seconds, worker", "CPU seconds, controller"
     table(title, ("Work", "Seconds", *cpu_heads, "Times the bundle", "Target"), rows)
