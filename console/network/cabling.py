@@ -1,6 +1,6 @@
 """Asking the controller which links there really are."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from console.runtime import bus
 from console.updates.switches import ask
@@ -9,8 +9,18 @@ from updater.execution.commands import Discover, Discovered
 from updater.execution.controller.discovery import LLDP
 from updater.network.actions import MAX_PORT
 from updater.network.configuration import Configuration
-from updater.network.rule import Tables
+from updater.network.differences import PerTable
+from updater.network.rule import Rule, Tables
 from updater.network.topology import Port
+
+
+def _forwards_lldp(table: Sequence[Rule]) -> bool:
+    value, mask = LLDP
+    meeting = (x for x in table if not (x.match[0] ^ value) & mask & x.match[1])
+    return any(rule.actions and not rule.table for rule in meeting)
+
+
+_FORWARDS_LLDP = PerTable(_forwards_lldp)
 
 
 def discover(
@@ -21,11 +31,7 @@ def discover(
     switches = {name: topology.switches[name] for name in {port.switch for port in ports}}
     if not ports:
         return Discovered([], {})
-    is_careful = rules is None or any(
-        rule.actions and not rule.table and rule.match.overlaps(LLDP)
-        for name in switches
-        for rule in rules.get(name, ())
-    )
+    is_careful = rules is None or any(map(_FORWARDS_LLDP.by_switch(rules).get, switches))
     needs_room = for_update and any(switch.table_size for switch in switches.values())
     conversation = bus.Conversation()
     dpids = {name: switch.dpid for name, switch in switches.items()}

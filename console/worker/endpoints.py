@@ -18,25 +18,19 @@ from console.updates.models.configurations import LARGE
 from console.updates.reading import read_upload
 from console.updates.switches import read_mirrored
 from updater.analysis.ownership import needed_by, split_by_owner, with_unmanaged
+from updater.analysis.table_facts import facts_of
 from updater.execution.commands import ReadTables
 from updater.execution.worker.backing_out import sparing_strangers
 from updater.formats.importers.assembly import Assembly, require_references
 from updater.formats.ofctl.rules import format_rule
 from updater.network.configuration import Configuration
-from updater.network.differences import (
-    Difference,
-    PerTable,
-    aligned,
-    applied,
-    differences,
-)
+from updater.network.differences import Difference, aligned, applied, differences
 from updater.network.rule import Tables
 from updater.network.topology import Topology
 from updater.planning.plan import Step
 from updater.planning.resume.way_back import unacknowledged
 
 _NAMED = 3
-_are_plain = PerTable(lambda table: all(rule.is_plain for rule in table))
 
 
 @dataclass(frozen=True)
@@ -111,7 +105,7 @@ def find_endpoints(
         if each == update.backs_out:
             target = sparing_strangers(target, installed, steps)
     start = Configuration(topology, installed, given.settings)
-    if not all(_are_plain(installed, target.rules)):
+    if not all(facts_of(x, name).is_plain for x in (installed, target.rules) for name in x):
         start, target = _with_real_ports(start), _with_real_ports(target)
     return Endpoints(start, target, listed, unmanaged, in_doubt, remarks)
 

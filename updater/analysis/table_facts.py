@@ -6,13 +6,13 @@ from then on only at the switches that change.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import compress, count
-from operator import attrgetter, is_not
+from operator import attrgetter
 
 from updater.network.actions import Action, Output, written_bits
-from updater.network.differences import Difference, replaced
+from updater.network.differences import Difference, differences, unshared
+from updater.network.match import Match
 from updater.network.rule import LAST_TABLE, Rule, Tables
 
 _SMALL = 1000
@@ -20,16 +20,12 @@ _KEPT = 3
 """Versions of one switch's table: an update's start, its end, and one between."""
 
 
-def _shared_run(one: Iterable[Rule], other: Iterable[Rule], most: int) -> int:
-    return min(next(compress(count(), map(is_not, one, other)), most), most)
-
-
 class TableFacts:
     """For the rules of one switch."""
 
     def __init__(self, switch: str, rules: Sequence[Rule]) -> None:
         self._switch, self.rules = switch, rules
-        self._latest: tuple[Sequence[Rule], list[Difference], list[Difference]] = rules, [], []
+        self._latest: tuple[Sequence[Rule], list[Difference]] = rules, []
 
     @cached_property
     def numbered(self) -> list[Rule]:
@@ -46,6 +42,14 @@ class TableFacts:
         """Each once, however many rules share it."""
         lists = list(map(attrgetter("actions"), self.rules))
         return list(dict(zip(map(id, lists), lists, strict=True)).values())
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether every rule is, as `Rule.is_plain` says."""
+        widest = max(map(attrgetter("match.mask"), self.rules), default=0)
+        return not any(map(attrgetter("table"), self.rules)) and all(
+            Rule(Match(0, widest), actions).is_plain for actions in self.action_lists
+        )
 
     @cached_property
     def rewritten_bits(self) -> int:
@@ -68,30 +72,31 @@ class TableFacts:
 
     def changes_to(self, new: Sequence[Rule]) -> list[Difference]:
         """How `new` differs from this table. The list must not be changed."""
-        (known, _, changes), old = self._latest, self.rules
+        known, changes = self._latest
         if new is not known:
-            most = min(len(old), len(new))
-            head = _shared_run(old, new, most)
-            tail = _shared_run(reversed(old), reversed(new), most - head)
-            others = [*replaced(*({self._switch: x[head : len(x) - tail]} for x in (old, new)))]
-            changes = [each for each in others if each.old != each.new]
+            changes = differences({self._switch: self.rules}, {self._switch: new})
             if isinstance(new, tuple):
-                self._latest = new, others, changes
+                self._latest = new, changes
         return changes
 
     def pass_on(self, successor: "TableFacts") -> None:
         """Spare it the work of an index, if its table is this one after a small change."""
-        known, others, _ = self._latest
-        if known is not successor.rules or "by_match" not in vars(self) or len(others) > _SMALL:
+        is_alike = abs(len(self.rules) - len(successor.rules)) <= _SMALL
+        if not is_alike or "by_match" not in vars(self) or "by_match" in vars(successor):
             return
+        sides = unshared(self.rules, successor.rules)
+        if sum(map(len, sides)) > _SMALL:
+            return
+        gone, come = ([rule for rule in side if rule.is_flow] for side in sides)
         index = dict(self.by_match)
-        flows = [each for each in others if each.rule.is_flow]
-        for mask in {each.rule.match.mask for each in flows}:
+        for mask in {rule.match.mask for rule in (*gone, *come)}:
             index[mask] = dict(index.get(mask, {}))
-        for each in flows:
-            value, mask = each.rule.match
-            kept = (rule for rule in index[mask].get(value, ()) if rule is not each.old)
-            index[mask][value] = [*kept, *filter(None, [each.new])]
+        for rule in gone:
+            value, mask = rule.match
+            index[mask][value] = [each for each in index[mask][value] if each is not rule]
+        for rule in come:
+            value, mask = rule.match
+            index[mask][value] = [*index[mask].get(value, ()), rule]
         vars(successor)["by_match"] = index
 
 

@@ -8,11 +8,13 @@ aside the shared rules at the speed of C. Only the rest are hashed and compared.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import compress
+from operator import is_not
 from typing import Generic, NamedTuple, TypeVar
 
 from updater.network.rule import Rule, RuleKey, Tables
 
 T = TypeVar("T")
+_MAX_EDITS, _LOOK_AHEAD = 8, 32
 
 
 class Difference(NamedTuple):
@@ -35,9 +37,36 @@ class Difference(NamedTuple):
         return self.switch, self.rule.key
 
 
-def _unshared(table: Sequence[Rule], other: Sequence[Rule]) -> dict[RuleKey, Rule]:
-    own = set(map(id, table)).difference(map(id, other))
-    return {rule.key: rule for rule in compress(table, map(own.__contains__, map(id, table)))}
+def _missing(rules: Sequence[Rule], other: Sequence[Rule]) -> list[Rule]:
+    if not (rules and other):
+        return list(rules)
+    own = set(map(id, rules)).difference(map(id, other))
+    return list(compress(rules, map(own.__contains__, map(id, rules))))
+
+
+def unshared(old: Sequence[Rule], new: Sequence[Rule]) -> tuple[list[Rule], list[Rule]]:
+    """The rule objects that only `old` has, and those that only `new` has.
+
+    A patch leaves long runs in their order. Skipping those is ten times quicker than sets are.
+    """
+    gone: list[Rule] = []
+    come: list[Rule] = []
+    for _ in range(_MAX_EDITS):
+        shorter = min(len(old), len(new))
+        same = next(compress(range(shorter), map(is_not, old, new)), shorter)
+        ahead = {id(rule): n for n, rule in enumerate(new[same : same + _LOOK_AHEAD], same)}
+        again = (
+            (n, ahead[id(rule)])
+            for n, rule in enumerate(old[same : same + _LOOK_AHEAD], same)
+            if id(rule) in ahead
+        )
+        in_old, in_new = next(again, (len(old), len(new)))
+        gone += old[same:in_old]
+        come += new[same:in_new]
+        old, new = old[in_old:], new[in_new:]
+    gone += old
+    come += new
+    return _missing(gone, come), _missing(come, gone)
 
 
 def replaced(old: Tables, new: Tables) -> Iterator[Difference]:
@@ -45,7 +74,7 @@ def replaced(old: Tables, new: Tables) -> Iterator[Difference]:
     for switch in {**old, **new}:
         before, after = old.get(switch, ()), new.get(switch, ())
         if before is not after:
-            gone, come = _unshared(before, after), _unshared(after, before)
+            gone, come = ({rule.key: rule for rule in side} for side in unshared(before, after))
             yield from (Difference(switch, gone.pop(key, None), x) for key, x in come.items())
             yield from (Difference(switch, rule, None) for rule in gone.values())
 
@@ -86,9 +115,17 @@ class PerTable(Generic[T]):
 
     def __call__(self, *tables: Tables) -> list[T]:
         """The fact for each of these tables. Those of all others are forgotten."""
+        return [fact for _, fact in self._keep(tables).values()]
+
+    def by_switch(self, tables: Tables) -> dict[str, T]:
+        """The same, under the name of each table's switch."""
+        known = self._keep([tables])
+        return {name: known[id(table)][1] for name, table in tables.items()}
+
+    def _keep(self, tables: Iterable[Tables]) -> dict[int, tuple[Sequence[Rule], T]]:
         earlier, known = self._known, {}
         for table in (table for each in tables for table in each.values()):
             if id(table) not in known:
                 known[id(table)] = earlier.get(id(table)) or (table, self._work_out(table))
         self._known = known
-        return [fact for _, fact in known.values()]
+        return known

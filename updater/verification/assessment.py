@@ -9,12 +9,16 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
+from itertools import chain
 from typing import Any
 
+from updater.analysis.table_facts import facts_of
 from updater.formats.properties.sentences import LOOPS, Property
 from updater.network import fields as f
 from updater.network import formula as ctl
+from updater.network.actions import every_action
 from updater.network.configuration import Configuration
+from updater.network.extensions import Ct
 from updater.network.formula import NO_LOOPS
 from updater.network.memory import collector_paused
 from updater.network.rule import GUARD_COOKIE, Rule
@@ -83,6 +87,9 @@ def _recirculating(old: Configuration, new: Configuration, plan: Plan) -> str | 
     """A switch on which a packet can meet a bundle's tables before its commit and after."""
     bundled = [step for step in plan.steps if step.bundle is not None and step.rule]
     for switch in dict.fromkeys(step.switch or "" for step in bundled):
+        lists = (x for side in (old, new) for x in facts_of(side.rules, switch).action_lists)
+        if Ct not in map(type, every_action(chain.from_iterable(lists))):
+            continue
         changed = [step.rule for step in bundled if step.switch == switch and step.rule]
         rules = [*old.rules.get(switch, ()), *new.rules.get(switch, ())]
         if straddles_recirculation(rules, changed):

@@ -3,7 +3,10 @@
 from dataclasses import replace
 from random import Random
 
+import pytest
+
 from updater.analysis.slots import Delta
+from updater.analysis.table_facts import TableFacts
 from updater.formats.ofctl.rules import parse_rule
 
 
@@ -20,3 +23,18 @@ def test_a_run_of_small_changes_finds_the_rules_that_a_fresh_look_does():
         new = (*kept, *[rule] * (random.random() < 0.7))
         assert slots(old, new) == slots(list(old), list(new))
         old = new
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ip,actions=output:1",
+        "table=1,actions=drop",
+        "reg0=1,actions=output:1",
+        "actions=FLOOD",
+        "meter=1,kbps,band=type=drop,rate=1",
+    ],
+)
+def test_a_table_is_plain_if_each_of_its_rules_is(text):
+    rules = [parse_rule("arp,actions=output:1"), parse_rule(text)]
+    assert TableFacts("s", rules).is_plain == rules[1].is_plain == text.startswith("ip")

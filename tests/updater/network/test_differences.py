@@ -49,4 +49,5 @@ def test_a_fact_is_worked_out_once_for_each_table():
     new = {**old, first: old[first][1:]}
     assert sizes(old) == list(map(len, old.values()))
     assert sizes(new) == list(map(len, new.values()))
+    assert sizes.by_switch(new) == {name: len(table) for name, table in new.items()}
     assert len(seen) == 3

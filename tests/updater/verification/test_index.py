@@ -6,8 +6,8 @@ import pytest
 
 from updater.analysis.slots import Sieve
 from updater.formats.ofctl.rules import parse_rule
+from updater.network.differences import unshared
 from updater.verification.change.index import RuleIndex
-from updater.verification.change.rules import unshared
 from updater.verification.switch.features import features_of
 
 

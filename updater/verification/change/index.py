@@ -14,8 +14,8 @@ from itertools import chain, compress, groupby
 from operator import attrgetter
 
 from updater.analysis.slots import Sieve
+from updater.network.differences import unshared
 from updater.network.rule import GROUP_TABLE, Rule
-from updater.verification.change.rules import unshared
 from updater.verification.switch.features import Features, features_of
 from updater.verification.switch.scanning import one_of_each
 

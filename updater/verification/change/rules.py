@@ -1,47 +1,14 @@
 """Which rules an update changes, and which entering packets can meet one of them."""
 
 from collections.abc import Sequence
-from itertools import compress
-from operator import is_not
 
 from updater.analysis.slots import users_of
 from updater.network import actions as a
 from updater.network import extensions as nx
+from updater.network.differences import unshared
 from updater.network.learned import learned_match
 from updater.network.match import Match
 from updater.network.rule import GROUP_TABLE, Rule
-
-_MAX_EDITS, _LOOK_AHEAD = 8, 32
-
-
-def _missing(rules: Sequence[Rule], other: Sequence[Rule]) -> list[Rule]:
-    own = set(map(id, rules)).difference(map(id, other))
-    return list(compress(rules, map(own.__contains__, map(id, rules))))
-
-
-def unshared(old: Sequence[Rule], new: Sequence[Rule]) -> tuple[list[Rule], list[Rule]]:
-    """The rule objects that only `old` has, and those that only `new` has.
-
-    A patch leaves long runs in their order. Skipping those is ten times quicker than sets are.
-    """
-    gone: list[Rule] = []
-    come: list[Rule] = []
-    for _ in range(_MAX_EDITS):
-        shorter = min(len(old), len(new))
-        same = next(compress(range(shorter), map(is_not, old, new)), shorter)
-        ahead = {id(rule): n for n, rule in enumerate(new[same : same + _LOOK_AHEAD], same)}
-        again = (
-            (n, ahead[id(rule)])
-            for n, rule in enumerate(old[same : same + _LOOK_AHEAD], same)
-            if id(rule) in ahead
-        )
-        in_old, in_new = next(again, (len(old), len(new)))
-        gone += old[same:in_old]
-        come += new[same:in_new]
-        old, new = old[in_old:], new[in_new:]
-    gone += old
-    come += new
-    return _missing(gone, come), _missing(come, gone)
 
 
 def changed_rules(old: Sequence[Rule], new: Sequence[Rule]) -> list[Rule]:
