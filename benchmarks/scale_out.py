@@ -55,7 +55,8 @@ def _run(controllers: int, rules_each: int = 250) -> _Run:
 
 
 def main() -> None:
-    runs = {controllers: _run(controllers) for controllers in (1, 2)}
+    rounds = [{controllers: _run(controllers) for controllers in (1, 2)} for _ in range(3)]
+    runs = {n: sorted((x[n] for x in rounds), key=lambda x: max(x.cpu_seconds))[1] for n in (1, 2)}
     rows = []
     for controllers, run in runs.items():
         share = max(run.cpu_seconds) / runs[1].cpu_seconds[0]
@@ -63,4 +64,8 @@ def main() -> None:
         target = against(share, round(1.2 / controllers, 2)) * (controllers > 1)
         rows.append((controllers, run.confirmed, run.seconds, each, share, run.gigabytes, target))
     head = "Controllers", "Confirmed", "Seconds, approval to done", "CPU seconds of each"
-    table("200 switches, 50,000 rules", (*head, "Share", "Largest process, GB", "Target"), rows)
+    table(
+        "200 switches, 50,000 rules, median of 3",
+        (*head, "Share", "Largest process, GB", "Target"),
+        rows,
+    )

@@ -76,7 +76,8 @@ def _over_tcp() -> dict[str, Result]:
             seen = apply_under_traffic(lab, network, stack, FLOWS, NEW, *_WAYS[name], rate=1000)
             result = results[name]
             result.lost += judge(seen.journeys, map(Expectation, (OLD, NEW)))[Verdict.LOST]
-            result.seconds.append(timeline.seconds)
+            # A change of technique first changes s2's standing rules, while s1 may be at work.
+            result.seconds.append(timeline.seconds_from("s2"))
             for number, text in query(stack, _ON_S2, seen.result["id"]):
                 result.delays_ms.append(
                     1000 * (acked[number] - timeline.active["s2", parse_rule(text)])

@@ -38,3 +38,8 @@ class Timeline:
     def seconds(self) -> float:
         """From the first arrival until the last change was in effect."""
         return max(self.active.values()) - min(self.arrived.values())
+
+    def seconds_from(self, switch: str) -> float:
+        """The same, from the first arrival at this switch."""
+        arrivals = (at for (name, _), at in self.arrived.items() if name == switch)
+        return max(self.active.values()) - min(arrivals)
