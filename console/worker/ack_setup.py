@@ -28,4 +28,5 @@ def ack_setup(plan: Plan, steps: Iterable[Step], connected: Mapping[int, str]) -
             s.switch for s in steps if s.switch and s.rule and s.rule.priority == MAX_PRIORITY
         ),
         update=str(plan.update),
+        is_brief=True,
     )

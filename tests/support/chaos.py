@@ -118,7 +118,9 @@ class Chaos:
             {n: [s.rule for s in self.plan.steps if s.rule] for n in behaviours}
         )
         marks = choose_marks(self.topology, rules, SETTINGS)
-        self.setup = AckSetup(self.topology, SETTINGS, marks, profiles=self.profiles, at_top=at_top)
+        self.setup = AckSetup(
+            self.topology, SETTINGS, marks, profiles=self.profiles, at_top=at_top, is_brief=True
+        )
         if is_naive:
             self.setup = replace(self.setup, technique=self.setup.technique.BARRIER)
         self.agent, self.walk, self.channel, self.journal = Agent(), None, "", Journal()

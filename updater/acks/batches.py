@@ -18,7 +18,7 @@ from updater.network.messages import FlowMod
 log = logging.getLogger(__name__)
 
 _NEWS_SECONDS = 0.25
-"""A batch that is over sooner is never reported as merely sent."""
+"""A brief batch that is over sooner is never reported as merely sent."""
 _CONTRADICTED = "a probe contradicted the switch's profile"
 
 
@@ -47,8 +47,10 @@ class Batch:
         self._barrier_seconds: float | None = None
         self._is_over = self._has_refusal = False
 
-    def send(self, changes: list[tuple[Change, bool]], dispatcher: Dispatcher) -> None:
-        """Each change comes with whether it replaces a rule."""
+    def send(
+        self, changes: list[tuple[Change, bool]], dispatcher: Dispatcher, is_brief: bool = False
+    ) -> None:
+        """Each change comes with whether it replaces a rule. `is_brief` is as in `AckSetup`."""
         # An audit that went just before needs its own barrier, or it would check this one's.
         dispatcher.send_barrier(self._switch)
         messages = [
@@ -60,7 +62,10 @@ class Batch:
         dispatcher.post_many(self._switch, messages, self._refused)
         dispatcher.after_barrier(self._switch, Receipt(self._answered, self.fail, self.fail))
         dispatcher.send_barrier(self._switch)
-        self._clock.call_later(_NEWS_SECONDS, self._tell_sent)
+        if is_brief:
+            self._clock.call_later(_NEWS_SECONDS, self._tell_sent)
+        else:
+            self._tell_sent()
 
     def fail(self, reason: str) -> None:
         """What became of the changes is not known."""

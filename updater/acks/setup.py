@@ -38,6 +38,8 @@ class AckSetup:
     """Its name, for the log."""
     descriptions: Mapping[str, str] = field(default_factory=dict)
     """What each connected switch says of its maker and software."""
+    is_brief: bool = False
+    """Whether a change that is acknowledged at once may go without a report that it was sent."""
 
     def subject(self, switch: str) -> str:
         """Return the words with which a log line about the switch begins."""

@@ -229,7 +229,8 @@ class SwitchAcks:
             batch = Batch(self._switch, self._subject, *parts)
             batch.claim = interlock.claim_batch(self._switch, [change.rule for change, _ in taken])
             self._batches[batch] = None
-            batch.send(taken, self._shared.dispatcher)
+            shared = self._shared
+            batch.send(taken, shared.dispatcher, shared.setup.is_brief or shared.is_standing)
         return bool(taken)
 
     def _end(self, batch: Batch, is_acked: bool) -> None:

@@ -23,6 +23,7 @@ class Cabling(ABC):
         """A packet that one of these refuses goes nowhere, as behind a bridge on the link."""
         self.cut: set[Port] = set()
         """What leaves by these ports goes nowhere."""
+        self._latest_frame: tuple[Packet | None, bytes] = None, b""
 
     @abstractmethod
     def enter(self, port: Port, packet: Packet) -> None:
@@ -32,8 +33,15 @@ class Cabling(ABC):
         """Give these very bytes to a switch."""
         self.enter(port, Packet.from_frame(frame))
 
-    def leave(self, port: Port, packet: Packet, frame: bytes = b"") -> None:
-        """A switch has sent a packet. A link carries its `frame` unchanged, if it has one."""
+    def leave_frame(self, port: Port, frame: bytes) -> None:
+        """A switch has sent these very bytes, which a link carries unchanged."""
+        packet = Packet.from_frame(frame)
+        self._latest_frame = packet, frame
+        self.leave(port, packet)
+
+    def leave(self, port: Port, packet: Packet) -> None:
+        """A switch has sent a packet. Programs replace this method to be the cabling themselves."""
+        frame = self._latest_frame[1] if packet is self._latest_frame[0] else b""
         if port in self.cut or not all(passes(port, packet) for passes in self.filters):
             return
         for tap in self.taps:

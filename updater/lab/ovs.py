@@ -165,4 +165,4 @@ class OvsNetwork(Cabling):
         with contextlib.closing(self._writers[port]), contextlib.suppress(EOFError, OSError):
             while True:
                 frame = await reader.readexactly(int.from_bytes(await reader.readexactly(2)))
-                self._lab.step(partial(self.leave, port, Packet.from_frame(frame), frame))
+                self._lab.step(partial(self.leave_frame, port, frame))

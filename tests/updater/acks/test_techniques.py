@@ -225,3 +225,13 @@ def test_a_long_backlog_on_an_orderly_switch_is_not_probed_rule_by_rule():
     update = profiled(old, new, {"s2": replace(EARLY, changes_per_second=3000)}).run()
     assert acks(update, "s2")["confirmed by sequential"] > 400
     assert update.acked_too_soon() == update.strays == []
+
+
+@pytest.mark.parametrize(("is_brief", "told"), [(False, 100), (True, 0)])
+def test_a_quick_change_is_reported_as_sent_unless_the_setup_is_brief(is_brief, told):
+    update = profiled(OLD, NEW, {"s2": HONEST}, Technique.BARRIER)
+    update.setup = replace(update.setup, is_brief=is_brief)
+    update.run(FLOWS, rate=100)
+    sent = [x.id for _, x in update.reports if x.state is AckState.SENT]
+    assert sum(update.steps[number - 1].switch == "s2" for number in sent) == told
+    assert acks(update, "s2") == {"confirmed by barrier": 100}

@@ -27,7 +27,7 @@ class Wires:
         self.lab, self.network, self.seen = lab, network, {}
         network.leave = self._leave
 
-    def _leave(self, port, packet, frame=b""):
+    def _leave(self, port, packet):
         left = self.seen.get(packet.payload, [])
         left.append((port, packet.header))
         far = self.network.topology.peers[port.switch].get(port.number)
