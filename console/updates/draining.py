@@ -27,7 +27,7 @@ from updater.planning.plan import PlanningError
 from updater.rerouting.classes import MAX_CLASSES, TooManyClassesError
 from updater.rerouting.drain import Detour, drain
 from updater.rerouting.search import ANY_EDGE_PORT
-from updater.rerouting.targets import parse_target, ports_of
+from updater.rerouting.targets import is_in, parse_target, ports_of
 
 _SHOWN = 5
 
@@ -96,6 +96,19 @@ def drained(
     ]
     cautions += _left_behind(detour, topology)
     return replace(value, rules=detour.rules), Drain(targets=targets, detours=rows), tuple(cautions)
+
+
+def still_drained(record: Drain | None, topology: Topology) -> tuple[Drain | None, list[str]]:
+    """The record without what has left the network, and a note on that.
+
+    The rules that the detours replaced may lead there, so they are never put back.
+    """
+    gone = [x for x in record.targets if not is_in(x, topology)] if record else []
+    if not (record and gone):
+        return record, []
+    left = [x for x in record.targets if x not in gone]
+    notes = [f"{x} is no longer in the network, so the paths around it stay." for x in gone]
+    return Drain(targets=left, detours=[]) if left else None, notes
 
 
 def _without_detours(rules: Tables, detours: Sequence[Sequence[str]]) -> tuple[Tables, int]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from console.updates.concurrency import changes_since
-from console.updates.draining import drained
+from console.updates.draining import drained, still_drained
 from console.updates.models import Configuration, Drain, Intent, Update
 from console.updates.reading import read_upload, with_properties
 from updater.formats.config.merge import merge_configurations
@@ -53,7 +53,8 @@ def read_request(update: Update, base: Update | None) -> Request:
             _merged(update, base, assembly), (), stored.name, True
         )
     inherited = base.configuration.drain if base and stored.intent != Intent.RESTORE else None
-    return Request(assembly, properties, stored.drain or inherited)
+    drain, notes = still_drained(stored.drain or inherited, assembly.configuration.topology)
+    return Request(replace(assembly, notes=(*assembly.notes, *notes)), properties, drain)
 
 
 def _merged(update: Update, base: Update, assembly: Assembly) -> Assembly:

@@ -1,5 +1,6 @@
 """Patches, drains, undoing, two editors and updates side by side, without switches."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -23,6 +24,7 @@ from tests.support.networks import EXAMPLES, example
 from tests.support.updates import fresh, plan, start
 from updater.execution.migration.flow_cache import faulty_cache_version
 from updater.execution.worker.drift import as_differences
+from updater.formats.config.configuration_file import format_configuration
 from updater.formats.ofctl.rules import format_rule, parse_rule
 from updater.network.differences import applied
 from updater.planning.levels import Consistency
@@ -296,6 +298,28 @@ def test_a_patch_beside_another_is_not_forgotten_to_use_what_is_drained(patch, f
     finish(using)
     finish(fresh(other))
     assert network_overview().drained_in_use == {"s1:3": "still carries traffic"}
+
+
+def test_a_drained_switch_is_in_use_while_its_own_hosts_talk(planned, finish):
+    finish(planned("switches: {s1: {dpid: 1}}\nrules: {s1: ['arp,in_port=1,actions=output:2']}"))
+    assert finish(drain("s1")).plan.cautions == [
+        "Some traffic stays on s1, which is to be drained: arp."
+    ]
+    assert network_overview().drained_in_use == {"s1": "still carries traffic"}
+
+
+@pytest.mark.parametrize("staying", [[], ["s1:2"]])
+def test_a_drained_link_that_leaves_the_network_is_forgotten(planned, installed, finish, staying):
+    for target in ("s1:3", *staying):
+        finish(drain(target))
+    value = Update.objects.current().configuration.value()
+    without = replace(value, topology=replace(value.topology, links=value.topology.links[:2]))
+    removed = finish(planned(format_configuration(without)))
+    assert removed.configuration.drained == staying
+    assert any("s1:3 is no longer in the network" in x for x in removed.plan.summary["warnings"])
+    for target in staying:
+        finish(drain(target, undrain=True))
+    assert not any("output:3" in rule for rule in current_rules())
 
 
 @pytest.mark.usefixtures("_either_size")

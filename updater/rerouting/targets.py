@@ -33,6 +33,11 @@ def ports_of(targets: Iterable[str], topology: Topology) -> frozenset[Port]:
     return frozenset(ports)
 
 
+def is_in(target: str, topology: Topology) -> bool:
+    """Whether the network still has this switch or link."""
+    return target in topology.switches or bool(ports_of([target], topology))
+
+
 def transit_only(targets: Iterable[str], topology: Topology) -> set[str]:
     """The drained switches that are taken to carry only others' traffic: no host is named there."""
     with_hosts = {host.at.switch for host in topology.hosts.values()}
@@ -40,8 +45,10 @@ def transit_only(targets: Iterable[str], topology: Topology) -> set[str]:
 
 
 def unused_formula(target: str, topology: Topology) -> Formula:
-    """The property that no packet which is delivered crosses the target's links."""
-    crossing = make(Op.OR, *map(AtPort, sorted(ports_of([target], topology))))
+    """The property that no packet which is delivered passes the target, which must be there."""
+    crossing: Formula = AtSwitch(target)
+    if target not in topology.switches:
+        crossing = make(Op.OR, *map(AtPort, sorted(ports_of([target], topology))))
     claim = make(Op.NOT, make(Op.EF, make(Op.AND, crossing, make(Op.EF, Ended(End.WORLD)))))
     if transit_only([target], topology):
         return make(Op.IMPLIES, make(Op.NOT, AtSwitch(target)), claim)
