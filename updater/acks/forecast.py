@@ -19,6 +19,8 @@ _UNPROFILED_SECONDS_PER_CHANGE = 0.001
 _GROWTH = {Kind.ADD: 1, Kind.DELETE: -1}
 _RELAY_SECONDS = 0.03
 """From an ack, through the worker and the database, to the next change."""
+_OWN_SECONDS_PER_STEP = 0.00015
+"""What the worker and the controller need, however fast the switches are."""
 _HEARTBEATS_PER_MIGRATION, _WAITS_PER_MIGRATION = 2, 7
 """One round and one idle timeout: the least that it takes with any live flow."""
 
@@ -163,7 +165,7 @@ def forecast(setup: AckSetup, start: Tables, steps: Sequence[Step]) -> Forecast:
     return Forecast(
         dict(confirmed.most_common()),
         dict(assumed.most_common()),
-        max(busiest, *ends.values(), 0.0),
+        max(busiest, len(steps) * _OWN_SECONDS_PER_STEP, *ends.values()),
         [name for name in work if not setup.profile_of(name)],
         [
             f"{technique} acks on {', '.join(names)}, where {note}"

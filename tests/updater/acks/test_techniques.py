@@ -6,8 +6,9 @@ from random import Random
 
 import pytest
 
-from tests.support.networks import example
+from tests.support.networks import example, shared_data
 from tests.support.virtual import VirtualUpdate, measured, profiles_of
+from updater import plan_update, read_configuration
 from updater.acks import engine
 from updater.acks.forecast import forecast
 from updater.acks.probing import sequencer
@@ -235,3 +236,13 @@ def test_a_quick_change_is_reported_as_sent_unless_the_setup_is_brief(is_brief, 
     sent = [x.id for _, x in update.reports if x.state is AckState.SENT]
     assert sum(update.steps[number - 1].switch == "s2" for number in sent) == told
     assert acks(update, "s2") == {"confirmed by barrier": 100}
+
+
+@pytest.mark.slow
+def test_tags_that_would_keep_cutover_itself_busy_do_not_replace_a_chain():
+    new = read_configuration(shared_data("stanford/backbone.json"))
+    old = replace(new, rules={})
+    profiles = dict.fromkeys(new.topology.switches, replace(measured(HONEST), settle_seconds=0.02))
+    setup = VirtualUpdate(old, old, {}, Technique.AUTO, profiles).setup
+    timed = plan_update(old, new, estimate=lambda steps: forecast(setup, {}, steps).seconds)
+    assert timed.steps == plan_update(old, new).steps
