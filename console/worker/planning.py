@@ -20,7 +20,7 @@ from console.updates.models import Intent, Migration, Plan, State, Update, choic
 from console.updates.switches import await_switches
 from console.worker.ack_setup import ack_setup
 from console.worker.cautions import flow_cache_cautions, way_back_cautions
-from console.worker.drain_checks import drain_cautions, drain_properties
+from console.worker.drain_checks import drain_cautions, drain_properties, require_same_reach
 from console.worker.endpoints import Endpoints, find_endpoints
 from console.worker.storing import describe_start, store
 from console.worker.target import read_request
@@ -75,11 +75,8 @@ def make_plan(update: Update) -> None:
         say(update, "")
         drained = request.drain.targets if request.drain else ()
         record.verification = planner.verification(plan, request.properties, drained)
-        # A drain that leaves traffic behind has named it already.
-        known = (
-            drained if request.cautions or not record.base else record.base.configuration.drained
-        )
-        record.summary["cautions"] += drain_cautions(record.verification["drained"], known)
+        require_same_reach(record, ends)
+        record.summary["cautions"] += drain_cautions(record, is_named=bool(request.cautions))
         record.summary["cautions"] += planner.cautions(plan)
     if update.wants_comparison and plan.steps:
         record.comparison = planner.comparison(plan)

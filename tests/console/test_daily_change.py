@@ -110,6 +110,13 @@ def test_a_drain_names_the_traffic_that_a_drifted_rule_keeps_there(installed, sw
     assert network_overview().drained_in_use == {"s1:3": "still carries traffic"}
 
 
+def test_a_drain_is_refused_if_its_detour_meets_a_drifted_rule(installed, switches):
+    switches["s2"] = (parse_rule(blocking("10.0.2.1")),)
+    refused = drain("s1:3")
+    assert refused.state == State.FAILED
+    assert "the rules on s2 are not those of the configuration" in refused.reason
+
+
 def test_a_whole_file_names_the_drifted_rules_that_it_removes(planned, installed, switches):
     assert planned(DIRECT).plan.summary["warnings"] == []
     switches["s1"] = (*switches["s1"][1:], parse_rule(blocking("10.6.6.6")))
