@@ -138,9 +138,12 @@ class EdgeSwitch:
         listing: Listing = yield self._readers.append
         return listing
 
-    def write(self, *writes: Write) -> Task[None]:
-        """Return once they all work. Raises MigrationError if the switch refuses one."""
-        refusals: list[str] = []
+    def write(self, *writes: Write, refusals: list[str] | None = None) -> Task[None]:
+        """Return once they all work. Raises MigrationError if the switch refuses one.
+
+        That takes the switch's lag too. `refusals` gets each refusal as soon as it is heard.
+        """
+        refusals = [] if refusals is None else refusals
         left = len(writes)
 
         def send(resume: Resume) -> None:

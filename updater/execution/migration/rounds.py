@@ -71,6 +71,8 @@ class Round(ABC):
         self.priority = parent.rule.priority if parent else ingress.new.priority + 1
         self._budget = budget
         self._made: list[SubRule] = []
+        self.refusals: list[str] = []
+        """What the switch has refused of the handover so far."""
 
     def __str__(self) -> str:
         return f"{self.ingress}, {type(self).__name__} round on {format_match(self.region)}"
@@ -123,14 +125,13 @@ class Round(ABC):
     def release(self, also: Iterable[Write] = (), first: Iterable[Write] = ()) -> Task[None]:
         """Move the rest of the region to the new configuration."""
         log.debug("%s: hands over, keeping %d sub-rules", self, len(self._made))
+        write = partial(self.edge_switch.write, *first, refusals=self.refusals)
         if self.parent:
             self.parent.is_taken, self.parent.retry_at = False, float("inf")
-            yield from self.edge_switch.write(*first, deletion(self.parent.rule), *also)
+            yield from write(deletion(self.parent.rule), *also)
             self.ingress.forget(self.parent)
         else:
-            yield from self.edge_switch.write(
-                *first, partial(FlowMod, rule=self.ingress.new), *also
-            )
+            yield from write(partial(FlowMod, rule=self.ingress.new), *also)
             self.ingress.turned_at = self.edge_switch.now
 
     def restore(self, part: Part | None = None) -> Task[None]:

@@ -117,7 +117,10 @@ class Sard(Round):
             yield from self.restore(parts[0])
             return
         covered = MatchIndex((part.match, part.match) for part in parts)
-        self._live_flows.stays_old = lambda flow: bool(flow and covered.overlapping(flow))
+        # A refused handover is taken back, so a flow that went the new way meanwhile would break.
+        self._live_flows.stays_old = lambda flow: bool(
+            self.refusals or (flow and covered.overlapping(flow))
+        )
         try:
             # The gate hides their order. Sent together, and ahead of any packet that goes the new
             # way, they leave a switch that finishes the handover even if the controller dies.
