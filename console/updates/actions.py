@@ -186,7 +186,7 @@ def approve(
                 state=State.SCHEDULED if is_later else State.APPROVED,
                 decided_by=approver,
                 decided_at=timezone.now(),
-                on_failure=conditions.on_failure,
+                on_failure=OnFailure.HOLD if update.backs_out_id else conditions.on_failure,
                 not_before=conditions.not_before,
                 not_after=conditions.not_after,
                 override_reason=override,

@@ -1,4 +1,8 @@
-"""Undoing an update that did not finish, as an update of its own under the same approval."""
+"""Undoing an update that did not finish, as an update of its own under the same approval.
+
+While the update's tag is in use, the way back may need a second one, and only the first is
+harmless. The approval covers the harm that its preview announced, and no other.
+"""
 
 from dataclasses import replace
 
@@ -11,8 +15,14 @@ from updater.formats.config.configuration_file import format_configuration
 from updater.formats.config.rule_sets import find_ties
 from updater.planning.levels import Consistency, Mechanism
 from updater.planning.resume.way_back import way_back
+from updater.planning.tagging.tags import is_label_harm
 
 ABORTED = "It was aborted on request."
+SECOND_TAG = (
+    "A back-out while the tag is in use may need a second tag. It then takes the highest VLANs, "
+    "from 4094 down, and frames that hosts send in those are lost meanwhile. Any other harm would "
+    "wait for approval."
+)
 
 
 def mechanism_back(mechanism: Mechanism) -> Mechanism:
@@ -68,12 +78,24 @@ def order_back_out(update: Update, why: str) -> Update | None:
     return back_out
 
 
+def _new_harms(plan: Plan, approved: Plan) -> list[str]:
+    """Those of a back-out that its update's approver was not told of."""
+    tags, accepted = ({x["name"] for x in p.summary.get("tags", ())} for p in (plan, approved))
+    if approved.harms and tags <= accepted:
+        return []
+    return [x for x in plan.harms if not (is_label_harm(x) or x in approved.harms)]
+
+
 def begin_back_out(update: Update) -> None:
     """Its plan has just been stored. If it fails in its turn, it rests there."""
     row, origin = Update.objects.filter(pk=update.pk), update.backs_out
     if other := Update.objects.active():
         reason = f"Update {other.pk} was started meanwhile."
         row.change(state=State.STALE, reason=reason)
+        record(SYSTEM, "did not start", update, reason)
+    elif origin and (harms := _new_harms(update.plan, origin.plan)):
+        reason = f"It waits for approval, since it would harm traffic. {' '.join(harms)}"
+        row.change(reason=reason)
         record(SYSTEM, "did not start", update, reason)
     elif origin:
         decision = {"decided_by": origin.decided_by, "decided_at": timezone.now()}

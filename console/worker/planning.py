@@ -14,6 +14,7 @@ from console.profiles.automatic import profile_if_due
 from console.profiles.models import overrides
 from console.profiles.planning import bundling, plan_with_tried_tags, require_fit, with_miss_rules
 from console.runtime import bus
+from console.updates.backing_out import SECOND_TAG
 from console.updates.concurrency import in_the_way
 from console.updates.live import nudge
 from console.updates.models import Intent, Migration, Plan, State, Update, choices_of
@@ -73,6 +74,7 @@ def make_plan(update: Update) -> None:
     record.forecast = asdict(planner.expect(plan.steps))
     if update.backs_out_id is None:
         say(update, "")
+        record.summary["warnings"] += [SECOND_TAG] * bool(plan.tags)
         drained = request.drain.targets if request.drain else ()
         record.verification = planner.verification(plan, request.properties, drained)
         require_same_reach(record, ends)

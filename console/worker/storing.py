@@ -88,7 +88,8 @@ def store(record: Plan, plan: plans.Plan, request: Request, ends: Endpoints) -> 
         insert_many(Difference, ("plan", "switch", "position", "old", "new"), lines)
         if update.backs_out:
             begin_back_out(update)
-            if Update.objects.filter(pk=update.pk, state=State.STALE).exists():
-                notify("failed", update.pk)
-        else:
+        state = Update.objects.values_list("state", flat=True).get(pk=update.pk)
+        if state == State.STALE:
+            notify("failed", update.pk)
+        elif state == State.PLANNED:
             notify("needs_approval", update.pk)

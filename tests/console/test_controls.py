@@ -11,13 +11,16 @@ from django.utils import timezone
 from console.access.actions import set_policy
 from console.api.models import Delivery
 from console.audit.models import Event
+from console.refusals import RefusedError
 from console.updates import actions
-from console.updates.backing_out import begin_back_out
+from console.updates.backing_out import SECOND_TAG, begin_back_out
 from console.updates.models import OnFailure, State, Update
-from console.worker import storing, tasks
+from console.worker import planning, storing, tasks
 from console.worker.ledger import Ledger
 from console.worker.scheduling import start_if_due
 from tests.support.networks import EXAMPLES, example
+from updater.execution.worker.drift import as_differences
+from updater.network.differences import applied
 
 DIRECT = (EXAMPLES / "triangle/direct.yaml").read_text()
 HOUR = timedelta(hours=1)
@@ -88,6 +91,37 @@ def test_a_back_out_that_another_update_keeps_from_starting_is_announced(planned
     assert state_of(update.back_out()) == State.STALE
     assert Event.objects.latest("pk").action == "did not start"
     assert '"state": "stale"' in Delivery.objects.latest("pk").body
+
+
+@pytest.mark.parametrize("uses_vlans", [False, True])
+def test_a_back_out_waits_for_approval_of_a_harm_that_was_not_announced(
+    planned, finish, switches, monkeypatch, uses_vlans
+):
+    monkeypatch.setattr(planning, "plan_with_tried_tags", lambda plan, *_: plan({}))
+    set_policy("admin", False, "http://127.0.0.1:1/")
+    north, south = ((EXAMPLES / f"two-forks/{x}.yaml").read_text() for x in ("north", "south"))
+    if uses_vlans:
+        north, south = (x.replace(",ip,", ",ip,dl_vlan=5,") for x in (north, south))
+    finish(planned(north))
+    update = approved(planned(south))
+    assert update.plan.harms == []
+    assert SECOND_TAG in update.plan.summary["warnings"]
+    steps = update.plan.step_values()
+    done = steps[: 1 + max(n for n, x in enumerate(steps) if x.stage == "rewrite")]
+    ledger = Ledger.claim(update.pk)
+    ledger.release([], [step.id for step in done])
+    switches.update(applied(switches, as_differences(done)))
+    ledger.end(State.FAILED, "west refused it.")
+    tasks.plan(update.back_out().pk)
+
+    back_out = update.back_out()
+    assert ("lose their DSCP" if uses_vlans else "Frames that hosts send") in back_out.plan.harms[0]
+    assert back_out.state == (State.PLANNED if uses_vlans else State.APPROVED)
+    if uses_vlans:
+        assert "needs_approval" in Delivery.objects.latest("pk").body
+        with pytest.raises(RefusedError, match="harms some traffic"):
+            approved(back_out)
+        assert approved(back_out, acknowledged=True).on_failure == OnFailure.HOLD
 
 
 @pytest.mark.parametrize("is_paused", [False, True])

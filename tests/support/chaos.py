@@ -38,6 +38,7 @@ from updater.planning.levels import Consistency, Mechanism
 from updater.planning.plan import Kind, PlanningError
 from updater.planning.planner import plan_update
 from updater.planning.resume.way_back import unacknowledged
+from updater.planning.tagging.tags import is_label_harm
 from updater.verification.tracing import Tracer
 
 SETTINGS = Settings(drain_seconds=0.05, lag_seconds=0.15, settle_seconds=0)
@@ -125,6 +126,7 @@ class Chaos:
             self.setup = replace(self.setup, technique=self.setup.technique.BARRIER)
         self.agent, self.walk, self.channel, self.journal = Agent(), None, "", Journal()
         self.channels, self.sessions, self.heard = map(str, count()), {}, False
+        self.steps_by_channel = {}
         self.stalled, self.deaf, self.refusing = set(), set(), set()
         self.mended_at, self.is_damaged, self.is_aborted, self.redis = 0, False, False, object()
         self.breaches, self.happened, self.is_worker_dead = [], set(), False
@@ -281,7 +283,7 @@ class Chaos:
             self.breaches.append(f"{cause}: {name} was sent {change}, which no open step has")
 
     def _steps_on(self, channel):
-        return self.plan.steps
+        return self.steps_by_channel[channel]
 
     def _check_ack(self, report, channel):
         """Never early."""
@@ -387,6 +389,7 @@ class Chaos:
 
     def walk_plan(self):
         self.channel = next(self.channels)
+        self.steps_by_channel[self.channel] = self.plan.steps
         self.walk = Walk(self.channel, self._route(), self.journal)
         self._pass_time(lambda: self.walk is None or self.walk.ending)
         ending, self.walk = self.walk and self.walk.ending, None
@@ -436,6 +439,10 @@ class Chaos:
             if not self.happened & self.lasting_faults:
                 self.breaches.append(f"it ended as {end} over faults that pass")
             self._back_out()
+            if not all(map(is_label_harm, self.plan.harms)):
+                # The console lets it wait for an approver, and the update rests where it is.
+                self._check_traffic()
+                return self.breaches
             target = self.old
         self._check_end(target)
         return self.breaches

@@ -65,7 +65,7 @@ class SideBySideChaos(Chaos):
         return self._beside("first", self.plan, self.other_plan)
 
     def _steps_on(self, channel):
-        return (self.other_plan if channel.startswith(BESIDE) else self.plan).steps
+        return self.other_plan.steps if channel.startswith(BESIDE) else super()._steps_on(channel)
 
     def _check_change(self, name, change, cause):
         released = self.other_journal.progress()[1]

@@ -69,7 +69,8 @@ def _header_context(request: HttpRequest, update: Update) -> dict[str, Any]:
         context["obstacle"] = actions.why_not_approve(update, request.user.get_username())
     context["back_out"] = back_out = update.back_out()
     is_resting = update.state in RESUMABLE_STATES and context["plan"] is not None
-    context["can_resume"] = is_resting and (back_out is None or back_out.state == State.FAILED)
+    is_unused = back_out is None or back_out.state in (State.FAILED, State.PLANNED, State.REJECTED)
+    context["can_resume"] = is_resting and is_unused
     context["is_late"] = is_late(update)
     context["conflicts"], context["more_conflicts"] = conflicts_in(update.reason)
     context["undone_by"] = update.undone_by.filter(state=State.DONE).last()

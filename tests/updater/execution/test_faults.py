@@ -17,6 +17,11 @@ def test_the_promises_hold_under_random_faults(first):
     assert happened == {*FAULTS, "back_out"}
 
 
+@pytest.mark.parametrize(("kind", "seed"), [(Chaos, 756), (PerFlowChaos, 231), (PerFlowChaos, 288)])
+def test_a_harmful_back_out_a_late_report_and_a_refused_handover(kind, seed):
+    assert kind(seed).run() == []
+
+
 def test_believing_barriers_breaks_them():
     breaches = " ".join(text for seed in range(15) for text in Chaos(seed, is_naive=True).run())
     assert "too soon" in breaches

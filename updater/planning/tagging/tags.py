@@ -19,6 +19,7 @@ from updater.planning.plan import PlanningError
 from updater.planning.wording import some_of, traffic_text
 
 GROUP_BIT = Subfield(f.DL_SRC, 40, 1)
+_LABEL_ADVICE = "If no host does, say so with 'settings: {tag_field: vlan}'."
 _HAS_VLAN = ANY.where(f.VLAN_VID, f.VLAN_PRESENT, f.VLAN_PRESENT)
 _SEEING_THE_FRAME = (nx.Controller, nx.Sample, nx.Multipath, nx.Bundle, nx.CheckPktLarger)
 
@@ -188,10 +189,7 @@ class LabelTag(VlanTag):
         return []
 
     def harms(self, traffic: str, switches: str) -> list[str]:
-        harm = (
-            f"Frames that hosts send in {self._ids()} are lost at {switches}. If no host does, "
-            "say so with 'settings: {tag_field: vlan}'."
-        )
+        harm = f"Frames that hosts send in {self._ids()} are lost at {switches}. {_LABEL_ADVICE}"
         return [] if self._is_reserved else [harm]
 
 
@@ -250,6 +248,11 @@ class PcpTag(Tag):
             f"Frames that hosts send with priority {self._priority} are lost or altered at "
             f"{switches}.",
         ]
+
+
+def is_label_harm(harm: str) -> bool:
+    """Whether it is only that of path labels: to hosts which use the very highest VLANs."""
+    return harm.endswith(_LABEL_ADVICE)
 
 
 def harms_of(tag: Tag, stamped: Iterable[Match], guarded: Iterable[str]) -> list[str]:
