@@ -1,6 +1,7 @@
 """Scheduling, aborting, backing out, rolling back, and the history."""
 
 import io
+import re
 import zipfile
 from datetime import timedelta
 
@@ -100,6 +101,7 @@ def test_a_back_out_waits_for_approval_of_a_harm_that_was_not_announced(
     monkeypatch.setattr(planning, "plan_with_tried_tags", lambda plan, *_: plan({}))
     set_policy("admin", False, "http://127.0.0.1:1/")
     north, south = ((EXAMPLES / f"two-forks/{x}.yaml").read_text() for x in ("north", "south"))
+    north, south = (re.sub(r"(.*)10\.1(.*\n)", r"\g<0>\g<1>10.2\2", x) for x in (north, south))
     if uses_vlans:
         north, south = (x.replace(",ip,", ",ip,dl_vlan=5,") for x in (north, south))
     finish(planned(north))
@@ -107,7 +109,7 @@ def test_a_back_out_waits_for_approval_of_a_harm_that_was_not_announced(
     assert update.plan.harms == []
     assert SECOND_TAG in update.plan.summary["warnings"]
     steps = update.plan.step_values()
-    done = steps[: 1 + max(n for n, x in enumerate(steps) if x.stage == "rewrite")]
+    done = steps[: 1 + next(n for n, x in enumerate(steps) if x.rule and x.stage == "unstamp")]
     ledger = Ledger.claim(update.pk)
     ledger.release([], [step.id for step in done])
     switches.update(applied(switches, as_differences(done)))
