@@ -17,7 +17,7 @@ from updater.lab.faults import EARLY, HONEST, REORDERING
 from updater.network import fields as f
 from updater.network.flows import mirrored
 from updater.network.match import Match
-from updater.network.messages import Forward, PacketIn
+from updater.network.messages import FlowMod, Forward, PacketIn
 from updater.network.packet import Packet
 from updater.network.rule import is_transient
 from updater.network.topology import Port
@@ -170,6 +170,28 @@ def test_a_refused_sub_rule_turns_the_lane_back():
     late = migration.connections.open(client("100.96.0.1"), 0)
     migration.harm()
     assert late.way[-1][0].number == 2
+
+
+@pytest.mark.parametrize("mechanism", ["sard", "sard-copy"])
+def test_flows_that_begin_just_before_a_refusal_arrives_stay_whole(mechanism):
+    migration = Migration(mechanism).load(20)
+    switch, obey = migration.network.switches["balancer"], EmulatedSwitch.obey
+    switch.table_size = 16
+    late = []
+
+    def open_flows_at_the_first_sub_rule(message):
+        if isinstance(message, FlowMod) and message.idle_seconds and not late:
+            late.extend(
+                migration.connections.open(client(f"100.{96 + n}.7.7"), 3) for n in range(32)
+            )
+        obey(switch, message)
+
+    switch.obey = open_flows_at_the_first_sub_rule
+    migration.run()
+
+    assert "the table is full" in migration.migrate_reports[0].note
+    assert migration.harm() == (0, 0)
+    assert {each.way[-1][0].number for each in late} == {2}
 
 
 @pytest.mark.parametrize("seconds", [0.5, 1.5, 2.3, 3.1, 4.2, 5.5])

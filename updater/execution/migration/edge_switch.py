@@ -138,25 +138,31 @@ class EdgeSwitch:
         listing: Listing = yield self._readers.append
         return listing
 
-    def write(self, *writes: Write, refusals: list[str] | None = None) -> Task[None]:
+    def write(self, *writes: Write, heard: Callable[[bool], None] = lambda _: None) -> Task[None]:
         """Return once they all work. Raises MigrationError if the switch refuses one.
 
-        That takes the switch's lag too. `refusals` gets each refusal as soon as it is heard.
+        That takes the switch's lag too. `heard` is told sooner, at the last barrier reply and at
+        each refusal, whether the switch has accepted them so far.
         """
-        refusals = [] if refusals is None else refusals
+        refusals: list[str] = []
         left = len(writes)
+
+        def refused(reason: str) -> None:
+            refusals.append(reason)
+            heard(False)
 
         def send(resume: Resume) -> None:
             def answered() -> None:
                 nonlocal left
                 left -= 1
                 if not left:
+                    heard(not refusals)
                     waits_for_model = self.method.technique is Technique.ADAPTIVE
                     taken_at = max(self.now, expected_at) if waits_for_model else self.now
                     self.clock.call_at(taken_at + self.lag_seconds, resume, None)
 
             for write in writes:
-                self.send(write, Receipt(answered, refusals.append, self.give_up))
+                self.send(write, Receipt(answered, refused, self.give_up))
             expected_at = self._busy_until
 
         if writes:

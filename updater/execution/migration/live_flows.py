@@ -32,6 +32,22 @@ class LiveFlows:
         self._copies = copies
         self._totals = totals
         self._received = 0
+        self._waiting: list[tuple[PacketIn, Match | None]] | None = None
+
+    def begin_handover(self, stays_old: Callable[[Match | None], bool]) -> None:
+        """Packets of the other flows wait for the switch's answer.
+
+        A refused handover is taken back, which would break a flow that had gone the new way.
+        """
+        self.stays_old, self._waiting = stays_old, []
+
+    def hear_answer(self, is_accepted: bool) -> None:
+        """Forward the packets that waited. After a refusal, every flow goes the old way."""
+        if not is_accepted:
+            self.stays_old = lambda flow: True
+        waiting, self._waiting = self._waiting or [], None
+        for news, flow in waiting:
+            self._forward(news, flow)
 
     def take(self, news: PacketIn | Removed) -> None:
         """Note a packet's flow, and forward the packet unless it is a copy."""
@@ -52,8 +68,14 @@ class LiveFlows:
                 )
         else:
             self._totals["redirected"] += 1
-            rule = self._ingress.terms.old if self.stays_old(flow) else self._ingress.new
-            edge_switch.outbox.append(Forward(news.port, rule, news.frame))
+            if self._waiting is None or self.stays_old(flow):
+                self._forward(news, flow)
+            else:
+                self._waiting.append((news, flow))
+
+    def _forward(self, news: PacketIn, flow: Match | None) -> None:
+        rule = self._ingress.terms.old if self.stays_old(flow) else self._ingress.new
+        self._ingress.edge_switch.outbox.append(Forward(news.port, rule, news.frame))
 
     def count(self, listing: Listing) -> None:
         """Compare the watcher's counter with what has arrived."""

@@ -71,8 +71,6 @@ class Round(ABC):
         self.priority = parent.rule.priority if parent else ingress.new.priority + 1
         self._budget = budget
         self._made: list[SubRule] = []
-        self.refusals: list[str] = []
-        """What the switch has refused of the handover so far."""
 
     def __str__(self) -> str:
         return f"{self.ingress}, {type(self).__name__} round on {format_match(self.region)}"
@@ -122,10 +120,15 @@ class Round(ABC):
         for sub_rule in self._made:
             sub_rule.works_at = self.edge_switch.now
 
-    def release(self, also: Iterable[Write] = (), first: Iterable[Write] = ()) -> Task[None]:
-        """Move the rest of the region to the new configuration."""
+    def release(
+        self,
+        also: Iterable[Write] = (),
+        first: Iterable[Write] = (),
+        heard: Callable[[bool], None] = lambda _: None,
+    ) -> Task[None]:
+        """Move the rest of the region to the new configuration. `heard` is as for a write."""
         log.debug("%s: hands over, keeping %d sub-rules", self, len(self._made))
-        write = partial(self.edge_switch.write, *first, refusals=self.refusals)
+        write = partial(self.edge_switch.write, *first, heard=heard)
         if self.parent:
             self.parent.is_taken, self.parent.retry_at = False, float("inf")
             yield from write(deletion(self.parent.rule), *also)

@@ -117,16 +117,13 @@ class Sard(Round):
             yield from self.restore(parts[0])
             return
         covered = MatchIndex((part.match, part.match) for part in parts)
-        # A refused handover is taken back, so a flow that went the new way meanwhile would break.
-        self._live_flows.stays_old = lambda flow: bool(
-            self.refusals or (flow and covered.overlapping(flow))
-        )
+        self._live_flows.begin_handover(lambda flow: bool(flow and covered.overlapping(flow)))
+        release = partial(self.release, self._watcher.end(), heard=self._live_flows.hear_answer)
         try:
             # The gate hides their order. Sent together, and ahead of any packet that goes the new
             # way, they leave a switch that finishes the handover even if the controller dies.
-            yield from self.add_sub_rules(parts, partial(self.release, self._watcher.end()))
+            yield from self.add_sub_rules(parts, release)
         except MigrationError:
-            self._live_flows.stays_old = lambda flow: True
             beneath = self._watcher.rule if self.parent else self.ingress.terms.old
             yield from self.edge_switch.write(partial(FlowMod, rule=beneath))
             raise
