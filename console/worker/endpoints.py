@@ -1,9 +1,8 @@
 """The two ends of a plan: what the switches have, and what they are to have.
 
 A file is the whole desired state, so its plan also mends any drift, and says so. A patch, a drain
-and the undoing of either change only their own rules: what has drifted may be somebody's emergency
-fix. A patch can be planned while other updates run: their rules are taken as they were before, and
-the scopes then show whether that matters.
+and the undoing of either change only their own rules. A patch can be planned while other updates
+run: their rules are taken as they were before, and the scopes then show whether that matters.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,24 +12,21 @@ from console.profiles.models import usable_profiles
 from console.profiles.planning import fixed_rules
 from console.runtime import bus
 from console.updates.concurrency import keys_of
-from console.updates.models import Intent, Update
+from console.updates.models import Update
 from console.updates.models.configurations import LARGE
-from console.updates.reading import read_upload
 from console.updates.switches import read_mirrored
-from updater.analysis.ownership import needed_by, split_by_owner, with_unmanaged
+from console.worker.around_drift import around_drift, leaves_drift, removal_remark
+from updater.analysis.ownership import split_by_owner, with_unmanaged
 from updater.analysis.table_facts import facts_of
 from updater.execution.commands import ReadTables
 from updater.execution.worker.backing_out import sparing_strangers
 from updater.formats.importers.assembly import Assembly, require_references
-from updater.formats.ofctl.rules import format_rule
 from updater.network.configuration import Configuration
 from updater.network.differences import Difference, aligned, applied, differences
 from updater.network.rule import Tables
 from updater.network.topology import Topology
 from updater.planning.plan import Step
 from updater.planning.resume.way_back import unacknowledged
-
-_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -43,6 +39,7 @@ class Endpoints:
     unmanaged: Tables
     in_doubt: list[Step] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    changed_drift: list[Difference] = field(default_factory=list)
 
 
 def find_endpoints(
@@ -62,7 +59,7 @@ def find_endpoints(
     dpids = {name: switch.dpid for name, switch in topology.switches.items()}
     command = ReadTables(conversation.channel, dpids, not running, given.settings)
     read = read_mirrored(conversation, command, current)
-    installed, remarks = read.tables, list(read.remarks)
+    installed = read.tables
     drift = differences(current, installed)
     if theirs := keys_of(list(dict.fromkeys(running + list(Update.objects.running())))):
         drift = [each for each in drift if each.place not in theirs]
@@ -78,13 +75,14 @@ def find_endpoints(
     has_leftovers = any(each.new and each.new.is_own for each in drift)
     is_at_rest = not (has_leftovers or any(x.acks.exists() for x in unfinished))
 
-    if is_at_rest and (assembly.is_patch or _leaves_drift(update)):
-        listed = target = given
-        if drift:
-            target = _changed_as_installed(update, base, given, installed, unmanaged)
-            left = _drifted(differences(given.rules, target.rules), unmanaged)
-            remarks += _drift_remark(left, "This update leaves that as it is; a repair mends it.")
+    changed_drift: list[Difference] = []
+    if is_at_rest and (assembly.is_patch or leaves_drift(update)):
+        listed = given
+        target, changed_drift, remarks = around_drift(
+            update, base, assembly, installed, unmanaged, drift
+        )
     else:
+        remarks = assembly.remarks()
         listed = assembly.completed(_staying(assembly, installed, current, has_leftovers))
         if base and base.configuration.size > LARGE:
             # It spares later stages much work, but a rule that stays keeps its old file and line.
@@ -92,7 +90,9 @@ def find_endpoints(
         target = with_unmanaged(listed, installed)
         require_references(target.rules)
         if base and drift and is_at_rest:
-            remarks += _mending_remark(_drifted(drift, unmanaged), installed, target.rules)
+            changes = differences(installed, target.rules)
+            remarks += removal_remark(drift, unmanaged, changes, "mends")
+    remarks += read.remarks
     if fixed:
         target = replace(target, rules=applied(target.rules, differences({}, fixed)))
     if warning := assembly.deletion_warning(installed):
@@ -107,7 +107,7 @@ def find_endpoints(
     start = Configuration(topology, installed, given.settings)
     if not all(facts_of(x, name).is_plain for x in (installed, target.rules) for name in x):
         start, target = _with_real_ports(start), _with_real_ports(target)
-    return Endpoints(start, target, listed, unmanaged, in_doubt, remarks)
+    return Endpoints(start, target, listed, unmanaged, in_doubt, remarks, changed_drift)
 
 
 def _topology(
@@ -126,61 +126,6 @@ def _staying(assembly: Assembly, installed: Tables, current: Tables, has_leftove
         return current
     settings = assembly.configuration.settings
     return {name: split_by_owner(table, settings)[0] for name, table in installed.items()}
-
-
-def _leaves_drift(update: Update) -> bool:
-    """Whether it is a drain or an undrain, or takes back one of those or a patch."""
-    original = update
-    while original.undoes:
-        original = original.undoes
-    return original.configuration.intent in (Intent.PATCH, Intent.DRAIN, Intent.UNDRAIN)
-
-
-def _changed_as_installed(
-    update: Update, base: Update | None, given: Configuration, installed: Tables, unmanaged: Tables
-) -> Configuration:
-    """The same change, made to the rules that are really there, other owners' apart."""
-    managed = applied(installed, differences(unmanaged, {}))
-    stored = update.configuration
-    if update.is_patch or base is None:
-        patched = read_upload(stored.sources(), stored.properties, base, False, True, managed)[0]
-        changed = patched.configuration
-    else:
-        own_changes = differences(base.configuration.value().rules, given.rules)
-        rules = applied(managed, own_changes)
-        changed = replace(given, rules=applied(rules, _still_needed(rules, managed)))
-    return with_unmanaged(changed, installed) if unmanaged else changed
-
-
-def _still_needed(rules: Tables, installed: Tables) -> Iterator[Difference]:
-    """Put back the groups and meters that a drifted rule uses, which would go with them."""
-    for name, table in installed.items():
-        if rules[name] is not table and (used := needed_by(rules[name], table)):
-            kept = {rule.key for rule in rules[name]}
-            yield from (Difference(name, None, x) for x in used if x.key not in kept)
-
-
-def _drifted(drift: list[Difference], unmanaged: Tables) -> list[Difference]:
-    """Less other owners' rules, and those that may have timed out."""
-    excused = {(name, rule.key) for name, rules in unmanaged.items() for rule in rules}
-    return [x for x in drift if x.place not in excused and not (x.old and x.old.expires)]
-
-
-def _drift_remark(drift: list[Difference], outcome: str) -> list[str]:
-    if not drift:
-        return []
-    switches = ", ".join(sorted({each.switch for each in drift}))
-    rules = f"{len(drift):,} rules have" if len(drift) > 1 else "One rule has"
-    return [f"{rules} drifted on {switches}. {outcome}"]
-
-
-def _mending_remark(drift: list[Difference], installed: Tables, target: Tables) -> list[str]:
-    """Name the rules that came from elsewhere, since no file or version has them."""
-    changed = {each.place for each in differences(installed, target)}
-    mended = [each for each in drift if each.place in changed]
-    foreign = [f"{format_rule(x.new)} on {x.switch}" for x in mended if x.new]
-    named = "; ".join(foreign[:_NAMED]) + " and more" * (len(foreign) > _NAMED)
-    return _drift_remark(mended, f"This update mends that{f', and removes {named}' * bool(named)}.")
 
 
 def _renamed(steps: Iterable[Step], was: Topology, now: Topology) -> Iterator[Step]:

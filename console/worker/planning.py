@@ -69,7 +69,7 @@ def make_plan(update: Update) -> None:
     plan = planner.plan()
     log.debug("%s: %d steps by %s", update, len(plan.steps), plan.mechanism)
     describe_start(record, plan)
-    record.summary["warnings"] += [*request.assembly.remarks(), *ends.remarks]
+    record.summary["warnings"] += [*request.notes, *ends.remarks]
     record.summary["cautions"] = list(request.cautions)
     record.forecast = asdict(planner.expect(plan.steps))
     if update.backs_out_id is None:

@@ -44,9 +44,13 @@ def describe_start(record: Plan, plan: plans.Plan) -> None:
 def _differences(plan_id: int, ends: Endpoints) -> Iterator[_Row]:
     found = changes_between(ends.start.rules, ends.target.rules)
     for switch, changes in groupby(found, attrgetter("switch")):
-        for position, (_, old, new) in enumerate(sorted(changes, key=_place_in_table)):
-            sides = format_rule(old) if old else "", format_rule(new) if new else ""
-            yield plan_id, switch, position, *sides
+        for position, change in enumerate(sorted(changes, key=_place_in_table)):
+            yield plan_id, switch, position, *_sides(change)
+
+
+def _sides(change: values.Difference) -> tuple[str, str]:
+    _, old, new = change
+    return format_rule(old) if old else "", format_rule(new) if new else ""
 
 
 def _place_in_table(change: values.Difference) -> tuple[int, int, Match]:
@@ -67,6 +71,7 @@ def store(record: Plan, plan: plans.Plan, request: Request, ends: Endpoints) -> 
     update = record.update
     groups, record.picture = group_steps(plan.steps)
     steps = [_step_row(update.pk, step, groups.get(step.id)) for step in plan.steps]
+    record.changed_drift = [[each.switch, *_sides(each)] for each in ends.changed_drift]
     lines = list(_differences(update.pk, ends))
     fields: dict[str, Any] = update.configuration.resolution(
         ends.listed, record.base.configuration if record.base else None

@@ -24,6 +24,8 @@ class Request:
     drain: Drain | None = None
     """What is drained afterwards. It may not be saved yet."""
     cautions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Besides the assembly's, which are about its files."""
 
 
 def read_request(update: Update, base: Update | None) -> Request:
@@ -43,22 +45,23 @@ def read_request(update: Update, base: Update | None) -> Request:
         assembly, properties = read_upload(
             stored.sources(), stored.properties, base, is_lenient, update.is_patch
         )
+    notes: list[str] = []
     if update.backs_out:
         given, since = assembly.configuration, changes_since(update.backs_out.plan.base)
         assembly = replace(
             assembly, configuration=replace(given, rules=applied(given.rules, since))
         )
     elif base and stored.edited_from_id not in (None, base.configuration_id):
-        assembly, properties = with_properties(
-            _merged(update, base, assembly), (), stored.name, True
-        )
+        merged, note = _merged(update, base, assembly)
+        assembly, properties = with_properties(merged, (), stored.name, True)
+        notes.append(note)
     inherited = base.configuration.drain if base and stored.intent != Intent.RESTORE else None
-    drain, notes = still_drained(stored.drain or inherited, assembly.configuration.topology)
-    return Request(replace(assembly, notes=(*assembly.notes, *notes)), properties, drain)
+    drain, forgotten = still_drained(stored.drain or inherited, assembly.configuration.topology)
+    return Request(assembly, properties, drain, notes=(*notes, *forgotten))
 
 
-def _merged(update: Update, base: Update, assembly: Assembly) -> Assembly:
-    """The author's changes to the version that they saw, on top of the current one."""
+def _merged(update: Update, base: Update, assembly: Assembly) -> tuple[Assembly, str]:
+    """The author's changes to the version that they saw, on top of the current one, with a note."""
     stored = update.configuration
     assert stored.edited_from is not None
     seen, seen_in = stored.edited_from.value(), stored.edited_from.update.pk
@@ -74,6 +77,4 @@ def _merged(update: Update, base: Update, assembly: Assembly) -> Assembly:
     note = (
         f"It was written against update {seen_in}. What has changed since, up to {base}, is kept."
     )
-    return replace(
-        assembly, configuration=merge.configuration, is_whole=True, notes=(*assembly.notes, note)
-    )
+    return replace(assembly, configuration=merge.configuration, is_whole=True), note

@@ -93,6 +93,58 @@ def test_a_drain_and_the_undoing_of_it_or_of_a_patch_leave_drift_alone(patch, sw
     assert format_rule(urgent) not in current_rules()
 
 
+@pytest.mark.usefixtures("_either_size")
+@pytest.mark.parametrize(
+    ("by_hand", "command", "rule"),
+    [
+        (blocking("10.6.6.6"), "del-flows", "ip,nw_dst=10.6.0.0/16"),
+        (blocking("10.6.6.6"), "-O OpenFlow13 mod-flows", "ip,nw_dst=10.6.6.6,actions=output:2"),
+        (blocking("10.6.6.6"), "add-flow", "priority=200,ip,nw_dst=10.6.6.6,actions=output:2"),
+        (f"{FIRST},actions=drop", "add-flow", f"{FIRST},actions=output:2"),
+        (f"{FIRST},actions=drop", "add-flow", f"{FIRST},actions=output:3"),
+    ],
+)
+def test_undoing_a_patch_puts_back_the_drifted_rule_that_it_replaced(
+    patch, switches, finish, by_hand, command, rule
+):
+    urgent, listed = parse_rule(by_hand), current_rules()
+    before = {urgent, *(x for x in switches["s1"] if x.key != urgent.key)}
+    switches["s1"] = tuple(before)
+    patched = finish(patch(rule, command))
+    *others, warning = patched.plan.summary["warnings"]
+    assert warning.endswith(f"on s1. This update changes that, and removes {by_hand} on s1.")
+    assert all("a repair mends it" in x and "mod-flows" in command for x in others)
+    after = set(switches["s1"])
+    assert urgent not in after
+    undone = finish(plan(undoing.undo(patched, "admin")))
+    assert (set(switches["s1"]), current_rules()) == (before, listed)
+    assert undone.plan.summary["warnings"] == [
+        f"This update puts back the drift that update {patched.pk} changed: {by_hand} on s1."
+    ]
+    finish(plan(undoing.undo(undone, "admin")))
+    assert set(switches["s1"]) == after
+
+
+def test_undoing_a_patch_does_not_put_old_drift_over_a_later_rule(patch, switches, finish):
+    switches["s1"] = (*switches["s1"], parse_rule(blocking("10.6.6.6")))
+    patched = finish(patch("ip,nw_dst=10.6.0.0/16", "del-flows"))
+    finish(patch("priority=200,ip,nw_dst=10.6.6.6,actions=output:2"))
+    assert counts(plan(undoing.undo(patched, "admin"))) == [0, 0, 0]
+
+
+def test_drift_is_not_put_back_without_its_group(patch, switches, finish):
+    finish(patch("group_id=1,type=all,bucket=output:2", "-O OpenFlow13 add-group"))
+    switches["s1"] = (*switches["s1"], parse_rule("priority=9,arp,actions=group:1"))
+    patched = finish(patch("arp", "del-flows"))
+    finish(patch("group_id=1", "-O OpenFlow13 del-groups"))
+    undone = plan(undoing.undo(patched, "admin"))
+    assert counts(undone) == [0, 0, 0]
+    assert undone.plan.summary["warnings"][1:] == [
+        f"This update cannot put back the drift that update {patched.pk} changed, since a group "
+        "or meter is gone: priority=9,arp,actions=group:1 on s1."
+    ]
+
+
 def test_undoing_a_patch_keeps_its_group_for_a_drifted_rule(patch, switches, finish):
     added = finish(patch("group_id=1,type=all,bucket=output:2", "-O OpenFlow13 add-group"))
     assert counts(plan(undoing.undo(added, "admin"))) == [0, 0, 1]

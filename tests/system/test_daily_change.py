@@ -73,6 +73,13 @@ def test_a_patch_a_drain_and_their_undoing_harm_no_packet(ovs, lab, stack, tmp_p
     assert (undone["consistency"], undone["counts"]["deleted"]) == ("per-packet", 1)
     assert_holds_exactly(ovs, network, texts(DIRECT))
 
+    network.ofctl("add-flow", "s1", BLOCK)
+    line.write_text("ovs-ofctl del-flows s1 tcp")
+    removed = stack.apply(line, "--patch")
+    assert_holds_exactly(ovs, network, texts(DIRECT))
+    assert stack.json("rollback", "--undo", removed["id"], "--yes")["state"] == "done"
+    assert_holds_exactly(ovs, network, with_block)
+
     lab.call(traffic.stop)
     time.sleep(0.5)
     journeys += lab.call(traffic.collect).elements()

@@ -12,6 +12,7 @@ from console.updates.models.configurations import (
 )
 from console.updates.models.updates import Update
 from updater.network import configuration as values
+from updater.network.differences import Difference as RuleDifference
 from updater.network.differences import applied
 from updater.network.rule import Tables
 from updater.planning import plan as plans
@@ -28,6 +29,7 @@ class Plan(models.Model):
     network = models.TextField(help_text="The topology and settings while the update runs.")
     start = models.JSONField(help_text="The rules that each switch held, conflicting or not.")
     start_changes = models.JSONField(null=True, help_text="For `start`: how it differs from base.")
+    changed_drift = models.JSONField(default=list, help_text="Switch, rule before, rule after.")
     scope = models.JSONField(null=True, help_text="The packets that it can meet, unless any.")
     read_at = models.DateTimeField(null=True, help_text="Just before the switches were read.")
     marks = models.JSONField(help_text="The mark that each switch catches.")
@@ -102,6 +104,13 @@ class Plan(models.Model):
             }
         tables = applied(self.base.configuration.value().rules, read_changes(self.start_changes))
         return {switch: tables.get(switch, ()) for switch in self.start}
+
+    def changed_drift_value(self) -> list[RuleDifference]:
+        """Its changes to drifted rules, unless it was to mend all drift."""
+        return [
+            RuleDifference(switch, *(parse_stored_rule(x) if x else None for x in sides))
+            for switch, *sides in self.changed_drift
+        ]
 
     def start_digest(self) -> str:
         """What the plan's digest takes for its starting point."""
