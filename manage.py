@@ -1,7 +1,7 @@
 #!/usr/bin/env python
 """The same command as `cutover`."""
 
-from console.main import main
+from console.main import run_process
 
 if __name__ == "__main__":
-    main()
+    run_process()

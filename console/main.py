@@ -1,9 +1,12 @@
 """The `cutover` command."""
 
+import atexit
 import gc
 import importlib
 import os
+import signal
 import sys
+import threading
 
 import updater
 
@@ -86,5 +89,35 @@ def main() -> None:
         gc.freeze()
 
 
+def _end_at_once(status: int) -> None:
+    """Skip the interpreter's teardown if a daemon thread is left.
+
+    A thread that is then in compiled code, as when it loads a module or plans, crashes the process.
+    """
+    if threading.active_count() > 1:
+        try:
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                stream.flush()
+        except OSError:
+            status = status or 1
+        os._exit(status)
+
+
+def run_process() -> None:
+    """Run `main` as all that this process does."""
+    status = 1
+    # The first handler runs last, and all of them after the other threads have been joined.
+    atexit.register(lambda: _end_at_once(status))
+    try:
+        main()
+        status = 0
+    except SystemExit as end:
+        status = end.code if isinstance(end.code, int) else int(end.code is not None)
+        raise
+    except KeyboardInterrupt:
+        status = 128 + signal.SIGINT
+        raise
+
+
 if __name__ == "__main__":
-    main()
+    run_process()

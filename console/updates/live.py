@@ -38,8 +38,8 @@ def _deliver(outbox: SimpleQueue[int]) -> None:
         while not outbox.empty():
             changed.add(outbox.get())
         for update_id in changed:
-            sending = get_channel_layer().group_send(group_name(update_id), {"type": "nudge"})
             # At exit, asyncio can no longer start its threads and raises RuntimeError.
             with contextlib.suppress(RedisError, OSError, RuntimeError):
-                loop.run_until_complete(sending)
+                layer = get_channel_layer()
+                loop.run_until_complete(layer.group_send(group_name(update_id), {"type": "nudge"}))
         time.sleep(_GAP_SECONDS)
