@@ -80,9 +80,9 @@ class TableFacts:
         return changes
 
     def pass_on(self, successor: "TableFacts") -> None:
-        """Spare it the work of an index, if its table is this one after a small change."""
-        is_alike = abs(len(self.rules) - len(successor.rules)) <= _SMALL
-        if not is_alike or "by_match" not in vars(self) or "by_match" in vars(successor):
+        """Spare it the work of an index, if its table is this large one after a small change."""
+        is_worth_it = abs(len(self.rules) - len(successor.rules)) <= _SMALL < len(self.rules)
+        if not is_worth_it or "by_match" not in vars(self) or "by_match" in vars(successor):
             return
         sides = unshared(self.rules, successor.rules)
         if sum(map(len, sides)) > _SMALL:

@@ -35,6 +35,11 @@ def _by_new_names(old: Configuration, topology: Topology) -> Tables:
     }
 
 
+def _as_tuples(tables: Tables) -> Tables:
+    """What is worked out of a table is kept only if the table cannot change."""
+    return {name: tuple(rules) for name, rules in tables.items()}
+
+
 class Change:
     """`start` and `end` are what the switches have, `before` and `after` what mechanisms see.
 
@@ -53,8 +58,9 @@ class Change:
         listed = _by_new_names(old, self.topology)
         theirs = unmanaged_in(listed, new.settings) if unmanaged is None else unmanaged
         self._owners = OtherOwners(theirs)
-        self.start = self._owners.added_to(listed)
-        self.end = self._owners.kept_in(new.rules, self.start)
+        self.given_start = self._owners.added_to(listed)
+        self.start = _as_tuples(self.given_start)
+        self.end = _as_tuples(self._owners.kept_in(new.rules, self.start))
         self._settling, settled = settle(self.start, unacknowledged, new.settings.drain_seconds)
         self._groups_and_meters = GroupsAndMeters(settled, self.end)
         self._firsts = FirstTables(first_tables, settled, self.end)

@@ -110,7 +110,8 @@ def _as_plan(consistency: Consistency, change: Change, outcome: Outcome) -> Plan
     summaries = summarise(topology, start, change.end, steps, peaks)
     warnings = (*outcome.warnings, *cuts, *_remarks(topology, start))
     told = outcome.mechanism, outcome.reasons, outcome.harms, outcome.tags
-    return Plan(consistency, steps, start, summaries, outcome.moves or (), warnings, *told)
+    moves = outcome.moves or ()
+    return Plan(consistency, steps, change.given_start, summaries, moves, warnings, *told)
 
 
 @contextmanager

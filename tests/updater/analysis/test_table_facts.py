@@ -11,7 +11,9 @@ from updater.formats.ofctl.rules import parse_rule
 
 
 def test_a_run_of_small_changes_finds_the_rules_that_a_fresh_look_does():
-    random, old = Random(1), ()
+    random = Random(1)
+    # Only a large table passes its index on.
+    old = tuple(parse_rule(f"udp,nw_dst=10.1.0.1,tp_dst={n},actions=1") for n in range(1001))
 
     def slots(*tables):
         return [(x.old, x.new) for x in Delta(["s"], *({"s": each} for each in tables)).slots["s"]]
