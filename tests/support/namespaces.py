@@ -28,7 +28,8 @@ class Program(subprocess.Popen):
     """It prints a line once it is ready, and ends when its standard input is closed."""
 
     def __init__(self, *command):
-        super().__init__(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        # A buffer could take the findings in with the first line, and `communicate` bypasses it.
+        super().__init__(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
         assert self.stdout.readline(), f"{command} did not start"
 
     def __exit__(self, *error):
