@@ -51,7 +51,11 @@ def test_updates_span_controllers_and_outlive_a_master_and_a_worker(ovs, lab, cl
         return call(f"http://127.0.0.1:{web.address[1]}/api/{path}", body, token)
 
     def awaited(path, condition):
-        return eventually(lambda: condition(found := api(path)[1]) and found, 60)
+        try:
+            return eventually(lambda: condition(found := api(path)[1]) and found, 60)
+        except AssertionError as error:
+            error.add_note(f"{path} is {api(path)[1]}\n{cluster.log.read_text()}")
+            raise
 
     def start(configuration, **options):
         """Two people approve at once, each at a web server of their own."""
