@@ -5,13 +5,14 @@ change a drifted rule, its plan names and keeps that rule: no configuration has 
 could put it back.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from console.updates.models import Intent, Update
 from console.updates.reading import read_upload
 from updater.analysis.ownership import needed_by, with_unmanaged
+from updater.analysis.table_facts import changes_between
 from updater.formats.importers.assembly import Assembly
 from updater.formats.ofctl.rules import format_rule
 from updater.network.configuration import Configuration
@@ -64,7 +65,7 @@ def around_drift(
 
     restored_at = {each.place for each in restored}
     places = restored_at | {each.place for each in drift}
-    changed = [x for x in differences(installed, target.rules) if x.place in places]
+    changed = [x for x in changes_between(installed, target.rules) if x.place in places]
     left = _drifted(differences(given.rules, target.rules), unmanaged)
     others = [each for each in drift if each.place not in restored_at]
     remarks = [
@@ -133,7 +134,7 @@ def _drift_remark(drift: Sequence[Difference], outcome: str) -> list[str]:
 
 
 def removal_remark(
-    drift: Sequence[Difference], unmanaged: Tables, changes: Sequence[Difference], verb: str
+    drift: Sequence[Difference], unmanaged: Tables, changes: Iterable[Difference], verb: str
 ) -> list[str]:
     """Name the drifted rules that these changes remove, since no file or version has them."""
     places = {each.place for each in changes}

@@ -17,7 +17,7 @@ from console.updates.models.configurations import LARGE
 from console.updates.switches import read_mirrored
 from console.worker.around_drift import around_drift, leaves_drift, removal_remark
 from updater.analysis.ownership import split_by_owner, with_unmanaged
-from updater.analysis.table_facts import facts_of
+from updater.analysis.table_facts import changes_between, facts_of
 from updater.execution.commands import ReadTables
 from updater.execution.worker.backing_out import sparing_strangers
 from updater.formats.importers.assembly import Assembly, require_references
@@ -90,7 +90,7 @@ def find_endpoints(
         target = with_unmanaged(listed, installed)
         require_references(target.rules)
         if base and drift and is_at_rest:
-            changes = differences(installed, target.rules)
+            changes = changes_between(installed, target.rules)
             remarks += removal_remark(drift, unmanaged, changes, "mends")
     remarks += read.remarks
     if fixed:
