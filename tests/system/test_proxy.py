@@ -1,6 +1,7 @@
 """Other controllers through the proxy, to Open vSwitch behind relays that lie."""
 
 import os
+import re
 import socket
 import struct
 import subprocess
@@ -361,10 +362,17 @@ def launch(tmp_path):
 
 
 def test_the_example_app_hears_its_acks(ovs, lab, tmp_path, launch):
+    def ack_of(dpid):
+        said = re.compile(rf"switch {dpid}: the rule for 10\.0\.0\.2 is (\w+)\n")
+        return eventually(lambda: said.search((tmp_path / "app.log").read_text()), 90)[1]
+
     with proxy(tmp_path, TOPOLOGY, launch(EXAMPLES / "ryu/rule_acks.py")) as address:
-        OvsNetwork(ovs, lab, OLD.topology).connect(address, {"s2": EARLY})
-        said = "switch 2: the rule for 10.0.0.2 is confirmed"
-        eventually(lambda: said in (tmp_path / "app.log").read_text())
+        network = OvsNetwork(ovs, lab, OLD.topology)
+        # The app sends its rule as a switch connects. Those of s1 and s3 lead to s2, and its to s3.
+        network.connect(address, only=["s1", "s3"])
+        assert [ack_of(1), ack_of(3)] == ["assumed"] * 2
+        network.connect(address, {"s2": EARLY}, only=["s2"])
+        assert ack_of(2) == "confirmed"
 
 
 FAUCET_CONFIGURATION = """

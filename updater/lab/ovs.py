@@ -114,11 +114,17 @@ class OvsNetwork(Cabling):
         return f"br{list(self.topology.switches).index(switch)}"
 
     def connect(
-        self, controller: Address, behaviours: Mapping[str, Behaviour] | None = None
+        self,
+        controller: Address,
+        behaviours: Mapping[str, Behaviour] | None = None,
+        only: Sequence[str] = (),
     ) -> None:
-        """Open vSwitch empties a bridge that gets its first controller, so do this first."""
+        """Connect all switches, or `only` some.
+
+        Open vSwitch empties a bridge that gets its first controller, so do this first.
+        """
         commands = []
-        for name in self.topology.switches:
+        for name in only or self.topology.switches:
             behaviour = (behaviours or {}).get(name)
             host, port = controller
             if behaviour:
