@@ -103,7 +103,7 @@ def test_a_tagged_update_is_stopped_and_taken_back_without_loss(ovs, lab, stack)
     stack.apply(old, "--consistency", "eventual")
     flows = [Flow.of(OFFICE, "udp,nw_dst=10.1.0.1")]
     traffic = lab.call(lambda: Traffic(network, flows, 200))
-    slow = replace(new, settings=replace(QUICK, drain_seconds=4))
+    slow = replace(new, settings=replace(QUICK, drain_seconds=10))
 
     def is_stamping():
         return re.search(

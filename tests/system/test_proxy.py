@@ -129,6 +129,7 @@ def test_the_controller_sees_no_trace_of_the_proxy(ovs, wired, version):
     ovs.vsctl(limit, ["set", "bridge", network.bridge("s2"), "flow_tables=0=@t"])
     assert acks_for(s2.change(9, 2))[0] in ("0000", "0001")
 
+    network.relays["s2"].behaviour = Behaviour(Barriers.EARLY, 200, 30, 30)
     s2.send(s2.change(1, 2, command=2), barrier := s2.barrier())
     s2.ask(s2.raw(2, b"echo"))
     assert int.from_bytes(barrier[4:8]) not in {xid for _, xid, _ in s2.heard}
@@ -136,14 +137,14 @@ def test_the_controller_sees_no_trace_of_the_proxy(ovs, wired, version):
     eventually(lambda: s1.is_closed)
 
 
-def test_a_neighbour_that_drops_out_costs_a_timer_and_no_error(ovs, wired):
-    network, (_, s2, _) = wired(
+def test_a_neighbour_that_drops_out_costs_a_timer_and_no_error(wired):
+    network, (_, s2, s3) = wired(
         4, Behaviour(Barriers.EARLY, 200, 0.6, 0.6), options=["--rule-acks"]
     )
     s2.ask(s2.change(1, 2), s2.barrier())
     s2.send(change := s2.change(2, 2))
     time.sleep(0.1)
-    ovs.vsctl(["del-controller", network.bridge("s3")])
+    s3.connection.shutdown(socket.SHUT_RDWR)
     assert s2.reply_to(change)[10:12].hex() == "c07f"
     assert "10.1.0.2" in network.ofctl("dump-flows", "s2")
 
