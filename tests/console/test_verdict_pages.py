@@ -106,6 +106,18 @@ def test_another_server_endangers_connections_unless_they_are_kept(planned, fini
     assert ("connections may break" in said) == (level is Consistency.PER_PACKET)
 
 
+def test_connections_that_a_tracker_does_not_know_are_named_and_must_be_accepted(
+    planned, finish, part
+):
+    closed = (EXAMPLES / "firewall/closed.yaml").read_text()
+    finish(planned(closed))
+    update = planned(closed.replace("ct(", "ct(zone=5,"))
+    assert part(update).startswith("Look before you approve: open connections may be cut.")
+    assert "May be cutip from outside" in part(update)
+    assert "ct(table=1,zone=5) on firewall: this tracker may not know" in part(update, "traffic")
+    assert "I accept that the open connections named above" in part(update, "decision")
+
+
 def test_the_order_lists_only_waits_that_the_plan_has(installed, planned):
     plan = planned().plan
     groups = dict(plan.steps.values_list("number", "group"))

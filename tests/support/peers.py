@@ -85,6 +85,18 @@ async def talk(address):
     counts["retransmitted"] = int.from_bytes(info[100:], sys.byteorder)
 
 
+async def speak_late(address):
+    """One connection, which is silent until the end."""
+    reader, writer = await asyncio.open_connection(address, SERVICE[1])
+    print(flush=True)
+    await asyncio.to_thread(ending.wait)
+    writer.write(b"\n")
+    try:
+        counts["answers" if await asyncio.wait_for(reader.readline(), 5) else "broken"] += 1
+    except OSError:
+        counts["broken"] += 1
+
+
 async def knock(address):
     """Whether a new connection gets through."""
     print(flush=True)

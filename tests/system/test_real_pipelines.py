@@ -2,53 +2,88 @@
 
 import re
 
+import pytest
+
 from tests.support.namespaces import Bridge, require_namespaces
 from tests.support.networks import EXAMPLES, shared_data
 from tests.support.stack import eventually
 
 INSIDE, OUTSIDE = "192.0.2.1", "192.0.2.2"
+TRACKING, CLOSED, OPENED = (
+    EXAMPLES / f"firewall/{name}.yaml" for name in ("tracking", "closed", "web-open")
+)
 
 
 class Firewall(Bridge):
     def prepare(self):
-        for name, address in (("inside", INSIDE), ("outside", OUTSIDE)):
-            self.hosts[name].run(f"ip address add {address}/24 dev eth0")
+        # Only a loss makes them send again, not a busy machine, and the inside is the first to.
+        for name, address, patience in (("inside", INSIDE, 3), ("outside", OUTSIDE, 9)):
+            self.hosts[name].run(
+                f"ip address add {address}/24 dev eth0 noprefixroute",
+                f"ip route add 192.0.2.0/24 dev eth0 rto_min {patience}s",
+                "echo 0 > /proc/sys/net/ipv4/tcp_early_retrans || true",
+            )
             self.start(name, "server", name)
 
     def lets_in(self):
         return self.start("outside", "knock", INSIDE).findings() == {"opened": 1}
 
 
-def test_a_firewall_is_installed_opened_and_rolled_back_around_a_connection(tmp_path):
+@pytest.fixture
+def site(tmp_path):
+    """Its switch is a mere wire."""
     require_namespaces()
-    closed, opened = (EXAMPLES / f"firewall/{name}.yaml" for name in ("closed", "web-open"))
     wire = "".join(f"ovs-ofctl add-flow firewall in_port={a},actions={3 - a}\n" for a in (1, 2))
     (tmp_path / "wire.sh").write_text(wire)
     (tmp_path / "network.yaml").write_text(
-        closed.read_text().partition("properties:")[0] + "rules: {}"
+        CLOSED.read_text().partition("properties:")[0] + "rules: {}"
     )
-    with Firewall(
-        tmp_path, {"inside": "02:00:00:00:00:01", "outside": "02:00:00:00:00:02"}
-    ) as site:
-        stack = site.stack
-        stack.apply(tmp_path / "network.yaml", tmp_path / "wire.sh")
-        assert site.lets_in()
-        connection = site.start("inside", "talk", OUTSIDE)
+    macs = {"inside": "02:00:00:00:00:01", "outside": "02:00:00:00:00:02"}
+    with Firewall(tmp_path, macs) as site:
+        site.stack.apply(tmp_path / "network.yaml", tmp_path / "wire.sh")
+        yield site
 
-        installed = stack.apply(closed)
-        assert [x["verdict"] for x in installed["verification"]["properties"]] == ["holds"] * 2
-        assert not site.lets_in()
 
-        done = stack.apply(opened)
-        assert (done["counts"]["changes"], done["acks"]["assumed"]) == (1, 0)
-        (gain,) = done["verification"]["reach"]
-        assert (gain["kind"], "tp_dst=80" in str(gain["traffic"])) == ("gains", True)
-        assert site.lets_in()
+def said_to_be_cut(done):
+    cuts = (x for x in done["verification"]["reach"] if x["kind"] == "cuts")
+    return [(x["entries"], x["matches"]) for change in cuts for x in change["traffic"]]
 
-        assert stack.json("rollback", "--yes")["counts"]["deleted"] == 1
-        assert not site.lets_in()
-        found = connection.findings()
+
+def test_a_firewall_is_installed_opened_and_rolled_back_around_a_connection(site):
+    stack = site.stack
+    assert site.lets_in()
+    connection = site.start("inside", "talk", OUTSIDE)
+
+    assert said_to_be_cut(stack.apply(TRACKING)) == []
+    installed = stack.apply(CLOSED)
+    assert [x["verdict"] for x in installed["verification"]["properties"]] == ["holds"] * 2
+    assert said_to_be_cut(installed) == []
+    assert not site.lets_in()
+
+    done = stack.apply(OPENED)
+    assert (done["counts"]["changes"], done["acks"]["assumed"]) == (1, 0)
+    (gain,) = done["verification"]["reach"]
+    assert (gain["kind"], "tp_dst=80" in str(gain["traffic"])) == ("gains", True)
+    assert site.lets_in()
+
+    assert stack.json("rollback", "--yes")["counts"]["deleted"] == 1
+    assert not site.lets_in()
+    found = connection.findings()
     assert (found.pop("answers") > 50, found) == (True, {"retransmitted": 0})
+
+
+def test_an_open_connection_is_cut_just_where_the_preview_says_so(site, tmp_path):
+    def outcome(connection, file):
+        return said_to_be_cut(site.stack.apply(file)), connection.findings()
+
+    cut, spared = ([(["outside"], ["ip"])], {"broken": 1}), ([], {"answers": 1})
+    assert outcome(site.start("outside", "speak_late", INSIDE), CLOSED) == cut
+
+    site.stack.apply(TRACKING, "--override", "it is open for a while")
+    first, second = (site.start("outside", "speak_late", INSIDE) for _ in range(2))
+    assert outcome(first, CLOSED) == spared
+    (rezoned := tmp_path / "zone.yaml").write_text(CLOSED.read_text().replace("ct(", "ct(zone=5,"))
+    assert outcome(second, rezoned) == cut
 
 
 def sections(name):

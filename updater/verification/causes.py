@@ -23,6 +23,16 @@ UNFOLLOWED = (
     "is followed only roughly"
 )
 COMMIT = "the tracker is told other things than before, so later packets may fare differently"
+UNSEEN = (
+    "this tracker may not know connections that are open now. It then takes their next packet "
+    "for a first one, which is dropped"
+)
+TRANSLATED_ANEW = (
+    "this tracker does not know connections that are open now, and translates them anew"
+)
+NO_LONGER_TRANSLATED = (
+    "this tracker has the translations of open connections, and is passed no more"
+)
 TEACH = "the switch learns other rules than before, so later packets may fare differently"
 METER = "packets pass other meters or queues than before, which may drop or delay them"
 SHARES = "packets are shared out otherwise than before, so a flow may move to another way"

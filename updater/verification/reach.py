@@ -1,7 +1,8 @@
 """What a change does to traffic: which gains reach, which loses it, and which is treated otherwise.
 
 Only what surely happens is listed under those kinds. Whatever else may happen is listed as
-undecided, so an empty summary means that no packet changes.
+undecided, so an empty summary means that no packet changes. Beside those come the connections that
+are open now, and that a tracker will not know.
 """
 
 from collections import defaultdict
@@ -23,6 +24,7 @@ from updater.verification.change.divergence import (
     next_headers,
     next_ports,
 )
+from updater.verification.change.open_connections import OpenConnections
 from updater.verification.change.outcomes import outcome_of
 from updater.verification.ctl.states import UNNAMED
 from updater.verification.headers.sets import Headers
@@ -105,6 +107,7 @@ class Sorter:
     ) -> None:
         self.sets, self._compared = old.sets, old.headers
         self.lost = old.failures(_DELIVERED), new.failures(_DELIVERED)
+        self.connections = OpenConnections(old, new, self.lost)
         self._divergence = Divergence(old.checker, new.checker)
         self._moved = self._divergence.by(next_ports)
         self._lasting = self._divergence.by(lasting_effects)
@@ -121,7 +124,8 @@ class Sorter:
         delivered, moved = ~(before | after), self._moved(port)
         rewritten = self.sets.any_of(each(port) for each in self._rewritten) & ~moved
         kinds = (after & ~before, before & ~after, moved & delivered, rewritten & delivered)
-        return self._certain(kinds, self._lasting(port))
+        loses, *others = self._certain(kinds, self._lasting(port))
+        return (loses, self.connections.at(port), *others)
 
     def _by_certainty(self, kinds: tuple[Headers, ...], lasting: Headers) -> Sequence[Headers]:
         sets, unknowns = self.sets, self.sets.unknowns
@@ -180,9 +184,12 @@ def reach_changes(
         shown = dict(islice((named or groups).items(), _MAX_GROUPS if named else _MAX_GROUPS // 2))
         if shown:
             causes = sorter.causes(old.sets.any_of(groups)) if kind == "undecided" else []
+            examples = _as_it_is
+            if kind == "cuts":
+                causes, examples = sorter.connections.causes(), sorter.connections.examples
             most = 1 if kind in ("undecided", "unlisted") else _MATCHES_SHOWN
             traffic = _described(
-                shown, old, new, lambda port: hosts.get(port) or port_text(port), most
+                shown, old, new, lambda port: hosts.get(port) or port_text(port), most, examples
             )
             more = len(named or groups) - len(shown)
             changes.append(ReachChange(kind, traffic, more, bool(named), TITLES[kind], causes))
@@ -199,9 +206,19 @@ def _samples(verifier: Verifier, port: Port, headers: Headers, most: int) -> lis
     ]
 
 
+def _as_it_is(_entry: Port, header: int, /) -> tuple[int, int]:
+    return header, header
+
+
 def _described(
-    groups: _Groups, old: Verifier, new: Verifier, name: Callable[[Port], str], most: int
+    groups: _Groups,
+    old: Verifier,
+    new: Verifier,
+    name: Callable[[Port], str],
+    most: int,
+    examples: Callable[[Port, int], tuple[int, int]],
 ) -> list[Traffic]:
+    """`examples` gives a packet as it is traced before and after."""
     sets = old.sets
     samples = {headers: _samples(new, at[0], headers, most) for headers, at in groups.items()}
     packets = [header for each in samples.values() for _, header in each[:most]]
@@ -209,12 +226,11 @@ def _described(
     described = []
     for headers, ports in groups.items():
         shown, more = samples[headers][:most], len(samples[headers]) > most
-        outcomes = [
-            Outcome(
-                match, format_packet(header), *(outcome_of(x, ports[0], header) for x in tracers)
-            )
-            for match, header in shown
-        ]
+        outcomes = []
+        for match, header in shown:
+            both = examples(ports[0], header)
+            fates = (outcome_of(x, ports[0], each) for x, each in zip(tracers, both, strict=True))
+            outcomes.append(Outcome(match, format_packet(both[1]), *fates))
         within = format_match(sets.enclosing(headers)) if more else ""
         matches, entry = [match for match, _ in shown], port_text(ports[0])
         described.append(

@@ -4,6 +4,7 @@ from typing import Any
 
 TITLES = {
     "loses": "Loses reach",
+    "cuts": "Open connections may be cut",
     "gains": "Gains reach",
     "moves": "Takes another path",
     "rewrites": "Is rewritten differently",

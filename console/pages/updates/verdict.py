@@ -23,6 +23,7 @@ _MIXING = {
 }
 _REACH_FINDINGS = {
     "loses": "some traffic loses reach",
+    "cuts": "open connections may be cut",
     "gains": "some traffic gains reach",
     "rewrites": "some traffic is rewritten differently",
     "undecided": "what becomes of some traffic is undecided",
@@ -98,7 +99,7 @@ def some(names: Sequence[str], separator: str = ", ") -> str:
 
 def reach_of(plan: Plan) -> list[dict[str, Any]]:
     """The changes for traffic, the gravest kind first. Older plans have no titles of their own."""
-    order = ["loses", "undecided", "gains", "rewrites", "moves", "unlisted"]
+    order = ["loses", "cuts", "undecided", "gains", "rewrites", "moves", "unlisted"]
     changes = [{"title": TITLES.get(x["kind"]), **x} for x in plan.verification.get("reach", ())]
     for traffic in (each for change in changes for each in change["traffic"]):
         for outcome in traffic.get("outcomes", ()):
@@ -207,8 +208,10 @@ def verdict_on(plan: Plan) -> Verdict:
     undecided = [f"“{x['name']}”" for x in checked if x.get("verdict") == "undecided"]
     undecided += [" ".join(kinds["undecided"])] if "undecided" in kinds else []
     to_confirm = ["the traffic named above loses reach"] * ("loses" in kinds)
+    to_confirm += ["the open connections named above may be cut"] * ("cuts" in kinds)
     to_confirm += ["packets may be lost to early acks"] * bool(plan.forecast.get("unsound"))
     traffic = [Fact(kind, label, *kinds.get(kind, ())) for kind, label in _FACTS.items()]
+    traffic += [Fact("cuts", "May be cut", *kinds["cuts"])] if "cuts" in kinds else []
     is_open = "undecided" in kinds or "unlisted" in kinds
     # The headline has said it, and the facts name the traffic.
     findings = findings[1:] if findings and not findings[0].details else findings

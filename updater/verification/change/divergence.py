@@ -11,7 +11,7 @@ from updater.verification.causes import Cause
 from updater.verification.ctl.checking import Checker
 from updater.verification.ctl.states import UNNAMED, Fan, Place, State
 from updater.verification.headers.sets import Headers, HeaderSets
-from updater.verification.switch.outputs import ROUGH
+from updater.verification.switch.outputs import ROUGH, Lookup
 
 View = Callable[[Fan, HeaderSets], Mapping[Hashable, Headers]]
 """One side of what a switch does: the headers for which each thing happens."""
@@ -38,7 +38,11 @@ def next_ports(fan: Fan, sets: HeaderSets) -> Mapping[Hashable, Headers]:
 def _effects(fan: Fan, sets: HeaderSets, is_lasting: bool) -> dict[Hashable, Headers]:
     effects = fan.passage.effects.items() if fan.passage else ()
     choices = sets.unknowns.choices
-    return {key: x.exists(choices) for key, x in effects if bool(key.why) == is_lasting}
+    return {
+        key: headers.exists(choices)
+        for key, headers in effects
+        if bool(key.why) == is_lasting and not isinstance(key.what, Lookup)
+    }
 
 
 def next_headers(fan: Fan, sets: HeaderSets) -> Mapping[Hashable, Headers]:
@@ -53,6 +57,24 @@ def next_headers(fan: Fan, sets: HeaderSets) -> Mapping[Hashable, Headers]:
 def lasting_effects(fan: Fan, sets: HeaderSets) -> Mapping[Hashable, Headers]:
     """What packets leave behind for later ones."""
     return _effects(fan, sets, True)
+
+
+def entering(checker: Checker, met: Mapping[State, Headers]) -> Callable[[Port], Headers]:
+    """For an edge port, the headers that enter there and get to one of the states among its own."""
+    everywhere, states, none = (
+        checker.values(ctl.TRUE),
+        checker.graph.states,
+        checker.graph.sets.none,
+    )
+    found = {state: met.get(state, none) for state in everywhere}
+    if any(headers.satisfiable() for headers in met.values()):
+        found = checker.until(everywhere, found)
+
+    def at(port: Port) -> Headers:
+        state = states.get(Place(port)) or states.get(Place(Port(port.switch, UNNAMED)))
+        return found[state] & state.reach if state and state in found else none
+
+    return at
 
 
 class Divergence:
@@ -86,15 +108,7 @@ class Divergence:
         for state, headers, before, after in self._pairs:
             if headers.satisfiable():
                 here[state] |= headers & differing(before, after)
-        if any(headers.satisfiable() for headers in here.values()):
-            here = old.until(old.values(ctl.TRUE), here)
-
-        def at(port: Port) -> Headers:
-            states = old.graph.states
-            state = states.get(Place(port)) or states.get(Place(Port(port.switch, UNNAMED)))
-            return here[state] & state.reach if state and state in here else sets.none
-
-        return at
+        return entering(old, here)
 
     def causes(self, among: Headers, most: int) -> list[Cause]:
         """The rules by which some of these headers leave other things behind than before."""

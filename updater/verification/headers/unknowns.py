@@ -185,13 +185,21 @@ class Unknowns:
 
     def surely(self, headers: Headers) -> Headers:
         """Those of a `tied` set that are in it whatever is unknown. A first packet has no mark."""
-        if self._marks:
-            if None not in self._substitutions:
-                is_old = ~self._flag_asked(CtState.NEW)
-                marks = (x for word in self._marks for x in self._sets.bits_of(word))
-                self._substitutions[None] = _substitution((x, x & is_old) for x in marks)
-            headers = headers.substitute(self._substitutions[None])
+        headers = self._first_unmarked(headers)
         return self._sets.in_possible_states(headers.forall(self._all)) if self else headers
+
+    def answered(self, headers: Headers, state: int) -> Headers:
+        """What the set is if every look-up gives this `ct_state`."""
+        return self._sets.where(self._first_unmarked(self.tied(headers)), f.CT_STATE, state)
+
+    def _first_unmarked(self, headers: Headers) -> Headers:
+        if not self._marks:
+            return headers
+        if None not in self._substitutions:
+            is_old = ~self._flag_asked(CtState.NEW)
+            marks = (x for word in self._marks for x in self._sets.bits_of(word))
+            self._substitutions[None] = _substitution((x, x & is_old) for x in marks)
+        return headers.substitute(self._substitutions[None])
 
     def possibly(self, headers: Headers) -> Headers:
         """Those that are in the set for some value of what is unknown."""

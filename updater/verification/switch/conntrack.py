@@ -19,6 +19,7 @@ from updater.verification.headers.symbolic import ENTERING, Symbolic
 from updater.verification.headers.unknowns import TRACKER, Answer
 from updater.verification.switch.batches import Batch, Context, PipelineState, Site
 from updater.verification.switch.editing import edited
+from updater.verification.switch.outputs import Lookup
 
 ORIGINALS = {
     **{f.NW_PROTO: f.CT_NW_PROTO, f.NW_SRC: f.CT_NW_SRC, f.NW_DST: f.CT_NW_DST},
@@ -62,6 +63,12 @@ def commitment(action: nx.Ct, packet: Symbolic) -> Hashable:
     for each in action.actions:
         marked = edited(marked, each)
     return marked.part(f.CT_ZONE.bits | f.CT_MARK.bits | f.CT_LABEL.bits), action.nat, action.alg
+
+
+def lookup(action: nx.Ct, packet: Symbolic) -> Lookup:
+    """Which of the switch's trackers the packet visits, and for what."""
+    translates = action.commit and bool(action.nat and action.nat.addresses)
+    return Lookup(_zoned(action, packet).part(f.CT_ZONE.bits), action.commit, translates)
 
 
 def tracked(

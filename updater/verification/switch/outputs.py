@@ -43,6 +43,15 @@ class Effect(NamedTuple):
     what: Hashable
 
 
+class Lookup(NamedTuple):
+    """The `what` of a visit to the connection tracker. In itself it is no change for a packet."""
+
+    zone: Hashable
+    commits: bool
+    translates: bool
+    """Whether it gives a new connection other addresses."""
+
+
 ROUGH = Effect(causes.UNFOLLOWED, None)
 """Under any change, these packets may fare otherwise."""
 

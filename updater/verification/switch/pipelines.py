@@ -421,6 +421,8 @@ class Run:
     def _track(
         self, action: nx.Ct, state: PipelineState, headers: Headers, site: Site
     ) -> Iterable[tuple[PipelineState, Headers]]:
+        if not state.is_rough:
+            self.outputs.note(Effect("", conntrack.lookup(action, state.packet)), headers, site)
         if action.commit and not state.is_rough:
             told = conntrack.commitment(action, state.packet)
             self.outputs.note(Effect(causes.COMMIT, told), headers, site)
