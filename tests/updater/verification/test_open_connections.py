@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.networks import configuration
 from tests.updater.verification.test_verdicts import FIREWALL, OPEN_SSH, assessed, changes, switch
+from updater.planning.planner import plan_update
 
 WIRE = ["in_port=1,actions=output:2", "in_port=2,actions=output:1"]
 TRACKING = [f"ip,{rule.replace('output', 'ct(commit),output')}" for rule in WIRE]
@@ -85,6 +86,16 @@ def test_a_detour_through_an_identical_firewall_is_more_than_another_path():
         ("f3", True)
     ]
     assert "cuts" not in changes(assessed(through(2, WIRE), through(3, WIRE)))
+
+
+def test_that_detour_is_drawn_for_a_packet_that_the_firewall_lets_through():
+    moves = plan_update(through(2, FIREWALL), through(3, FIREWALL)).moves
+    (move,) = (each for each in moves if each.switch == "a")
+    assert (move.examples, move.old.exits, move.new.exits) == (
+        ("ip,in_port=1",),
+        ("b:1",),
+        ("b:1",),
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,13 @@
 """Old and new paths through pipelines, from one packet of each fork."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
+from typing import NamedTuple
 
 from updater.analysis.pipelines.forks import Forks, analysed
+from updater.analysis.pipelines.packet_sets import Packets, PacketSets
 from updater.analysis.slots import Delta, Slot
 from updater.network import fields as f
 from updater.network.actions import Rewrite
@@ -20,6 +22,7 @@ from updater.planning.wording import traffic_text
 _SAMPLE = 2 * MAX_MOVES
 _MAX_HOPS = 200
 _QUICKLY = 300
+_RULES_TRIED = 8
 
 
 class _Walker:
@@ -44,6 +47,38 @@ class _Walker:
                     seen.add(arrival)
         return path_of(tuple(departures), loops, self._topology)
 
+    def awaited(self, path: Path) -> Iterator[Match]:
+        """A few of the headers that the switch at the end of this path has rules for."""
+        for _, far in path.hops[-1:]:
+            rules = (x for x in self._table(far.rpartition(":")[0]) if x.is_flow and x.actions)
+            for rule in islice(rules, _RULES_TRIED):
+                yield rule.match.without(~f.ALL_BITS | f.IN_PORT.bits)
+
+
+class _Sample(NamedTuple):
+    entry: Port
+    cube: Match
+    old: Path
+    new: Path
+
+
+def _is_telling(sample: _Sample) -> bool:
+    return any(path.exits or path.loops for path in (sample.old, sample.new))
+
+
+def _sample(sets: PacketSets, packets: Packets, walkers: Sequence[_Walker]) -> _Sample:
+    """One of the packets. A fork says nothing of later switches, which may drop just any."""
+
+    def walked(among: Packets) -> _Sample:
+        switch, cube = sets.example(among)
+        port = Port(switch, f.IN_PORT.get(cube.value))
+        return _Sample(port, cube, *(x.path(port, cube.value & f.ALL_BITS) for x in walkers))
+
+    first = walked(packets)
+    awaited = chain(*map(_Walker.awaited, walkers, (first.old, first.new)))
+    others = (walked(x) for match in awaited if (x := packets & sets.of(match)).satisfiable())
+    return next((x for x in chain([first], others) if _is_telling(x)), first)
+
 
 def _as_whole_fields(cube: Match) -> Match:
     """One packet's fields, where a set of packets gives only some of their bits."""
@@ -64,11 +99,9 @@ def pipeline_moves(
     groups: dict[tuple[bool, str, Path, Path, bool], list[Match]] = defaultdict(list)
     for fork, packets in islice(forks.forks.items(), _SAMPLE):
         is_at_host = (packets & at_hosts).satisfiable()
-        switch, cube = sets.example(packets & at_hosts if is_at_host else packets)
-        port = Port(switch, f.IN_PORT.get(cube.value))
-        old, new = (walker.path(port, cube.value & f.ALL_BITS) for walker in walkers)
+        port, cube, old, new = _sample(sets, packets & at_hosts if is_at_host else packets, walkers)
         headers = _as_whole_fields(cube if port.number else cube.without(f.IN_PORT.bits))
-        groups[is_at_host, switch, old, new, fork.flips[0] in tagged].append(headers)
+        groups[is_at_host, port.switch, old, new, fork.flips[0] in tagged].append(headers)
     ranked = sorted(groups, key=lambda key: (not key[0], -len(key[2].hops) - len(key[3].hops)))
     moves = []
     for key in ranked[: MAX_MOVES + 1]:
