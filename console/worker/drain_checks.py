@@ -24,15 +24,21 @@ def drain_properties(targets: Iterable[str], topology: Topology) -> list[Propert
 
 
 def require_same_reach(record: Plan, ends: Endpoints) -> None:
-    """A detour is found in the configuration, and the switches may have other rules on its way."""
-    kinds = {change["kind"] for change in record.verification["reach"]}
-    if record.update.configuration.intent != Intent.DRAIN or kinds.isdisjoint(("loses", "gains")):
+    """A detour is found in the configuration, and by a simpler model than the verifier's."""
+    harms = [x for x in record.verification["reach"] if x["kind"] in ("loses", "gains")]
+    if record.update.configuration.intent != Intent.DRAIN or not harms:
         return
     if others := sorted({x.switch for x in differences(ends.listed.rules, ends.target.rules)}):
         raise PlanningError(
             "some traffic would lose or gain reach on the detour, since the rules on "
             f"{some_of(others)} are not those of the configuration. Repair the drift first, or "
             "move the traffic with a patch"
+        )
+    if change := next((each for each in harms if each["at_hosts"]), None):
+        first = change["traffic"][0]
+        raise PlanningError(
+            f"on the detour that was found, {first['matches'][0]} from {some_of(first['entries'])} "
+            f"{change['kind']} reach. Move the traffic with a patch"
         )
 
 

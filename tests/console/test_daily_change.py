@@ -169,6 +169,16 @@ def test_a_drain_is_refused_if_its_detour_meets_a_drifted_rule(installed, switch
     assert "the rules on s2 are not those of the configuration" in refused.reason
 
 
+def test_a_drain_is_refused_if_a_host_would_lose_traffic_on_its_detour(planned, finish):
+    # Without its bucket on the link, the group has only one that leads nowhere.
+    group = "group_id=1,type=ff,bucket=watch_port:3,output:3,bucket=watch_port:2,output:2"
+    text = DIRECT.replace("actions=output:3", "actions=group:1")
+    finish(planned(text.replace("  s1:\n    -", f"  s1:\n    - {group}\n    -")))
+    refused = drain("s1:3")
+    assert refused.state == State.FAILED
+    assert f"{FIRST.split(',', 1)[1]} from h1 loses reach" in refused.reason
+
+
 def test_a_whole_file_names_the_drifted_rules_that_it_removes(planned, installed, switches):
     assert planned(DIRECT).plan.summary["warnings"] == []
     switches["s1"] = (*switches["s1"][1:], parse_rule(blocking("10.6.6.6")))

@@ -2,7 +2,8 @@
 
 A class is a match that stands for those of its packets which no narrower class contains. Every rule
 that one of these packets can meet covers the whole match, so a look-up is a search for the highest
-covering rule.
+covering rule. The exception is a rule on a field that no class has, such as `ct_state` or
+`tcp_flags`. It may take some of the packets, which then go to the port `UNKNOWN`.
 """
 
 from collections import defaultdict
@@ -10,12 +11,19 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from updater.network.actions import UNTOUCHED, Output, Rewrite, every_action
-from updater.network.fields import ALL_BITS, IN_PORT
+from updater.network.fields import ALL_BITS, IN_PORT, METADATA
 from updater.network.index import MatchIndex
-from updater.network.match import Match
-from updater.network.pipeline import MAX_LOOKUPS, START, step, with_links_up
-from updater.network.rule import Rule, RuleKey, Tables
+from updater.network.match import ANY, Match
+from updater.network.pipeline import MAX_LOOKUPS, START, UNKNOWN, step, with_links_up
+from updater.network.rule import GROUP_TABLE, Rule, RuleKey, Tables
 from updater.network.topology import Port, Topology
+
+_KNOWN_BITS = ALL_BITS | METADATA.bits
+
+
+def is_finer_than_classes(rule: Rule) -> bool:
+    """Whether it matches on a field that no class has."""
+    return bool(rule.match.mask & ~_KNOWN_BITS) and rule.is_flow
 
 
 class Pipelines:
@@ -24,6 +32,8 @@ class Pipelines:
     def __init__(self, tables: Tables) -> None:
         self.rules: dict[str, dict[RuleKey, Rule]] = defaultdict(dict)
         self._indexes: dict[tuple[str, int], MatchIndex[RuleKey]] = defaultdict(MatchIndex)
+        self._finer: dict[tuple[str, int], MatchIndex[RuleKey]] = defaultdict(MatchIndex)
+        """The rules that are finer than classes, without their further fields."""
         for switch, table in tables.items():
             for rule in table:
                 self.put(switch, rule.key, rule)
@@ -32,17 +42,39 @@ class Pipelines:
         """Write the rule at this key, or delete the one that is there."""
         rules, index = self.rules[switch], self._indexes[switch, key.table]
         if rule is None:
-            del rules[key]
+            if is_finer_than_classes(rules.pop(key)):
+                self._finer[switch, key.table].remove(key.match.without(~_KNOWN_BITS), key)
             index.remove(key.match, key)
             return
         if key not in rules:
             index.add(key.match, key)
+            if is_finer_than_classes(rule):
+                self._finer[switch, key.table].add(key.match.without(~_KNOWN_BITS), key)
         rules[key] = rule
 
     def covering(self, switch: str, table: int, headers: Match) -> Rule | None:
         """The highest rule that takes all of these headers."""
         keys = self._indexes[switch, table].covering(headers)
         return self.rules[switch][max(keys)] if keys else None
+
+    def has_rival(self, switch: str, table: int, headers: Match, covering: Rule | None) -> bool:
+        """Whether a rule may take some of these headers first, by a field that they leave open."""
+        finer = self._finer.get((switch, table))
+        return finer is not None and any(
+            key.match.overlaps(headers)
+            for key in finer.covering(headers)
+            if covering is None or (key.priority >= covering.priority and key != covering.key)
+        )
+
+    def outputs(self, switch: str, headers: Match) -> set[int]:
+        """The ports that a group names, or a rule of any table that may take these headers."""
+        met = (
+            self.rules[switch][key]
+            for (name, table), index in self._indexes.items()
+            if name == switch
+            for key in index.overlapping(ANY if table == GROUP_TABLE else headers)
+        )
+        return {x.port for rule in met for x in every_action(rule.actions) if isinstance(x, Output)}
 
     def priorities(self, switch: str, table: int, headers: Match) -> set[int]:
         """Those of the rules that take any of these headers."""
@@ -94,6 +126,8 @@ class Forwarding:
         self.waypoints = waypoints
         self.met: set[tuple[str, RuleKey]] = set()
         """The rules that it has been followed through."""
+        self.undecided: set[Arrival] = set()
+        """Of those whose `copies` were asked for: where a rule may take a part of the class."""
         self._copies: dict[Arrival, list[Copy]] = {}
 
     def seen(self, arrival: Arrival) -> Match:
@@ -117,6 +151,9 @@ class Forwarding:
             if rule:
                 met.append((rule, seen))
                 self.met.add((switch, rule.key))
+            if self.tables.has_rival(switch, cursor.table, seen, rule):
+                self.undecided.add(arrival)
+                yield Copy(UNKNOWN, rewrite.forgetting(~ALL_BITS), None, seen)
             actions = rule.actions if rule else ()
             effect = step(actions, cursor, number, rewrite, flooded, with_links_up)
             pending += effect.jumps
@@ -158,6 +195,21 @@ class Forwarding:
                 total.exits | own.exits, total.links | own.links, total.loops or own.loops
             )
         return total
+
+    def outcomes(self, entries: Iterable[Arrival]) -> dict[Arrival, Outcome]:
+        """From these, and from wherever a switch may send what cannot be followed through it."""
+        found = {entry: self.outcome(entry) for entry in entries}
+        pending, lost_at = list(found.values()), set[tuple[str, Rewrite]]()
+        while pending:
+            for (switch, number), rewrite, _ in pending.pop().exits:
+                if number != UNKNOWN or (switch, rewrite) in lost_at or len(lost_at) > MAX_LOOKUPS:
+                    continue
+                lost_at.add((switch, rewrite))
+                for port in sorted(self.tables.outputs(switch, rewrite.of(self.headers))):
+                    if (far := self.beyond(switch, port, rewrite)) and far not in found:
+                        found[far] = self.outcome(far)
+                        pending.append(found[far])
+        return found
 
     def arrivals(self, start: Arrival) -> set[Arrival]:
         """Every arrival on the way from this one, itself included."""

@@ -19,7 +19,13 @@ from updater.network.rule import Rule, RuleKey, Tables
 from updater.network.topology import Port, Topology
 from updater.rerouting.classes import classes_within
 from updater.rerouting.edits import Edit, rule_for
-from updater.rerouting.forwarding import Arrival, Forwarding, Outcome, Pipelines
+from updater.rerouting.forwarding import (
+    Arrival,
+    Forwarding,
+    Outcome,
+    Pipelines,
+    is_finer_than_classes,
+)
 from updater.rerouting.search import ANY_EDGE_PORT, Search
 from updater.rerouting.targets import ports_of, transit_only
 
@@ -70,7 +76,7 @@ class Router:
         self._entries = [x for x in _entries(topology, start) if x.port.switch not in unused]
         self._rules = [rule for table in start.values() for rule in table]
         self._is_uniform = all(
-            not (rule.table or rule.match.mask & IN_PORT.bits)
+            not (rule.table or rule.match.mask & IN_PORT.bits or is_finer_than_classes(rule))
             and all(type(action) is Output for action in rule.actions)
             for rule in self._rules
         )
@@ -97,11 +103,10 @@ class Router:
         """The classes whose edits have changed some traffic's exits."""
         found: set[Match] = set()
         for headers in self._suspects:
-            for entry in self._entries:
-                old, now = (
-                    self._forwarding(x, headers, frozenset()) for x in (self._old, self._now)
-                )
-                if not _is_same(now.outcome(entry), old.outcome(entry)):
+            old = self._forwarding(self._old, headers, frozenset())
+            for entry, wanted in old.outcomes(self._entries).items():
+                now = self._forwarding(self._now, headers, frozenset())
+                if not _is_same(now.outcome(entry), wanted):
                     found.update(*(self._authors[place] for place in now.met))
         return found
 
@@ -148,7 +153,7 @@ class Router:
         self, headers: Match, banned: frozenset[Port], waypoints: frozenset[str]
     ) -> tuple[list[Edit], list[Port]]:
         old = self._forwarding(self._old, headers, waypoints)
-        wanted = {entry: old.outcome(entry) for entry in self._entries}
+        wanted = old.outcomes(self._entries)
         made: list[Edit] = []
         tries: Counter[Arrival] = Counter()
         hopeless: set[Arrival] = set()

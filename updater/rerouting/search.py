@@ -71,6 +71,8 @@ class Search:
             yield None, len(outcome.links), None
             return
         copies = self._now.copies(arrival)
+        if arrival in self._now.undecided:
+            return
         copy, rest = self._copy_to_mend(node, copies)
         if copy and Port(switch, copy.port) not in self._avoided:
             yield from self._leaving(node, None, copy.port, copy.rewrite, rest)

@@ -7,8 +7,11 @@ import pytest
 from tests.support.networks import configuration, example
 from tests.support.random_networks import graph_document, random_pair, random_routing
 from tests.support.random_pipelines import finite_flows, random_pipelines
+from tests.updater.verification.test_open_connections import through
+from tests.updater.verification.test_verdicts import FIREWALL, assessed
 from updater.formats.config.configuration_file import format_configuration, parse_configuration
 from updater.formats.errors import BadValueError
+from updater.formats.ofctl.matches import parse_match
 from updater.formats.ofctl.rules import format_rule
 from updater.formats.properties.sentences import read_properties
 from updater.lab.traffic import Expectation, Flow
@@ -132,3 +135,52 @@ def test_a_drained_switch_carries_no_transit_and_its_own_hosts_are_named():
 def test_a_bad_target_is_refused(text, cause):
     with pytest.raises(BadValueError, match=cause):
         parse_target(text, example("triangle/direct").topology)
+
+
+def test_a_stateful_firewall_s_traffic_is_named_and_neither_dropped_nor_led_around_it():
+    old = through(2, FIREWALL)
+    new, detour = drained(old, "f2")
+    assert changes(old, new) == set()
+    assert detour.stranded == {parse_match("ip"): [Port("a", 1), Port("b", 1)]}
+
+
+def test_traffic_is_moved_past_a_filter_on_tcp_flags_that_it_meets_on_both_ways():
+    rules = [f"{TO_D}output:10", "priority=11,tcp,tcp_flags=+syn,tp_dst=23,actions=drop"]
+    old = configuration(square(rules={"a": rules}))
+    new, detour = drained(old, "a:10")
+    assert (changes(old, new), detour.stranded) == ({("a", f"{TO_D}output:11")}, {})
+
+
+def test_what_leaves_a_firewall_at_the_edge_is_moved_within_the_core():
+    document = square([("edge", "a")])
+    document["hosts"] = {"user": {"at": "edge:1"}, "hd": {"at": "d:1"}}
+    document["switches"]["a"]["ports"] = {f"to-{n}": n for n in range(10, 14)}
+    document["rules"]["edge"] = ["ip,actions=ct(table=1)", "table=1,ip,ct_state=+est,actions=10"]
+    old = configuration(document)
+    assert changes(old, drained(old, "a:10")[0]) == {("a", f"{TO_D}output:11")}
+
+
+def with_stateful_rules(random):
+    """Routes, a host on each switch, and on two switches a rule that a drain cannot follow."""
+    document = random_routing(random)[0]
+    peers = configuration(document).topology.peers
+    for switch in random.sample(sorted(peers), 2):
+        field = random.choice(["tcp,tcp_flags=+syn", "ip,nw_frag=later", "ip,ct_state=-trk", "udp"])
+        out = f"output:{random.choice([1, *peers[switch]])}"
+        action = random.choice(["drop", out, "ct(table=1)"])
+        document["rules"][switch] += [
+            f"priority={random.choice([1, 999])},{field},actions={action}",
+            f"table=1,ip,ct_state=+est,actions={out}",
+        ]
+    return configuration(document | {"hosts": {f"at-{x}": {"at": f"{x}:1"} for x in peers}})
+
+
+def test_no_host_gains_or_loses_reach_beside_rules_that_a_drain_cannot_follow():
+    moved = 0
+    for seed in range(40):
+        old = with_stateful_rules(random := Random(seed))
+        new, _ = drained(old, str(random.choice(old.topology.links).ends[0]))
+        kinds = {change["kind"] for change in assessed(old, new).reach if change["at_hosts"]}
+        assert kinds.isdisjoint(("gains", "loses", "cuts")), seed
+        moved += "moves" in kinds
+    assert moved > 10
