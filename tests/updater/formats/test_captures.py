@@ -73,6 +73,17 @@ SAME = [
     each(
         "2024-03-05 10:12:44 DEBUG run ", (str(["ovs-ofctl", "add-flow", "br0", x]) for x in RULES)
     ),
+    f"op@lab:~$ {each('', ADDS)}op@lab:~$ ",
+    f"op@lab:~$ {each('', ADDS)}{ASK}\n{HEAD}{BODY}op@lab:~$ ",
+    *(
+        text
+        for then in ("; ", "\n")
+        for text in (
+            f"op@lab:~$ {ASK}{then}{ADDS[2]}\n{LINES[0]}{LINES[1]}op@lab:~$ ",
+            f"$ {ADDS[0]}{then}{ASK}{then}{ADDS[2]}\n{HEAD}{LINES[0]}{LINES[1]}$ ",
+            f"$ {ASK}{then}{ADDS[2]}{then}{ASK}\n{HEAD}{LINES[0]}{LINES[1]}{HEAD}{BODY}$ ",
+        )
+    ),
     each("flow add ", RULES),
     f"$ sudo mn --mac\n*** Starting CLI:\n{each('mininet> sh ', ADDS)}mininet> exit\n*** Done\n",
     (HEAD + BODY).replace("\n", ""),
@@ -139,6 +150,10 @@ def test_a_dump_may_be_wrapped_at_any_width():
         (f"The relevant flows:\n{LINES[0]}", "1: 'relevant flows' says"),
         (f"{LINES[0]}# 12 flows removed\n{LINES[2]}", "2: the dump is cut short"),
         (f"$ grep add setup.sh\n{ADDS[0]}", "2: these commands went through a filter"),
+        (f"{BODY}--More--(40%)", "4: the dump is cut short"),
+        (f"$ {each('', ADDS)}OFPT_ERROR (xid=0x6): OFPFMFC_OVERLAP", "4: one of the commands"),
+        (f"$ {ASK}\n{ASK.replace('br0', 'br1')}\n{BODY}$ ", "3: nothing says where"),
+        (f"$ {ASK}; {ADDS[0]}\nOFPT_ERROR (xid=0x6): OFPFMFC_OVERLAP", "2: one of the commands"),
         (f"{BODY}:", "4: the dump is cut short"),
         (LINES[0] + LINES[1].partition("output")[0], "2: the line is cut short"),
         (LINES[0][65:] + LINES[1], "1: the dump begins in the middle"),

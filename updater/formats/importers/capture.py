@@ -28,6 +28,8 @@ class _Reader:
         self._has_prose_since_rule = False
         self._is_root = "#" in text and bool(kinds.ROOT_DUMP.search(text))
         self._log_source = ""
+        self._host: str | None = None
+        """Of the last prompt. Commands that were pasted together have one prompt among them."""
 
     def read(self) -> None:
         while self._lines:
@@ -123,20 +125,25 @@ class _Reader:
 
     def _command(self, number: int, text: str, width: int, prompt: re.Match[str] | None) -> None:
         commands, groups = self._commands, prompt.groupdict() if prompt else {}
-        commands.end_output()
+        if prompt:
+            self._host = groups.get("host") or ""
+        # The output of such commands, an error too, comes after the last of them.
+        is_silent = self._dumps.is_awaited or (commands.awaits_change and not self._dumps.current)
+        if prompt or self._host is None or not is_silent:
+            commands.end_output()
         self._dumps.forget_mention()
         commands.is_prompted, self._has_prose_since_rule = bool(prompt), False
         if not text.strip("^C "):
             return
         text = self._lines.unwrapped_command(text, width) if prompt else text
         whole = self._lines.whole_command(text, commands.shell.spend)
-        if whole is None and prompt and not re.search(r"ofctl|dpctl|actions=", text):
+        if prompt and (whole or text).endswith("^C"):
+            self._listing.pass_over(number, text, "it was given up with Ctrl-C")
+        elif whole is None and prompt and not re.search(r"ofctl|dpctl|actions=", text):
             commands.has_other_output = True
             self._listing.pass_over(number, text, "it is no ovs-ofctl command")
         else:
-            commands.typed(
-                number, whole or text, groups.get("host") or "", bool(groups.get("mininet"))
-            )
+            commands.typed(number, whole or text, self._host or "", bool(groups.get("mininet")))
             commands.has_other_output |= not (commands.awaits_change or self._dumps.is_expected)
             # Without a prompt, nothing says that what follows is the command's output.
             commands.has_other_output &= bool(prompt) or bool(self._dumps.owner)

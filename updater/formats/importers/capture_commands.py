@@ -1,7 +1,9 @@
 """The commands in a capture, and what their output says of them."""
 
 import re
+from collections import deque
 from collections.abc import Sequence
+from functools import partial
 
 from updater.formats.errors import BadValueError
 from updater.formats.importers.dumps import DUMPED, Dumps, dump_of, filter_fault
@@ -30,6 +32,10 @@ class CaptureCommands(ScriptReader):
         super().__init__(listing)
         self._dumps = dumps
         self._changes: list[tuple[Invocation, Arguments]] = []
+        self._after_dump: deque[tuple[Invocation, Arguments]] = deque()
+        """Changes that were typed before a dump's output, but ran after the dump."""
+        self._deferred = 0
+        """How many have ever been put there."""
         self._every: Invocation | None = None
         """Mininet's dpctl command, which runs once under each banner that follows."""
         self._has_banner = False
@@ -75,10 +81,15 @@ class CaptureCommands(ScriptReader):
         given = parse_arguments(call.arguments)
         if given.changes_rules:
             lines = {name: call.read(name) for name in given.rest[:1]}
-            self._changes.append((call._replace(read=lines.get), given))
+            is_deferred = self._dumps.is_awaited
+            changes = self._after_dump if is_deferred else self._changes
+            changes.append((call._replace(read=lines.get), given))
+            self._deferred += is_deferred
             self._dumps.owner = self._dumps.owner if self.is_prompted else given.owner
         elif given.name in DUMPED and not _COUNTS.match(call.filter):
-            self._dumps.expect(dump_of(call, given))
+            dump = dump_of(call, given)
+            dump.before = partial(self._catch_up, self._deferred)
+            self._dumps.expect(dump)
         else:
             self._dumps.owner, self.has_other_output = given.owner, True
             if given.name not in ("show", "dump-ports-desc"):
@@ -111,7 +122,7 @@ class CaptureCommands(ScriptReader):
     def banner(self, line: int, switch: str) -> None:
         """Take the line with which Mininet says whose output follows."""
         every = self._every
-        self.carry_out_changes()
+        self._catch_up(self._deferred)
         self._dumps.end_output()
         self._dumps.owner, self._has_banner = switch, True
         if every:
@@ -122,7 +133,7 @@ class CaptureCommands(ScriptReader):
 
     def failed(self, line: int, text: str) -> None:
         """Take an error message: the command before it did nothing."""
-        if len(self._changes) > 1:
+        if len(self._changes) > 1 or self._after_dump:
             raise BadValueError("one of the commands above failed, and which is not known")
         for call, given in self._changes:
             self.listing.pass_over(
@@ -142,7 +153,7 @@ class CaptureCommands(ScriptReader):
                     self.ofctl(every)
             except BadValueError as error:
                 self.listing.check.problem(every.line, str(error))
-        self.carry_out_changes()
+        self._catch_up(self._deferred)
         self._dumps.end_output()
         self.has_other_output = self._has_banner = False
 
@@ -158,6 +169,12 @@ class CaptureCommands(ScriptReader):
                 if line > dumped_at:
                     self.listing.check.problem(line, cause)
         super().finish()
+
+    def _catch_up(self, deferred: int) -> None:
+        """Carry out the changes up to the one that was deferred as this number."""
+        while self._deferred - len(self._after_dump) < deferred:
+            self._changes.append(self._after_dump.popleft())
+        self.carry_out_changes()
 
     def carry_out_changes(self) -> None:
         """List the commands that were kept back."""

@@ -6,6 +6,7 @@ the file.
 
 import re
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from updater.formats.errors import BadValueError, quoted
@@ -35,6 +36,8 @@ class Dump:
     has_header: bool = False
     more_at: int = 0
     """The line of a header which says that another part follows."""
+    before: Callable[[], None] | None = None
+    """Carries out the commands that ran between the dump before it and this one."""
 
 
 def filter_fault(through: str) -> str:
@@ -89,6 +92,11 @@ class Dumps:
     def is_expected(self) -> bool:
         """Tell whether a dump is under way, or a command has asked for one."""
         return bool(self.current or self._waiting)
+
+    @property
+    def is_awaited(self) -> bool:
+        """Tell whether a command has asked for a dump, and nothing of it has come."""
+        return bool(self._waiting) and not self.current
 
     @property
     def saved_fault(self) -> str:
@@ -180,6 +188,8 @@ class Dumps:
             self._silent.append(self._waiting.popleft())
         dump = Dump(line, self.owner, subject, fault=self.fault)
         dump = self._waiting.popleft() if self._waiting else dump
+        if dump.before:
+            dump.before()
         self.current, self.owner = dump, dump.owner
         self.last_line = line
         if dump.fault:

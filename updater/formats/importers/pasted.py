@@ -14,7 +14,7 @@ _CUT = re.compile(
     r"|[\w .\u2026]{0,40}\b(?:omitted|truncated|skipped|elided|more (?:lines|flows|rules))\b.{0,40}"
     r"|(?:\.\.\.|\u2026).{0,60}|etc\.?|and so on\.?"
     r"|.{0,60}(?:(?:lines|flows|rules) (?:removed|trimmed)|for brevity|\u7701\u7565).{0,40}"
-    r"|:|end(?=\))|lines \d+-\d+.{0,30})\s*[\])>}-]*\s*",
+    r"|-+ ?more ?-+\(\d+%\)|:|end(?=\))|lines \d+-\d+.{0,30})\s*[\])>}-]*\s*",
     re.IGNORECASE,
 )
 
