@@ -5,6 +5,7 @@ from pathlib import Path
 
 from updater.formats.errors import InputError, Problem
 from updater.formats.limits import MAX_FILE_BYTES as MAX_FILE_BYTES
+from updater.formats.typescript import is_typescript, replayed
 
 UNDECODABLE = "\ufffd"
 
@@ -17,7 +18,7 @@ _MARKS = (
 
 
 def decode(data: bytes, file: str) -> str:
-    """UTF-8, 16 or 32, with any line ending.
+    """UTF-8, 16 or 32, with any line ending. A terminal's recording is replayed.
 
     Bytes of another encoding become `UNDECODABLE`. That is harmless in a comment, and readers
     refuse it anywhere else, so no code page is ever guessed.
@@ -28,6 +29,8 @@ def decode(data: bytes, file: str) -> str:
     if encoding == "utf-8-sig" and data[:2].count(0) == 1:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     text = data.decode(encoding, errors="replace").removesuffix("\x1a")
+    if is_typescript(text):
+        text = replayed(text, file)
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 

@@ -26,8 +26,8 @@ _OTHERS = _names(
     "insmod ip ip6tables iperf iperf3 iptables jq kill killall less logger man mkdir modprobe "
     "more mount nano netstat nft nl ovn-nbctl ovn-sbctl ovs-appctl ovs-ctl ovs-dpctl ovs-vsctl "
     "ovsdb-client ovsdb-tool paste pkill popd ps pushd pwd readlink realpath rev rmdir rmmod "
-    "route shopt sleep ss sync sysctl tail tc tcpdump touch tput tr traceroute tunctl ulimit "
-    "umask umount uname uniq usleep vconfig vi vim virsh wait wc whoami xxd yum "
+    "route shopt sleep ss sync sysctl tail tc tcpdump top touch tput tr traceroute tunctl "
+    "ulimit umask umount uname uniq usleep vconfig vi vim virsh wait wc whoami xxd yum "
 )
 _WITH_SUBCOMMANDS = {
     "docker": ("ps", "inspect", "images", "pull", "logs", "network"),
