@@ -208,7 +208,7 @@ def _without_full_screen(text: str, file: str) -> str:
 def is_typescript(text: str) -> bool:
     """Tell whether a text is a recording, in which a carriage return alone ends no line."""
     if text.startswith(_HEADER) or ("\x1b" in text and _EDITING in text):
-        return True
+        return "\n" in text
     if "\r" not in text or "\r\n" not in text:
         return False
     has_controls = "\x1b" in text or "\b" in text or text.count("\r") > text.count("\r\n")
