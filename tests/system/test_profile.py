@@ -116,7 +116,9 @@ def test_a_switch_that_starts_to_lie_is_found_out_before_a_packet_is_lost(ovs, l
     network = connected(ovs, lab, stack, OLD.topology, {"s2": HONEST})
     stack.apply(OLD)
     assert kinds(stack, "s2") == ["honest"]
-    lab.call(partial(setattr, network.relays["s2"], "behaviour", EARLY))
+    # Long enough for the three probes that a contradiction takes, on a busy machine too.
+    lying = replace(EARLY, min_lag_seconds=0.3, max_lag_seconds=0.5)
+    lab.call(partial(setattr, network.relays["s2"], "behaviour", lying))
     seen = apply_under_traffic(lab, network, stack, FLOWS, NEW)
 
     assert set(judge(seen.journeys, map(Expectation, (OLD, NEW)))) == {Verdict.FINE}

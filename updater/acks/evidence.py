@@ -36,6 +36,10 @@ class Audits:
     def __init__(self) -> None:
         self._until_next = 0
 
+    def repeat(self) -> None:
+        """Audit the next change that can be probed."""
+        self._until_next = 0
+
     def pass_over(self, wanted: int) -> int:
         """How many of so many changes come before the next audit. They count as made."""
         passed = max(0, min(wanted, self._until_next - 1))

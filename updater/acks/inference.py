@@ -8,13 +8,22 @@ from updater.acks.profile import Barriers, Profile
 from updater.network.clock import Clock
 from updater.network.configuration import Settings
 
+_GRACE_SECONDS = 0.025
+"""For the probe that follows one which a flow cache made miss."""
+
 
 class Inference:
     """An inferred ack waits while a probed change that should be in effect has not been seen. If
-    that one then turns out late, the profile is dropped before anything is released on it."""
+    that one then turns out late, the profile is dropped before anything is released on it.
+
+    Slow probes may be too few to contradict a lie. So on an honest switch, a change that was missed
+    and then shown only late casts doubt, and inferred acks wait out the longest lag until another
+    is shown in time.
+    """
 
     def __init__(self, profile: Profile | None, settings: Settings, clock: Clock) -> None:
         self.profile = profile
+        self.is_in_doubt = False
         self._settings = settings
         self._clock = clock
         self._was_profiled = profile is not None
@@ -66,6 +75,9 @@ class Inference:
         """How the watch contradicted the profile, if it did."""
         if self._watches.pop(watch, None) is None or self.profile is None:
             return ""
+        if self.profile.barriers is Barriers.HONEST and watch.shown_at is not None:
+            is_late = watch.shown_at > watch.promised_at + _GRACE_SECONDS
+            self.is_in_doubt = is_late and watch.missed_at is not None
         if not (watch.broke_promise or (failed and watch.promised_at < self._clock.now)):
             return ""
         late = self._clock.now - watch.promised_at
@@ -83,5 +95,11 @@ class Inference:
         if self.profile and any(watch.promised_at <= self._clock.now for watch in self._watches):
             return
         inferred, self._inferred = self._inferred, []
+        if self.profile and self.is_in_doubt:
+            self._clock.call_later(self._longest_lag, self._decide, inferred)
+        else:
+            self._decide(inferred)
+
+    def _decide(self, inferred: list[Callable[[bool], None]]) -> None:
         for then in inferred:
             then(self.profile is not None or not self._was_profiled)

@@ -62,6 +62,10 @@ class Chooser:
         tools = self._maker, indirect, self._audits, can_sequence, can_bundle, is_new, backlog
         return self._choose(Case(self._switch, before, after, self.profile, *tools))
 
+    def audit_again(self) -> None:
+        """The last audit proved nothing."""
+        self._audits.repeat()
+
     def by_barrier_alone(self, wanted: int) -> int:
         """How many of the next changes are confirmed by their barrier, whatever they are."""
         if self._plain or not (self.profile and self.profile.barriers is Barriers.HONEST):

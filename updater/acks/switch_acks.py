@@ -422,6 +422,9 @@ class SwitchAcks:
             failed = finding in (Finding.STILL_OLD, Finding.NO_ANSWER)
             pending.contradiction = self._inference.concluded(pending.watch, failed)
             self._chooser.profile = self._inference.profile
+            if self._inference.is_in_doubt:
+                log.debug("%s: change %d was shown late", self._subject, pending.change.id)
+                self._chooser.audit_again()
             if pending.contradiction:
                 log.debug("%s: %s", self._subject, pending.contradiction)
         if finding is Finding.ACTIVE and pending.watch:

@@ -189,6 +189,26 @@ def test_a_switch_that_contradicts_its_profile_becomes_the_worst_kind(was, now):
     assert set(update.verdicts) == {Verdict.FINE}
 
 
+def slow_probes(seconds):
+    return lambda message: (seconds if isinstance(message, PacketIn) else 0.001,)
+
+
+@pytest.mark.parametrize("seconds", [0.03, 0.05, 0.08, 0.15])
+def test_a_lie_that_few_probes_fit_into_releases_nothing_early(seconds):
+    update = VirtualUpdate(OLD, NEW, {"s2": EARLY}, profiles=profiles_of(TRIANGLE, {}))
+    update.run(FLOWS, rate=500, channel=slow_probes(seconds))
+
+    assert update.acked_too_soon() == []
+    assert set(update.verdicts) == {Verdict.FINE}
+
+
+def test_slow_probes_cast_no_doubt_on_an_honest_switch():
+    update = profiled(OLD, NEW, {}).run(channel=slow_probes(0.08))
+
+    assert {report.state for report in update.last.values()} == {AckState.CONFIRMED}
+    assert max(report.seconds for report in update.last.values()) < 0.5
+
+
 @pytest.mark.parametrize("behaviour", [HONEST, EARLY, REORDERING], ids=lambda b: b.barriers)
 def test_the_forecast_is_what_then_happens(behaviour):
     old, new = example("demo/1-north"), example("demo/3-south")

@@ -39,6 +39,8 @@ class Watch:
         """When the change is in effect, if the switch's profile is right."""
         self.missed_at: float | None = None
         """When the last probe was sent that did not show the change."""
+        self.shown_at: float | None = None
+        """When the probe was sent that did show it."""
         self._attempts: list[float] = []
         self._late_misses = 0
         self._first_late: int | None = None
@@ -73,6 +75,7 @@ class Watch:
             self.saw_old_rule |= seen not in self.probe.after
         elif seen in self.probe.after and not self._over:
             self.missed_at = self._attempts[attempt - 1] if attempt else None
+            self.shown_at = self._attempts[attempt]
             self.conclude(Finding.ACTIVE)
 
     def _send(self, then: Callable[[Sighting], None]) -> None:
