@@ -12,6 +12,8 @@ from updater.network.rule import Rule
 NOT_HONEST = "the switch is not known to answer barriers honestly"
 _AUDIT_EVERY = 250
 _AUDIT_TRIES = 16
+_FIRST_AUDITS = 3
+"""On a switch that has begun to reorder, any one change may be quick by chance."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,10 +33,11 @@ BY_HONEST_BARRIER = Method(Technique.BARRIER, True)
 
 
 class Audits:
-    """A trusted switch is still probed, at its first change and now and then."""
+    """A trusted switch is still probed, at its first changes and now and then."""
 
     def __init__(self) -> None:
         self._until_next = 0
+        self._made = 0
 
     def repeat(self) -> None:
         """Audit the next change that can be probed."""
@@ -53,7 +56,8 @@ class Audits:
             return None
         method = make()
         is_quick = method is not None and method.probe is not None and not method.probe.by_silence
-        if is_quick or self._until_next <= -_AUDIT_TRIES:
+        self._made += is_quick
+        if (is_quick and self._made >= _FIRST_AUDITS) or self._until_next <= -_AUDIT_TRIES:
             self._until_next = _AUDIT_EVERY
         return method if is_quick else None
 

@@ -202,6 +202,15 @@ def test_a_lie_that_few_probes_fit_into_releases_nothing_early(seconds):
     assert set(update.verdicts) == {Verdict.FINE}
 
 
+@pytest.mark.slow
+def test_one_quick_rule_does_not_vouch_for_a_switch_that_has_begun_to_reorder():
+    old, new, _ = triangle(20)
+    for seed in range(100):
+        profiles = profiles_of(TRIANGLE, {})
+        update = VirtualUpdate(old, new, {"s2": REORDERING}, profiles=profiles, seed=seed).run()
+        assert update.acked_too_soon() == [], seed
+
+
 def test_slow_probes_cast_no_doubt_on_an_honest_switch():
     update = profiled(OLD, NEW, {}).run(channel=slow_probes(0.08))
 
