@@ -27,3 +27,5 @@ MAX_SCRIPT_DEPTH = 60
 """Statements, calls and substitutions inside one another."""
 MAX_PROBLEMS = 1000
 """Problems, or lines passed over, that are listed for one file."""
+MAX_REPLAY_STEPS = 500_000
+"""For one recording of a terminal. It is hours of typing, and takes some seconds."""

@@ -7,6 +7,8 @@ raises `ReplayError`, because it shows that the width is wrong and the text woul
 
 import re
 
+OTHER_ESCAPES = r"\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[()][A-Z0-9]|[=>]"
+"""What follows ESC in a window's title, or a choice of character set or keypad. None prints."""
 _PROMPT = re.compile(r".{0,200}?(?:[$#%>\u276f\u03bb] |\u279c )")
 _NARROWEST, _TALLEST = 20, 100
 _BLANK = "\0"

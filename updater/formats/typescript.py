@@ -8,26 +8,26 @@ import re
 from dataclasses import dataclass
 
 from updater.formats.errors import InputError, Problem
-from updater.formats.screen import ReplayError, Screen
+from updater.formats.limits import MAX_REPLAY_STEPS
+from updater.formats.screen import OTHER_ESCAPES, ReplayError, Screen
 
 _HEADER = "Script started on "
 _EDITING, _EDITED = "\x1b[?2004h", "\x1b[?2004l"
 """A shell turns bracketed paste on while it reads a command."""
-_SIGN = re.compile(r"\x08|\x1b\[(?:\?1049h|\d*[ACDP@]|H\x1b\[2?J)|(?<!m)\x1b\[K|\r(?<=(\S)\r)\1")
 _COLUMNS = re.compile(rf'{_HEADER}.{{0,400}}?COLUMNS="([1-9]\d{{1,2}})"')
 _FRAME = re.compile(
     r'(?m)^Script (?:started|done) on (?:[^\n\[]*\[COMMAND="(.*?)" (?:TERM=|<not))?.*'
 )
-_UNSEEN = re.compile(
-    r"\x1b(?:\[[0-9;:]*m|\[\?(?!2004)[0-9;]*[hl]|\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[()][A-Z0-9]|[=>])"
-    r"|[\x00\x07\x0f]"
-)
+_UNSEEN = re.compile(rf"\x1b(?:\[[0-9;:]*m|\[\?(?!2004)[0-9;]*[hl]|{OTHER_ESCAPES})|[\x00\x07\x0f]")
 _TOKEN = re.compile(r"([^\x08\r\x1b]+)|\x1b\[(\??)([0-9;]{0,9})([@-~])|(.)")
 _EDITED_AT_PROMPT = re.compile(r"(?>[^\x08\r]{0,200}?[$#] |[\w-]{0,20}> ).*?[\x08\r\x1b]")
 _MOVE = re.compile(r"\x08|\x1b\[\d*[ACDP@]")
 _MOVED_DOWN = re.compile(r"\r(?!\x1b\[\?2004).*?(?:\x08|\x1b\[[AC])")
 _RIGHT = re.compile(r"(?:\x1b\[C)+")
 _CLEARED = re.compile(r"\x1b\[H\x1b\[2?J(?:\x1b\[3J)?")
+_SIGN = re.compile(
+    rf"{_MOVE.pattern}|{_CLEARED.pattern}|\x1b\[\?1049h|(?<!m)\x1b\[K|\r(?<=(\S)\r)\1"
+)
 _WRAP = re.compile(r"([^\x08\r\x1b])\r\1| \r")
 """Readline makes the terminal wrap by printing one character past the margin, and goes back."""
 _FULL_SCREEN = re.compile(r"\x1b\[\?1049h.*?(?:\x1b\[\?1049l|\Z)", re.DOTALL)
@@ -38,8 +38,6 @@ _NOT_KNOWN = (
 )
 _UNWRAPPED = 1 << 14
 _USUAL_WIDTH = 80
-_MOST_STEPS = 500_000
-"""For one file. It is hours of typing, and takes some seconds."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,7 +163,7 @@ class _Player:
 
     def _spend(self, steps: int, at: int) -> None:
         self._steps += steps
-        if self._steps > _MOST_STEPS:
+        if self._steps > MAX_REPLAY_STEPS:
             raise self._error(at, "the recording has too many edits; give a dump of the switches")
 
     def _error(self, at: int, cause: str) -> InputError:

@@ -6,6 +6,7 @@ Every line keeps its number.
 import re
 
 from updater.formats.importers.listing import Listing
+from updater.formats.screen import OTHER_ESCAPES
 
 PROSE = "#~"
 """Is put before a line of text outside Markdown's fences."""
@@ -18,9 +19,7 @@ _CUT = re.compile(
     re.IGNORECASE,
 )
 
-_ESCAPES = re.compile(
-    r"\x1b(?:\[[0-9;?]*[A-Za-z]|\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[()][A-Z0-9]|[=>])"
-)
+_ESCAPES = re.compile(rf"\x1b(?:\[[0-9;?]*[A-Za-z]|{OTHER_ESCAPES})")
 _SHOWN_COLOURS = re.compile(r"(?:\^\[|\\e|\\033|\\x1b|\u241b)\[[0-9;]*[mK]")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\xad\x07]")
 _SPACES = re.compile("[\u2000-\u200a\u202f\u3000]")
