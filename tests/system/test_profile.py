@@ -128,6 +128,16 @@ def test_a_switch_that_starts_to_lie_is_found_out_before_a_packet_is_lost(ovs, l
     assert kinds(stack, "s2") == ["honest", "early"]
 
 
+def test_a_lie_too_short_to_be_found_out_on_a_busy_machine_loses_no_packet(ovs, lab, stack):
+    network = connected(ovs, lab, stack, OLD.topology, {"s2": HONEST})
+    stack.apply(OLD)
+    assert kinds(stack, "s2") == ["honest"]
+    lab.call(partial(setattr, network.relays["s2"], "behaviour", EARLY))
+    seen = apply_under_traffic(lab, network, stack, FLOWS, NEW)
+
+    assert set(judge(seen.journeys, map(Expectation, (OLD, NEW)))) == {Verdict.FINE}
+
+
 def test_switches_without_neighbours_confirm_the_rules_that_face_their_hosts(ovs, lab, stack):
     names = ("honest", "early", "reordering")
 
