@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import msgspec
 from django.conf import settings
-from redis import Redis, RedisError
+from redis import ConnectionPool, Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
@@ -65,13 +65,15 @@ class ControllerNews:
 def redis() -> Redis:
     """Return this process's client."""
     # A command that was sent twice could do a step twice, so none is tried again.
-    client: Redis = Redis.from_url(
+    pool = ConnectionPool.from_url(
         settings.REDIS_URL,
         socket_timeout=settings.REDIS_TIMEOUT_SECONDS,
         socket_connect_timeout=2,
         retry=Retry(NoBackoff(), 0),
     )
-    return client
+    # Threads that start together may each make a client, of which the cache keeps one. A client
+    # that owned its pool would close it when collected, under a pipeline that still uses it.
+    return Redis(connection_pool=pool)
 
 
 def read_key(key: str) -> Any:
